@@ -1,0 +1,26 @@
+"""Stepsmith discovers iterative algorithms: short update rules for a family of problems."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from stepsmith._api import SearchResult, load_study, search, tune
+    from stepsmith._errors import StudyError
+    from stepsmith._study.study import Study
+    from stepsmith._tuning.fit import Fit
+
+__version__ = "0.1.0"
+__all__ = ["Fit", "SearchResult", "Study", "StudyError", "load_study", "search", "tune"]
+
+_HOMES = {"StudyError": "_errors"}
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on demand: a job imports this package, but has only its own stage's dependencies.
+    if name not in __all__:
+        raise AttributeError(f"module 'stepsmith' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"stepsmith.{_HOMES.get(name, '_api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

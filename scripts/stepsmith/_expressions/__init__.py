@@ -1,0 +1,1 @@
+"""Expressions: one type for update rules and for users' formulas."""

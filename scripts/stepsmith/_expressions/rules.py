@@ -1,0 +1,100 @@
+"""Update rules: their operands, their constants, and what they do at special points."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from stepsmith import _limits
+from stepsmith._errors import StudyError, quote
+from stepsmith._expressions.nodes import SYMBOL, Expr, call, number, substitute, symbol, symbols
+from stepsmith._expressions.parser import parse
+from stepsmith._expressions.printer import to_text
+from stepsmith._expressions.program import Program
+
+OPERANDS = {
+    "minimize": ("x", "g", "c", "dx", "dg", "k", "f", "h"),
+    "root": ("x", "f", "c", "dx", "dg", "k", "df", "d2f", "g"),
+}
+# Inside, a residual goes by the gradient's name and its slope by the Hessian diagonal's.
+INNER_NAMES: dict[str, dict[str, str]] = {"minimize": {}, "root": {"f": "g", "df": "h"}}
+SIGNALS = ("f", "g", "h", "d2f")  # what a problem computes at a point
+HISTORY = ("dx", "dg")
+FREE = symbol("c")
+
+
+def is_constant(name: str) -> bool:
+    """Each `c` is a constant of its own; `c1`, `c2`, ... are the same wherever they recur."""
+    return name.startswith("c")
+
+
+class Rule:
+    """A step, as written (`expr`) and ready to run (`body`, with constants c1, c2, ...)."""
+
+    def __init__(self, expr: Expr, task: str) -> None:
+        self.expr, self.task = expr, task
+        self.numbered = _number_constants(expr, itertools.count(1), {})
+        self.body = substitute(
+            [self.numbered], {a: symbol(b) for a, b in INNER_NAMES[task].items()}
+        )[0]
+        names = symbols(self.body)
+        self.constants = [name for name in names if is_constant(name)]
+        self.operands = frozenset(names).difference(self.constants)
+        self.uses_history = not self.operands.isdisjoint(HISTORY)
+
+    @classmethod
+    def parse(cls, text: str, task: str) -> "Rule":
+        try:
+            expr = parse(text, OPERANDS[task], "c", vectors=True)
+            if expr.size > _limits.RULE_NODES:
+                raise StudyError(f"it has more than {_limits.RULE_NODES:,} nodes")
+        except StudyError as error:
+            raise StudyError(f"rule {quote(text)}: {error}") from None
+        return cls(expr, task)
+
+    @cached_property
+    def text(self) -> str:
+        return to_text(self.expr)
+
+    def filled(self, values: Sequence[float]) -> Expr:
+        """The step with numbers for its constants, which count from left to right."""
+        numbers = {name: number(value) for name, value in zip(self.constants, values, strict=True)}
+        return substitute([self.numbered], numbers)[0]
+
+    def probe(self, **scales: float) -> np.ndarray:
+        """Steps at generic points and constants, with some operands multiplied by `scales`."""
+        rng = np.random.default_rng(0)
+        names = [*sorted(self.operands), *self.constants]
+        inputs = {}
+        for name in names:
+            shape = (64, 1 if name in (*self.constants, "k", "f") else 2)
+            signs = rng.choice([-1.0, 1.0], shape)
+            signs[:16] = 1.0  # so that a rule full of square roots is defined somewhere
+            size = rng.uniform(0.3, 1.5, shape)
+            inputs[name] = (
+                np.ceil(4 * size) if name == "k" else signs * size * scales.get(name, 1.0)
+            )
+        with np.errstate(all="ignore"):
+            return np.asarray(Program([self.body], lambda _, rate, a: a)(inputs, width=2)[0])
+
+    def needs_first_step(self) -> bool:
+        """Whether the step is undefined with no history, as the secant step is."""
+        return self.uses_history and not np.isfinite(self.probe(dx=0.0, dg=0.0)).any()
+
+    def vanishes_at_solutions(self) -> bool:
+        """Whether the step goes to zero with the gradient and the history, for any constants."""
+        tiny = 1e-60
+        steps = self.probe(g=tiny, dx=tiny, dg=tiny)
+        defined = steps[~np.isnan(steps)]
+        return defined.size > 0 and bool((np.abs(defined) < 1e-13).all())
+
+
+def _number_constants(expr: Expr, counter: Iterator[int], tied: dict[Expr, Expr]) -> Expr:
+    if expr.args:
+        return call(expr.op, *[_number_constants(arg, counter, tied) for arg in expr.args])
+    if expr.op != SYMBOL or not is_constant(expr.name):
+        return expr
+    if expr is FREE or expr not in tied:
+        tied[expr] = symbol(f"c{next(counter)}")
+    return tied[expr]

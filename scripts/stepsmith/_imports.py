@@ -1,0 +1,54 @@
+"""Which source files a Python file depends on, found without running it."""
+
+import ast
+import hashlib
+from functools import lru_cache
+from pathlib import Path
+
+LIBRARY = Path(__file__).parent
+
+
+def library_digest(path: Path) -> str:
+    """Changes when `path` does, or a module or template of the library that it uses."""
+    modules = local_imports(path, LIBRARY.parent, "stepsmith.")
+    templates = [
+        t for module in modules for t in sorted(module.parent.glob(f"{module.stem}.*.template"))
+    ]
+    contents = sorted(hashlib.sha256(file.read_bytes()).digest() for file in [*modules, *templates])
+    return hashlib.sha256(b"".join(contents)).hexdigest()[:16]
+
+
+def local_imports(path: Path, root: Path, prefix: str = "") -> list[Path]:
+    """`path` and the modules below `root` that it imports, at any depth, in a fixed order."""
+    found = {path: None}
+    pending = [path]
+    while pending:
+        current = pending.pop()
+        for level, name in _imported_names(current.read_bytes()):
+            if not name.startswith(prefix):
+                continue
+            base = current.parents[min(level, len(current.parents)) - 1] if level else root
+            stem = base.joinpath(*name.split("."))
+            for candidate in (stem.with_name(stem.name + ".py"), stem / "__init__.py"):
+                if candidate not in found and candidate.is_file():
+                    found[candidate] = None
+                    pending.append(candidate)
+    return sorted(found)
+
+
+@lru_cache(maxsize=512)
+def _imported_names(source: bytes) -> list[tuple[int, str]]:
+    try:
+        tree = ast.parse(source)
+    except (SyntaxError, ValueError):
+        return []  # importing it reports the error
+    names = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            names += [(0, alias.name) for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            prefix = f"{node.module}." if node.module else ""
+            names += [(node.level, prefix + alias.name) for alias in node.names]
+            if node.module:
+                names.append((node.level, node.module))
+    return names

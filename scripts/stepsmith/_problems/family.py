@@ -1,0 +1,178 @@
+"""Drawing a problem's instances and starts: apart for tuning, selecting and testing."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from stepsmith._errors import StudyError, quote
+from stepsmith._expressions.parser import plain_signs
+from stepsmith._expressions.program import Program
+from stepsmith._problems.builders import BUILDERS, Context, check_names
+from stepsmith._problems.instances import Instance
+from stepsmith._study.documents import Source
+from stepsmith._study.problem_settings import SPLITS, Distribution
+from stepsmith._study.settings import Settings
+
+_ROW_SHARES = (0.4, 0.2, 0.4)
+
+
+@dataclass(frozen=True)
+class Run:
+    """One instance from one start."""
+
+    instance: Instance
+    start: np.ndarray
+    problem: str
+    draw: int
+    label: str
+
+
+class Family:
+    def __init__(self, settings: Settings, index: int, folder: Path, source: Source) -> None:
+        self.settings, self.problem = settings, settings.problems[index]
+        self.name = self.problem.name or f"problem_{index + 1}"
+        self.context = context = Context(self.problem, index, folder, source, settings.task)
+        self.files = context.files
+        with context.at(self.problem.kind):
+            if self.problem.kind != "python" and (self.problem.kind == "equations") != (
+                settings.task == "root"
+            ):
+                raise StudyError(
+                    "`equations` go with `task: root`, and the other kinds with `task: minimize`"
+                )
+        context.names += sorted(self.problem.parameters)
+        with context.at("parameter_table"):
+            table = (
+                context.table(self.problem.parameter_table)
+                if self.problem.parameter_table
+                else None
+            )
+            if table and not table.header:
+                raise StudyError(f"{table.path}: expected a header that names the parameters")
+            columns = [name for name in table.header if name.isidentifier()] if table else []
+        context.names += columns
+        with context.at("parameters"):
+            check_names(context.names)
+        self.maker = BUILDERS[self.problem.kind](context)
+        with context.at("variables"):
+            if self.problem.variables not in (None, self.maker.size):
+                raise StudyError(f"the problem has {self.maker.size} variables")
+        self.starts = self._read_starts()
+        if settings.measure == "python":
+            context.used.update(context.names)
+        self.columns = [name for name in columns if name in context.used]
+        with context.at("parameter_table"):
+            self.table = table.numbers([*map(table.find, self.columns)]) if table else None
+
+    def _read_starts(self) -> list[np.ndarray | Program]:
+        starts: list[np.ndarray | Program] = []
+        for index, start in enumerate(
+            self.problem.starts if isinstance(self.problem.starts, list) else []
+        ):
+            with self.context.at("starts", index):
+                if len(start) != self.maker.size:
+                    raise StudyError(
+                        f"the start has {len(start)} number(s), but the problem has {self.maker.size} variable(s)"
+                    )
+                try:
+                    starts.append(np.array([float(plain_signs(entry)) for entry in start]))
+                except ValueError:
+                    starts.append(Program(map(self.context.formula, start)))
+        return starts
+
+    @property
+    def is_random(self) -> bool:
+        drawn = [self.problem.starts, *self.problem.parameters.values()]
+        sampled = self.maker.is_random or self.problem.rows or self.problem.parameter_table
+        return bool(sampled) or any(
+            isinstance(item, Distribution) and item.is_random for item in drawn
+        )
+
+    def _rng(self, *key: int) -> np.random.RandomState:
+        return np.random.RandomState([self.settings.instances.seed, self.context.index, *key])
+
+    def _pool(self, rows: int, split: str, shares: tuple[float, ...]) -> np.ndarray:
+        """The rows that belong to `split`. No row belongs to two."""
+        if self.problem.split:
+            return np.arange(rows)
+        counts = [getattr(self.settings.instances, name) for name in SPLITS]
+        weights = np.array(
+            [share if count else 0.0 for share, count in zip(shares, counts, strict=True)]
+        )
+        sizes = np.maximum(np.floor(rows * weights / weights.sum() + 1e-9), weights > 0).astype(int)
+        sizes[sizes.argmax()] += rows - sizes.sum()
+        if (sizes[weights > 0] < 1).any():
+            raise StudyError(
+                f"{rows} row(s) are too few to hold some out; set `split: tune` on the problem"
+            )
+        return np.split(self._rng().permutation(rows), np.cumsum(sizes)[:-1])[SPLITS.index(split)]
+
+    def runs(self, split: str) -> list[Run]:
+        if split != (self.problem.split or (split if self.is_random else "tune")):
+            return []
+        count = getattr(self.settings.instances, split) if self.is_random else 1
+        if not count:
+            return []
+        table_rows = data_rows = None
+        if self.table is not None:
+            with self.context.at("parameter_table"):
+                shares = tuple(getattr(self.settings.instances, name) for name in SPLITS)
+                table_rows = self.table[self._pool(len(self.table), split, shares)]
+            count = len(table_rows) if self.problem.split else min(count, len(table_rows))
+        if self.problem.rows:
+            with self.context.at("rows"):
+                data_rows = self._pool(self.maker.rows, split, _ROW_SHARES)
+                if self.problem.rows > len(data_rows):
+                    raise StudyError(
+                        f"only {len(data_rows)} of the {self.maker.rows} rows belong to the {split} instances"
+                    )
+        return [
+            run for draw in range(count) for run in self._draw(split, draw, table_rows, data_rows)
+        ]
+
+    def _draw(
+        self, split: str, draw: int, table_rows: np.ndarray | None, data_rows: np.ndarray | None
+    ) -> list[Run]:
+        rng = self._rng(SPLITS.index(split), draw)
+        parameters = {
+            name: float(value.draw(rng, 1)[0]) if isinstance(value, Distribution) else value
+            for name, value in sorted(self.problem.parameters.items())
+        }
+        if table_rows is not None:
+            parameters |= dict(zip(self.columns, table_rows[draw].tolist(), strict=True))
+        rows = (
+            None if data_rows is None else np.sort(rng.permutation(data_rows)[: self.problem.rows])
+        )
+        instance = self.maker.make(parameters, rows, rng)
+        starts = self.starts
+        if isinstance(self.problem.starts, Distribution):
+            starts = [self.problem.starts.draw(rng, instance.size)]
+        name = f"{self.name} #{draw + 1}" if self.is_random else self.name
+        runs = []
+        for index, given in enumerate(starts):
+            with self.context.at("starts", *[index] * bool(self.starts)), np.errstate(all="ignore"):
+                inputs = {key: np.float64(value) for key, value in parameters.items()}
+                start = np.array(given(inputs)) if isinstance(given, Program) else given
+                self._check_start(instance, start, name)
+            runs.append(
+                Run(
+                    instance,
+                    start,
+                    self.name,
+                    draw,
+                    f"{name}, start {index + 1}" if len(starts) > 1 else name,
+                )
+            )
+        return runs
+
+    def _check_start(self, instance: Instance, start: np.ndarray, name: str) -> None:
+        low, high = self.settings.bounds.x
+        for value in start[~((start >= low) & (start <= high))][:1]:
+            raise StudyError(f"{value:g} lies outside bounds.x, [{low:g}, {high:g}]")
+        if not self.problem.python:
+            names = ("g",) if self.settings.task == "root" else ("f", "g")
+            if not all(
+                np.isfinite(value).all() for value in instance.signals(start, names).values()
+            ):
+                raise StudyError(f"{quote(name)} or its gradient is not finite at this start")

@@ -1,0 +1,145 @@
+"""The building blocks of the schema, and its errors as one line."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar
+
+import pydantic
+from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic_core import PydanticCustomError
+
+from stepsmith._errors import quote, suggest
+from stepsmith._expressions.parser import plain_signs
+from stepsmith._study.documents import Source
+
+Model = TypeVar("Model", bound=pydantic.BaseModel)
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool) or value is None:
+        raise ValueError("expected a number")
+    if not isinstance(value, str):
+        return value
+    if "," in value:
+        raise ValueError(f"{quote(value)} is not a number; write decimals with a point")
+    text = plain_signs(value)
+    try:
+        return int(text)
+    except ValueError:
+        try:
+            return float(text)
+        except ValueError:
+            raise ValueError(f"{quote(value)} is not a number") from None
+
+
+def _word(value: Any) -> Any:
+    return plain_signs(value).strip().lower() if isinstance(value, str) else value
+
+
+def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("expected [low, high] with low below high")
+    return pair
+
+
+def _distinct(items: list[Any]) -> list[Any]:
+    for index, item in enumerate(items):
+        if item in items[:index]:
+            raise ValueError(f"{quote(item)} is listed twice")
+    return items
+
+
+Word = BeforeValidator(_word)
+OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+Distinct = AfterValidator(_distinct)
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_number)]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_number)]
+Count = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_number)]
+Whole = Annotated[int, Field(ge=0, lt=2**32), BeforeValidator(_number)]
+Range = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
+Formula = Annotated[str, BeforeValidator(lambda v: repr(v) if isinstance(v, int | float) else v)]
+
+
+def one_of(*words: str) -> AfterValidator:
+    def check(word: str) -> str:
+        if word not in words:
+            raise ValueError(f"unknown value {quote(word)}; {suggest(word, words)}")
+        return word
+
+    return AfterValidator(check)
+
+
+def refuse(key: str, cause: str) -> PydanticCustomError:
+    """An error about `key`, a dotted path below the section being checked."""
+    return PydanticCustomError("refused", "{cause}", {"key": key, "cause": cause})
+
+
+class Section(pydantic.BaseModel):
+    """Keys match in any letter case; unknown ones are refused; an empty one keeps its default."""
+
+    model_config = pydantic.ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _match_keys(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        known = {name.lower(): name for name in cls.model_fields}
+        matched = {}
+        for key, value in given.items():
+            name = known.get(str(key).lower())
+            if name is None:
+                hint = suggest(str(key).lower(), cls.model_fields)
+                if str(key).isdigit():
+                    hint = "write decimals with a point"
+                raise refuse(str(key)[:60], f"unknown key; {hint}")
+            if name in matched:
+                raise refuse(key, "duplicate key; keep one of the two")
+            matched[name] = value
+        return {name: value for name, value in matched.items() if value is not None}
+
+
+def by_shape(**variants: Any) -> Any:
+    """A setting that may be a `text`, a `list` or a `mapping`, each with a type of its own."""
+
+    def shape(value: Any) -> str:
+        if isinstance(value, Mapping | pydantic.BaseModel):
+            return "<mapping>"
+        return "<list>" if isinstance(value, list | tuple) else "<text>"
+
+    first, *others = (Annotated[kind, pydantic.Tag(f"<{name}>")] for name, kind in variants.items())
+    for other in others:
+        first |= other
+    wanted = " or ".join(
+        {"text": "one value", "list": "a list", "mapping": "keys and values"}[v] for v in variants
+    )
+    return Annotated[
+        first,
+        pydantic.Discriminator(
+            shape, custom_error_type="shape", custom_error_message=f"expected {wanted}"
+        ),
+    ]
+
+
+_CAUSES = {
+    "missing": "this is required",
+    "model_type": "expected keys and values",
+    "dict_type": "expected keys and values",
+    "list_type": "expected a list, such as [a, b]",
+    "tuple_type": "expected a list of two numbers",
+    "string_type": "expected text",
+    "too_short": "this list is too short",
+    "too_long": "this list is too long; write decimals with a point",
+}
+
+
+def validate(model: type[Model], given: Any, source: Source) -> Model:
+    try:
+        return model.model_validate(given)
+    except pydantic.ValidationError as failure:
+        error = failure.errors()[0]
+        key = [part for part in error["loc"] if part not in ("<text>", "<list>", "<mapping>")]
+        if error["type"] == "refused":
+            key += filter(None, error["ctx"]["key"].split("."))
+        cause = _CAUSES.get(error["type"], error["msg"].removeprefix("Value error, "))
+        raise source.error(key, cause.replace("Input should", "it should")) from None

@@ -1,0 +1,133 @@
+"""The schema of one entry under `problems`."""
+
+from typing import TYPE_CHECKING, Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from stepsmith._study.fields import (
+    Count,
+    Formula,
+    NonNegative,
+    Number,
+    OneOrMore,
+    Range,
+    Section,
+    Word,
+    by_shape,
+    one_of,
+    refuse,
+)
+
+SPLITS = ("tune", "select", "test")
+KINDS = ("objective", "equations", "least_squares", "logistic", "quadratic", "fit", "python")
+
+
+class Distribution(Section):
+    uniform: Range | None = None
+    log_uniform: Range | None = None
+    normal: tuple[Number, NonNegative] | None = None
+    choice: Annotated[list[Number], Field(min_length=1)] | None = None
+    fill: Number | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if sum(value is not None for _, value in self) != 1:
+            raise refuse("", "give one of " + ", ".join(type(self).model_fields))
+        if self.log_uniform and self.log_uniform[0] <= 0:
+            raise refuse("log_uniform", "both ends must be above 0")
+        return self
+
+    @property
+    def is_random(self) -> bool:
+        return self.fill is None
+
+    # RandomState, because NumPy promises that its streams never change.
+    def draw(self, rng: np.random.RandomState, size: int) -> np.ndarray:
+        if self.uniform:
+            return rng.uniform(*self.uniform, size)
+        if self.log_uniform:
+            return np.exp(
+                rng.uniform(np.log(self.log_uniform[0]), np.log(self.log_uniform[1]), size)
+            )
+        if self.normal:
+            return rng.normal(*self.normal, size)
+        return rng.choice(self.choice, size) if self.choice else np.full(size, self.fill)
+
+
+if TYPE_CHECKING:
+    MatrixSource = str | list[list[float]]
+    VectorSource = str | list[float] | Distribution
+    Parameter = float | Distribution
+    Starts = list[list[str]] | Distribution
+else:
+    MatrixSource = by_shape(text=str, list=Annotated[list[list[Number]], Field(min_length=1)])
+    VectorSource = by_shape(text=str, list=list[Number], mapping=Distribution)
+    Parameter = by_shape(text=Number, mapping=Distribution)
+    Starts = by_shape(
+        list=Annotated[list[Annotated[list[Formula], OneOrMore]], Field(min_length=1)],
+        mapping=Distribution,
+    )
+
+
+class Regression(Section):
+    """Data for `least_squares` and `logistic`: A and b, or a table and its response column."""
+
+    A: MatrixSource | None = None
+    b: VectorSource | None = None
+    table: str | None = None
+    response: str | None = None
+    standardize: bool = False
+    intercept: bool = False
+    ridge: Formula | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = {key for key in ("A", "b", "table", "response") if getattr(self, key) is not None}
+        if given not in ({"A", "b"}, {"table", "response"}):
+            raise refuse("", "give A and b, or table and response")
+        return self
+
+
+class Quadratic(Section):
+    """x'Ax/2 - b'x, plus the sum over coordinates of a formula in x."""
+
+    A: MatrixSource
+    b: VectorSource = Field(default_factory=lambda: Distribution(fill=0))
+    plus: Formula | None = None
+
+
+class ModelFit(Section):
+    table: str
+    model: Formula
+    response: str
+
+
+class ProblemSettings(Section):
+    name: Formula = ""
+    objective: Formula | None = None
+    equations: Annotated[list[Formula], Field(min_length=1), OneOrMore] | None = None
+    least_squares: Regression | None = None
+    logistic: Regression | None = None
+    quadratic: Quadratic | None = None
+    fit: ModelFit | None = None
+    python: str | None = None
+    starts: Starts
+    variables: Count | None = None
+    parameters: dict[str, Parameter] = Field(default_factory=dict)
+    parameter_table: str | None = None
+    rows: Count | None = None
+    split: Annotated[str, one_of(*SPLITS), Word] | None = None
+    decimal: Annotated[str, one_of(".", ",")] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if sum(getattr(self, kind) is not None for kind in KINDS) != 1:
+            raise refuse("", "give exactly one of " + ", ".join(KINDS))
+        if self.rows and self.kind not in ("least_squares", "logistic", "fit"):
+            raise refuse("rows", "only least_squares, logistic and fit have rows to sample")
+        return self
+
+    @property
+    def kind(self) -> str:
+        return next(kind for kind in KINDS if getattr(self, kind) is not None)

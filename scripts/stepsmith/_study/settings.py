@@ -1,0 +1,229 @@
+"""The schema of a study. config.yaml explains each default; a test keeps the two in step."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from stepsmith import _limits
+from stepsmith._errors import quote, suggest
+from stepsmith._expressions.operators import GRAMMAR_OPERATORS
+from stepsmith._expressions.rules import OPERANDS
+from stepsmith._expressions.trees import Grammar
+from stepsmith._study.fields import (
+    Count,
+    Distinct,
+    Formula,
+    NonNegative,
+    OneOrMore,
+    Positive,
+    Range,
+    Section,
+    Whole,
+    Word,
+    by_shape,
+    one_of,
+    refuse,
+)
+from stepsmith._study.problem_settings import ProblemSettings
+
+SEARCH_METHODS = ("guided_bo", "latent_bo", "exhaustive", "evolution", "random")
+TUNERS = ("fast", "scip", "certified")
+NORMS = ("l1", "l2", "max")
+METRICS = (
+    *(f"{field}_{norm}" for field in ("gradient", "residual") for norm in NORMS),
+    "objective",
+    "steps_to_tolerance",
+    "wall_time",
+)
+
+
+class PythonMetric(Section):
+    python: str
+
+
+if TYPE_CHECKING:
+    Metric = str | PythonMetric
+else:
+    Metric = by_shape(text=Annotated[str, one_of(*METRICS), Word], mapping=PythonMetric)
+
+
+class Bounds(Section):
+    x: Range = (-1e6, 1e6)
+    constants: Range = (-10.0, 10.0)
+
+
+class GrammarSettings(Section):
+    depth: Whole = 2
+    operators: Annotated[list[Annotated[str, one_of(*GRAMMAR_OPERATORS), Word]], Distinct] = [
+        "+",
+        "-",
+        "*",
+    ]
+    operands: Annotated[list[Annotated[str, Word]], Field(min_length=1), Distinct] | None = None
+    max_size: Count | None = None
+    vanish: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.depth > _limits.TREE_DEPTH:
+            raise refuse("depth", f"the limit is {_limits.TREE_DEPTH}")
+        return self
+
+
+class Instances(Section):
+    tune: Count = 8
+    select: Whole = 16
+    test: Whole = 64
+    seed: Whole = 0
+
+
+class VaeSettings(Section):
+    trees: Count = 5000
+    train: Count = 4000
+    hidden: Annotated[list[Count], Field(min_length=1)] | None = None
+    latent: Count | None = None
+    beta: NonNegative = 0.1
+    learning_rate: Positive = 0.01
+    iterations: Count = 500
+    batch: Count | None = None
+    seed: Whole = 0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.train > self.trees:
+            raise refuse(
+                "train", f"{self.train} is more than the {self.trees} trees that are sampled"
+            )
+        return self
+
+
+class SearchSettings(Section):
+    method: Annotated[str, one_of(*SEARCH_METHODS), Word] = "guided_bo"
+    initial: Count = 10
+    iterations: Whole = 40
+    seed: Annotated[list[Whole], Field(min_length=1), Distinct, OneOrMore] = [0]
+    batch: Count = 1
+    guesses: Annotated[list[Formula], OneOrMore] = []
+    penalty: Positive = 1000.0
+    block: Count = 25
+    shards: Count = 2
+    fan_out: bool = False
+
+    @property
+    def uses_vae(self) -> bool:
+        return self.method in ("latent_bo", "guided_bo")
+
+    @property
+    def seeds(self) -> list[int]:
+        """Exhaustive search draws nothing, so there one seed stands for all."""
+        return self.seed[:1] if self.method == "exhaustive" else self.seed
+
+    @property
+    def batch_size(self) -> int:
+        return 1 if self.method == "latent_bo" else self.batch
+
+
+class TunerSettings(Section):
+    method: Annotated[str, one_of(*TUNERS), Word] = "fast"
+    time_limit: Positive = 60.0
+    gap: NonNegative = 1e-4
+    samples: Count | None = None
+
+
+class MinlpSettings(Section):
+    solvers: Annotated[list[Annotated[str, one_of("scip", "baron"), Word]], Distinct, OneOrMore] = [
+        "scip",
+        "baron",
+    ]
+    time_limit: Positive = 20.0
+
+
+class BaselineSettings(Section):
+    threshold: Positive = 1e-3
+    max_steps: Count = 1000
+
+
+class PlotSettings(Section):
+    horizon: Annotated[Count, Field(le=10)] = 4
+    dpi: Annotated[Count, Field(le=1200)] = 110
+
+
+class Defaults(Section):
+    """What config.yaml may set for every study."""
+
+    steps: Count = 5
+    metric: Metric | None = None
+    aggregate: Annotated[str, one_of("mean", "geometric_mean", "max"), Word] = "mean"
+    tolerance: Positive = 1e-10
+    first_step: Positive = 1e-3
+    timeout: Positive = 30.0
+    environment: str | None = None
+    bounds: Bounds = Field(default_factory=Bounds)
+    instances: Instances = Field(default_factory=Instances)
+    grammar: GrammarSettings = Field(default_factory=GrammarSettings)
+    vae: VaeSettings = Field(default_factory=VaeSettings)
+    search: SearchSettings = Field(default_factory=SearchSettings)
+    tuner: TunerSettings = Field(default_factory=TunerSettings)
+    minlp: MinlpSettings = Field(default_factory=MinlpSettings)
+    baselines: BaselineSettings = Field(default_factory=BaselineSettings)
+    plots: PlotSettings = Field(default_factory=PlotSettings)
+
+
+class Config(Defaults):
+    studies: Annotated[list[str], OneOrMore] = []
+    results: str = "results"
+
+
+class Settings(Defaults):
+    task: Annotated[str, one_of("minimize", "root"), Word] = "minimize"
+    problems: Annotated[list[ProblemSettings], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        allowed = OPERANDS[self.task]
+        for operand in self.grammar.operands or ():
+            if operand not in allowed:
+                raise refuse(
+                    "grammar.operands",
+                    f"no operand {quote(operand)} in task {self.task}; {suggest(operand, allowed)}",
+                )
+        if self.measure == "objective" and self.task == "root":
+            raise refuse("metric", "a root problem has no objective; use residual_l2")
+        if self.measure == "objective" and self.aggregate == "geometric_mean":
+            raise refuse("aggregate", "an objective may be negative, so it has no geometric mean")
+        return self
+
+    @property
+    def measure(self) -> str:
+        """l1, l2, max, objective, steps_to_tolerance, wall_time or python."""
+        if isinstance(self.metric, PythonMetric):
+            return "python"
+        return (self.metric or "l1").removeprefix("gradient_").removeprefix("residual_")
+
+    @property
+    def seeks_proof(self) -> bool:
+        return self.search.method == "exhaustive" and self.tuner.method == "certified"
+
+    @property
+    def tree_grammar(self) -> Grammar:
+        """In a fixed order, so that the order in the file changes no result."""
+        chosen = (
+            self.grammar.operands
+            or {"minimize": ("x", "g", "c"), "root": ("f", "df", "c")}[self.task]
+        )
+        return Grammar(
+            self.grammar.depth,
+            tuple(op for op in GRAMMAR_OPERATORS if op in self.grammar.operators),
+            tuple(name for name in OPERANDS[self.task] if name in chosen),
+        )
+
+
+def overlay(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
+    """`top` over `base`, section by section."""
+    merged = dict(base)
+    for key, value in top.items():
+        below = merged.get(key)
+        both = isinstance(value, Mapping) and isinstance(below, Mapping)
+        merged[key] = {**below, **value} if both else value  # type: ignore[dict-item]
+    return merged

@@ -1,0 +1,105 @@
+"""A study: validated settings, and the runs drawn from its problems."""
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from stepsmith._errors import StudyError
+from stepsmith._expressions.rules import Rule
+from stepsmith._problems.family import Family, Run
+from stepsmith._problems.user_code import UserFunction
+from stepsmith._study.documents import Source, read_yaml
+from stepsmith._study.fields import validate
+from stepsmith._study.problem_settings import SPLITS
+from stepsmith._study.settings import PythonMetric, Settings, overlay
+
+
+class Study:
+    """A family of problems with the settings for searching it. `load_study` makes one."""
+
+    def __init__(self, settings: Settings, path: Path, source: Source | None = None) -> None:
+        self.settings, self.path, self.name = settings, path, path.stem
+        self.source = source or Source(str(path))
+        self._runs: dict[str, list[Run]] = {}
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Study, (self.settings, self.path, self.source)
+
+    @cached_property
+    def families(self) -> list[Family]:
+        return [
+            Family(self.settings, i, self.path.parent, self.source)
+            for i in range(len(self.settings.problems))
+        ]
+
+    @cached_property
+    def metric_function(self) -> UserFunction | None:
+        if not isinstance(self.settings.metric, PythonMetric):
+            return None
+        try:
+            return UserFunction(self.settings.metric.python, self.path.parent)
+        except StudyError as error:
+            raise self.source.error(["metric", "python"], error) from None
+
+    @property
+    def has_user_code(self) -> bool:
+        return self.settings.measure == "python" or any(p.python for p in self.settings.problems)
+
+    @property
+    def is_compiled(self) -> bool:
+        return not self.has_user_code and self.settings.measure != "wall_time"
+
+    @property
+    def files(self) -> list[Path]:
+        """The data and Python files that scores depend on."""
+        metric = self.metric_function.files if self.metric_function else []
+        return [*metric, *(path for family in self.families for path in family.files)]
+
+    def runs(self, split: str = "tune") -> list[Run]:
+        if split not in self._runs:
+            self._runs[split] = [run for family in self.families for run in family.runs(split)]
+        return self._runs[split]
+
+    def rule(self, text: str) -> Rule:
+        return Rule.parse(text, self.settings.task)
+
+    def changed(self, **changes: Any) -> "Study":
+        """A copy with some settings, or some keys of a section, replaced."""
+        merged = overlay(self.settings.model_dump(exclude_unset=True), changes)
+        copy = Study(validate(Settings, merged, Source(self.source.name)), self.path, self.source)
+        if changes.keys().isdisjoint({"problems", "task", "instances"}):
+            copy.families, copy._runs = self.families, self._runs
+        return copy
+
+
+def read_study(path: str | os.PathLike[str], defaults: Mapping[str, Any] | None = None) -> Study:
+    """Read and check everything that needs no user's code to run."""
+    given, source = read_yaml(Path(path))
+    settings = validate(Settings, given, source)
+    if defaults:
+        # The first pass spelled the keys as the defaults do.
+        settings = validate(
+            Settings, overlay(defaults, settings.model_dump(exclude_unset=True)), source
+        )
+    study = Study(settings, Path(path).absolute(), source)
+    names = [family.name for family in study.families]
+    for index, name in enumerate(names):
+        if name in names[:index]:
+            raise source.error(["problems", index, "name"], "another problem has this name")
+    for split in SPLITS:
+        study.runs(split)
+    if not study.runs("tune"):
+        raise source.error(["problems"], "every problem is held out, so none is left to tune on")
+    for index, guess in enumerate(settings.search.guesses):
+        try:
+            if guess.lower() != "classical":
+                study.rule(guess)
+        except StudyError as error:
+            raise source.error(["search", "guesses", index], error) from None
+    _ = study.files
+    return study

@@ -1,0 +1,1 @@
+"""Running a rule on a study's instances."""

@@ -1,0 +1,54 @@
+"""The compiled scorer, set up for one study and one rule."""
+
+import weakref
+
+import numpy as np
+
+from stepsmith._expressions.rules import Rule
+from stepsmith._scoring.kernel import score_many
+from stepsmith._scoring.lanes import WIDTH
+from stepsmith._scoring.layout import Layout
+from stepsmith._scoring.simulation import needed_signals
+from stepsmith._study.study import Study
+
+_layouts: weakref.WeakKeyDictionary[Study, dict[tuple[str, ...], Layout]] = (
+    weakref.WeakKeyDictionary()
+)
+_CACHE_BYTES = 48_000  # more packs spread the interpreter's overhead, until they outgrow this
+
+
+class CompiledScorer:
+    """Scores sets of constants. Values from `kernel.INFEASIBLE` up mean infeasible."""
+
+    def __init__(self, study: Study, rule: Rule) -> None:
+        names = needed_signals(rule, study.settings)
+        layouts = _layouts.setdefault(study, {})
+        if names not in layouts:
+            layouts[names] = Layout(study.runs(), names, study.settings)
+        self.problems = layouts[names].problems
+        self.step, self._rows, self._numbers = layouts[names].step(rule)
+
+    def workspace(self, count: int) -> tuple[np.ndarray, int]:
+        """Memory for one thread that scores `count` sets at a time, and the packs in its rows."""
+        packs = 1
+        while packs * WIDTH < count and 2 * packs * WIDTH * 8 * self._rows <= _CACHE_BYTES:
+            packs *= 2
+        length = self._rows * packs * WIDTH
+        raw = np.empty(length + WIDTH)
+        skip = -raw.ctypes.data // 8 % WIDTH  # a pack that straddles cache lines is slow
+        memory = raw[skip : skip + length]
+        rows = memory.reshape(self._rows, -1)
+        for value, slot in self._numbers.items():
+            rows[slot.row] = value
+        return memory, packs
+
+    def __call__(self, constants: np.ndarray) -> np.ndarray:
+        scores = np.empty(len(constants))
+        score_many(
+            self.problems,
+            self.step,
+            *self.workspace(len(scores)),
+            np.ascontiguousarray(constants, float),
+            scores,
+        )
+        return scores

@@ -1,0 +1,143 @@
+"""Plain NumPy simulation: the definition of a score, and the check on every solver's answer."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from stepsmith._expressions.program import Program
+from stepsmith._expressions.rules import INNER_NAMES, SIGNALS, Rule
+from stepsmith._problems.family import Run
+from stepsmith._problems.instances import Instance, Signals
+from stepsmith._study.settings import Settings
+
+
+class Stepper:
+    """A rule with its constants and its memory. Calling it gives the next step.
+
+    At the first step dx and dg are 0. Where a rule that uses them is then undefined, it takes a
+    short gradient step instead; later, where it is undefined and already solved, it stays.
+    """
+
+    def __init__(self, rule: Rule, constants: Sequence[float], settings: Settings) -> None:
+        self._rule, self._settings = rule, settings
+        self._constants = {
+            name: np.float64(v) for name, v in zip(rule.constants, constants, strict=True)
+        }
+        self._program = Program([rule.body], self._average)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the history, to begin another run."""
+        self._k = 0
+        self._last: tuple[np.ndarray, np.ndarray] | None = None
+        self._averages: dict[int, Any] = {}
+
+    def _average(self, slot: int, rate: Any, value: Any) -> Any:
+        mean = self._averages.get(slot, 0.0)
+        self._averages[slot] = mean + rate / (1 - np.power(1 - rate, self._k)) * (value - mean)
+        return self._averages[slot]
+
+    def step(self, x: np.ndarray, signals: Signals) -> np.ndarray:
+        self._k += 1
+        inputs: dict[str, Any] = {"x": x, "k": np.float64(self._k), **signals, **self._constants}
+        if not self._rule.uses_history:
+            return self._program(inputs, x.size)[0]
+        g = signals["g"]
+        last_x, last_g = self._last or (x, g)
+        self._last = x, g
+        step = self._program(inputs | {"dx": x - last_x, "dg": g - last_g}, x.size)[0]
+        if np.isfinite(step).all():
+            return step
+        if self._k == 1:
+            instead = g * (-self._settings.first_step / max(1.0, field_norm(g, "l2")))
+        else:
+            instead = np.where(np.abs(g) <= self._settings.tolerance, 0.0, np.nan)
+        return np.where(np.isfinite(step), step, instead)
+
+    def __call__(self, x: Any, g: Any, **others: Any) -> np.ndarray:
+        """For users' metrics: `rule(x, g)`, with `f`, `h`, `df` or `d2f` if the grammar has them."""
+        inner = INNER_NAMES[self._rule.task]
+        given = {inner.get(name, name): value for name, value in {**others, "g": g}.items()}
+        for name in self._rule.operands.intersection(SIGNALS).difference(given):
+            shown = {b: a for a, b in inner.items()}.get(name, name)
+            raise TypeError(f"this rule needs the keyword argument {shown}")
+        signals = {name: np.array(value, dtype=float).ravel() for name, value in given.items()}
+        point = np.array(x, dtype=float)
+        with np.errstate(all="ignore"):
+            return (self.step(point.ravel(), signals) + np.zeros(point.size)).reshape(point.shape)
+
+
+def needed_signals(rule: Rule, settings: Settings) -> tuple[str, ...]:
+    wanted = {"g", *rule.operands, *(["f"] if settings.measure == "objective" else [])}
+    return tuple(name for name in SIGNALS if name in wanted)
+
+
+def iterates(
+    stepper: Stepper,
+    instance: Instance,
+    start: np.ndarray,
+    names: tuple[str, ...],
+    bounds: tuple[float, float],
+) -> Iterator[tuple[np.ndarray, Signals]]:
+    """The start and each later point with its signals, until one leaves the bounds."""
+    stepper.reset()
+    x = start
+    while x.min() >= bounds[0] and x.max() <= bounds[1]:
+        signals = instance.signals(x, names)
+        yield x, signals
+        x = x + stepper.step(x, signals)
+
+
+def field_norm(g: np.ndarray, norm: str) -> float:
+    if norm == "l1":
+        return float(np.abs(g).sum())
+    return float(np.abs(g).max()) if norm == "max" else math.sqrt((g * g).sum())
+
+
+def progress(signals: Signals, settings: Settings) -> float:
+    """The metric at one point; for metrics of a whole run, the L2 norm."""
+    return (
+        float(signals["f"][0])
+        if settings.measure == "objective"
+        else field_norm(signals["g"], settings.measure)
+    )
+
+
+def steps_charged(norm: float, settings: Settings) -> float:
+    """For a run that missed the tolerance: all its steps, one more, and one a decade left."""
+    return (
+        settings.steps + 1 + math.log10(norm / settings.tolerance)
+        if math.isfinite(norm)
+        else math.inf
+    )
+
+
+def run_value(stepper: Stepper, run: Run, names: tuple[str, ...], settings: Settings) -> float:
+    """The metric of one run; infinite if it leaves the bounds or is not finite."""
+    counts_steps = settings.measure in ("steps_to_tolerance", "wall_time")
+    began = time.perf_counter()
+    value = math.inf
+    for k, (_, signals) in enumerate(
+        iterates(stepper, run.instance, run.start, names, settings.bounds.x)
+    ):
+        if counts_steps and field_norm(signals["g"], "l2") <= settings.tolerance:
+            value = k
+            break
+        if k == settings.steps:
+            value = progress(signals, settings)
+            value = steps_charged(value, settings) if counts_steps else value
+            break
+    if settings.measure == "wall_time":
+        value = (time.perf_counter() - began) * max(1.0, value / settings.steps)
+    return value if math.isfinite(value) else math.inf
+
+
+def aggregate(values: np.ndarray, settings: Settings) -> np.ndarray:
+    """Combine the runs along the last axis."""
+    if settings.aggregate == "geometric_mean":
+        # Without a floor, one exact hit would make the whole score 0.
+        return np.exp(np.log(np.maximum(values, settings.tolerance)).mean(axis=-1))
+    return values.max(axis=-1) if settings.aggregate == "max" else values.mean(axis=-1)

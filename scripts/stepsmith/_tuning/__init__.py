@@ -1,0 +1,1 @@
+"""Tuners: each finds the best constants of one form."""

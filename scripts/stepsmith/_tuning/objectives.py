@@ -1,0 +1,153 @@
+"""What the fast tuner minimises: the compiled scorer, or plain simulation of users' code."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from stepsmith._expressions.rules import Rule
+from stepsmith._parallel import map_in_threads
+from stepsmith._scoring.compiled import CompiledScorer
+from stepsmith._scoring.cost import seconds_per_score
+from stepsmith._scoring.kernel import INFEASIBLE
+from stepsmith._scoring.lanes import WIDTH
+from stepsmith._scoring.sandbox import UserCodeError, WorkerLostError
+from stepsmith._scoring.scores import score
+from stepsmith._study.study import Study
+from stepsmith._tuning import simplex
+
+_WORTH_A_THREAD = 2e-3  # seconds
+_CLOCK_INTERVAL = 0.2
+_LOSSES_ALLOWED = 2
+
+
+class Objective(ABC):
+    width: int  # this many scores cost no more than one
+
+    def __init__(self, study: Study, rule: Rule, threads: int) -> None:
+        self.study, self.rule, self.threads = study, rule, threads
+        self.cost = seconds_per_score(study, rule.expr.size)
+        self.deadline = time.monotonic() + study.settings.tuner.time_limit
+        self.note = ""
+
+    @property
+    def stopped(self) -> bool:
+        if time.monotonic() > self.deadline:
+            self.note = "stopped at tuner.time_limit"
+            return True
+        return False
+
+    @abstractmethod
+    def scores(self, points: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def polish(self, searches: simplex.Searches, ticks: int) -> simplex.Searches: ...
+
+
+def _compile_kernels(scorer: CompiledScorer) -> None:
+    """Before the clock starts, so that a cold cache cannot change a result."""
+    if not simplex.run_compiled.signatures:
+        nothing = np.empty((0, 1))
+        searches = simplex.begin(nothing, scorer(nothing), (0.0, 1.0), 0.0)
+        simplex.run_compiled(
+            searches, 0, scorer.problems, scorer.step, *scorer.workspace(0), np.empty(0)
+        )
+
+
+class Compiled(Objective):
+    width = WIDTH
+
+    def __init__(self, study: Study, rule: Rule, threads: int) -> None:
+        self.scorer = CompiledScorer(study, rule)
+        _compile_kernels(self.scorer)
+        super().__init__(study, rule, threads)
+
+    def _shares(self, count: int, ticks: int) -> list[np.ndarray]:
+        """Whole packs for each thread that has enough work."""
+        packs = -(-count // WIDTH)
+        threads = max(1, min(self.threads, packs, int(count * ticks * self.cost / _WORTH_A_THREAD)))
+        size = -(-packs // threads) * WIDTH
+        return [np.arange(first, min(first + size, count)) for first in range(0, count, size)]
+
+    def scores(self, points: np.ndarray) -> np.ndarray:
+        values = np.full(len(points), math.inf)
+        chunk = WIDTH * max(1, int(_CLOCK_INTERVAL / self.cost / WIDTH))
+
+        def work(share: np.ndarray) -> None:
+            for first in range(share[0], share[-1] + 1, chunk):
+                part = slice(first, min(first + chunk, share[-1] + 1))
+                if first == 0 or not self.stopped:
+                    values[part] = self.scorer(points[part])
+
+        map_in_threads(work, self._shares(len(points), 1), self.threads)
+        return values
+
+    def polish(self, searches: simplex.Searches, ticks: int) -> simplex.Searches:
+        def work(share: np.ndarray) -> simplex.Searches:
+            own = simplex.subset(searches, share)
+            memory, packs = self.scorer.workspace(len(share))
+            chunk = max(1, int(_CLOCK_INTERVAL / self.cost / len(share)))
+            for done in range(0, ticks, chunk):
+                if self.stopped:
+                    break
+                simplex.run_compiled(
+                    own,
+                    min(chunk, ticks - done),
+                    self.scorer.problems,
+                    self.scorer.step,
+                    memory,
+                    packs,
+                    np.empty(len(share)),
+                )
+            return own
+
+        parts = map_in_threads(work, self._shares(len(searches.phase), ticks), self.threads)
+        if len(parts) == 1:
+            return parts[0]
+        return searches._replace(
+            **{
+                name: np.concatenate([getattr(part, name) for part in parts])
+                for name in searches._fields[:5]
+            }
+        )
+
+
+class Simulated(Objective):
+    width = 1
+    losses = 0
+
+    @property
+    def stopped(self) -> bool:
+        return self.losses >= _LOSSES_ALLOWED or super().stopped
+
+    def _try(self, point: np.ndarray) -> float | UserCodeError:
+        try:
+            return min(score(self.study, self.rule, point.tolist()), INFEASIBLE)
+        except UserCodeError as error:
+            return error
+
+    def scores(self, points: np.ndarray) -> np.ndarray:
+        values = np.full(len(points), math.inf)
+        # Timed runs must not compete for the processor.
+        threads = 1 if self.study.settings.measure == "wall_time" else self.threads
+        for first in range(0, len(points), threads):
+            if self.stopped:
+                break
+            results = map_in_threads(self._try, list(points[first : first + threads]), threads)
+            for index, result in enumerate(results, first):
+                if self.losses >= _LOSSES_ALLOWED:
+                    break  # where one thread would have stopped
+                if isinstance(result, UserCodeError):
+                    self.losses += isinstance(result, WorkerLostError)
+                    self.note = str(result)
+                else:
+                    values[index] = result
+        return values
+
+    def polish(self, searches: simplex.Searches, ticks: int) -> simplex.Searches:
+        for _ in range(ticks):
+            if self.stopped:
+                break
+            simplex.tell(searches, np.minimum(self.scores(searches.trials), INFEASIBLE))
+        return searches

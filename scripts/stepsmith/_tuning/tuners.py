@@ -1,0 +1,41 @@
+"""One entry point for all the tuners."""
+
+import time
+from dataclasses import replace
+
+from stepsmith._errors import CannotModelError
+from stepsmith._expressions.rules import Rule
+from stepsmith._scoring.unrolling import require_algebra
+from stepsmith._study.study import Study
+from stepsmith._tuning.fit import Fit
+
+
+def check_tuner(study: Study) -> None:
+    method = study.settings.tuner.method
+    try:
+        if method != "fast":
+            require_algebra(study, f"the {method} tuner")
+    except CannotModelError as error:
+        raise CannotModelError(
+            study.source.error(["tuner", "method"], f"{error}; use the fast tuner")
+        ) from None
+
+
+def tune_rule(study: Study, rule: Rule, threads: int = 1) -> Fit:
+    """Tune with the study's tuner. Each is imported on demand, as they are slow to load."""
+    method = study.settings.tuner.method
+    if method == "scip":
+        from stepsmith._tuning.scip import tune_scip
+
+        began = time.perf_counter()
+        fit = tune_scip(study, rule)
+    else:
+        from stepsmith._tuning.fast import tune_fast
+
+        began = time.perf_counter()
+        fit = tune_fast(study, rule, threads)
+    if method == "certified":
+        from stepsmith._tuning.certified import tune_certified
+
+        fit = tune_certified(study, rule, threads, fit)
+    return replace(fit, seconds=time.perf_counter() - began)

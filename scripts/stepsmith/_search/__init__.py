@@ -1,0 +1,1 @@
+"""Search methods: each proposes forms and is told their scores."""

@@ -1,0 +1,78 @@
+"""Small random changes to good trees."""
+
+import math
+import random
+from collections.abc import Iterator
+
+from stepsmith._expressions.nodes import Expr, call, substitute, symbol, symbols
+from stepsmith._expressions.rules import FREE, is_constant
+from stepsmith._search.records import History
+from stepsmith._search.space import Space
+
+Path = tuple[int, ...]
+
+
+def ranked_trees(space: Space, history: History, count: int) -> list[Expr]:
+    """The trees of the best feasible forms, best first, with tied constants set free."""
+    feasible = [entry for entry in history if math.isfinite(entry.fit.score)]
+    trees = []
+    for entry in sorted(feasible, key=lambda entry: entry.fit.score)[:count]:
+        tree = space.study.rule(entry.proposal.tree).expr
+        trees += substitute([tree], {name: FREE for name in symbols(tree) if is_constant(name)})
+    return trees
+
+
+def favour_first(rng: random.Random, trees: list[Expr]) -> Expr:
+    return rng.choices(trees, [1 / (rank + 2) for rank in range(len(trees))])[0]
+
+
+def _parts(tree: Expr, path: Path = ()) -> Iterator[tuple[Path, Expr]]:
+    yield path, tree
+    for index, arg in enumerate(tree.args):
+        yield from _parts(arg, (*path, index))
+
+
+def _replaced(tree: Expr, path: Path, part: Expr) -> Expr:
+    if not path:
+        return part
+    args = list(tree.args)
+    args[path[0]] = _replaced(args[path[0]], path[1:], part)
+    return call(tree.op, *args)
+
+
+def _twig(space: Space, rng: random.Random) -> Expr:
+    """A small tree, often with a constant of its own so that tuning can switch it off."""
+    twig = space.grammar.sample(rng, rng.choice([1, 1, 3]))
+    return call("*", FREE, twig) if rng.random() < 0.5 else twig
+
+
+def edit(space: Space, rng: random.Random, parents: list[Expr]) -> Expr | None:
+    """One mutation or crossover; None if it falls outside the grammar."""
+    grammar, tree = space.grammar, favour_first(rng, parents)
+    path, part = rng.choice(list(_parts(tree)))
+    donor = rng.choice(list(_parts(favour_first(rng, parents))))[1]
+    kind = rng.choice(["swap", "regrow", "cross", "prune", "wrap", "wrap", "extend"])
+    if kind == "swap" and part.args:
+        new = call(
+            rng.choice((grammar.binary if len(part.args) == 2 else grammar.unary) or [part.op]),
+            *part.args,
+        )
+    elif kind == "swap":
+        new = symbol(rng.choice(grammar.operands))
+    elif kind == "cross":
+        new = donor
+    elif kind == "prune" and part.args:
+        new = rng.choice(part.args)
+    elif kind == "extend":
+        path, new = (), call("+", tree, rng.choice([_twig(space, rng), call("*", FREE, donor)]))
+    elif kind == "wrap" and grammar.operators:
+        op = rng.choice(grammar.operators)
+        new = (
+            call(op, part)
+            if op in grammar.unary
+            else call(op, *rng.sample([part, _twig(space, rng)], 2))
+        )
+    else:
+        new = grammar.sample(rng, rng.choice([3, 5]))
+    child = _replaced(tree, path, new)
+    return child if grammar.to_tree(child) else None

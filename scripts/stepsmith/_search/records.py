@@ -1,0 +1,71 @@
+"""What a search proposes, and what it is told."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from stepsmith._tuning.fit import Fit, from_record, to_record
+
+INVALID = "invalid"  # the status of a decoded tree that breaks the grammar
+COLUMNS = (
+    "evaluation",
+    "form",
+    "rule",
+    "score",
+    "status",
+    "seconds",
+    "lower_bound",
+    "best_score",
+    "proposal_seconds",
+    "origin",
+    "seed",
+    "note",
+)
+
+
+@dataclass(frozen=True)
+class Proposal:
+    form: str  # empty for an invalid tree
+    origin: str
+    tree: str = ""  # as the grammar wrote it, before simplifying
+    latent: tuple[float, ...] = ()
+    seconds: float = 0.0
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Proposal":
+        return cls(**{**record, "latent": tuple(record["latent"])})
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    proposal: Proposal
+    fit: Fit
+
+    def to_record(self) -> dict[str, Any]:
+        return {"proposal": asdict(self.proposal), "fit": to_record(self.fit)}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Evaluation":
+        return cls(Proposal.from_record(record["proposal"]), from_record(record["fit"]))
+
+
+History = Sequence[Evaluation]
+
+
+def history_rows(history: History, seed: int) -> list[dict[str, Any]]:
+    rows, best, seen = [], float("inf"), set()
+    for number, entry in enumerate(history, 1):
+        best = min(best, entry.fit.score)
+        row = to_record(entry.fit) | {
+            "evaluation": number,
+            "best_score": best,
+            "seconds": 0.0
+            if entry.fit.form in seen
+            else entry.fit.seconds,  # a repeat is looked up
+            "proposal_seconds": entry.proposal.seconds,
+            "origin": entry.proposal.origin,
+            "seed": seed,
+        }
+        seen.add(entry.fit.form)
+        rows.append({column: row[column] for column in COLUMNS})
+    return rows

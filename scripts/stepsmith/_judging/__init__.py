@@ -1,0 +1,1 @@
+"""Comparing a rule with the textbook methods."""

@@ -1,0 +1,49 @@
+"""The textbook rules, tuned on the same instances as the discovered one."""
+
+from dataclasses import replace
+
+from stepsmith._expressions.classical import GRADIENT_DESCENT, classical_rules
+from stepsmith._parallel import map_in_threads
+from stepsmith._search.space import Space
+from stepsmith._study.study import Study
+from stepsmith._tuning.fit import Fit, first_feasible
+from stepsmith._tuning.tuners import tune_rule
+
+FEWEST_STEPS = f"{GRADIENT_DESCENT} (fewest steps)"
+
+
+def tune_baselines(study: Study, threads: int = 1) -> dict[str, Fit]:
+    settings = study.settings
+    # Bounds chosen for the search must not keep a baseline from its textbook constants.
+    widest = max(10.0, *map(abs, settings.bounds.constants))
+    study = study.changed(tuner={"method": "fast"}, bounds={"constants": (-widest, widest)})
+    rules, space = classical_rules(settings.task, settings.tree_grammar.operands), Space(study)
+
+    def tune(text: str) -> Fit:
+        # Written as the search would write it, so that the same rule gets the same constants.
+        return tune_rule(study, study.rule(space.propose(study.rule(text).expr, "").form))
+
+    side_by_side = 1 if settings.measure == "wall_time" else threads
+    fits = dict(zip(rules, map_in_threads(tune, list(rules.values()), side_by_side), strict=True))
+    if settings.task == "minimize":
+        fits[FEWEST_STEPS] = _fewest_steps(study, threads)
+    return fits
+
+
+def _fewest_steps(study: Study, threads: int) -> Fit:
+    """The paper's baseline: the step size that reaches a threshold soonest."""
+    goal, rule = study.settings.baselines, study.rule("c*g")
+    race = study.changed(
+        metric="steps_to_tolerance",
+        aggregate="mean",
+        tolerance=goal.threshold,
+        steps=goal.max_steps,
+    )
+    tuned = tune_rule(race, rule, threads)
+    fit = first_feasible(study, rule, [tuned.constants] if tuned.rule else [])
+    note = (
+        f"{tuned.score:.4g} steps on average to a gradient norm of {goal.threshold:g}"
+        if tuned.rule
+        else ""
+    )
+    return replace(fit, seconds=tuned.seconds, note=note)

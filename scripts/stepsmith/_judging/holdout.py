@@ -1,0 +1,92 @@
+"""Scores on instances that tuning never saw, and how sure a comparison of them is."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from stepsmith._scoring.sandbox import UserCodeError, WorkerLostError, run_guarded
+from stepsmith._scoring.scores import run_values
+from stepsmith._scoring.simulation import aggregate
+from stepsmith._study.settings import NORMS
+from stepsmith._study.study import Study
+
+_RESAMPLES = 2000
+_LOSSES_ALLOWED = 3
+
+
+def attempt(function: Callable[..., Any], study: Study, *args: Any, otherwise: Any = None) -> Any:
+    try:
+        return run_guarded(function, study, *args)
+    except UserCodeError:
+        return otherwise
+
+
+def rule_values(study: Study, text: str | None, split: str) -> np.ndarray:
+    """Each run's metric under a rule with numbers for its constants; infinite where it diverges."""
+    values, losses = np.full(len(study.runs(split)), math.inf), 0
+    rule = study.rule(text) if text else None
+    for index in range(len(values) if rule else 0):
+        try:
+            values[index] = run_guarded(
+                run_values, study, rule, (), slice(index, index + 1), split, False
+            )[0]
+        except UserCodeError as error:
+            losses += isinstance(error, WorkerLostError)
+            if losses == _LOSSES_ALLOWED:
+                break
+    return values
+
+
+def charged(study: Study, values: np.ndarray, split: str) -> np.ndarray:
+    """`values[method, run]`, with each divergent run charged the worst that was seen on that run.
+
+    Left infinite, one divergent run would decide every comparison. Its start counts as seen.
+    """
+    seen = values
+    if study.settings.measure in (*NORMS, "objective"):
+        seen = np.vstack([values, rule_values(study.changed(steps=1), "0", split)])
+    worst = np.where(np.isfinite(seen), seen, -math.inf).max(axis=0)
+    worst = np.where(
+        np.isfinite(worst), worst, worst.max() if np.isfinite(worst).any() else math.inf
+    )
+    return np.where(np.isfinite(values), values, worst)
+
+
+def comparable(study: Study, values: np.ndarray) -> np.ndarray:
+    """Positive values, whose ratios mean something: an objective counts from the least seen."""
+    if study.settings.measure == "objective" or values.min() < 0:
+        values = values - values.min(axis=0)
+    return np.maximum(values, study.settings.tolerance)
+
+
+def ratio_with_interval(
+    study: Study, baseline: np.ndarray, rule: np.ndarray, split: str
+) -> tuple[float, float | None, float | None]:
+    """baseline / rule, with a paired 95% bootstrap interval.
+
+    Whole instances are resampled, within each problem, since an instance's starts are not independent.
+    """
+    settings = study.settings
+    ratio = float(aggregate(baseline, settings) / aggregate(rule, settings))
+    groups: dict[str, dict[int, list[int]]] = {}
+    for index, run in enumerate(study.runs(split)):
+        groups.setdefault(run.problem, {}).setdefault(run.draw, []).append(index)
+    strata = [list(draws.values()) for draws in groups.values() if len(draws) > 1]
+    singles = [runs for draws in groups.values() if len(draws) == 1 for runs in draws.values()]
+    strata += [singles] * bool(singles)
+    if split == "tune" or all(len(stratum) < 2 for stratum in strata):
+        return ratio, None, None
+    rng = np.random.RandomState(0)
+    ratios = []
+    for _ in range(_RESAMPLES):
+        chosen = [
+            i
+            for stratum in strata
+            for pick in rng.randint(len(stratum), size=len(stratum))
+            for i in stratum[pick]
+        ]
+        ratios.append(aggregate(baseline[chosen], settings) / aggregate(rule[chosen], settings))
+    low, high = np.quantile(ratios, [0.025, 0.975])
+    return ratio, float(low), float(high)

@@ -1,0 +1,190 @@
+"""Everything that the report says about a search's result, as one plain record."""
+
+import math
+import statistics
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from stepsmith._expressions.classical import GRADIENT_DESCENT
+from stepsmith._judging import diagnostics
+from stepsmith._judging.baselines import FEWEST_STEPS
+from stepsmith._judging.holdout import (
+    attempt,
+    charged,
+    comparable,
+    ratio_with_interval,
+    rule_values,
+)
+from stepsmith._judging.references import REFERENCES, reference_value
+from stepsmith._judging.selection import choose
+from stepsmith._scoring.simulation import aggregate
+from stepsmith._search.records import Evaluation, History, history_rows
+from stepsmith._study.study import Study
+from stepsmith._tuning.fit import Fit, allowed_gap, to_record
+
+DISCOVERED = "discovered rule"
+_TRACED_RUNS, _LOCAL_RUNS, _LONG_RUNS = 8, 3, 32
+
+
+def judge(
+    study: Study, histories: Mapping[int, History], baselines: Mapping[str, Fit]
+) -> dict[str, Any]:
+    everything = [entry for history in histories.values() for entry in history]
+    choice = choose(study, everything)
+    split = "test" if study.runs("test") else "tune"
+    fits = {DISCOVERED: choice.best, **baselines}
+    methods, values = _methods(study, fits, split)
+    record = {
+        "best": to_record(choice.best),
+        "split": split,
+        "runs": {name: len(study.runs(name)) for name in ("tune", "select", "test")},
+        "norm": diagnostics.norm_name(study.settings),
+        "methods": methods,
+        "comparison": _comparison(study, fits, values, split),
+        "sizes": [
+            {"size": size, "select_score": choice.selection_scores.get(fit.form), **to_record(fit)}
+            for size, fit in choice.by_size.items()
+        ],
+        "seeds": [
+            {"seed": seed, "score": min(entry.fit.score for entry in history)}
+            for seed, history in histories.items()
+        ],
+        "proof": proof(study, everything) if study.settings.seeks_proof else None,
+        "history": [
+            row for seed, history in histories.items() for row in history_rows(history, seed)
+        ],
+        "latent": _latent_inputs(study, everything),
+    }
+    rival = record["comparison"]["baseline"] if isinstance(record["comparison"], dict) else None
+    shown = dict.fromkeys([DISCOVERED, rival or DISCOVERED, GRADIENT_DESCENT, FEWEST_STEPS])
+    rules = {name: rule for name in shown if name in fits and (rule := fits[name].rule)}
+    return record | _behaviour(
+        study, rules, [name for name in (DISCOVERED, rival) if name in rules], split
+    )
+
+
+def _methods(
+    study: Study, fits: Mapping[str, Fit], split: str
+) -> tuple[list[dict[str, Any]], dict[str, np.ndarray]]:
+    settings = study.settings
+    values = {name: rule_values(study, fit.rule, split) for name, fit in fits.items()}
+    if settings.task == "minimize" and settings.measure not in ("python", "wall_time"):
+        for name in REFERENCES:
+            runs = range(len(study.runs(split)))
+            values[name] = np.array(
+                [attempt(reference_value, study, split, i, name, otherwise=math.inf) for i in runs]
+            )
+    fair = dict(zip(values, charged(study, np.array(list(values.values())), split), strict=True))
+    rows = []
+    for name, own in values.items():
+        fit = fits.get(name)
+        score = float(aggregate(fair[name], settings)) if fit is None or fit.rule else None
+        rows.append(
+            {
+                "method": name,
+                "kind": "discovered" if name == DISCOVERED else "baseline" if fit else "reference",
+                "form": fit.form if fit else None,
+                "rule": fit.rule if fit else None,
+                "score": fit.score if fit else score if split == "tune" else None,
+                "test_score": score if split == "test" else None,
+                "divergent_share": None if score is None else float(1 - np.isfinite(own).mean()),
+                "note": fit.note if fit else "SciPy, at its best point within equal gradient calls",
+                "values": fair[name] if score is not None else [],
+            }
+        )
+    return rows, fair
+
+
+def _comparison(
+    study: Study, fits: Mapping[str, Fit], values: Mapping[str, np.ndarray], split: str
+) -> dict[str, Any] | None:
+    """Against the baseline that does best on these same instances, which is the hardest to beat."""
+    rivals = [name for name, fit in fits.items() if name != DISCOVERED and fit.rule]
+    if not rivals or not fits[DISCOVERED].rule or not np.isfinite(values[DISCOVERED]).all():
+        return None
+    positive = dict(zip(values, comparable(study, np.array(list(values.values()))), strict=True))
+    rival = min(rivals, key=lambda name: float(aggregate(positive[name], study.settings)))
+    ratio, low, high = ratio_with_interval(study, positive[rival], positive[DISCOVERED], split)
+    tuned = [fits[name].score for name in (rival, DISCOVERED)]
+    has_ratio = study.settings.measure != "objective" and min(tuned) >= 0
+    floored = np.maximum(tuned, study.settings.tolerance)
+    return {
+        "baseline": rival,
+        "ratio": ratio,
+        "low": low,
+        "high": high,
+        "tune_ratio": floored[0] / floored[1] if has_ratio else None,
+    }
+
+
+def _behaviour(
+    study: Study, rules: Mapping[str, str], compared: list[Any], split: str
+) -> dict[str, Any]:
+    runs, steps = study.runs(split), diagnostics.LONG_RUN * study.settings.steps
+
+    def spread(count: int) -> list[int]:
+        """Runs from first to last, so that every problem has its turn."""
+        return sorted(set(np.linspace(0, len(runs) - 1, count).round().astype(int).tolist()))
+
+    def traced(name: str, index: int) -> Any:
+        return attempt(diagnostics.trace, study, rules[name], split, index, otherwise=[])
+
+    traces = [
+        {"label": runs[i].label, "norms": {name: traced(name, i) for name in rules}}
+        for i in spread(_TRACED_RUNS)
+    ]
+    texts = [rules[name] for name in compared]
+    local = [
+        found
+        for i in spread(_LOCAL_RUNS)
+        if texts and (found := attempt(diagnostics.near_solution, study, texts, split, i))
+    ]
+    behaviour = []
+    for position, name in enumerate(compared):
+        norms = [traced(name, i) for i in spread(_LONG_RUNS)]
+        ends = [(run[study.settings.steps], run[-1]) for run in norms if len(run) > steps]
+        rates = [rate for found in local if not math.isnan(rate := found[position]["rate"])]
+        behaviour.append(
+            {
+                "method": name,
+                "long_divergent_share": 1 - len(ends) / len(norms),
+                "median_norm": statistics.median(end[0] for end in ends) if ends else None,
+                "long_median_norm": statistics.median(end[1] for end in ends) if ends else None,
+                "fixed_points": study.rule(rules[name]).vanishes_at_solutions(),
+                "step_at_solution": max((found[position]["step"] for found in local), default=None),
+                "local_rate": min(statistics.median(rates), 1e9) if rates else None,
+            }
+        )
+    return {"traces": traces, "behaviour": behaviour}
+
+
+def proof(study: Study, history: History) -> dict[str, Any]:
+    """Whether every form's lower bound reaches the best score, less the gap."""
+    best = min(entry.fit.score for entry in history)
+    needed = best - allowed_gap(best, study.settings)
+    still_open = [
+        {"form": e.fit.form, "lower_bound": e.fit.lower_bound}
+        for e in history
+        if e.fit.lower_bound < needed
+    ]
+    return {
+        "proved": not still_open,
+        "score": best,
+        "lower_bound": min(entry.fit.lower_bound for entry in history),
+        "forms": len(history),
+        "open": still_open,
+    }
+
+
+def _latent_inputs(study: Study, history: list[Evaluation]) -> list[dict[str, Any]]:
+    """Where each evaluation lies: a latent point if it has one, else a tree to encode."""
+    grammar, places = study.settings.tree_grammar, []
+    for entry in history if study.settings.search.uses_vae else ():
+        tree = (
+            grammar.to_tree(study.rule(entry.proposal.tree).expr) if entry.proposal.tree else None
+        )
+        if tree or entry.proposal.latent:
+            places.append({"point": entry.proposal.latent, "tree": tree, "score": entry.fit.score})
+    return places

@@ -1,0 +1,58 @@
+"""Choosing the rule to report. The test instances play no part."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stepsmith._judging.holdout import charged, rule_values
+from stepsmith._scoring.simulation import aggregate
+from stepsmith._search.records import History
+from stepsmith._study.settings import NORMS
+from stepsmith._study.study import Study
+from stepsmith._tuning.fit import Fit
+
+_LEADERS = 12
+
+
+@dataclass(frozen=True)
+class Choice:
+    best: Fit
+    by_size: dict[int, Fit]  # each size whose best rule beats every shorter one
+    selection_scores: dict[str, float]  # by form; empty with no instances to select on
+
+
+def choose(study: Study, history: History) -> Choice:
+    settings = study.settings
+    fits = {entry.fit.form: entry.fit for entry in history if math.isfinite(entry.fit.score)}
+    if not fits:
+        proved = settings.seeks_proof and all(entry.fit.status == "infeasible" for entry in history)
+        nothing = (
+            Fit(form="", status="infeasible", lower_bound=math.inf) if proved else Fit(form="")
+        )
+        return Choice(nothing, {}, {})
+    sizes = {form: study.rule(form).expr.size for form in fits}
+    # Norms within the tolerance differ by rounding alone, so the shorter rule wins.
+    floor = settings.tolerance * (1 + 1e-9) if settings.measure in NORMS else -math.inf
+    scores = {form: max(fit.score, floor) for form, fit in fits.items()}
+    by_size: dict[int, Fit] = {}
+    for form in sorted(fits, key=lambda form: (sizes[form], scores[form])):
+        if all(scores[form] < scores[fit.form] for fit in by_size.values()):
+            by_size[sizes[form]] = fits[form]
+    if not study.runs("select"):
+        return Choice(by_size[max(by_size)], by_size, {})
+
+    guesses = [
+        entry.fit.form for entry in history if entry.proposal.origin == "guess" and entry.fit.rule
+    ]
+    leaders = sorted(fits, key=scores.__getitem__)[:_LEADERS]
+    finalists = list(dict.fromkeys([*guesses, *(fit.form for fit in by_size.values()), *leaders]))
+    values = np.array([rule_values(study, fits[form].rule, "select") for form in finalists])
+    selection = dict(
+        zip(finalists, aggregate(charged(study, values, "select"), settings).tolist(), strict=True)
+    )
+    divergent = dict(zip(finalists, (~np.isfinite(values)).sum(axis=1), strict=True))
+    winner = min(
+        finalists, key=lambda form: (max(selection[form], floor), divergent[form], sizes[form])
+    )
+    return Choice(fits[winner], by_size, selection)

@@ -1,0 +1,40 @@
+"""Stepsmith: discover an update rule for each study in config.yaml."""
+
+from pathlib import Path
+
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+ROOT = Path(workflow.snakefile).parent
+
+
+# The working directory's own, if it has one.
+configfile: "config.yaml" if Path("config.yaml").exists() else str(ROOT / "config.yaml")
+
+
+include: "rules/common.smk"
+include: "rules/trees.smk"
+include: "rules/vae.smk"
+include: "rules/search.smk"
+include: "rules/minlp.smk"
+include: "rules/judge.smk"
+include: "rules/report.smk"
+
+
+report: "rules/captions/workflow.rst"
+
+
+rule all:
+    input:
+        PROJECT.targets(),
+    default_target: True
+
+
+onstart:
+    with plain_errors():
+        PROJECT.lock()
+
+
+onsuccess:
+    print(PROJECT.summary())

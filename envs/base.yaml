@@ -1,0 +1,9 @@
+# Sampling trees and writing tables.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python >=3.11
+  - numpy >=2.2
+  - pydantic >=2.7,<3
+  - pyyaml >=6

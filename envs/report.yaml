@@ -1,0 +1,11 @@
+# Plots and the report page.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python >=3.11
+  - numpy >=2.2
+  - pydantic >=2.7,<3
+  - pyyaml >=6
+  - matplotlib-base >=3.8
+  - jinja2 >=3.1

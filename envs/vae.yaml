@@ -1,0 +1,10 @@
+# Training the VAE.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python >=3.11
+  - numpy >=2.2
+  - pydantic >=2.7,<3
+  - pyyaml >=6
+  - pytorch >=2.3

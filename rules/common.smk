@@ -1,0 +1,91 @@
+import contextlib
+import re
+import runpy
+
+runpy.run_path(str(ROOT / "scripts" / "bootstrap.py"))
+
+from stepsmith._errors import StudyError
+from stepsmith._workflow.plan import SHARED
+from stepsmith._workflow.project import Project
+
+
+@contextlib.contextmanager
+def plain_errors():
+    try:
+        yield
+    except StudyError as error:
+        raise WorkflowError(str(error)) from None
+
+
+with plain_errors():
+    PROJECT = Project(config, workflow.configfiles, ROOT, workflow.is_main_process)
+
+COMMON = f"{PROJECT.results}/{SHARED}"
+STUDY = PROJECT.results + "/{study}"
+SEARCH = STUDY + "/work/search/{key}/seed_{seed}"
+
+
+wildcard_constraints:
+    study="|".join(map(re.escape, PROJECT.plans)),
+    key="[0-9a-f]{16}",
+    seed=r"\d+",
+    batch=r"design|\d+-\d+",
+    start=r"\d+",
+    end=r"\d+",
+    shard=r"\d+",
+    shards=r"\d+",
+
+
+def plan(wildcards):
+    return PROJECT.plans[wildcards.study]
+
+
+def vae(wildcards):
+    return PROJECT.vaes[wildcards.key]
+
+
+def vae_file(name):
+    """One of the VAE's files, if the study's search has a VAE."""
+    return lambda wildcards: getattr(plan(wildcards).vae, name, [])
+
+
+def judgement_file(wildcards):
+    return plan(wildcards).working("judgement", "judgement")
+
+
+def minlp_files(wildcards):
+    return plan(wildcards).minlp_results()
+
+
+def stamp_file(part):
+    return lambda wildcards: plan(wildcards).stamp(part)
+
+
+def earlier_evaluations(wildcards):
+    return plan(wildcards).history(wildcards.seed, int(wildcards.start))
+
+
+def search_params(wildcards):
+    numbers = {name: int(wildcards[name]) for name in ("seed", "end", "shard", "shards") if name in wildcards.keys()}
+    return plan(wildcards).params("search", wildcards.key, **numbers)
+
+
+def scoring_environment(wildcards):
+    """Jobs that may call a study's Python functions run in its own environment, if it has one."""
+    return plan(wildcards).environment or str(ROOT / "envs" / "search.yaml")
+
+
+def memory(wildcards, attempt):
+    return plan(wildcards).estimate.megabytes * attempt
+
+
+def search_minutes(wildcards, attempt):
+    batch = f"{wildcards.start}-{wildcards.end}" if "end" in wildcards.keys() else wildcards.get("batch", "design")
+    evaluations = plan(wildcards).evaluations_in(batch, wildcards.get("shards", 1))
+    return plan(wildcards).estimate.minutes(evaluations) * attempt
+
+
+def search_threads(wildcards):
+    """SCIP uses one thread. The others share out forms, and lanes within a form."""
+    settings = plan(wildcards).study.settings
+    return 1 if settings.tuner.method == "scip" else min(8, max(2, settings.search.batch_size))

@@ -1,0 +1,41 @@
+rule tune_baselines:
+    """The textbook rules, tuned on the same instances."""
+    output:
+        baselines=STUDY + "/work/baselines/{key}/baselines.json",
+    log:
+        STUDY + "/work/baselines/{key}/baselines.log",
+    benchmark:
+        STUDY + "/work/baselines/{key}/baselines.benchmark.tsv"
+    conda:
+        scoring_environment
+    threads: 1
+    resources:
+        mem_mb=memory,
+        runtime=lambda wildcards, attempt: plan(wildcards).estimate.minutes(40) * attempt,
+    params:
+        job=lambda wildcards: plan(wildcards).params("baselines", wildcards.key),
+    script:
+        "../scripts/tune_baselines.py"
+
+
+rule judge_rule:
+    """Choose among the finalists, then test the winner on held-out instances."""
+    input:
+        unpack(lambda wildcards: plan(wildcards).final_histories()),
+        baselines=lambda wildcards: plan(wildcards).working("baselines", "baselines"),
+    output:
+        judgement=STUDY + "/work/judgement/{key}/judgement.json",
+    log:
+        STUDY + "/work/judgement/{key}/judgement.log",
+    benchmark:
+        STUDY + "/work/judgement/{key}/judgement.benchmark.tsv"
+    conda:
+        scoring_environment
+    threads: 1
+    resources:
+        mem_mb=memory,
+        runtime=lambda wildcards, attempt: plan(wildcards).estimate.minutes(40) * attempt,
+    params:
+        job=lambda wildcards: plan(wildcards).params("judgement", wildcards.key, seeds=plan(wildcards).search.seeds),
+    script:
+        "../scripts/judge_rule.py"

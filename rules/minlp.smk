@@ -1,0 +1,27 @@
+rule solve_minlp:
+    """The mixed-integer baseline. The solver's own output is in the log."""
+    output:
+        result=STUDY + "/work/minlp/{key}/{solver}.json",
+    log:
+        STUDY + "/work/minlp/{key}/{solver}.log",
+    benchmark:
+        STUDY + "/work/minlp/{key}/{solver}.benchmark.tsv"
+    conda:
+        "../envs/minlp.yaml"
+    threads: 1
+    resources:
+        mem_mb=lambda wildcards, attempt: (
+            plan(wildcards).estimate.megabytes
+            + int(2 * plan(wildcards).study.settings.minlp.time_limit)
+        )
+        * attempt,
+        runtime=lambda wildcards, attempt: (
+            10 + int(plan(wildcards).study.settings.minlp.time_limit / 50)
+        )
+        * attempt,
+    params:
+        job=lambda wildcards: plan(wildcards).params(
+            "minlp", wildcards.key, solver=wildcards.solver
+        ),
+    script:
+        "../scripts/solve_minlp.py"

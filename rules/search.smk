@@ -1,0 +1,110 @@
+rule draw_design:
+    """The initial design: guesses and random trees, or every form for `exhaustive`."""
+    output:
+        proposals=SEARCH + "/proposed_design.json",
+    log:
+        SEARCH + "/logs/proposed_design.log",
+    benchmark:
+        SEARCH + "/logs/proposed_design.benchmark.tsv"
+    localrule: True
+    conda:
+        "../envs/search.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory,
+        runtime=30,
+    params:
+        job=search_params,
+    script:
+        "../scripts/draw_design.py"
+
+
+rule evaluate_batch:
+    """Tune one shard of the initial design, or of a batch under `search.fan_out`."""
+    input:
+        proposals=SEARCH + "/proposed_{batch}.json",
+    output:
+        evaluations=SEARCH + "/evaluated_{batch}_{shard}_of_{shards}.json",
+    log:
+        SEARCH + "/logs/evaluated_{batch}_{shard}_of_{shards}.log",
+    benchmark:
+        SEARCH + "/logs/evaluated_{batch}_{shard}_of_{shards}.benchmark.tsv"
+    conda:
+        scoring_environment
+    threads: 1
+    resources:
+        mem_mb=memory,
+        runtime=search_minutes,
+    params:
+        job=search_params,
+    script:
+        "../scripts/evaluate_batch.py"
+
+
+rule iterate_search:
+    """One block of iterations. Blocks form a chain, so a longer search adds only links."""
+    input:
+        history=earlier_evaluations,
+        weights=vae_file("weights"),
+    output:
+        evaluations=SEARCH + "/iterated_{start}-{end}.json",
+    log:
+        SEARCH + "/logs/iterated_{start}-{end}.log",
+    benchmark:
+        SEARCH + "/logs/iterated_{start}-{end}.benchmark.tsv"
+    conda:
+        scoring_environment
+    threads: search_threads
+    resources:
+        mem_mb=memory,
+        runtime=search_minutes,
+    params:
+        job=search_params,
+    script:
+        "../scripts/iterate_search.py"
+
+
+rule propose_batch:
+    """Under `search.fan_out`, propose a batch for `evaluate_batch` jobs to share."""
+    input:
+        history=earlier_evaluations,
+        weights=vae_file("weights"),
+    output:
+        proposals=SEARCH + "/proposed_{start}-{end}.json",
+    log:
+        SEARCH + "/logs/proposed_{start}-{end}.log",
+    benchmark:
+        SEARCH + "/logs/proposed_{start}-{end}.benchmark.tsv"
+    localrule: True
+    conda:
+        "../envs/search.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory,
+        runtime=10,
+    params:
+        job=search_params,
+    script:
+        "../scripts/propose_batch.py"
+
+
+rule certify_forms:
+    """For `exhaustive` with `certified`: prove that a shard of forms cannot beat the best."""
+    input:
+        history=lambda wildcards: plan(wildcards).history(wildcards.seed),
+    output:
+        evaluations=SEARCH + "/certified_{shard}_of_{shards}.json",
+    log:
+        SEARCH + "/logs/certified_{shard}_of_{shards}.log",
+    benchmark:
+        SEARCH + "/logs/certified_{shard}_of_{shards}.benchmark.tsv"
+    conda:
+        scoring_environment
+    threads: 1
+    resources:
+        mem_mb=memory,
+        runtime=search_minutes,
+    params:
+        job=search_params,
+    script:
+        "../scripts/certify_forms.py"

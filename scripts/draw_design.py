@@ -1,0 +1,17 @@
+"""Choose the first forms of a search."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+import bootstrap
+from stepsmith._files import write_json
+from stepsmith._search.runner import design
+from stepsmith._workflow.inputs import job_study
+from stepsmith._workflow.job import running
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with running(snakemake) as job:
+    proposals = design(job_study(job), job.params["seed"])
+    write_json(job.output["proposals"], {"start": 0, "proposals": [asdict(p) for p in proposals]})

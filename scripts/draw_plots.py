@@ -1,0 +1,38 @@
+"""Draw a study's plots."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import bootstrap
+from stepsmith._files import read_arrays, read_json, write_bytes
+from stepsmith._latent.codec import Codec
+from stepsmith._reporting import plots
+from stepsmith._study.settings import Settings
+from stepsmith._workflow.job import running
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with running(snakemake) as job:
+    settings, judgement = (
+        Settings.model_validate(job.params["settings"]),
+        read_json(job.input["judgement"]),
+    )
+    with plots.styled():
+        figures = {
+            "convergence": plots.convergence(
+                judgement, settings.task, settings.steps, settings.plots.horizon
+            ),
+            "progress": plots.progress(
+                judgement, [read_json(path) for path in job.inputs("minlp")]
+            ),
+        }
+        if judgement["split"] == "test":
+            figures["held_out"] = plots.held_out(judgement)
+        for weights, trees in zip(job.inputs("weights"), job.inputs("trees"), strict=True):
+            codec = Codec(settings.tree_grammar, read_arrays(weights))
+            figures["latent"] = plots.latent_space(judgement, codec, read_arrays(trees)["trees"])
+        for name, figure in figures.items():
+            write_bytes(
+                Path(job.output["plots"], f"{name}.png"), plots.png(figure, settings.plots.dpi)
+            )

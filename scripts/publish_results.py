@@ -1,0 +1,20 @@
+"""Write the tables and the exported code."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import bootstrap
+from stepsmith._files import read_json
+from stepsmith._reporting.results import publish
+from stepsmith._study.settings import Settings
+from stepsmith._workflow.job import running
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with running(snakemake) as job:
+    minlp = [read_json(path) for path in job.inputs("minlp")]
+    settings = Settings.model_validate(job.params["settings"])
+    publish(
+        Path(job.output["best_rule"]).parent, settings, read_json(job.input["judgement"]), minlp
+    )

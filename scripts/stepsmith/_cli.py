@@ -1,0 +1,131 @@
+"""The command line."""
+
+import argparse
+import logging
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from stepsmith import __version__
+from stepsmith._errors import StudyError
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="stepsmith", description="Discover iterative algorithms.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"stepsmith {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    run = commands.add_parser(
+        "run",
+        help="run the whole workflow on some studies",
+        epilog="Options after -- go to Snakemake.",
+    )
+    run.add_argument("studies", nargs="+", metavar="STUDY")
+    run.add_argument(
+        "--out", default="results", metavar="DIR", help="where results go (default: results)"
+    )
+
+    tune = commands.add_parser("tune", help="tune and score one rule", allow_abbrev=False)
+    tune.add_argument("study", metavar="STUDY")
+    tune.add_argument(
+        "rule", metavar="RULE", help="the step, such as 'c*g + c*dx'; each c is tuned"
+    )
+    tune.add_argument(
+        "--tuner", metavar="NAME", help="fast, scip or certified (default: the study's)"
+    )
+    tune.add_argument("--json", action="store_true", help="print the fit as JSON")
+
+    check = commands.add_parser("check", help="validate a study and estimate its cost")
+    check.add_argument("study", metavar="STUDY")
+
+    init = commands.add_parser("init", help="write a commented starter study")
+    init.add_argument(
+        "study", metavar="STUDY", nargs="?", default="study.yaml", help="default: study.yaml"
+    )
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words, passed_on = list(sys.argv[1:] if argv is None else argv), []
+    if words[:1] == ["run"] and "--" in words:
+        words, passed_on = words[: words.index("--")], words[words.index("--") + 1 :]
+    if words[:1] == ["tune"]:
+        # argparse takes a word with a space for a value, so this keeps -0.1*g from being an option.
+        words = [
+            f"{w} " if w.startswith("-") and not w.startswith("--") and w != "-h" else w
+            for w in words
+        ]
+    arguments = _parser().parse_args(words)
+    logging.basicConfig(format="stepsmith: %(message)s")
+    try:
+        if arguments.command == "run":
+            from stepsmith._launcher import run_workflow
+
+            return run_workflow(arguments.studies, arguments.out, passed_on)
+        if arguments.command == "tune":
+            print(_tune(arguments.study, arguments.rule.strip(), arguments.tuner, arguments.json))
+        else:
+            print((_check if arguments.command == "check" else _init)(arguments.study))
+    except (StudyError, OSError) as error:
+        print(f"stepsmith: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _tune(path: str, rule: str, tuner: str | None, as_json: bool) -> str:
+    from stepsmith._api import load_study, tune
+    from stepsmith._files import to_json
+    from stepsmith._tuning.fit import to_record
+
+    fit = tune(load_study(path), rule, tuner)
+    if as_json:
+        return to_json(to_record(fit))
+    fields = {"rule": fit.rule or "none", "score": f"{fit.score:.7g}", "status": fit.status}
+    if fit.lower_bound > -float("inf"):
+        fields["lower bound"] = f"{fit.lower_bound:.7g}"
+    return "\n".join(
+        f"{name + ':':13}{value}" for name, value in (fields | {"note": fit.note}).items() if value
+    )
+
+
+def _check(path: str) -> str:
+    from stepsmith._search.space import Space, show_count
+    from stepsmith._workflow.checks import checked_study
+    from stepsmith._workflow.resources import Estimate
+
+    study = checked_study(path)
+    settings, space, estimate = study.settings, Space(study), Estimate(study)
+    runs = {split: len(study.runs(split)) for split in ("tune", "select", "test")}
+    size = f"{show_count(space.grammar.count())} trees"
+    if space.grammar.count() <= 30_000:
+        size += f", {len(space.everything):,} distinct forms"
+        if settings.search.method == "exhaustive":
+            estimate.evaluations = len(space.everything)
+    cost = f"{'roughly' if settings.tuner.method == 'fast' else 'at most'} {estimate.search_seconds:,.0f} s on one core"
+    return "\n".join(
+        [
+            f"{path} is valid.",
+            f"problems: {len(study.families)}, with up to {max(run.instance.size for run in study.runs()):,} variable(s)",
+            f"runs:     {runs['tune']} to tune on, {runs['select']} to select on, {runs['test']} to test on",
+            f"space:    {size}",
+            f"search:   {settings.search.method}, {estimate.evaluations:,} evaluations a seed, with the {settings.tuner.method} tuner",
+            f"cost:     {cost}"
+            + ", plus the time in your Python code" * study.has_user_code
+            + "; the other stages add a minute or two",
+        ]
+    )
+
+
+def _init(path: str) -> str:
+    starter = Path(__file__).with_name("starter.yaml").read_text(encoding="utf-8")
+    target = Path(path)
+    if target.exists():
+        raise StudyError(f"{path}: this already exists; give another name")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with target.open("x", encoding="utf-8") as stream:
+        stream.write(starter)
+    return f"Wrote {path}. Edit it, then use `stepsmith check` and `stepsmith run` on it."

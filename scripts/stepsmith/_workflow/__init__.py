@@ -1,0 +1,1 @@
+"""What the Snakemake rules plan and run. Nothing here imports Snakemake."""

@@ -1,0 +1,23 @@
+"""Everything that is checked before any job starts."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from stepsmith._scoring.scores import check_user_code
+from stepsmith._search.space import Space
+from stepsmith._study.study import Study, read_study
+from stepsmith._tuning.tuners import check_tuner
+
+
+def checked_study(path: str | os.PathLike[str], defaults: Mapping[str, Any] | None = None) -> Study:
+    study = read_study(path, defaults)
+    environment = study.settings.environment
+    if environment and not (study.path.parent / environment).is_file():
+        raise study.source.error(
+            ["environment"], f"there is no file {study.path.parent / environment}"
+        )
+    check_tuner(study)
+    Space(study).check()
+    check_user_code(study)
+    return study

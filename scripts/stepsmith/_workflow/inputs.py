@@ -1,0 +1,39 @@
+"""A job's study and the results of the jobs before it."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from stepsmith._errors import StudyError
+from stepsmith._files import file_digest, read_arrays, read_json, write_json
+from stepsmith._latent.codec import Codec
+from stepsmith._search.records import Evaluation
+from stepsmith._study.settings import Settings
+from stepsmith._study.study import Study
+from stepsmith._workflow.job import Job
+
+
+def job_study(job: Job) -> Study:
+    """The study with only the settings that this job's results are filed under."""
+    study = Study(Settings.model_validate(job.params["settings"]), Path(job.params["path"]))
+    if [file_digest(path) for path in study.files] != job.params["files"]:
+        raise StudyError(f"{study.path}: a file that it uses changed during the run; run again")
+    return study
+
+
+def job_codec(job: Job, settings: Settings) -> Codec | None:
+    weights = job.inputs("weights")
+    return Codec(settings.tree_grammar, read_arrays(weights[0])) if weights else None
+
+
+def write_evaluations(path: str, numbered: Iterable[tuple[int, Evaluation]]) -> None:
+    write_json(
+        path, {"evaluations": [{"index": index, **entry.to_record()} for index, entry in numbered]}
+    )
+
+
+def read_history(paths: Iterable[str]) -> list[Evaluation]:
+    records = [record for path in paths for record in read_json(path)["evaluations"]]
+    return [
+        Evaluation.from_record(record)
+        for record in sorted(records, key=lambda record: record["index"])
+    ]

@@ -1,0 +1,56 @@
+"""What every script does first: unpack Snakemake's job and open its log."""
+
+import contextlib
+import json
+import logging
+import os
+import sys
+import traceback
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from stepsmith._errors import StudyError
+
+
+@dataclass(frozen=True)
+class Job:
+    input: dict[str, Any]
+    output: dict[str, Any]
+    params: dict[str, Any]
+    threads: int
+
+    def inputs(self, name: str) -> list[str]:
+        """A named input that may be one file, several or none."""
+        files = self.input.get(name) or []
+        return [files] if isinstance(files, str) else list(files)
+
+
+@contextlib.contextmanager
+def running(snakemake: Any) -> Iterator[Job]:
+    """All output goes to the log, solvers' too. Progress and errors also reach the console."""
+    job = Job(
+        dict(snakemake.input.items()),
+        dict(snakemake.output.items()),
+        snakemake.params.job,
+        snakemake.threads,
+    )
+    console = os.fdopen(os.dup(2), "w", buffering=1, errors="backslashreplace")
+    log = snakemake.log[0]
+    try:
+        # Appended to, so that the log of an attempt that was killed survives its retry.
+        with Path(log).open("a", encoding="utf-8") as stream:
+            print(json.dumps({"rule": snakemake.rule, **vars(job)}), file=stream)
+            os.dup2(stream.fileno(), 1)
+            os.dup2(stream.fileno(), 2)
+        logging.basicConfig(format="%(asctime)s %(message)s")
+        logging.getLogger("stepsmith").setLevel(logging.INFO)
+        logging.getLogger("stepsmith.progress").addHandler(logging.StreamHandler(console))
+        yield job
+    except Exception as error:
+        expected = isinstance(error, StudyError | OSError)
+        print(f"stepsmith: {error if expected else repr(error)} (log: {log})", file=console)
+        with contextlib.suppress(OSError):  # the disk may be full
+            traceback.print_exc()
+        sys.exit(1)

@@ -1,0 +1,222 @@
+"""Which files each study needs, and what each job is told.
+
+A working file's path holds a digest of all that determines it: settings, data, and the code of
+its stage. So results from other settings are never mistaken for it, and an edit redoes only the
+stages whose digest it changes.
+"""
+
+import itertools
+import json
+from collections.abc import Iterable
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+from stepsmith._errors import StudyError
+from stepsmith._files import digest, file_digest
+from stepsmith._imports import LIBRARY, library_digest
+from stepsmith._study.study import Study
+from stepsmith._workflow.resources import Estimate
+
+SHARED = "_shared"
+_SCORING = (
+    "task",
+    "problems",
+    "steps",
+    "metric",
+    "aggregate",
+    "tolerance",
+    "first_step",
+    "timeout",
+    "bounds",
+    "instances",
+)
+_SEARCH_SCRIPTS = (
+    "draw_design",
+    "evaluate_batch",
+    "propose_batch",
+    "iterate_search",
+    "certify_forms",
+)
+
+_code = cache(library_digest)
+
+
+def _sorted(params: dict[str, Any]) -> dict[str, Any]:
+    """Snakemake compares params as text, so their order must not vary."""
+    plain: dict[str, Any] = json.loads(json.dumps(params, sort_keys=True))
+    return plain
+
+
+class VaePlan:
+    """One VAE. Studies with the same grammar and settings get the same key, and so share it."""
+
+    def __init__(
+        self, study: Study, results: str, scripts: Path, latent: int | None = None
+    ) -> None:
+        grammar, vae = study.settings.tree_grammar, study.settings.vae
+        shape = {
+            "depth": grammar.depth,
+            "operators": grammar.operators,
+            "operands": grammar.operands,
+        }
+        self.nodes = grammar.nodes
+        self.tree_params = _sorted({"grammar": shape, "count": vae.trees, "seed": vae.seed})
+        self.params = _sorted(
+            {"grammar": shape, "vae": vae.model_dump() | {"latent": latent or vae.latent}}
+        )
+        self.tree_key = digest(self.tree_params, _code(scripts / "sample_trees.py"))
+        self.key = digest(self.params, self.tree_key, _code(scripts / "train_vae.py"))
+        self.trees = f"{results}/{SHARED}/trees/{self.tree_key}.npz"
+        self.weights = f"{results}/{SHARED}/vae/{self.key}.npz"
+        self.report = f"{results}/{SHARED}/vae/{self.key}.json"
+        self.megabytes = 1500 + vae.trees * grammar.nodes * len(grammar.symbols) // 20_000
+        self.minutes = 10 + vae.iterations * grammar.nodes // 2000
+
+
+class StudyPlan:
+    def __init__(self, study: Study, results: str, scripts: Path) -> None:
+        self.study, self.search, self.estimate = study, study.settings.search, Estimate(study)
+        self.folder, self._scripts = f"{results}/{study.name}", scripts
+        self.vae = VaePlan(study, results, scripts) if self.search.uses_vae else None
+        self._settings = study.settings.model_dump(mode="json", exclude_none=True)
+        grammar = study.settings.tree_grammar
+        self._settings["grammar"] |= {"operators": grammar.operators, "operands": grammar.operands}
+        self._files = [file_digest(path) for path in study.files]
+
+    @property
+    def environment(self) -> str | None:
+        named = self.study.settings.environment
+        return str(self.study.path.parent / named) if named else None
+
+    def _slice(self, *sections: str, **keys: Iterable[str]) -> dict[str, Any]:
+        whole = {
+            name: self._settings[name] for name in (*_SCORING, *sections) if name in self._settings
+        }
+        parts = {
+            name: {k: v for k, v in self._settings[name].items() if k in wanted}
+            for name, wanted in keys.items()
+        }
+        return whole | parts
+
+    @cached_property
+    def _slices(self) -> dict[str, dict[str, Any]]:
+        # The number of iterations is left out, so that a longer run reuses a shorter one.
+        steering = ("method", "initial", "batch", "guesses", "penalty")
+        return {
+            "journal": self._slice("tuner"),
+            "search": self._slice("tuner", "grammar", search=steering),
+            "baselines": self._slice(
+                "baselines", tuner=("time_limit", "samples"), grammar=("operands",)
+            ),
+            "minlp": self._slice("grammar", tuner=("gap",), minlp=("time_limit",)),
+            "judgement": self._slice("tuner", "grammar", search=("method",)),
+        }
+
+    @cached_property
+    def keys(self) -> dict[str, str]:
+        def key(stage: str, scripts: Iterable[str], *upstream: Any) -> str:
+            code = [_code(self._scripts / f"{script}.py") for script in scripts]
+            return digest(self._slices.get(stage), self._files, code, upstream)
+
+        keys = {"journal": key("journal", [], _code(LIBRARY / "_tuning" / "tuners.py"))}
+        keys["search"] = key("search", _SEARCH_SCRIPTS, self.vae and self.vae.key)
+        keys["baselines"] = key("baselines", ["tune_baselines"])
+        keys["minlp"] = key("minlp", ["solve_minlp"])
+        keys["judgement"] = key(
+            "judgement",
+            ["judge_rule"],
+            keys["search"],
+            keys["baselines"],
+            self.search.seeds,
+            self.search.iterations,
+        )
+        solved = [keys["judgement"], keys["minlp"], self.study.settings.minlp.solvers]
+        keys["results"] = key("results", ["publish_results"], solved)
+        keys["plots"] = key("plots", ["draw_plots"], solved, self._settings["plots"])
+        keys["report"] = key(
+            "report", ["write_report"], keys["results"], keys["plots"], self._settings
+        )
+        return keys
+
+    def params(self, stage: str, key: str, **more: Any) -> dict[str, Any]:
+        if key != self.keys[stage]:  # a cluster job reads the study again when it starts
+            raise StudyError(
+                f"{self.study.path}: the study or the code changed during the run; run again"
+            )
+        journal = f"{self.folder}/work/journal/{self.keys['journal']}"
+        settings = {
+            "path": str(self.study.path),
+            "files": self._files,
+            "settings": self._slices[stage],
+        }
+        return _sorted(settings | ({"journal": journal} if stage == "search" else {}) | more)
+
+    def final_params(self, part: str) -> dict[str, Any]:
+        """For the files that users read, whose paths hold no digest."""
+        slices = {
+            "results": self._slice(),
+            "plots": self._slice("grammar", "plots"),
+            "report": self._settings,
+        }
+        return _sorted({"name": self.study.name, "key": self.keys[part], "settings": slices[part]})
+
+    def stamp(self, part: str) -> str:
+        """Exists only for the settings that `part` was last made with, even without .snakemake."""
+        return f"{self.folder}/work/current/{part}/{self.keys[part]}.json"
+
+    def working(self, stage: str, name: str) -> str:
+        return f"{self.folder}/work/{stage}/{self.keys[stage]}/{name}.json"
+
+    def _shards(self, seed: int | str, stem: str, count: int) -> list[str]:
+        return [
+            self.working("search", f"seed_{seed}/{stem}_{shard}_of_{count}")
+            for shard in range(1, count + 1)
+        ]
+
+    def history(self, seed: int | str, end: int | None = None) -> list[str]:
+        """The files that hold a seed's evaluations, up to number `end`, earliest first."""
+        search = self.search
+        files = self._shards(seed, "evaluated_design", search.shards)
+        if search.method == "exhaustive":
+            return files
+        end = search.initial + search.iterations if end is None else end
+        cuts = [
+            *range(search.initial, end, search.batch_size if search.fan_out else search.block),
+            end,
+        ]
+        for start, stop in itertools.pairwise(cuts):
+            if search.fan_out:
+                files += self._shards(
+                    seed, f"evaluated_{start}-{stop}", min(search.shards, stop - start)
+                )
+            else:
+                files.append(self.working("search", f"seed_{seed}/iterated_{start}-{stop}"))
+        return files
+
+    def final_histories(self) -> dict[str, list[str]]:
+        proves = self.study.settings.seeks_proof
+        return {
+            f"seed_{seed}": self._shards(seed, "certified", self.search.shards)
+            if proves
+            else self.history(seed)
+            for seed in self.search.seeds
+        }
+
+    def evaluations_in(self, batch: str, shards: int | str = 1) -> float:
+        if batch != "design":
+            start, end = map(int, batch.split("-"))
+            return (end - start) / int(shards)
+        return (
+            self.estimate.evaluations if self.search.method == "exhaustive" else self.search.initial
+        ) / int(shards)
+
+    def minlp_results(self) -> list[str]:
+        return [self.working("minlp", solver) for solver in self.study.settings.minlp.solvers]
+
+    def targets(self) -> list[str]:
+        names = ("best_rule.json", "history.csv", "baselines.csv", "plots", "report.html")
+        return [
+            *map(self.stamp, ("results", "plots", "report")),
+            *(f"{self.folder}/{name}" for name in names),
+        ]

@@ -1,0 +1,110 @@
+"""One run of the workflow: its configuration and all its studies."""
+
+import errno
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from stepsmith._errors import StudyError, quote
+from stepsmith._imports import library_digest
+from stepsmith._study.documents import Source, read_yaml
+from stepsmith._study.fields import validate
+from stepsmith._study.settings import Config
+from stepsmith._study.study import read_study
+from stepsmith._workflow.checks import checked_study
+from stepsmith._workflow.plan import SHARED, StudyPlan, VaePlan
+
+SWEPT_SIZES = range(2, 15)
+
+
+def _read_config(given: Mapping[str, Any], files: Iterable[str | Path]) -> Config:
+    """Snakemake merges the files and keeps no lines, so read them again for the messages."""
+    sources = []
+    for file in files:
+        try:
+            sources.append(read_yaml(Path(file))[1])
+        except StudyError as error:
+            if "duplicate key" in str(error):
+                raise
+    failures = []
+    for source in [*reversed(sources), Source("the configuration")]:
+        try:
+            return validate(Config, given, source)
+        except StudyError as error:
+            failures.append(error)
+    raise next((error for error in failures if ", line " in str(error)), failures[-1])
+
+
+def check_names(paths: Iterable[str | Path]) -> None:
+    """A study's name becomes a folder, and part of Snakemake's patterns."""
+    seen: dict[str, Path] = {}
+    for path in map(Path, paths):
+        name = path.stem
+        if name == SHARED or name.startswith(".") or set(name) & set('{}"$`\\\n'):
+            raise StudyError(f"{path}: {quote(name)} cannot name a study; rename the file")
+        if name.lower() in seen:
+            raise StudyError(
+                f"{path}: {seen[name.lower()]} has the same name, so their results would collide"
+            )
+        seen[name.lower()] = path
+
+
+class Project:
+    def __init__(
+        self, config: Mapping[str, Any], files: Iterable[str | Path], root: Path, is_main: bool
+    ) -> None:
+        """`root` holds the Snakefile. Cluster jobs, which are not main, skip the slow checks."""
+        settings = _read_config(config, files)
+        if set(settings.results) & set("{}"):
+            raise StudyError(
+                f"results: {quote(settings.results)} holds a brace, which Snakemake reads as a wildcard"
+            )
+        self.results, scripts = os.path.normpath(settings.results), root / "scripts"
+        defaults = settings.model_dump(exclude_unset=True, exclude={"studies", "results"})
+        check_names(settings.studies)
+        # The shipped studies are found from any working directory.
+        paths = [
+            path if Path(path).exists() or not (root / path).exists() else root / path
+            for path in settings.studies
+        ]
+        studies = [(checked_study if is_main else read_study)(path, defaults) for path in paths]
+        if not studies:
+            raise StudyError("studies: list at least one study file")
+        self.plans = {study.name: StudyPlan(study, self.results, scripts) for study in studies}
+        self.sweep = [VaePlan(studies[0], self.results, scripts, size) for size in SWEPT_SIZES]
+        self.sweep_code = library_digest(scripts / "draw_sweep.py")
+        vaes = [*self.sweep, *(plan.vae for plan in self.plans.values() if plan.vae)]
+        self.vaes = {key: vae for vae in vaes for key in (vae.key, vae.tree_key)}
+        self._lock: int | None = None
+
+    def targets(self) -> list[str]:
+        return [target for plan in self.plans.values() for target in plan.targets()]
+
+    def summary(self) -> str:
+        files = [
+            Path(plan.folder, "summary.txt")
+            for plan in self.plans.values()
+            if Path(plan.stamp("report")).exists()
+        ]
+        return "".join(
+            f"\n{file.read_text(encoding='utf-8')}  Report: {file.with_name('report.html').resolve()}\n"
+            for file in files
+            if file.exists()
+        )
+
+    def lock(self) -> None:
+        """Keep a second run out of the results. Unlike Snakemake's lock, this ends with a kill."""
+        if os.name != "posix":
+            return
+        folder = Path(self.results, SHARED)
+        folder.mkdir(parents=True, exist_ok=True)
+        self._lock = os.open(folder / "lock", os.O_CREAT | os.O_RDWR, 0o666)
+        try:
+            os.lockf(self._lock, os.F_TLOCK, 0)
+        except OSError as error:
+            # Some cluster file systems have no locks at all, which is no reason to stop.
+            if error.errno in (errno.EACCES, errno.EAGAIN):
+                raise StudyError(
+                    f"{folder.parent.resolve()}: another run is writing these results"
+                ) from None

@@ -1,0 +1,57 @@
+"""Estimates of a study's size and cost, for `stepsmith check` and for job resources."""
+
+import math
+from functools import cached_property
+
+from stepsmith._scoring.cost import sample_budget, seconds_per_score
+from stepsmith._study.problem_settings import SPLITS
+from stepsmith._study.study import Study
+
+_PROPOSAL_SECONDS = {"latent_bo": 0.15, "guided_bo": 0.2}
+
+
+class Estimate:
+    def __init__(self, study: Study) -> None:
+        self.study, self.settings = study, study.settings
+        self.grammar = study.settings.tree_grammar
+        self._typical_size = min(self.grammar.nodes, 15)
+
+    @cached_property
+    def evaluations(self) -> int:
+        """For one seed. Exhaustive search has one a form, and about a tenth of trees are distinct."""
+        search = self.settings.search
+        return (
+            max(1, self.grammar.count() // 10)
+            if search.method == "exhaustive"
+            else search.initial + search.iterations
+        )
+
+    @cached_property
+    def seconds_per_evaluation(self) -> float:
+        tuner = self.settings.tuner
+        fast = sample_budget(self.study, self._typical_size, 2) * seconds_per_score(
+            self.study, self._typical_size
+        )
+        return min(fast, tuner.time_limit) if tuner.method == "fast" else tuner.time_limit
+
+    @property
+    def search_seconds(self) -> float:
+        search = self.settings.search
+        proposing = (
+            _PROPOSAL_SECONDS.get(search.method, 0.0) * search.iterations / search.batch_size
+        )
+        return len(search.seeds) * (self.evaluations * self.seconds_per_evaluation + proposing)
+
+    def minutes(self, evaluations: float) -> int:
+        """A time limit for a job. Users' code may take any time, up to the tuner's limit."""
+        each = self.settings.tuner.time_limit
+        if self.study.is_compiled and self.settings.tuner.method == "fast":
+            each = min(each, 10 * self.seconds_per_evaluation)
+        return 10 + math.ceil(evaluations * (each + 1) / 60)
+
+    @cached_property
+    def megabytes(self) -> int:
+        instances = [run.instance for split in SPLITS for run in self.study.runs(split)]
+        data = 12 * sum(instance.terms for instance in instances)
+        lanes = 64 * (10 + self.grammar.depth) * max(instance.size for instance in instances) * 4
+        return 1500 + (data + lanes) // 10**6 + self.evaluations // 500

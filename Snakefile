@@ -1,4 +1,4 @@
-"""Stepsmith: discover an update rule for each study in config.yaml."""
+# Stepsmith: discover an update rule for each study in config.yaml.
 
 from pathlib import Path
 
@@ -26,9 +26,9 @@ report: "rules/captions/workflow.rst"
 
 
 rule all:
+    default_target: True
     input:
         PROJECT.targets(),
-    default_target: True
 
 
 onstart:

@@ -34,12 +34,13 @@ grammar:
 vae:
   trees: 5000
   train: 4000
-  hidden: null        # the paper's [28, 64] up to depth 2, wider for deeper trees
-  latent: null        # the paper's 7 up to depth 2, then one a node, up to 32
   beta: 0.1           # the paper gives none; at 1 the model reconstructs almost nothing
-  learning_rate: 0.01
-  iterations: 500
-  batch: null         # all training trees up to depth 2, else 512
+  # Left empty, these five are the paper's up to depth 2, and else as in brackets.
+  hidden: null        # [28, 64] (one layer of 256)
+  latent: null        # 7 (two a node, up to 64)
+  learning_rate: null # 0.01 (0.003)
+  iterations: null    # 500 (1500)
+  batch: null         # all training trees (256)
   seed: 0
 
 search:

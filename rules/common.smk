@@ -66,7 +66,11 @@ def earlier_evaluations(wildcards):
 
 
 def search_params(wildcards):
-    numbers = {name: int(wildcards[name]) for name in ("seed", "end", "shard", "shards") if name in wildcards.keys()}
+    numbers = {
+        name: int(wildcards[name])
+        for name in ("seed", "end", "shard", "shards")
+        if name in wildcards.keys()
+    }
     return plan(wildcards).params("search", wildcards.key, **numbers)
 
 
@@ -80,7 +84,11 @@ def memory(wildcards, attempt):
 
 
 def search_minutes(wildcards, attempt):
-    batch = f"{wildcards.start}-{wildcards.end}" if "end" in wildcards.keys() else wildcards.get("batch", "design")
+    batch = (
+        f"{wildcards.start}-{wildcards.end}"
+        if "end" in wildcards.keys()
+        else wildcards.get("batch", "design")
+    )
     evaluations = plan(wildcards).evaluations_in(batch, wildcards.get("shards", 1))
     return plan(wildcards).estimate.minutes(evaluations) * attempt
 

@@ -36,6 +36,8 @@ rule judge_rule:
         mem_mb=memory,
         runtime=lambda wildcards, attempt: plan(wildcards).estimate.minutes(40) * attempt,
     params:
-        job=lambda wildcards: plan(wildcards).params("judgement", wildcards.key, seeds=plan(wildcards).search.seeds),
+        job=lambda wildcards: plan(wildcards).params(
+            "judgement", wildcards.key, seeds=plan(wildcards).search.seeds
+        ),
     script:
         "../scripts/judge_rule.py"

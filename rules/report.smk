@@ -28,7 +28,9 @@ rule publish_results:
     output:
         best_rule=STUDY + "/best_rule.json",
         history=report(STUDY + "/history.csv", caption="captions/history.rst", category="{study}"),
-        baselines=report(STUDY + "/baselines.csv", caption="captions/baselines.rst", category="{study}"),
+        baselines=report(
+            STUDY + "/baselines.csv", caption="captions/baselines.rst", category="{study}"
+        ),
         sizes=STUDY + "/sizes.csv",
         evidence=STUDY + "/evidence.json",
         minlp=directory(STUDY + "/minlp"),
@@ -59,7 +61,12 @@ rule draw_plots:
         trees=vae_file("trees"),
         stamp=stamp_file("plots"),
     output:
-        plots=report(directory(STUDY + "/plots"), caption="captions/plots.rst", category="{study}", patterns=["{name}.png"]),
+        plots=report(
+            directory(STUDY + "/plots"),
+            caption="captions/plots.rst",
+            category="{study}",
+            patterns=["{name}.png"],
+        ),
     log:
         STUDY + "/work/logs/draw_plots.log",
     benchmark:

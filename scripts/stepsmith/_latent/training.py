@@ -15,12 +15,24 @@ from stepsmith._study.settings import VaeSettings
 _PAPER_NODES = 7
 
 
-def _sizes(grammar: Grammar, settings: VaeSettings) -> tuple[list[int], int, int]:
-    """Hidden layers, latent size and batch: the paper's up to 7 nodes, and growing from there."""
-    nodes = max(grammar.nodes, _PAPER_NODES)
-    hidden = settings.hidden or [min(4 * nodes, 256), min(8 * (nodes + 1), 256)]
-    batch = settings.batch or (settings.train if nodes == _PAPER_NODES else 512)
-    return hidden, settings.latent or min(nodes, 32), batch
+def _suited(grammar: Grammar, settings: VaeSettings) -> dict[str, Any]:
+    """Settings left empty are the paper's up to 7 nodes. Larger trees need one wider layer."""
+    defaults: dict[str, Any] = {
+        "hidden": [28, 64],
+        "latent": 7,
+        "learning_rate": 0.01,
+        "iterations": 500,
+        "batch": settings.train,
+    }
+    if grammar.nodes > _PAPER_NODES:
+        defaults = {
+            "hidden": [256],
+            "latent": min(2 * grammar.nodes, 64),
+            "learning_rate": 0.003,
+            "iterations": 1500,
+            "batch": 256,
+        }
+    return {name: getattr(settings, name) or value for name, value in defaults.items()}
 
 
 def _network(widths: list[int]) -> torch.nn.Sequential:
@@ -67,13 +79,14 @@ def train_vae(
 def _train(
     grammar: Grammar, trees: torch.Tensor, settings: VaeSettings
 ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-    hidden, latent, batch = _sizes(grammar, settings)
+    suited = _suited(grammar, settings)
+    hidden, latent, batch = suited["hidden"], suited["latent"], suited["batch"]
     symbols = len(grammar.symbols)
     inputs = torch.nn.functional.one_hot(trees, symbols).flatten(1).float()
     encoder = _network([inputs.shape[1], *hidden, 2 * latent])
     decoder = _network([latent, *reversed(hidden), inputs.shape[1]])
     optimizer = torch.optim.Adam(
-        [*encoder.parameters(), *decoder.parameters()], lr=settings.learning_rate
+        [*encoder.parameters(), *decoder.parameters()], lr=suited["learning_rate"]
     )
 
     def losses(rows: Any) -> tuple[torch.Tensor, torch.Tensor]:
@@ -87,7 +100,7 @@ def _train(
         return entropy / len(mean), divergence / len(mean)
 
     began = time.perf_counter()
-    for _ in range(settings.iterations):
+    for _ in range(suited["iterations"]):
         entropy, divergence = losses(
             slice(None) if batch >= len(trees) else torch.randint(len(trees), (batch,))
         )

@@ -31,5 +31,5 @@ def sample_budget(study: Study, rule_size: int, constants: int) -> int:
     if study.settings.tuner.samples:
         return study.settings.tuner.samples
     thorough = 14_000 * constants
-    least = (200 if study.is_compiled else 50) * constants
+    least = (250 if study.is_compiled else 80) * constants
     return max(least, min(thorough, int(_TUNING_SECONDS / seconds_per_score(study, rule_size))))

@@ -8,7 +8,7 @@ from functools import cached_property
 from stepsmith import _limits
 from stepsmith._expressions.canonical import UNDEFINED, canonical
 from stepsmith._expressions.classical import classical_rules
-from stepsmith._expressions.nodes import Expr
+from stepsmith._expressions.nodes import NUMBER, Expr, walk
 from stepsmith._expressions.printer import to_text
 from stepsmith._expressions.rules import Rule
 from stepsmith._search.records import Proposal
@@ -28,6 +28,9 @@ class Space:
         self._forms: dict[Expr, str | None] = {}
 
     def simplified(self, tree: Expr) -> Expr:
+        """A rule with numbers stays as the user wrote it: they may be there to scale a constant."""
+        if any(node.op == NUMBER for node in walk([tree])):
+            return tree
         return canonical(tree, self.settings.task, sum(self.settings.bounds.constants) == 0)
 
     def admits(self, expr: Expr) -> bool:

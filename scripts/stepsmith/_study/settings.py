@@ -84,8 +84,8 @@ class VaeSettings(Section):
     hidden: Annotated[list[Count], Field(min_length=1)] | None = None
     latent: Count | None = None
     beta: NonNegative = 0.1
-    learning_rate: Positive = 0.01
-    iterations: Count = 500
+    learning_rate: Positive | None = None
+    iterations: Count | None = None
     batch: Count | None = None
     seed: Whole = 0
 

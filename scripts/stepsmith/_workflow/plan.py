@@ -71,7 +71,7 @@ class VaePlan:
         self.weights = f"{results}/{SHARED}/vae/{self.key}.npz"
         self.report = f"{results}/{SHARED}/vae/{self.key}.json"
         self.megabytes = 1500 + vae.trees * grammar.nodes * len(grammar.symbols) // 20_000
-        self.minutes = 10 + vae.iterations * grammar.nodes // 2000
+        self.minutes = 10 + (vae.iterations or 1500) * grammar.nodes // 2000
 
 
 class StudyPlan:

@@ -1,0 +1,95 @@
+"""Where the fast tuner looks for constants, and how it keeps its samples apart."""
+
+from functools import lru_cache
+
+import numpy as np
+
+_DECADES = 7
+
+
+@lru_cache(maxsize=64)
+def sample(count: int, dimension: int, low: float, high: float) -> np.ndarray:
+    """Good constants span many decades, and are often near 0, 1 or -1."""
+    rng = np.random.RandomState(dimension)
+    shape = (count, dimension)
+    largest = max(abs(low), abs(high))
+    signs = rng.choice([-1.0, 1.0], shape)
+    kinds = [
+        signs * largest * 10 ** -rng.uniform(0, _DECADES / 2 + max(0, np.log10(largest)), shape),
+        signs * largest * 10 ** -rng.uniform(0, _DECADES + max(0, np.log10(largest)), shape),
+        rng.uniform(-1.2, 1.2, shape),
+        rng.uniform(low, high, shape),
+        signs * (1 + rng.choice([-1.0, 1.0], shape) * 10 ** -rng.uniform(0.5, 4, shape)),
+        signs * 10 ** -rng.uniform(_DECADES, 2 * _DECADES, shape),
+    ]
+    kinds.append(rng.normal(0, 2, shape))
+    points = np.choose(
+        rng.choice(len(kinds), shape, p=[0.3, 0.15, 0.14, 0.06, 0.04, 0.02, 0.29]), kinds
+    )
+    # Textbook rules sit at whole numbers, in basins that narrow as they converge faster.
+    corners = min(count // 8, 8 * 3**dimension)
+    points[:corners] = rng.choice(
+        [-1.0, 0.0, 1.0, -2.0, 2.0, -0.5, 0.5],
+        (corners, dimension),
+        p=[0.25, 0.2, 0.25, *[0.075] * 4],
+    )
+    outside = (points < low) | (points > high)
+    mirrored = np.where((-points >= low) & (-points <= high), -points, kinds[3])
+    return np.where(outside, mirrored, points)
+
+
+@lru_cache(maxsize=64)
+def _noise(count: int, dimension: int, turn: int) -> tuple[np.ndarray, np.ndarray]:
+    rng = np.random.RandomState(turn)
+    return rng.normal(size=(count, dimension)), rng.uniform(size=(4, count, 1))
+
+
+def scatter(parents: np.ndarray, count: int, width: float, turn: int) -> np.ndarray:
+    """Points about the parents, each constant changed by a factor near 1 +- `width`."""
+    normal, _ = _noise(count, parents.shape[1], turn)
+    return np.resize(parents, normal.shape) * np.exp(normal * width)
+
+
+def offspring(parents: np.ndarray, count: int, turn: int) -> np.ndarray:
+    """Points about the parents at several scales, some with one constant drawn anew.
+
+    That is how a term which the parent has all but switched off gets its chance.
+    """
+    dimension = parents.shape[1]
+    normal, (scale, chance, which, fresh) = _noise(count, dimension, turn)
+    parents = np.resize(parents, normal.shape)
+    redrawn = np.where(
+        np.arange(dimension) == (which * dimension).astype(int),
+        (2 * fresh - 1) * np.where(scale < 0.7, 1, np.exp(normal * 2)),
+        parents,
+    )
+    return np.where(
+        chance < 0.5 * (dimension > 1),
+        redrawn,
+        parents * np.exp(normal * 10 ** (1.3 * scale - 1.5)),
+    )
+
+
+def first_in_each(cells: np.ndarray) -> np.ndarray:
+    """Indices of the first of each distinct row. Irrational weights make one number of a row."""
+    names = (cells * np.sqrt(np.arange(cells.shape[1]) + np.pi)).sum(axis=1)
+    return np.sort(np.unique(names, return_index=True)[1])
+
+
+def distinct_best(points: np.ndarray, values: np.ndarray, count: int, radius: float) -> np.ndarray:
+    """The best point of each of the best `count` cells, whose sides are `radius` in log size."""
+    looked_at = min(len(values) - 1, 24 * count)
+    leading = np.flatnonzero(values <= np.partition(values, looked_at)[looked_at])
+    order = leading[np.argsort(values[leading], kind="stable")]
+    order = order[first_in_each(np.floor(np.arcsinh(points[order] * 1e30) / radius))]
+    # Points that differ only in a constant too small to matter score alike.
+    ranked = values[order]
+    with np.errstate(invalid="ignore"):
+        fresh = np.append(True, np.diff(ranked) > 1e-4 * radius * np.abs(ranked[1:]))
+    return np.concatenate([order[fresh], order[~fresh]])[:count]
+
+
+def regions(points: np.ndarray) -> np.ndarray:
+    """One point from each cell of a grid that is even in the large constants, where samples are thin."""
+    largest = np.abs(points).max(axis=0, initial=1e-300)
+    return points[first_in_each(np.floor(np.arcsinh(points / largest * 8) * 16))]

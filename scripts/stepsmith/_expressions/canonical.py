@@ -7,12 +7,12 @@ import numpy as np
 from stepsmith._expressions import families
 from stepsmith._expressions import polynomials as poly
 from stepsmith._expressions.families import Factor, Family, Product
-from stepsmith._expressions.nodes import NUMBER, ONE, SYMBOL, ZERO, Expr, call, number, symbol, walk
+from stepsmith._expressions.nodes import NUMBER, ONE, SYMBOL, ZERO, Expr, call, number, symbol
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.parser import parse
 from stepsmith._expressions.polynomials import Polynomial
 from stepsmith._expressions.printer import to_text
-from stepsmith._expressions.rules import FREE, OPERANDS, Rule, is_constant
+from stepsmith._expressions.rules import FREE, HISTORY, OPERANDS, Rule, is_constant
 
 UNDEFINED = call("/", symbol("x"), ZERO)
 _ALL_OPERANDS = sorted({name for names in OPERANDS.values() for name in names})
@@ -38,8 +38,13 @@ def canonical(expr: Expr, task: str, symmetric: bool = True) -> Expr:
 
 
 def _divides_with_history(expr: Expr) -> bool:
-    nodes = walk([expr])
-    return any(n.op in ("/", "**") for n in nodes) and any(n.name in ("dx", "dg") for n in nodes)
+    used = _vocabulary(expr)
+    return not used.isdisjoint(("/", "**")) and not used.isdisjoint(HISTORY)
+
+
+@lru_cache(maxsize=_CACHE)
+def _vocabulary(expr: Expr) -> frozenset[str]:
+    return frozenset([expr.name or expr.op]).union(*map(_vocabulary, expr.args))
 
 
 @lru_cache(maxsize=_CACHE)
@@ -168,6 +173,7 @@ def _write_polynomial(polynomial: Polynomial) -> Expr:
     return _write_family(Family(polynomial))
 
 
+@lru_cache(maxsize=_CACHE)
 def _write_family(family: Family) -> Expr:
     terms = [_write_term(row, [FREE]) for row in family.span]
     terms += [_write_term(p.multiplier, [FREE] * p.scaled, p.factors) for p in family.products]

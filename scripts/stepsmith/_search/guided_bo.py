@@ -47,6 +47,10 @@ class GuidedBO(RandomSearch):
         )
         return self._decoded(rng, self.codec.encode(trees), np.linspace(0.3, 0.9, count))
 
+    def edited(self, rng: random.Random, parents: list[Expr], count: int) -> list[Expr]:
+        children = (edit(self.space, rng, parents) for _ in range(count if parents else 0))
+        return [child for child in children if child]
+
     def _decoded(self, rng: random.Random, centres: np.ndarray, spreads: np.ndarray) -> list[Expr]:
         noise = np.random.RandomState(rng.getrandbits(32)).normal(size=centres.shape)
         trees = self.codec.decode_valid(centres + spreads[:, None] * noise)
@@ -64,12 +68,12 @@ class GuidedBO(RandomSearch):
         sources = {
             "latent": [*self._standing, *self.anywhere(rng, _FRESH)],
             "latent neighbour": self.nearby(rng, parents, _NEARBY),
-            "edit": [edit(self.space, rng, parents) for _ in range(_EDITED if parents else 0)],
+            "edit": self.edited(rng, parents, _EDITED),
         }
         candidates: dict[str, tuple[Expr, str]] = {}
         for origin, trees in sources.items():
             for tree in trees:
-                if tree and (form := self.space.form(tree)) and form not in taken:
+                if (form := self.space.form(tree)) and form not in taken:
                     # A small tree leaves room for later edits.
                     if form not in candidates or tree.size < candidates[form][0].size:
                         candidates[form] = tree, origin

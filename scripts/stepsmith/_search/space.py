@@ -28,9 +28,6 @@ class Space:
         self._forms: dict[Expr, str | None] = {}
 
     def simplified(self, tree: Expr) -> Expr:
-        """A rule with numbers stays as the user wrote it: they may be there to scale a constant."""
-        if any(node.op == NUMBER for node in walk([tree])):
-            return tree
         return canonical(tree, self.settings.task, sum(self.settings.bounds.constants) == 0)
 
     def admits(self, expr: Expr) -> bool:
@@ -41,15 +38,19 @@ class Space:
 
     def form(self, tree: Expr) -> str | None:
         """The tree's form, or None if the study rules it out."""
-        if tree not in self._forms:
-            form = self.simplified(tree)
-            self._forms[tree] = (
+        form = self.simplified(tree)
+        if form not in self._forms:
+            self._forms[form] = (
                 to_text(form) if form is not UNDEFINED and self.admits(form) else None
             )
-        return self._forms[tree]
+        return self._forms[form]
 
     def propose(self, tree: Expr, origin: str) -> Proposal:
-        return Proposal(to_text(self.simplified(tree)), origin, to_text(tree))
+        # A guess with numbers stays as it was written: they may be there to scale a constant.
+        as_written = any(node.op == NUMBER for node in walk([tree]))
+        return Proposal(
+            to_text(tree if as_written else self.simplified(tree)), origin, to_text(tree)
+        )
 
     def sample(self, rng: random.Random) -> Expr:
         return self.grammar.sample(rng, self.settings.grammar.max_size)

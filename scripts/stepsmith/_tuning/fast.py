@@ -16,9 +16,9 @@ from stepsmith._tuning.objectives import Compiled, Objective, Simulated
 # Shares of the budget: the first sample, each of three near the best, then each heat of the race.
 _WIDE, _NEAR, _HEATS = 0.3, 0.07, (0.25, 0.12, 0.12)
 _TICKS_A_CONSTANT = 10
-_ROOM_TO_EXPLORE = 64
+_ROOM_TO_EXPLORE, _COARSE = 64, 0.5
 _CHEAP_SECONDS = 0.02
-_COMBING_EFFORT = 4
+_COMBING_EFFORT, _WITHIN_REACH = 3, 4
 
 
 class _Scored(NamedTuple):
@@ -27,7 +27,7 @@ class _Scored(NamedTuple):
 
     @property
     def feasible(self) -> np.ndarray:
-        return self.points[self.values < INFEASIBLE]
+        return self.points.compress(self.values < INFEASIBLE, axis=0)
 
 
 def tune_fast(study: Study, rule: Rule, threads: int = 1) -> Fit:
@@ -40,7 +40,10 @@ def tune_fast(study: Study, rule: Rule, threads: int = 1) -> Fit:
     prior = sampling.sample(max(1, int(budget * _WIDE)), dimension, *bounds)
     seen = _Scored(prior, objective.scores(prior))
     if not len(seen.feasible):
-        budget = min(budget, max(budget // 8, 2000))  # most such forms have no feasible point
+        # Most such forms have no feasible point, so look for one before spending the budget.
+        seen = _race(objective, min(budget, max(budget // 12, 2000)), seen, _COARSE)
+        if not len(seen.feasible):
+            return Fit(form=rule.text, note=objective.note)
     for turn in range(3):
         parents = seen.points[sampling.distinct_best(*seen, max(2, budget // 300), 0.3)]
         seen = _with(
@@ -48,7 +51,7 @@ def tune_fast(study: Study, rule: Rule, threads: int = 1) -> Fit:
             seen,
             sampling.offspring(parents, _whole_packs(budget * _NEAR, objective.width), turn),
         )
-    finalists = _race(objective, budget, seen, 0.5)
+    finalists = _race(objective, budget, seen, _COARSE)
     if dimension <= 2 and budget * objective.cost < _CHEAP_SECONDS and len(finalists.feasible):
         finalists = _comb(objective, budget, seen, finalists)
     fit = first_feasible(study, rule, finalists.feasible[:4])
@@ -66,10 +69,10 @@ def _race(objective: Objective, budget: int, seen: _Scored, spacing: float) -> _
     count = _whole_packs(budget * _HEATS[0] / _TICKS_A_CONSTANT / dimension, objective.width)
     radius = spacing / count ** (1 / dimension)
     starts = sampling.distinct_best(*seen, count, radius)
-    if count >= _ROOM_TO_EXPLORE:
+    if count >= _ROOM_TO_EXPLORE and spacing >= _COARSE:
         # A deep basin is often steep, so that the samples on its sides look poor.
         order = np.flatnonzero(seen.values < INFEASIBLE)
-        order = order[np.argsort(seen.values[order], kind="stable")]
+        order = order[sampling.ranking(seen.values[order])]
         outposts = order[sampling.first_in_each(np.floor(np.arcsinh(seen.points[order] * 2) * 3))]
         starts = np.concatenate([outposts[~np.isin(outposts, starts)][: count // 2], starts])[
             :count
@@ -93,7 +96,8 @@ def _race(objective: Objective, budget: int, seen: _Scored, spacing: float) -> _
 def _comb(objective: Objective, budget: int, seen: _Scored, finalists: _Scored) -> _Scored:
     """Chaotic rules hide deep basins a percent wide. Find where the score is rugged, and search there."""
     regions = sampling.regions(np.vstack([finalists.points[:1], seen.feasible]))
-    if not len(_near_peaks(objective, regions[:: 1 + len(regions) // 250])):
+    best = finalists.values[0]
+    if not len(_near_peaks(objective, regions, best + _WITHIN_REACH * abs(best))):
         return finalists
     for turn in range(3):  # map the feasible set, out to its thin arms and nearby islands
         nearby = _with(objective, finalists, sampling.scatter(regions, budget // 4, 0.3, turn))
@@ -116,13 +120,19 @@ def _comb(objective: Objective, budget: int, seen: _Scored, finalists: _Scored) 
     )
 
 
-def _near_peaks(objective: Objective, points: np.ndarray) -> np.ndarray:
-    """Those of `points` near which the score has a peak. A norm's kinks make only troughs."""
-    lines = points[:, None] * (1 + 0.012 * np.arange(-2, 3))[:, None]
+def _near_peaks(
+    objective: Objective, points: np.ndarray, ceiling: float = INFEASIBLE
+) -> np.ndarray:
+    """Those of `points` near which the score has a peak, and dips below `ceiling`.
+
+    A norm's kinks make only troughs, so a peak is a sign of chaos.
+    """
+    lines = points[:, None] * (1 + 0.025 * np.arange(-2, 3))[:, None]
     values = objective.scores(lines.reshape(-1, points.shape[1])).reshape(len(points), -1)
     values = np.where(values < INFEASIBLE, values, np.nan)
     sides = np.maximum(values[:, :-2], values[:, 2:])
-    return points[(values[:, 1:-1] - sides > 1e-3 * np.abs(sides)).any(axis=1)]
+    peaked = (values[:, 1:-1] - sides > 1e-3 * np.abs(sides)).any(axis=1)
+    return points[peaked & (values < ceiling).any(axis=1)]
 
 
 def _whole_packs(count: float, width: int) -> int:

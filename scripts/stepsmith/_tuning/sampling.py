@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 _DECADES = 7
+_MIXER = 0x2545F4914F6CDD1D  # odd, so multiplying by it scrambles without merging
 
 
 @lru_cache(maxsize=64)
@@ -44,10 +45,14 @@ def _noise(count: int, dimension: int, turn: int) -> tuple[np.ndarray, np.ndarra
     return rng.normal(size=(count, dimension)), rng.uniform(size=(4, count, 1))
 
 
+def _repeated(parents: np.ndarray, count: int) -> np.ndarray:
+    return np.tile(parents, (count // len(parents) + 1, 1))[:count]
+
+
 def scatter(parents: np.ndarray, count: int, width: float, turn: int) -> np.ndarray:
     """Points about the parents, each constant changed by a factor near 1 +- `width`."""
     normal, _ = _noise(count, parents.shape[1], turn)
-    return np.resize(parents, normal.shape) * np.exp(normal * width)
+    return _repeated(parents, count) * np.exp(normal * width)
 
 
 def offspring(parents: np.ndarray, count: int, turn: int) -> np.ndarray:
@@ -57,7 +62,7 @@ def offspring(parents: np.ndarray, count: int, turn: int) -> np.ndarray:
     """
     dimension = parents.shape[1]
     normal, (scale, chance, which, fresh) = _noise(count, dimension, turn)
-    parents = np.resize(parents, normal.shape)
+    parents = _repeated(parents, count)
     redrawn = np.where(
         np.arange(dimension) == (which * dimension).astype(int),
         (2 * fresh - 1) * np.where(scale < 0.7, 1, np.exp(normal * 2)),
@@ -70,17 +75,38 @@ def offspring(parents: np.ndarray, count: int, turn: int) -> np.ndarray:
     )
 
 
+def _sorted_with_indices(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Integers sorted by their high bits, and where they were.
+
+    An index in the low bits breaks ties alike on every processor, at a tenth of a stable sort's cost.
+    """
+    bits = len(keys).bit_length()
+    packed = np.sort(keys >> bits << bits | np.arange(len(keys)))
+    return packed >> bits, packed & (1 << bits) - 1
+
+
+def ranking(values: np.ndarray) -> np.ndarray:
+    """Indices from the least value to the greatest, to some ten digits."""
+    raw = values.view(np.int64)
+    return _sorted_with_indices(np.where(raw < 0, raw ^ np.iinfo(np.int64).max, raw))[1]
+
+
 def first_in_each(cells: np.ndarray) -> np.ndarray:
-    """Indices of the first of each distinct row. Irrational weights make one number of a row."""
-    names = (cells * np.sqrt(np.arange(cells.shape[1]) + np.pi)).sum(axis=1)
-    return np.sort(np.unique(names, return_index=True)[1])
+    """Indices of the first of each distinct row of whole numbers."""
+    names = np.zeros(len(cells), np.int64)
+    for column in cells.T:
+        names = (names + column.astype(np.int64)) * _MIXER
+    names, indices = _sorted_with_indices(names)
+    return np.sort(np.append(indices[:1], indices[1:][names[1:] != names[:-1]]))
 
 
 def distinct_best(points: np.ndarray, values: np.ndarray, count: int, radius: float) -> np.ndarray:
     """The best point of each of the best `count` cells, whose sides are `radius` in log size."""
-    looked_at = min(len(values) - 1, 24 * count)
-    leading = np.flatnonzero(values <= np.partition(values, looked_at)[looked_at])
-    order = leading[np.argsort(values[leading], kind="stable")]
+    # Only the leading values need sorting, and a thin sample of them all shows where those end.
+    stride = 1 + len(values) // 512
+    thin = np.sort(values[::stride])
+    leading = np.flatnonzero(values <= thin[min(len(thin) - 1, 16 * count // stride + 2)])
+    order = leading[ranking(values[leading])]
     order = order[first_in_each(np.floor(np.arcsinh(points[order] * 1e30) / radius))]
     # Points that differ only in a constant too small to matter score alike.
     ranked = values[order]
@@ -91,5 +117,5 @@ def distinct_best(points: np.ndarray, values: np.ndarray, count: int, radius: fl
 
 def regions(points: np.ndarray) -> np.ndarray:
     """One point from each cell of a grid that is even in the large constants, where samples are thin."""
-    largest = np.abs(points).max(axis=0, initial=1e-300)
+    largest = np.array([np.abs(column).max(initial=1e-300) for column in points.T])
     return points[first_in_each(np.floor(np.arcsinh(points / largest * 8) * 16))]

@@ -1,0 +1,68 @@
+"""Exhaustive search and the proof over the whole grammar, against SCIP. One thread; 4 minutes."""
+
+from common import header, row, study, timed
+
+from stepsmith._expressions import canonical
+from stepsmith._judging.judgement import proof
+from stepsmith._minlp.solving import solve_minlp
+from stepsmith._search.records import Evaluation
+from stepsmith._search.runner import best_score, run_search
+from stepsmith._study.study import Study
+from stepsmith._tuning.tuners import tune_rule
+
+
+def from_scratch(case: Study) -> list[Evaluation]:
+    """The kernels stay compiled, but the trees are enumerated and merged again."""
+    for member in vars(canonical).values():
+        if hasattr(member, "cache_clear"):
+            member.cache_clear()
+    return run_search(case, 0, None)
+
+
+def main() -> None:
+    first = study("paper_case_1", tuner={"method": "scip"})
+    print(
+        f"SCIP on `c*g`, case 1: {timed(tune_rule, first, first.rule('c*g'), repeats=3)[0]:.2f} s"
+    )
+    header(
+        "case",
+        "best form",
+        "score",
+        "`fast`, s",
+        "forms closed",
+        "largest excess of `fast`",
+        "proof, s",
+        "proved",
+        "MINLP at 60 s: score",
+        "bound",
+    )
+    for name in ("paper_case_1", "paper_case_2"):
+        fast = study(name, search={"method": "exhaustive"}, minlp={"time_limit": 60})
+        certified = fast.changed(tuner={"method": "certified"})
+        tune_rule(certified, certified.rule("c*g"))
+        seconds, history = timed(from_scratch, fast, repeats=5)
+        proof_seconds, proved = timed(from_scratch, certified)
+        exact = [tune_rule(certified, certified.rule(entry.fit.form)) for entry in history]
+        closed = [fit.status in ("optimal", "infeasible") for fit in exact]
+        excess = max(
+            e.fit.score - fit.score
+            for e, fit in zip(history, exact, strict=True)
+            if fit.status == "optimal"
+        )
+        best, minlp = min(history, key=lambda entry: entry.fit.score).fit, solve_minlp(fast, "scip")
+        row(
+            name[-1],
+            f"`{best.form}`",
+            f"{best_score(history):.6f}",
+            f"{seconds:.2f}",
+            f"{sum(closed)} of {len(closed)}",
+            f"{excess:.0e}",
+            f"{proof_seconds:.1f}",
+            proof(certified, proved)["proved"],
+            minlp["score"],
+            minlp["lower_bound"],
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,76 @@
+"""Scoring time and memory at 10 times the variables, instances and steps. Under a minute."""
+
+import tempfile
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+from common import header, row, study, timed
+from scipy import io, sparse
+
+from stepsmith._scoring.compiled import CompiledScorer
+from stepsmith._study.study import Study
+
+RULE = "c*g + c*dx + c*g*dot(dx, dg)/dot(dg, dg)"
+CONSTANTS = np.tile([-0.1, 0.3, -0.05], (8, 1))
+
+
+def sized(kind: str, variables: int, instances: int, steps: int, folder: Path) -> Study:
+    if kind == "sparse":
+        path = folder / f"{variables}.mtx"
+        io.mmwrite(path, sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(variables, variables)))
+        problem = {"quadratic": {"A": str(path), "b": {"normal": [0, 1]}, "plus": "0.01*x^4"}}
+    else:
+        problem = {
+            "objective": " + ".join(f"sqrt(1 + (x{i} - x{i + 1})^2)" for i in range(1, variables))
+        }
+    problem["starts"] = {"uniform": [0, 1]}
+    return study(
+        "bratu",
+        problems=[problem],
+        instances={"tune": instances},
+        steps=steps,
+        bounds={"x": [-1e6, 1e6]},
+    )
+
+
+def measure(case: Study) -> np.ndarray:
+    """Seconds for one pack of scores and for as many plain gradients; the scorer's bytes."""
+    runs = case.runs()
+
+    def gradients() -> None:
+        for run in runs:
+            for _ in range(case.settings.steps + 1):
+                run.instance.signals(run.start, ("g",))
+
+    gradients()
+    tracemalloc.start()
+    scorer = CompiledScorer(case, case.rule(RULE))
+    assert scorer(CONSTANTS).max() < 1e100, "a run that stops early would flatter the scorer"
+    memory = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return np.array(
+        [timed(scorer, CONSTANTS, repeats=15)[0], timed(gradients, repeats=5)[0], memory]
+    )
+
+
+def main() -> None:
+    header("problem", "10 times the", "scoring time", "NumPy gradient's time", "peak memory")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        measure(sized("sparse", 10, 1, 1, folder))
+        for kind, variables in (("sparse", 10_000), ("formula", 100)):
+            base = np.array([variables, 2, 10])
+            first = measure(sized(kind, *base.tolist(), folder))
+            for axis, grown in enumerate(("variables", "instances", "steps")):
+                larger = base * np.where(np.arange(3) == axis, 10, 1)
+                growth = measure(sized(kind, *larger.tolist(), folder)) / first
+                row(
+                    f"{kind}, {variables:,} variables",
+                    grown,
+                    *(f"{factor:.1f}" for factor in growth),
+                )
+
+
+if __name__ == "__main__":
+    main()

@@ -5,7 +5,6 @@ import time
 
 from common import header, row, study
 from searching import method_for
-
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.runner import advance, design
 from stepsmith._tuning.tuners import tune_rule

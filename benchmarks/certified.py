@@ -4,8 +4,8 @@ import statistics
 from typing import Any
 
 import maingopy
-from common import REFERENCE_FORMS, header, row, study, timed
 
+from common import REFERENCE_FORMS, header, row, study, timed
 from stepsmith._expressions.nodes import NUMBER, SYMBOL, Expr, fold
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.rules import Rule
@@ -35,7 +35,7 @@ class ReducedSpace(maingopy.MAiNGOmodel):
         result, (low, high) = maingopy.EvaluationContainer(), self.bounds.x
         limits: list[Any] = []
 
-        def visit(node: Expr, args: list[Any]) -> Any:  # noqa: PLR0911
+        def visit(node: Expr, args: list[Any]) -> Any:
             if node.op == NUMBER:
                 return node.value
             if node.op == SYMBOL:
@@ -73,8 +73,8 @@ def maingo(case: Study, rule: Rule) -> tuple[float, bool]:
         solver.set_option(name, value)
     status = solver.solve()
     found = status in (maingopy.GLOBALLY_OPTIMAL, maingopy.FEASIBLE_POINT)
-    return solver.get_objective_value() if found else float(
-        "inf"
+    return (
+        solver.get_objective_value() if found else float("inf")
     ), status == maingopy.GLOBALLY_OPTIMAL
 
 
@@ -116,7 +116,8 @@ def main() -> None:
                 *(f"{s:.6f}" for s in (fit.score, scip.score, maingo_score)),
             )
     print(
-        f"\nMedian speed-up: {statistics.median(over_scip):.0f} over SCIP, {statistics.median(over_maingo):.1f} over MAiNGO"
+        f"\nMedian speed-up: {statistics.median(over_scip):.0f} over SCIP,"
+        f" {statistics.median(over_maingo):.1f} over MAiNGO"
     )
 
 

@@ -5,10 +5,10 @@ import random
 import sys
 
 import numpy as np
-from common import header, row, study
 from deap import algorithms, base, creator, gp, tools
-from searching import method_for, run
 
+from common import header, row, study
+from searching import method_for, run
 from stepsmith._expressions.nodes import Expr, call, symbol
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._search.evaluator import Evaluator
@@ -46,7 +46,7 @@ class WithoutEdits(GuidedBO):
 
 
 def deap_search(case: Study, seed: int, evaluator: Evaluator) -> float:
-    """(mu + lambda) genetic programming. It gets canonical forms too, and repeats cost it nothing."""
+    """(mu + lambda) genetic programming. It gets canonical forms, and repeats for free."""
     space = Space(case)
     primitives = gp.PrimitiveSet("step", 0)
     for index, op in enumerate(space.grammar.operators):

@@ -1,7 +1,6 @@
 """Exhaustive search and the proof over the whole grammar, against SCIP. One thread; 4 minutes."""
 
 from common import header, row, study, timed
-
 from stepsmith._expressions import canonical
 from stepsmith._judging.judgement import proof
 from stepsmith._minlp.solving import solve_minlp

@@ -5,9 +5,9 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
-from common import header, row, study, timed
 from scipy import io, sparse
 
+from common import header, row, study, timed
 from stepsmith._scoring.compiled import CompiledScorer
 from stepsmith._study.study import Study
 

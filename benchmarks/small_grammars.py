@@ -4,7 +4,6 @@ import statistics
 
 from common import header, row, share, study
 from searching import method_for, run
-
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.records import INVALID
 from stepsmith._search.runner import best_score, design

@@ -4,14 +4,14 @@ import statistics
 import sys
 
 import numpy as np
-from common import REFERENCE_FORMS, header, row, study, timed
 
+from common import REFERENCE_FORMS, header, row, study, timed
 from stepsmith._scoring.compiled import CompiledScorer
 from stepsmith._tuning.tuners import tune_rule
 
 
 def numpy_scores(constants: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """Case 1 and the paper's rule written out, over all sets of constants and both starts at once."""
+    """Case 1 and the paper's rule written out, for all constants and both starts at once."""
     first, second = constants.T
     total, feasible = np.zeros(len(constants)), np.ones(len(constants), bool)
     for problem in range(2):

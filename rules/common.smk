@@ -20,9 +20,9 @@ def plain_errors():
 with plain_errors():
     PROJECT = Project(config, workflow.configfiles, ROOT, workflow.is_main_process)
 
-COMMON = f"{PROJECT.results}/{SHARED}"
-STUDY = PROJECT.results + "/{study}"
-SEARCH = STUDY + "/work/search/{key}/seed_{seed}"
+COMMON = Path(PROJECT.results, SHARED)
+STUDY = Path(PROJECT.results, "{study}")
+SEARCH = STUDY / "work/search/{key}/seed_{seed}"
 
 
 wildcard_constraints:

@@ -1,11 +1,11 @@
 rule tune_baselines:
     """The textbook rules, tuned on the same instances."""
     output:
-        baselines=STUDY + "/work/baselines/{key}/baselines.json",
+        baselines=STUDY / "work/baselines/{key}/baselines.json",
     log:
-        STUDY + "/work/baselines/{key}/baselines.log",
+        STUDY / "work/baselines/{key}/baselines.log",
     benchmark:
-        STUDY + "/work/baselines/{key}/baselines.benchmark.tsv"
+        STUDY / "work/baselines/{key}/baselines.benchmark.tsv"
     conda:
         scoring_environment
     threads: 1
@@ -24,11 +24,11 @@ rule judge_rule:
         unpack(lambda wildcards: plan(wildcards).final_histories()),
         baselines=lambda wildcards: plan(wildcards).working("baselines", "baselines"),
     output:
-        judgement=STUDY + "/work/judgement/{key}/judgement.json",
+        judgement=STUDY / "work/judgement/{key}/judgement.json",
     log:
-        STUDY + "/work/judgement/{key}/judgement.log",
+        STUDY / "work/judgement/{key}/judgement.log",
     benchmark:
-        STUDY + "/work/judgement/{key}/judgement.benchmark.tsv"
+        STUDY / "work/judgement/{key}/judgement.benchmark.tsv"
     conda:
         scoring_environment
     threads: 1

@@ -1,11 +1,11 @@
 rule solve_minlp:
     """The mixed-integer baseline. The solver's own output is in the log."""
     output:
-        result=STUDY + "/work/minlp/{key}/{solver}.json",
+        result=STUDY / "work/minlp/{key}/{solver}.json",
     log:
-        STUDY + "/work/minlp/{key}/{solver}.log",
+        STUDY / "work/minlp/{key}/{solver}.log",
     benchmark:
-        STUDY + "/work/minlp/{key}/{solver}.benchmark.tsv"
+        STUDY / "work/minlp/{key}/{solver}.benchmark.tsv"
     conda:
         "../envs/minlp.yaml"
     threads: 1

@@ -1,11 +1,11 @@
 rule record_settings:
     """A new stamp makes the files below stale, whatever their dates say."""
     output:
-        stamp=STUDY + "/work/current/{part}/{key}.json",
+        stamp=STUDY / "work/current/{part}/{key}.json",
     log:
-        STUDY + "/work/logs/{part}_{key}.log",
+        STUDY / "work/logs/{part}_{key}.log",
     benchmark:
-        STUDY + "/work/logs/{part}_{key}.benchmark.tsv"
+        STUDY / "work/logs/{part}_{key}.benchmark.tsv"
     localrule: True
     conda:
         "../envs/base.yaml"
@@ -26,19 +26,19 @@ rule publish_results:
         minlp=minlp_files,
         stamp=stamp_file("results"),
     output:
-        best_rule=STUDY + "/best_rule.json",
-        history=report(STUDY + "/history.csv", caption="captions/history.rst", category="{study}"),
+        best_rule=STUDY / "best_rule.json",
+        history=report(STUDY / "history.csv", caption="captions/history.rst", category="{study}"),
         baselines=report(
-            STUDY + "/baselines.csv", caption="captions/baselines.rst", category="{study}"
+            STUDY / "baselines.csv", caption="captions/baselines.rst", category="{study}"
         ),
-        sizes=STUDY + "/sizes.csv",
-        evidence=STUDY + "/evidence.json",
-        minlp=directory(STUDY + "/minlp"),
-        export=directory(STUDY + "/export"),
+        sizes=STUDY / "sizes.csv",
+        evidence=STUDY / "evidence.json",
+        minlp=directory(STUDY / "minlp"),
+        export=directory(STUDY / "export"),
     log:
-        STUDY + "/work/logs/publish_results.log",
+        STUDY / "work/logs/publish_results.log",
     benchmark:
-        STUDY + "/work/logs/publish_results.benchmark.tsv"
+        STUDY / "work/logs/publish_results.benchmark.tsv"
     localrule: True
     conda:
         "../envs/base.yaml"
@@ -62,15 +62,15 @@ rule draw_plots:
         stamp=stamp_file("plots"),
     output:
         plots=report(
-            directory(STUDY + "/plots"),
+            directory(STUDY / "plots"),
             caption="captions/plots.rst",
             category="{study}",
             patterns=["{name}.png"],
         ),
     log:
-        STUDY + "/work/logs/draw_plots.log",
+        STUDY / "work/logs/draw_plots.log",
     benchmark:
-        STUDY + "/work/logs/draw_plots.benchmark.tsv"
+        STUDY / "work/logs/draw_plots.benchmark.tsv"
     localrule: True
     conda:
         "../envs/report.yaml"
@@ -90,17 +90,17 @@ rule write_report:
         judgement=judgement_file,
         minlp=minlp_files,
         vae=vae_file("report"),
-        plots=STUDY + "/plots",
-        export=STUDY + "/export",
+        plots=STUDY / "plots",
+        export=STUDY / "export",
         stamp=stamp_file("report"),
     output:
-        page=report(STUDY + "/report.html", caption="captions/page.rst", category="{study}"),
-        summary=STUDY + "/summary.txt",
-        settings=STUDY + "/settings.json",
+        page=report(STUDY / "report.html", caption="captions/page.rst", category="{study}"),
+        summary=STUDY / "summary.txt",
+        settings=STUDY / "settings.json",
     log:
-        STUDY + "/work/logs/write_report.log",
+        STUDY / "work/logs/write_report.log",
     benchmark:
-        STUDY + "/work/logs/write_report.benchmark.tsv"
+        STUDY / "work/logs/write_report.benchmark.tsv"
     localrule: True
     conda:
         "../envs/report.yaml"

@@ -1,11 +1,11 @@
 rule draw_design:
     """The initial design: guesses and random trees, or every form for `exhaustive`."""
     output:
-        proposals=SEARCH + "/proposed_design.json",
+        proposals=SEARCH / "proposed_design.json",
     log:
-        SEARCH + "/logs/proposed_design.log",
+        SEARCH / "logs/proposed_design.log",
     benchmark:
-        SEARCH + "/logs/proposed_design.benchmark.tsv"
+        SEARCH / "logs/proposed_design.benchmark.tsv"
     localrule: True
     conda:
         "../envs/search.yaml"
@@ -22,13 +22,13 @@ rule draw_design:
 rule evaluate_batch:
     """Tune one shard of the initial design, or of a batch under `search.fan_out`."""
     input:
-        proposals=SEARCH + "/proposed_{batch}.json",
+        proposals=SEARCH / "proposed_{batch}.json",
     output:
-        evaluations=SEARCH + "/evaluated_{batch}_{shard}_of_{shards}.json",
+        evaluations=SEARCH / "evaluated_{batch}_{shard}_of_{shards}.json",
     log:
-        SEARCH + "/logs/evaluated_{batch}_{shard}_of_{shards}.log",
+        SEARCH / "logs/evaluated_{batch}_{shard}_of_{shards}.log",
     benchmark:
-        SEARCH + "/logs/evaluated_{batch}_{shard}_of_{shards}.benchmark.tsv"
+        SEARCH / "logs/evaluated_{batch}_{shard}_of_{shards}.benchmark.tsv"
     conda:
         scoring_environment
     threads: 1
@@ -47,11 +47,11 @@ rule iterate_search:
         history=earlier_evaluations,
         weights=vae_file("weights"),
     output:
-        evaluations=SEARCH + "/iterated_{start}-{end}.json",
+        evaluations=SEARCH / "iterated_{start}-{end}.json",
     log:
-        SEARCH + "/logs/iterated_{start}-{end}.log",
+        SEARCH / "logs/iterated_{start}-{end}.log",
     benchmark:
-        SEARCH + "/logs/iterated_{start}-{end}.benchmark.tsv"
+        SEARCH / "logs/iterated_{start}-{end}.benchmark.tsv"
     conda:
         scoring_environment
     threads: search_threads
@@ -70,11 +70,11 @@ rule propose_batch:
         history=earlier_evaluations,
         weights=vae_file("weights"),
     output:
-        proposals=SEARCH + "/proposed_{start}-{end}.json",
+        proposals=SEARCH / "proposed_{start}-{end}.json",
     log:
-        SEARCH + "/logs/proposed_{start}-{end}.log",
+        SEARCH / "logs/proposed_{start}-{end}.log",
     benchmark:
-        SEARCH + "/logs/proposed_{start}-{end}.benchmark.tsv"
+        SEARCH / "logs/proposed_{start}-{end}.benchmark.tsv"
     localrule: True
     conda:
         "../envs/search.yaml"
@@ -93,11 +93,11 @@ rule certify_forms:
     input:
         history=lambda wildcards: plan(wildcards).history(wildcards.seed),
     output:
-        evaluations=SEARCH + "/certified_{shard}_of_{shards}.json",
+        evaluations=SEARCH / "certified_{shard}_of_{shards}.json",
     log:
-        SEARCH + "/logs/certified_{shard}_of_{shards}.log",
+        SEARCH / "logs/certified_{shard}_of_{shards}.log",
     benchmark:
-        SEARCH + "/logs/certified_{shard}_of_{shards}.benchmark.tsv"
+        SEARCH / "logs/certified_{shard}_of_{shards}.benchmark.tsv"
     conda:
         scoring_environment
     threads: 1

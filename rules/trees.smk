@@ -1,11 +1,11 @@
 rule sample_trees:
     """Random valid trees for the VAE to learn from."""
     output:
-        trees=COMMON + "/trees/{key}.npz",
+        trees=COMMON / "trees/{key}.npz",
     log:
-        COMMON + "/trees/{key}.log",
+        COMMON / "trees/{key}.log",
     benchmark:
-        COMMON + "/trees/{key}.benchmark.tsv"
+        COMMON / "trees/{key}.benchmark.tsv"
     localrule: True
     conda:
         "../envs/base.yaml"

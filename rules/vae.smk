@@ -3,12 +3,12 @@ rule train_vae:
     input:
         trees=lambda wildcards: vae(wildcards).trees,
     output:
-        weights=COMMON + "/vae/{key}.npz",
-        report=COMMON + "/vae/{key}.json",
+        weights=COMMON / "vae/{key}.npz",
+        report=COMMON / "vae/{key}.json",
     log:
-        COMMON + "/vae/{key}.log",
+        COMMON / "vae/{key}.log",
     benchmark:
-        COMMON + "/vae/{key}.benchmark.tsv"
+        COMMON / "vae/{key}.benchmark.tsv"
     conda:
         "../envs/vae.yaml"
     threads: 1
@@ -26,12 +26,12 @@ rule latent_sweep:
     input:
         reports=[model.report for model in PROJECT.sweep],
     output:
-        plot=report(COMMON + "/latent_sweep.png", caption="captions/sweep.rst", category="VAE"),
-        table=COMMON + "/latent_sweep.csv",
+        plot=report(COMMON / "latent_sweep.png", caption="captions/sweep.rst", category="VAE"),
+        table=COMMON / "latent_sweep.csv",
     log:
-        COMMON + "/latent_sweep.log",
+        COMMON / "latent_sweep.log",
     benchmark:
-        COMMON + "/latent_sweep.benchmark.tsv"
+        COMMON / "latent_sweep.benchmark.tsv"
     localrule: True
     conda:
         "../envs/report.yaml"

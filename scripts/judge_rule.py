@@ -7,8 +7,8 @@ from stepsmith._files import read_json, write_json
 from stepsmith._judging.judgement import judge
 from stepsmith._tuning.fit import from_record
 from stepsmith._workflow.inputs import job_study, read_history
-from stepsmith._workflow.versions import versions
 from stepsmith._workflow.job import running
+from stepsmith._workflow.versions import versions
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

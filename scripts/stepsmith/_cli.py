@@ -52,9 +52,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if words[:1] == ["run"] and "--" in words:
         words, passed_on = words[: words.index("--")], words[words.index("--") + 1 :]
     if words[:1] == ["tune"]:
-        # argparse takes a word with a space for a value, so this keeps -0.1*g from being an option.
+        # A space in front keeps argparse from taking -0.1*g for an option.
         words = [
-            f"{w} " if w.startswith("-") and not w.startswith("--") and w != "-h" else w
+            f" {w}" if w.startswith("-") and not w.startswith("--") and w != "-h" else w
             for w in words
         ]
     arguments = _parser().parse_args(words)
@@ -105,18 +105,19 @@ def _check(path: str) -> str:
         size += f", {len(space.everything):,} distinct forms"
         if settings.search.method == "exhaustive":
             estimate.evaluations = len(space.everything)
-    cost = f"{'roughly' if settings.tuner.method == 'fast' else 'at most'} {estimate.search_seconds:,.0f} s on one core"
+    largest = max(run.instance.size for run in study.runs())
+    tuner, seconds = settings.tuner.method, max(1, round(estimate.search_seconds))
+    cost = f"{'roughly' if tuner == 'fast' else 'at most'} {seconds:,} s on one core"
+    cost += ", plus the time in your Python code" * study.has_user_code
+    facts = {
+        "problems": f"{len(study.families)}, with up to {largest:,} variable(s)",
+        "runs": "{tune} to tune on, {select} to select on, {test} to test on".format(**runs),
+        "space": size,
+        "search": f"{settings.search.method}, {estimate.evaluations:,} evaluations a seed",
+        "cost": f"{cost}; the other stages add a minute or two",
+    }
     return "\n".join(
-        [
-            f"{path} is valid.",
-            f"problems: {len(study.families)}, with up to {max(run.instance.size for run in study.runs()):,} variable(s)",
-            f"runs:     {runs['tune']} to tune on, {runs['select']} to select on, {runs['test']} to test on",
-            f"space:    {size}",
-            f"search:   {settings.search.method}, {estimate.evaluations:,} evaluations a seed, with the {settings.tuner.method} tuner",
-            f"cost:     {cost}"
-            + ", plus the time in your Python code" * study.has_user_code
-            + "; the other stages add a minute or two",
-        ]
+        [f"{path} is valid.", *(f"{name + ':':10}{fact}" for name, fact in facts.items())]
     )
 
 

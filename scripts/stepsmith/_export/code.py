@@ -23,7 +23,8 @@ _HELPERS = {
     "norm(": "\ndef norm(a):\n    return LIBRARY.sqrt((a * LIBRARY.ones_like(x) * a).sum())\n",
     "average(": (
         "\ndef average(slot, rate, value):\n    mean = means.get(slot, 0.0)\n"
-        "    means[slot] = mean + rate / (1 - (1 - rate) ** k) * (value - mean)\n    return means[slot]\n"
+        "    means[slot] = mean + rate / (1 - (1 - rate) ** k) * (value - mean)\n"
+        "    return means[slot]\n"
     ),
 }
 

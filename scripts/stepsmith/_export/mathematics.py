@@ -14,7 +14,7 @@ def to_latex(expr: Expr, digits: int = 4) -> str:
     def wrap(part: tuple[str, int], needed: int) -> str:
         return part[0] if part[1] >= needed else rf"\left({part[0]}\right)"
 
-    def visit(node: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:  # noqa: PLR0911
+    def visit(node: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
         if node.op == NUMBER:
             text, _, power = f"{node.value:.{digits}g}".partition("e")
             text += rf"\times 10^{{{int(power)}}}" if power else ""

@@ -140,7 +140,7 @@ def _write_term(
     rest = poly.multiply(multiplier, poly.invert_term(shared))
     ((monomial, value),) = shared
     above = [*first, *([number(float(abs(value)))] if abs(value) != 1 else [])]
-    below = []
+    below: list[Expr] = []
     for text, power in monomial:
         (above if power > 0 else below).append(_write_atom(text) ** abs(power))
     if rest != poly.ONE:

@@ -75,7 +75,7 @@ def near_solution(
 
 
 def _rate(norms: list[float], residual: float) -> float:
-    """The factor by which the norm shrinks in a step, over the later half of the way to rounding."""
+    """The factor on the norm in a step, over the later half of the way down to rounding."""
     if not norms or not norms[0]:
         return math.nan
     floor = max(1e-8 * norms[0], min(10 * residual, 1e-4 * norms[0]))

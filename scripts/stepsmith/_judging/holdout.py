@@ -66,7 +66,7 @@ def ratio_with_interval(
 ) -> tuple[float, float | None, float | None]:
     """baseline / rule, with a paired 95% bootstrap interval.
 
-    Whole instances are resampled, within each problem, since an instance's starts are not independent.
+    Whole instances are resampled, within each problem, since their starts are not independent.
     """
     settings = study.settings
     ratio = float(aggregate(baseline, settings) / aggregate(rule, settings))

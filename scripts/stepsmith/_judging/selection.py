@@ -8,7 +8,6 @@ import numpy as np
 from stepsmith._judging.holdout import charged, rule_values
 from stepsmith._scoring.simulation import aggregate
 from stepsmith._search.records import History
-from stepsmith._study.settings import NORMS
 from stepsmith._study.study import Study
 from stepsmith._tuning.fit import Fit
 
@@ -32,8 +31,7 @@ def choose(study: Study, history: History) -> Choice:
         )
         return Choice(nothing, {}, {})
     sizes = {form: study.rule(form).expr.size for form in fits}
-    # Norms within the tolerance differ by rounding alone, so the shorter rule wins.
-    floor = settings.tolerance * (1 + 1e-9) if settings.measure in NORMS else -math.inf
+    floor = settings.score_floor
     scores = {form: max(fit.score, floor) for form, fit in fits.items()}
     by_size: dict[int, Fit] = {}
     for form in sorted(fits, key=lambda form: (sizes[form], scores[form])):

@@ -14,7 +14,7 @@ from stepsmith._expressions.rules import HISTORY, INNER_NAMES
 from stepsmith._expressions.trees import Tree
 from stepsmith._scoring.unrolling import Vector, require_algebra, unroll
 from stepsmith._study.study import Study
-from stepsmith._tuning.algebra import Translator, value_range
+from stepsmith._tuning.algebra import Translator, absolute, value_range
 
 # Quotients and exponentials have no finite bounds, and a global solver needs some.
 LARGEST_VALUE = 1e9
@@ -89,7 +89,7 @@ class Superstructure:
             )
 
     def _add_cuts(self) -> None:
-        """Keep one of the trees that differ by commuting, by a constant's sign or by merging two."""
+        """Keep one of the trees that differ only by commuting, or by redundant constants."""
         require, symbols = self._translator.require, self.grammar.symbols
         commutative = [op for op in self.grammar.binary if OPERATORS[op].commutative]
         arithmetic = [op for op in self.grammar.binary if OPERATORS[op].precedence]
@@ -154,7 +154,7 @@ class Superstructure:
     def _option(
         self, node: int, name: str, known: dict[str, list[Any]], values: dict[int, list[Any]]
     ) -> list[Any]:
-        """The node's value if it holds `name`. Every option must be defined where it is not chosen."""
+        """The node's value if it holds `name`. It must be defined where it is not chosen, too."""
         if name in known:
             return known[name]
         left, right, chosen = (
@@ -170,20 +170,20 @@ class Superstructure:
             return [self._translator.held(pyo.sqrt(sum(b**2 for b in right)))] * len(right)
         return [self._entry(name, a, b, chosen) for a, b in zip(left, right, strict=True)]
 
-    def _entry(self, op: str, a: Any, b: Any, chosen: Any) -> Any:  # noqa: PLR0911
+    def _entry(self, op: str, a: Any, b: Any, chosen: Any) -> Any:
         require = self._translator.require
         if op in ("+", "-", "*"):
             return OPERATORS[op].numpy(a, b)
         if op in ("sin", "cos", "abs"):
-            return {"sin": pyo.sin, "cos": pyo.cos, "abs": abs}[op](b)
+            return {"sin": pyo.sin, "cos": pyo.cos, "abs": absolute}[op](b)
         if op == "/":
             quotient = self._bounded(-math.inf, math.inf)
             require(quotient * (chosen * b + 1 - chosen) == chosen * a)
-            require(abs(b) >= SMALLEST_DIVISOR * chosen)
+            require(absolute(b) >= SMALLEST_DIVISOR * chosen)
             return quotient
         if op == "sign":  # relaxed at 0, where it may take any value in [-1, 1]
             sign = self._bounded(-1.0, 1.0)
-            require(sign * b == abs(b))
+            require(sign * b == absolute(b))
             return sign
         ceiling = math.log(LARGEST_VALUE) if op == "exp" else math.inf
         self.restricted |= b.ub > ceiling

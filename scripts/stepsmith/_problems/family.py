@@ -73,7 +73,8 @@ class Family:
             with self.context.at("starts", index):
                 if len(start) != self.maker.size:
                     raise StudyError(
-                        f"the start has {len(start)} number(s), but the problem has {self.maker.size} variable(s)"
+                        f"the start has {len(start)} number(s), but the problem has"
+                        f" {self.maker.size} variable(s)"
                     )
                 try:
                     starts.append(np.array([float(plain_signs(entry)) for entry in start]))
@@ -125,7 +126,8 @@ class Family:
                 data_rows = self._pool(self.maker.rows, split, _ROW_SHARES)
                 if self.problem.rows > len(data_rows):
                     raise StudyError(
-                        f"only {len(data_rows)} of the {self.maker.rows} rows belong to the {split} instances"
+                        f"only {len(data_rows)} of the {self.maker.rows} rows belong to the {split}"
+                        " instances"
                     )
         return [
             run for draw in range(count) for run in self._draw(split, draw, table_rows, data_rows)

@@ -97,7 +97,7 @@ class PythonInstance(Instance):
             raise StudyError("it must return (objective, gradient), or be written in torch")
         for name, value in given.items():
             if name == "h" and value.shape == (self.size, self.size):
-                value = value.diagonal()  # noqa: PLW2901
+                value = value.diagonal()
             wanted = 1 if name == "f" else self.size
             if value.size != wanted:
                 raise StudyError(f"it returned {value.size} numbers where {wanted} belong")

@@ -16,7 +16,9 @@ from stepsmith._reporting import summary
 Record = Mapping[str, Any]
 _CAPTIONS = {
     "held_out": "Each held-out run, by method. Further left is better.",
-    "convergence": "Norm by step, carried on past the tuning horizon. A cross marks a run that then diverged.",
+    "convergence": (
+        "Norm by step, carried on past the tuning horizon. A cross marks a run that then diverged."
+    ),
     "progress": "Best score on the tuning instances as the search went on.",
     "latent": "The evaluated trees in the VAE's latent space.",
 }

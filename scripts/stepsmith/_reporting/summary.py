@@ -56,7 +56,8 @@ def verdict(judgement: Record) -> tuple[str, list[str]]:
     if held_out and tuned and tuned > 1.1 and (ratio < 1 or tuned > 2 * (high or ratio)):
         sentences.insert(
             outcome == "loss",
-            f"The rule overfits: its ratio was {tuned:.3g} where it was tuned, and is {ratio:.3g} held out.",
+            f"The rule overfits: its ratio was {tuned:.3g} where it was tuned, and is {ratio:.3g}"
+            " held out.",
         )
     if not held_out:
         sentences.append("No instances were held out, so nothing is known about unseen problems.")
@@ -69,11 +70,13 @@ def _warnings(judgement: Record) -> list[str]:
         warnings.append(f"It diverges on {own['divergent_share']:.1%} of the held-out runs.")
     if behaviour["long_divergent_share"]:
         warnings.append(
-            f"Run 10 times as long, it diverges on {behaviour['long_divergent_share']:.0%} of the runs."
+            f"Run 10 times as long, it diverges on {behaviour['long_divergent_share']:.0%} of the"
+            " runs."
         )
     if not behaviour["fixed_points"]:
         warnings.append(
-            "Its step does not vanish at a solution, so it will not settle there (see `grammar.vanish`)."
+            "Its step does not vanish at a solution, so it will not settle there (see"
+            " `grammar.vanish`)."
         )
     elif (behaviour["local_rate"] or 0) > 1:
         warnings.append("Started near a solution, it moves away.")
@@ -84,7 +87,8 @@ def proof_sentences(judgement: Record) -> list[str]:
     best, proof = judgement["best"], judgement["proof"]
     if proof is None:
         constants = (
-            f"Its constants are proved optimal for this form (lower bound {figure(best['lower_bound'])})."
+            "Its constants are proved optimal for this form (lower bound"
+            f" {figure(best['lower_bound'])})."
             if best["status"] == "optimal"
             else "Its constants are the best found, not proved optimal."
         )
@@ -100,10 +104,14 @@ def proof_sentences(judgement: Record) -> list[str]:
         ]
     if best["rule"] is None:
         return [f"All {proof['forms']} forms of the grammar are proved infeasible."]
-    bound = f"none of its {proof['forms']} forms scores below {figure(proof['lower_bound'])} on the tuning instances"
+    bound = (
+        f"none of its {proof['forms']} forms scores below {figure(proof['lower_bound'])} on the"
+        " tuning instances"
+    )
     if best["score"] > proof["score"] + _SAME * max(abs(proof["score"]), 1e-3):
         return [
-            f"The grammar's optimum is proved: {bound}. The rule shown did better on the selection instances."
+            f"The grammar's optimum is proved: {bound}. The rule shown did better on the selection"
+            " instances."
         ]
     return [f"The rule is proved best in the whole grammar: {bound}."]
 
@@ -114,7 +122,10 @@ def seed_sentences(judgement: Record) -> list[str]:
     if len(seeds) < 2 or not scores:
         return []
     failed = f"; {len(seeds) - len(scores)} found nothing feasible" * (len(scores) < len(seeds))
-    spread = f"best {figure(min(scores))}, median {figure(statistics.median(scores))}, worst {figure(max(scores))}"
+    spread = (
+        f"best {figure(min(scores))}, median {figure(statistics.median(scores))}, worst"
+        f" {figure(max(scores))}"
+    )
     return [f"Scores over {len(seeds)} seeds: {spread}{failed}."]
 
 

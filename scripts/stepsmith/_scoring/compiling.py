@@ -38,7 +38,8 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
     theirs, config.CACHE_DIR = config.CACHE_DIR, folder
     try:
         # Kernels allocate nothing, so they can do without reference counts.
-        return numba.njit(
+        njit: Any = numba.njit  # its stubs leave out these options
+        return njit(
             nogil=True,
             error_model="numpy",
             cache=bool(folder),

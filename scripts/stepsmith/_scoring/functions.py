@@ -1,4 +1,4 @@
-"""exp, sin and cos on packs, within a few units in the last place. The C library's take one lane."""
+"""exp, sin and cos on whole packs, to a few units in the last place."""
 
 import math
 from typing import Any

@@ -21,7 +21,7 @@ from stepsmith._scoring.lanes import (
 
 
 @inlined
-def _one_lane(op: int, a: float, b: float) -> float:  # noqa: PLR0911
+def _one_lane(op: int, a: float, b: float) -> float:
     if op == tape.LOG:
         return math.log(a)
     if op == tape.POWER:
@@ -113,9 +113,9 @@ def _run_arithmetic(
 
 
 @internal
-def run_tape(
+def run_tape(  # noqa: C901
     code: np.ndarray, begin: int, end: int, memory: np.ndarray, packs: int, size: int, k: int
-) -> None:  # noqa: C901, PLR0912
+) -> None:
     compact()
     for line in range(np.uint64(begin), np.uint64(end)):
         op, out = code[line, 0], code[line, 1] * packs

@@ -29,7 +29,7 @@ _PACK = _PackType()
 @register_model(_PackType)
 class _PackModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _FLOATS)
+        super().__init__(manager, numba_type, _FLOATS)  # type: ignore[no-untyped-call]
 
 
 def _packs(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
@@ -65,7 +65,11 @@ def _llvm(builder: Any, name: str, pack: Any) -> Any:
 def _arithmetic(python: Callable[..., Any], instruction: str) -> None:
     emit = _emitting(lambda builder, a, b: getattr(builder, instruction)(a, b))
     compiled: Any = intrinsic(lambda _, a, b: (_PACK(a, b), emit))
-    overload(python)(lambda a, b: (lambda a, b: compiled(a, b)) if _PACK in (a, b) else None)
+
+    def on_packs(a, b):  # type: ignore[no-untyped-def]
+        return compiled(a, b)
+
+    overload(python)(lambda a, b: on_packs if _PACK in (a, b) else None)
 
 
 def _selection(comparison: str) -> Any:

@@ -17,7 +17,7 @@ from stepsmith._scoring import tape
 from stepsmith._scoring.tape import Assembler, Slot
 from stepsmith._study.settings import Settings
 
-# Scalar rows. FAILED is 0 until a lane leaves the bounds; REACHED is the step that met the tolerance.
+# Scalar rows. FAILED is 0 while a lane is in bounds; REACHED is the step that met the tolerance.
 K, F, FAILED, OVERSHOOT, REACHED, VALUE, SCORE = range(7)
 _FIRST_VECTOR_ROW = 7
 VECTORS = ("x", "g", "dx", "dg", "h", "d2f")
@@ -101,22 +101,27 @@ class Layout:
         self._matrices: dict[int, int] = {}
         table = np.array([self._describe(run) for run in runs], dtype=np.int64)
         self.problems = Problems(
-            table,
-            _instructions(assembler),
-            *(
-                np.concatenate(pool.parts)
-                for pool in (self._reals, self._pointers, self._columns, self._entries)
-            ),
-            *(self.slots.get(name, Slot(0)).row for name in VECTORS[:5]),
-            self._inputs[0].row,
-            "f" in names,
-            "h" in names,
-            settings.steps,
-            MEASURES.index(settings.measure),
-            AGGREGATES.index(settings.aggregate),
-            *settings.bounds.x,
-            settings.tolerance,
-            settings.first_step,
+            runs=table,
+            code=_instructions(assembler),
+            reals=np.concatenate(self._reals.parts),
+            pointers=np.concatenate(self._pointers.parts),
+            columns=np.concatenate(self._columns.parts),
+            entries=np.concatenate(self._entries.parts),
+            x=self.slots["x"].row,
+            g=self.slots["g"].row,
+            dx=self.slots["dx"].row,
+            dg=self.slots["dg"].row,
+            h=self.slots["h"].row if "h" in names else 0,
+            inputs=self._inputs[0].row,
+            needs_f="f" in names,
+            needs_h="h" in names,
+            steps=settings.steps,
+            measure=MEASURES.index(settings.measure),
+            aggregate=AGGREGATES.index(settings.aggregate),
+            low=float(settings.bounds.x[0]),
+            high=float(settings.bounds.x[1]),
+            tolerance=float(settings.tolerance),
+            first_step=float(settings.first_step),
         )
         del self._reals, self._pointers, self._columns, self._entries
 

@@ -57,7 +57,7 @@ def run_guarded(function: Callable[..., T], study: Study, *args: Any) -> T:
     waiting.append(worker)
     if not succeeded:
         raise UserCodeError(result)
-    return result  # type: ignore[no-any-return]
+    return result
 
 
 @contextlib.contextmanager

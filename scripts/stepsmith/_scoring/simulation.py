@@ -58,7 +58,7 @@ class Stepper:
         return np.where(np.isfinite(step), step, instead)
 
     def __call__(self, x: Any, g: Any, **others: Any) -> np.ndarray:
-        """For users' metrics: `rule(x, g)`, with `f`, `h`, `df` or `d2f` if the grammar has them."""
+        """For users' metrics: `rule(x, g)`, and `f`, `h`, `df` or `d2f` if the rule uses them."""
         inner = INNER_NAMES[self._rule.task]
         given = {inner.get(name, name): value for name, value in {**others, "g": g}.items()}
         for name in self._rule.operands.intersection(SIGNALS).difference(given):

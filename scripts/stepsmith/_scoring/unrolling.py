@@ -43,8 +43,8 @@ def require_algebra(study: Study, solver: str) -> None:
     )
     if operations > _limits.UNROLLED_OPERATIONS:
         raise CannotModelError(
-            f"{solver} cannot model this study: written out it has about {operations:,} operations, "
-            f"and the limit is {_limits.UNROLLED_OPERATIONS:,}"
+            f"{solver} cannot model this study: written out it has about {operations:,} operations,"
+            f" and the limit is {_limits.UNROLLED_OPERATIONS:,}"
         )
 
 

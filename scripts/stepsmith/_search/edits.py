@@ -16,7 +16,9 @@ def ranked_trees(space: Space, history: History, count: int) -> list[Expr]:
     """The trees of the best feasible forms, best first, with tied constants set free."""
     feasible = [entry for entry in history if math.isfinite(entry.fit.score)]
     trees = []
-    for entry in sorted(feasible, key=lambda entry: entry.fit.score)[:count]:
+    floor = space.settings.score_floor
+    feasible.sort(key=lambda entry: (max(entry.fit.score, floor), len(entry.fit.form)))
+    for entry in feasible[:count]:
         tree = space.study.rule(entry.proposal.tree).expr
         trees += substitute([tree], {name: FREE for name in symbols(tree) if is_constant(name)})
     return trees
@@ -38,6 +40,11 @@ def _replaced(tree: Expr, path: Path, part: Expr) -> Expr:
     args = list(tree.args)
     args[path[0]] = _replaced(args[path[0]], path[1:], part)
     return call(tree.op, *args)
+
+
+def prunings(tree: Expr) -> list[Expr]:
+    """The trees left when one operator gives way to one of its arguments."""
+    return [_replaced(tree, path, arg) for path, part in _parts(tree) for arg in part.args]
 
 
 def _twig(space: Space, rng: random.Random) -> Expr:

@@ -13,7 +13,7 @@ from skopt.learning.gaussian_process.kernels import Matern
 from stepsmith._expressions.nodes import Expr
 from stepsmith._latent.codec import Codec
 from stepsmith._search.acquisition import log_expected_improvement
-from stepsmith._search.edits import edit, favour_first, ranked_trees
+from stepsmith._search.edits import edit, favour_first, prunings, ranked_trees
 from stepsmith._search.features import CONSTANTS, features
 from stepsmith._search.methods import RandomSearch
 from stepsmith._search.records import History, Proposal
@@ -21,6 +21,7 @@ from stepsmith._search.space import Space
 
 _STANDING, _FRESH, _NEARBY, _EDITED = 3000, 40, 80, 200  # draws of each kind of candidate
 _PARENTS = 8
+_PRUNE_EVERY = 16  # evaluations
 _LENGTH_SCALES = (1.5, 3.0, 6.0)
 _NOISE = 0.03
 _REACH = np.array([0.3, 0.8, 2.0, 2.3])
@@ -73,30 +74,57 @@ class GuidedBO(RandomSearch):
         candidates: dict[str, tuple[Expr, str]] = {}
         for origin, trees in sources.items():
             for tree in trees:
-                if (form := self.space.form(tree)) and form not in taken:
-                    # A small tree leaves room for later edits.
-                    if form not in candidates or tree.size < candidates[form][0].size:
-                        candidates[form] = tree, origin
+                form = self.space.form(tree)
+                if not form or form in taken:
+                    continue
+                # A small tree leaves room for later edits.
+                if form not in candidates or tree.size < candidates[form][0].size:
+                    candidates[form] = tree, origin
         return candidates
+
+    def _shorter(
+        self, history: History, count: int, taken: set[str]
+    ) -> dict[str, tuple[Expr, str]]:
+        """Prunings of the best tree, when one is due. They rarely score better, so no model picks
+        them, yet one that scores as well is the better rule."""
+        solved = min(entry.fit.score for entry in history) <= self.space.settings.score_floor
+        if not solved and len(history) // _PRUNE_EVERY == (len(history) + count) // _PRUNE_EVERY:
+            return {}
+        trees = [
+            pruned for best in ranked_trees(self.space, history, 1) for pruned in prunings(best)
+        ]
+        forms = {self.space.form(tree): tree for tree in trees if self.space.grammar.to_tree(tree)}
+        return {
+            form: (tree, "pruning") for form, tree in forms.items() if form and form not in taken
+        }
+
+    def _best_of(
+        self, candidates: dict[str, tuple[Expr, str]], history: History, count: int
+    ) -> list[Proposal]:
+        forms, task = list(candidates), self.space.settings.task
+        if not forms or not count:
+            return []
+        observed = sorted(history, key=lambda entry: entry.fit.score)[:_MOST_OBSERVATIONS]
+        known = np.array([features(entry.proposal.form, task) for entry in observed])
+        scores = np.maximum(
+            [entry.fit.score for entry in observed], self.space.settings.score_floor
+        )
+        chosen = _choose(known, scores, np.array([features(form, task) for form in forms]), count)
+        return [self.space.propose(*candidates[forms[index]]) for index in chosen]
 
     def propose(self, history: History, count: int) -> list[Proposal]:
         rng, taken = self.rng(history), {entry.proposal.form for entry in history}
-        candidates, task = self._candidates(rng, history, taken), self.space.settings.task
-        forms, proposals = list(candidates), []
-        if forms:
-            observed = sorted(history, key=lambda entry: entry.fit.score)[:_MOST_OBSERVATIONS]
-            known = np.array([features(entry.proposal.form, task) for entry in observed])
-            scores = np.array([entry.fit.score for entry in observed])
-            chosen = _choose(
-                known, scores, np.array([features(form, task) for form in forms]), count
-            )
-            proposals = [self.space.propose(*candidates[forms[index]]) for index in chosen]
+        proposals = self._best_of(self._shorter(history, count, taken), history, 1)
+        taken.update(proposal.form for proposal in proposals)
+        proposals += self._best_of(
+            self._candidates(rng, history, taken), history, count - len(proposals)
+        )
         taken.update(proposal.form for proposal in proposals)
         return proposals + self.fill(rng, taken, count - len(proposals), "random")
 
 
 def _transformed(scores: np.ndarray) -> np.ndarray:
-    """Normal scores of the ranks. Infeasible forms tie for last, so no penalty flattens the rest."""
+    """Normal scores of the ranks. Infeasible forms tie for last, and so flatten nothing."""
     return np.asarray(ndtri((rankdata(scores) - 0.5) / len(scores)))
 
 

@@ -59,9 +59,8 @@ def _maximise_improvement(known: np.ndarray, scores: np.ndarray, points: np.ndar
         process = GaussianProcessRegressor(kernel, alpha=1e-6).fit(known, scaled)
 
         def gain(at: np.ndarray) -> np.ndarray:
-            return log_expected_improvement(
-                *process.predict(at, return_std=True), best=scaled.min()
-            )
+            mean, deviation = process.predict(at, return_std=True)
+            return log_expected_improvement(mean, deviation, scaled.min())
 
         def loss_and_slope(point: np.ndarray) -> tuple[float, np.ndarray]:
             width = 1e-6

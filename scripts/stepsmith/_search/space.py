@@ -85,7 +85,7 @@ class Space:
     @cached_property
     def guesses(self) -> list[Proposal]:
         """Guesses are tried even where they lie outside the grammar or its limits."""
-        texts = []
+        texts: list[str] = []
         for guess in self.settings.search.guesses:
             textbook = classical_rules(self.settings.task, self.grammar.operands).values()
             texts += textbook if guess.lower() == "classical" else [guess]
@@ -97,8 +97,9 @@ class Space:
         if search.method == "exhaustive" and not self.is_enumerable:
             raise error(
                 ["search", "method"],
-                f"the grammar has {show_count(self.grammar.count())} trees, and exhaustive search takes "
-                f"{_limits.ENUMERATED_TREES:,} at most; use guided_bo or evolution, or a smaller grammar",
+                f"the grammar has {show_count(self.grammar.count())} trees, and exhaustive search"
+                f" takes {_limits.ENUMERATED_TREES:,} at most; use guided_bo or evolution, or a"
+                " smaller grammar",
             )
         if search.method != "exhaustive" and len(self.guesses) > search.initial:
             raise error(

@@ -66,7 +66,7 @@ def _check_nesting(text: str, path: Path) -> None:
             event, yaml.CollectionEndEvent
         )
         if depth > _limits.YAML_NESTING:
-            line = event.start_mark.line + 1
+            line = event.start_mark.line + 1 if event.start_mark else 1
             raise StudyError(
                 f"{path}, line {line}: nested more than {_limits.YAML_NESTING} levels deep"
             )

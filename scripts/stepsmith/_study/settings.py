@@ -202,6 +202,11 @@ class Settings(Defaults):
         return (self.metric or "l1").removeprefix("gradient_").removeprefix("residual_")
 
     @property
+    def score_floor(self) -> float:
+        """Norms within the tolerance differ by rounding alone, so below this all rules tie."""
+        return self.tolerance * (1 + 1e-9) if self.measure in NORMS else -float("inf")
+
+    @property
     def seeks_proof(self) -> bool:
         return self.search.method == "exhaustive" and self.tuner.method == "certified"
 

@@ -21,6 +21,7 @@ Row = tuple[int, list[str]]  # a line number and its cells
 _NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_MISSING = frozenset(["", "-", "?", "na", "n/a", "#n/a", "null", "none"])
 _DELIMITERS = ("\t", ";", "|", ",")
 
 
@@ -99,8 +100,8 @@ class Table:
                 doubtful = doubtful or (line, cell)
         if doubtful:
             raise StudyError(
-                f"{self.path}, line {doubtful[0]}: {quote(doubtful[1])} may hold a decimal mark or a "
-                'thousands mark; set `decimal: "."` or `decimal: ","` on the problem'
+                f"{self.path}, line {doubtful[0]}: {quote(doubtful[1])} may hold a decimal mark or"
+                ' a thousands mark; set `decimal: "."` or `decimal: ","` on the problem'
             )
         return "."
 
@@ -154,23 +155,27 @@ def _find_header(path: Path, rows: list[Row]) -> tuple[list[str], list[Row]]:
     above, body = rows[:first], rows[first:]
     # A line with one cell over a wider table is a title, unless it cuts decimals in two.
     labels = [row for row in above if sum(map(bool, row[1])) > 1 or width <= 2]
+    for line, cells in labels:
+        if _MISSING.issuperset(cell.lower() for cell in cells):
+            raise StudyError(f"{path}, line {line}: this row's values are missing")
     header = labels[-1][1] if labels else []
     if labels and len(header) != width:
         hint = (
             '; for decimal commas set `decimal: ","` on the problem' if len(header) < width else ""
         )
         raise StudyError(
-            f"{path}, line {labels[-1][0]}: the header has {len(header)} cell(s) but the rows have {width}{hint}"
+            f"{path}, line {labels[-1][0]}: the header has {len(header)} cell(s) but the rows have"
+            f" {width}{hint}"
         )
     for line, cells in body:
         if len(cells) != width:
             raise StudyError(
                 f"{path}, line {line}: {len(cells)} cell(s), but the other rows have {width}"
             )
-    if not header and body[0][1] == [str(i) for i in range(width)] and width > 1:
-        if any("." in cell for _, cells in body[1:] for cell in cells):
-            raise StudyError(
-                f"{path}, line {body[0][0]}: 0, 1, ... may be column numbers or data; "
-                "delete the line, or write 0.0 for 0"
-            )
+    counts_up = not header and width > 1 and body[0][1] == [str(i) for i in range(width)]
+    if counts_up and any("." in cell for _, cells in body[1:] for cell in cells):
+        raise StudyError(
+            f"{path}, line {body[0][0]}: 0, 1, ... may be column numbers or data; "
+            "delete the line, or write 0.0 for 0"
+        )
     return header, body

@@ -142,7 +142,7 @@ def multiply(out: np.ndarray, a: np.ndarray, b: np.ndarray) -> None:
 
 
 @internal
-def _value_and_slope(op: int, t: float) -> tuple[float, float]:  # noqa: PLR0911
+def _value_and_slope(op: int, t: float) -> tuple[float, float]:
     if op == SQUARE:
         return t * t, 2 * t
     if op == ABS:
@@ -168,7 +168,7 @@ def _holds_phase(low: float, high: float, phase: float) -> bool:
 
 
 @internal
-def function(out: np.ndarray, op: int, a: np.ndarray) -> None:  # noqa: C901, PLR0912
+def function(out: np.ndarray, op: int, a: np.ndarray) -> None:
     """A tangent through the middle of the range, and bounds on the function's distance from it."""
     compact()
     low, high, doubt = a[LOW], a[HIGH], a[DOUBT]

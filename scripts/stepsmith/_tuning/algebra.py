@@ -13,6 +13,7 @@ from pyomo.common.errors import IntervalException
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
+from pyomo.core.expr import UnaryFunctionExpression
 
 from stepsmith._errors import CannotModelError
 from stepsmith._expressions.nodes import NUMBER, SYMBOL, Expr, walk
@@ -21,14 +22,21 @@ from stepsmith._scoring.unrolling import expand
 from stepsmith._study.settings import Settings
 
 FEASIBILITY_TOLERANCE = 1e-6  # SCIP's and BARON's default
+
+
+def absolute(value: Any) -> Any:
+    """Pyomo's SCIP interface knows abs by name, but not the class that `abs()` builds."""
+    return UnaryFunctionExpression((value,), "abs", abs)
+
+
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sin": pyo.sin,
     "cos": pyo.cos,
     "exp": pyo.exp,
     "log": pyo.log,
     "sqrt": pyo.sqrt,
-    "abs": abs,
-    "max": lambda a, b: 0.5 * (a + b + abs(a - b)),
+    "abs": absolute,
+    "max": lambda a, b: 0.5 * (a + b + absolute(a - b)),
     "**": pow,
     **{op: OPERATORS[op].numpy for op in ("+", "-", "*", "/", "neg")},
 }
@@ -80,7 +88,7 @@ class Translator:
     def minimise(self, score: Expr, iterates: list[Expr]) -> None:
         self.model.score = pyo.Objective(expr=_defined(self.translate([*iterates, score])[-1]))
 
-    def _node(self, node: Expr, args: list[Any]) -> Any:  # noqa: PLR0911
+    def _node(self, node: Expr, args: list[Any]) -> Any:
         op = node.op
         if op in (NUMBER, SYMBOL):
             return node.value if op == NUMBER else self.named[node.name]

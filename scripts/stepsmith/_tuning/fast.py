@@ -94,7 +94,7 @@ def _race(objective: Objective, budget: int, seen: _Scored, spacing: float) -> _
 
 
 def _comb(objective: Objective, budget: int, seen: _Scored, finalists: _Scored) -> _Scored:
-    """Chaotic rules hide deep basins a percent wide. Find where the score is rugged, and search there."""
+    """Chaotic rules hide deep basins a percent wide, so search where the score is rugged."""
     regions = sampling.regions(np.vstack([finalists.points[:1], seen.feasible]))
     best = finalists.values[0]
     if not len(_near_peaks(objective, regions, best + _WITHIN_REACH * abs(best))):

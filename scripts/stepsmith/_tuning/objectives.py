@@ -103,14 +103,7 @@ class Compiled(Objective):
             return own
 
         parts = map_in_threads(work, self._shares(len(searches.phase), ticks), self.threads)
-        if len(parts) == 1:
-            return parts[0]
-        return searches._replace(
-            **{
-                name: np.concatenate([getattr(part, name) for part in parts])
-                for name in searches._fields[:5]
-            }
-        )
+        return simplex.joined(parts)
 
 
 class Simulated(Objective):

@@ -78,7 +78,7 @@ def offspring(parents: np.ndarray, count: int, turn: int) -> np.ndarray:
 def _sorted_with_indices(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Integers sorted by their high bits, and where they were.
 
-    An index in the low bits breaks ties alike on every processor, at a tenth of a stable sort's cost.
+    An index in the low bits breaks ties alike on every processor, faster than a stable sort.
     """
     bits = len(keys).bit_length()
     packed = np.sort(keys >> bits << bits | np.arange(len(keys)))
@@ -116,6 +116,6 @@ def distinct_best(points: np.ndarray, values: np.ndarray, count: int, radius: fl
 
 
 def regions(points: np.ndarray) -> np.ndarray:
-    """One point from each cell of a grid that is even in the large constants, where samples are thin."""
+    """One point from each cell of a grid that is finest, relatively, at the large constants."""
     largest = np.array([np.abs(column).max(initial=1e-300) for column in points.T])
     return points[first_in_each(np.floor(np.arcsinh(points / largest * 8) * 16))]

@@ -45,7 +45,9 @@ def tune_scip(study: Study, rule: Rule) -> Fit:
         )
     except Exception as error:  # PySCIPOpt reports numerical failure as a bare Exception
         return Fit(form=rule.text, note=f"SCIP failed: {error}")
-    candidates = (np.clip(values, *settings.bounds.constants) for _, values in solved.solutions)
+    candidates = (
+        np.clip(values, *settings.bounds.constants).tolist() for _, values in solved.solutions
+    )
     fit = first_feasible(study, rule, candidates)
     if solved.termination == "timelimit":
         fit = replace(fit, note="stopped at tuner.time_limit")

@@ -50,6 +50,13 @@ def subset(searches: Searches, chosen: np.ndarray) -> Searches:
     return Searches(vertices, values, phase, restarts, trials, searches.low, searches.high)
 
 
+def joined(parts: list[Searches]) -> Searches:
+    vertices, values, phase, restarts, trials = (
+        np.concatenate([part[i] for part in parts]) for i in range(5)
+    )
+    return Searches(vertices, values, phase, restarts, trials, parts[0].low, parts[0].high)
+
+
 def best(searches: Searches) -> tuple[np.ndarray, np.ndarray]:
     rows, vertex = np.arange(len(searches.values)), searches.values.argmin(axis=1)
     return searches.vertices[rows, vertex], searches.values[rows, vertex]

@@ -67,9 +67,10 @@ class VaePlan:
         )
         self.tree_key = digest(self.tree_params, _code(scripts / "sample_trees.py"))
         self.key = digest(self.params, self.tree_key, _code(scripts / "train_vae.py"))
-        self.trees = f"{results}/{SHARED}/trees/{self.tree_key}.npz"
-        self.weights = f"{results}/{SHARED}/vae/{self.key}.npz"
-        self.report = f"{results}/{SHARED}/vae/{self.key}.json"
+        shared = Path(results, SHARED).as_posix()
+        self.trees = f"{shared}/trees/{self.tree_key}.npz"
+        self.weights = f"{shared}/vae/{self.key}.npz"
+        self.report = f"{shared}/vae/{self.key}.json"
         self.megabytes = 1500 + vae.trees * grammar.nodes * len(grammar.symbols) // 20_000
         self.minutes = 10 + (vae.iterations or 1500) * grammar.nodes // 2000
 
@@ -77,7 +78,7 @@ class VaePlan:
 class StudyPlan:
     def __init__(self, study: Study, results: str, scripts: Path) -> None:
         self.study, self.search, self.estimate = study, study.settings.search, Estimate(study)
-        self.folder, self._scripts = f"{results}/{study.name}", scripts
+        self.folder, self._scripts = Path(results, study.name).as_posix(), scripts
         self.vae = VaePlan(study, results, scripts) if self.search.uses_vae else None
         self._settings = study.settings.model_dump(mode="json", exclude_none=True)
         grammar = study.settings.tree_grammar

@@ -58,7 +58,8 @@ class Project:
         settings = _read_config(config, files)
         if set(settings.results) & set("{}"):
             raise StudyError(
-                f"results: {quote(settings.results)} holds a brace, which Snakemake reads as a wildcard"
+                f"results: {quote(settings.results)} holds a brace, which Snakemake reads as a"
+                " wildcard"
             )
         self.results, scripts = os.path.normpath(settings.results), root / "scripts"
         defaults = settings.model_dump(exclude_unset=True, exclude={"studies", "results"})
@@ -88,7 +89,8 @@ class Project:
             if Path(plan.stamp("report")).exists()
         ]
         return "".join(
-            f"\n{file.read_text(encoding='utf-8')}  Report: {file.with_name('report.html').resolve()}\n"
+            f"\n{file.read_text(encoding='utf-8')}  Report:"
+            f" {file.with_name('report.html').resolve()}\n"
             for file in files
             if file.exists()
         )

@@ -18,7 +18,7 @@ class Estimate:
 
     @cached_property
     def evaluations(self) -> int:
-        """For one seed. Exhaustive search has one a form, and about a tenth of trees are distinct."""
+        """For one seed. Exhaustive search has one a form, or about one for ten trees."""
         search = self.settings.search
         return (
             max(1, self.grammar.count() // 10)

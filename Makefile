@@ -1,0 +1,42 @@
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+READY := .venv/.installed
+EXAMPLES := least_squares logistic kinetics kepler colebrook bratu line_search
+
+.PHONY: run examples test lint test-slurm test-envs format dag
+
+run: $(READY)
+	$(BIN)/snakemake --cores $(CORES)
+
+$(READY): requirements.lock pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -r requirements.lock
+	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
+
+examples: $(READY)
+	$(BIN)/stepsmith run $(EXAMPLES:%=studies/%.yaml) --out results -- --cores $(CORES)
+
+test: lint
+	$(BIN)/pytest -q -n 2 --dist loadgroup
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile rules
+	$(BIN)/snakemake --lint
+
+test-slurm: $(READY)
+	$(BIN)/pytest -q -m slurm
+
+test-envs: $(READY)
+	$(BIN)/pytest -q -m envs
+
+format: $(READY)
+	$(BIN)/ruff format .
+	$(BIN)/snakefmt Snakefile rules
+
+dag: $(READY)
+	$(BIN)/snakemake --rulegraph | dot -Tpng -Gdpi=70 -o docs/images/dag.png

@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+
+import stepsmith
+from helpers import BOWL
+from stepsmith._files import plain
+from stepsmith._judging.baselines import FEWEST_STEPS, tune_baselines
+from stepsmith._judging.holdout import charged, ratio_with_interval
+from stepsmith._judging.judgement import judge
+from stepsmith._judging.references import reference_value
+from stepsmith._judging.selection import choose
+from stepsmith._reporting.summary import verdict
+from stepsmith._search.records import Evaluation, Proposal
+
+FAMILY = {
+    "objective": "x1^2 + a*x2^2",
+    "parameters": {"a": {"uniform": [2, 6]}},
+    "starts": {"normal": [0, 1]},
+}
+
+
+def curved(curvature, split):
+    return {"objective": f"{curvature}*x1^2/2", "starts": [[1]], "split": split}
+
+
+def history(study, *forms):
+    return [
+        Evaluation(Proposal(form, "random", form), stepsmith.tune(study, form)) for form in forms
+    ]
+
+
+def judged(study, form, baseline="c*g"):
+    return plain(
+        judge(
+            study, {0: history(study, form)}, {"gradient descent": stepsmith.tune(study, baseline)}
+        )
+    )
+
+
+def test_selection_decides_and_the_test_set_does_not(make_study):
+    for test_curvature in (1, 3):
+        study = make_study(curved(1, "tune"), curved(3, "select"), curved(test_curvature, "test"))
+        choice = choose(study, history(study, "-0.9*g", "-0.4*g"))
+        assert choice.best.form == "-0.4*g"
+        assert [fit.form for fit in choice.by_size.values()] == ["-0.9*g"]
+
+
+def test_a_win_a_tie_and_a_loss(make_study):
+    study = make_study(FAMILY)
+    assert verdict(judged(study, "c*g/h"))[0] == "win"
+    assert verdict(judged(study, "c*g"))[0] == "tie"
+    outcome, sentences = verdict(judged(study, "c*g", baseline="c*g/h"))
+    assert (outcome, sentences[0].startswith("The rule loses")) == ("loss", True)
+
+
+def test_overfitting_and_a_moving_solution_are_called_out(make_study):
+    shifted = {
+        "objective": "(x1 - a)^2 + 3*(x2 - a)^2",
+        "parameters": {"a": {"normal": [0, 2]}},
+        "starts": [[5, -5]],
+    }
+    record = judged(make_study(shifted, instances={"tune": 1}), "c - x")
+    sentences = verdict(record)[1]
+    assert (
+        "loses" in sentences[0],
+        "overfits" in sentences[1],
+        "does not vanish" in sentences[-1],
+    ) == (True,) * 3
+    assert record["behaviour"][0]["step_at_solution"] > 0.1
+
+
+def test_local_rate_and_long_run_follow_theory(make_study):
+    study = make_study(
+        {"objective": "x1^2/2 + 5*x2^2", "starts": [[1, 1]]}, bounds={"x": [-50, 50]}
+    )
+    stable, unstable = judged(study, "-0.1*g", baseline="-0.22*g")["behaviour"]
+    assert stable["local_rate"] == pytest.approx(0.9, rel=1e-3)
+    assert stable["long_median_norm"] == pytest.approx(0.9**50)
+    assert (stable["long_divergent_share"], unstable["long_divergent_share"]) == (0, 1)
+    assert unstable["local_rate"] > 1
+
+
+def test_the_interval_covers_the_true_ratio(make_study):
+    study, rng = make_study(FAMILY, aggregate="geometric_mean"), np.random.default_rng(0)
+    hardness = np.exp(rng.normal(0, 3, 64))  # pairing cancels this
+    ratio, low, high = ratio_with_interval(
+        study, 2 * hardness * np.exp(rng.normal(0, 0.4, 64)), hardness, "test"
+    )
+    assert low < min(ratio, 2) <= max(ratio, 2) < high
+    assert np.log(high / low) == pytest.approx(2 * 1.96 * 0.4 / 8, rel=0.25)
+
+
+def test_a_divergent_run_is_charged_the_worst_seen(make_study):
+    study = make_study(curved(1, "tune"), curved(3, "tune"))
+    assert charged(study, np.array([[np.inf, np.inf], [0.1, 7]]), "tune").tolist() == [
+        [1, 7],
+        [0.1, 7],
+    ]
+
+
+def test_baselines_are_tuned_whatever_the_searchs_bounds(make_study):
+    problem = {"objective": "x1^2/2 + 5*x2^2", "starts": [[1, 0.1]]}
+    fits = tune_baselines(make_study(problem, bounds={"constants": [0, 1]}, steps=8))
+    assert len(fits) == 7
+    sizes, k = np.linspace(0.1, 0.2, 2001)[:, None], np.arange(200)
+    steps = (np.hypot((1 - sizes) ** k, (1 - 10 * sizes) ** k) > 1e-3).sum(axis=1)
+    assert fits[FEWEST_STEPS].note.startswith(f"{steps.min()} steps")
+    assert fits["heavy ball"].score < fits["gradient descent"].score <= fits[FEWEST_STEPS].score
+    assert fits["Adam"].score < fits["gradient descent"].score
+
+
+def test_scipy_gets_as_many_gradients_as_a_rule(make_study, monkeypatch):
+    study = make_study(BOWL, steps=3)
+    instance, calls = study.runs()[0].instance, []
+    signals = instance.signals
+    monkeypatch.setattr(instance, "signals", lambda *args: calls.append(args) or signals(*args))
+    assert reference_value(study, "tune", 0, "L-BFGS-B") < 1
+    assert len(calls) == 1 + 3

@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+
+from stepsmith import StudyError
+from stepsmith._files import write_csv
+from stepsmith._study.arrays import read_array
+from stepsmith._study.tables import read_table
+
+CLEAN = "T,rate\n1.5,-2\n0.25,1e-3\n300,4.125\n"
+EXPECTED = [[1.5, -2], [0.25, 1e-3], [300, 4.125]]
+SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
+VARIANTS = {
+    "clean": CLEAN.encode(),
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "Windows-1252 title": ("Données à 25 °C\n" + CLEAN).encode("cp1252"),
+    "CRLF": CLEAN.replace("\n", "\r\n").encode(),
+    "semicolons and decimal commas": SEMICOLONS.encode(),
+    "declared delimiter": ("sep=;\n" + SEMICOLONS).encode(),
+    "quoted decimal commas": b'T,rate\n"1,5",-2\n"0,25",1e-3\n300,"4,125"\n',
+    "padded title": ("Run 12, by hand;\n;\n" + SEMICOLONS).encode(),
+    "empty rows": CLEAN.replace("\n", "\n\n,\n").encode(),
+    "trailing delimiters": CLEAN.replace("\n", ",,\n").encode(),
+    "letter case and spaces": CLEAN.replace("T,rate", " t , RATE").encode(),
+    "Unicode minus": CLEAN.replace("-", "−").encode(),
+    "spaces between cells": CLEAN.replace(",", "   ").encode(),
+    "a column of text": b"id,T,rate\nA,1.5,-2\n,0.25,1e-3\nC,300,4.125\n",
+}
+
+
+def columns(path, decimal=None):
+    table = read_table(path, decimal)
+    return table.numbers([table.find("T"), table.find("rate")]).tolist()
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_tables_as_people_save_them(tmp_path, variant):
+    (tmp_path / "t.csv").write_bytes(VARIANTS[variant])
+    assert columns(tmp_path / "t.csv") == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CLEAN.replace("0.25,", "0.25,1,"), "line 3: 3 cell"),
+        (CLEAN.replace("0.25,1e-3", "0.25"), "line 3: 1 cell"),
+        (CLEAN.replace("0.25", ""), "line 3: the cell in column 'T' is empty"),
+        (CLEAN.replace("0.25", "n/a"), "line 3: 'n/a' in column 'T'"),
+        (CLEAN.replace("0.25", "nan"), "line 3: 'nan'"),
+        (CLEAN.replace("1.5,-2", "n/a,n/a"), "line 2"),
+        (CLEAN.replace("300", '"1,300.5"'), "line 4: '1,300.5'"),
+        (CLEAN.replace(".", ","), "line "),
+        (
+            "T;rate\n1,234;5\n2,500;6\n",
+            "line 2: '1,234' may hold a decimal mark or a thousands mark",
+        ),
+        ("T;rate\n1.234;0,5\n", "line 2: '1.234'"),
+        (CLEAN.replace("rate", "T"), "twice"),
+        (CLEAN.replace("rate", "rates"), "did you mean 'rates'"),
+        ("", "no rows"),
+    ],
+)
+def test_faults_name_the_line(tmp_path, text, message):
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.raises(StudyError, match=f"t.csv.*{message}"):
+        columns(tmp_path / "t.csv")
+
+
+def test_the_decimal_setting_settles_it(tmp_path):
+    (tmp_path / "t.csv").write_text("T;rate\n1,234;5\n")
+    assert columns(tmp_path / "t.csv", ",") == [[1.234, 5]]
+
+
+@pytest.mark.parametrize("text", [",a,b\n0,1.5,2\n1,3,4\n", "0,1\n1.5,2\n3,4\n"])
+def test_row_and_column_numbers_are_not_taken_for_data(tmp_path, text):
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.raises(StudyError, match="delete"):
+        read_array(tmp_path / "t.csv", None)
+
+
+def test_pickles_and_decimal_commas_in_matrix_files_are_refused(tmp_path):
+    np.save(tmp_path / "a.npy", np.array([{}]), allow_pickle=True)
+    (tmp_path / "a.mtx").write_text(
+        "%%MatrixMarket matrix coordinate real general\n1 1 1\n1 1 1,5\n"
+    )
+    with pytest.raises(StudyError, match="not an NPY file of numbers"):
+        read_array(tmp_path / "a.npy", None)
+    with pytest.raises(StudyError, match="line 3"):
+        read_array(tmp_path / "a.mtx", None)
+
+
+def test_written_cells_are_never_spreadsheet_formulas(tmp_path):
+    write_csv(
+        tmp_path / "o.csv",
+        [{"rule": "-0.5*g", "note": "=1+1", "score": -1.5}],
+        ["rule", "note", "score"],
+    )
+    assert (tmp_path / "o.csv").read_text().splitlines()[1] == "(-0.5*g),'=1+1,-1.5"

@@ -19,4 +19,5 @@ grammar:
   max_size: 25
   vanish: true
 search: {guesses: [classical], initial: 8, iterations: 100, batch: 2, block: 50}
+baselines: {max_steps: 200}
 minlp: {solvers: []}

@@ -92,7 +92,8 @@ def test_exported_minimizers_take_the_same_steps(make_study, text):
 @given(trees(RICH), seeds)
 def test_any_rule_exports(cases, tree, seed):
     rule = Rule(tree, "minimize")
-    text = f"0.01*({to_text(rule.filled(np.random.default_rng(seed).normal(size=len(rule.constants))))})"
+    constants = np.random.default_rng(seed).normal(size=len(rule.constants))
+    text = f"0.01*({to_text(rule.filled(constants))})"
     check_minimizers(cases[2], text, 2)
     MathTextParser("path").parse(f"${exports(text, cases[2].settings)['rule.tex'].strip()}$")
     symbols = module(cases[2], text, "rule_sympy.py")["step"].free_symbols

@@ -80,15 +80,29 @@ class GuidedBO(RandomSearch):
                 # A small tree leaves room for later edits.
                 if form not in candidates or tree.size < candidates[form][0].size:
                     candidates[form] = tree, origin
-        return candidates
+        if not self._is_solved(history):
+            return candidates
+        # No rule can score better now, but a shorter one may score as well.
+        size = self.space.simplified(parents[0]).size
+        shorter = {
+            form: entry
+            for form, entry in candidates.items()
+            if self.space.simplified(entry[0]).size < size
+        }
+        return shorter or candidates
+
+    def _is_solved(self, history: History) -> bool:
+        return min(entry.fit.score for entry in history) <= self.space.settings.score_floor
 
     def _shorter(
         self, history: History, count: int, taken: set[str]
     ) -> dict[str, tuple[Expr, str]]:
         """Prunings of the best tree, when one is due. They rarely score better, so no model picks
         them, yet one that scores as well is the better rule."""
-        solved = min(entry.fit.score for entry in history) <= self.space.settings.score_floor
-        if not solved and len(history) // _PRUNE_EVERY == (len(history) + count) // _PRUNE_EVERY:
+        if (
+            not self._is_solved(history)
+            and len(history) // _PRUNE_EVERY == (len(history) + count) // _PRUNE_EVERY
+        ):
             return {}
         trees = [
             pruned for best in ranked_trees(self.space, history, 1) for pruned in prunings(best)

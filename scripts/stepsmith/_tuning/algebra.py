@@ -13,7 +13,6 @@ from pyomo.common.errors import IntervalException
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
-from pyomo.core.expr import UnaryFunctionExpression
 
 from stepsmith._errors import CannotModelError
 from stepsmith._expressions.nodes import NUMBER, SYMBOL, Expr, walk
@@ -25,8 +24,8 @@ FEASIBILITY_TOLERANCE = 1e-6  # SCIP's and BARON's default
 
 
 def absolute(value: Any) -> Any:
-    """Pyomo's SCIP interface knows abs by name, but not the class that `abs()` builds."""
-    return UnaryFunctionExpression((value,), "abs", abs)
+    """Pyomo's SCIP interface refuses `abs()`, so write the same function another way."""
+    return pyo.sqrt(value**2)
 
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {

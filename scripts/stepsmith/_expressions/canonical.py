@@ -1,5 +1,6 @@
 """One printed form for all the trees that describe the same family of rules."""
 
+from fractions import Fraction
 from functools import lru_cache, reduce
 
 import numpy as np
@@ -84,7 +85,7 @@ def _inverse(a: Family) -> Family:
         return families.single(families.as_product(a, "1/"))
     if not a.offset:
         raise ZeroDivisionError
-    shared = poly.scale(poly.common_factor(a.offset), a.offset[0][1])
+    shared = poly.scale(poly.common_factor(a.offset), poly.content(a.offset))
     outside = poly.invert_term(shared)
     rest = poly.multiply(a.offset, outside)
     if rest == poly.ONE:
@@ -136,11 +137,13 @@ def _write_term(
     multiplier: Polynomial, first: list[Expr], factors: tuple[Factor, ...] = ()
 ) -> tuple[bool, Expr]:
     """`first * multiplier * factors` without its sign, and whether that sign is a minus."""
-    shared = poly.scale(poly.common_factor(multiplier), multiplier[0][1])
+    shared = poly.scale(poly.common_factor(multiplier), poly.content(multiplier))
     rest = poly.multiply(multiplier, poly.invert_term(shared))
     ((monomial, value),) = shared
-    above = [*first, *([number(float(abs(value)))] if abs(value) != 1 else [])]
-    below: list[Expr] = []
+    # A free constant in front absorbs the number.
+    size = Fraction(1 if first else abs(value))
+    above = [*first, *[number(size.numerator)] * (size.numerator != 1)]
+    below = [number(size.denominator)] * (size.denominator != 1)
     for text, power in monomial:
         (above if power > 0 else below).append(_write_atom(text) ** abs(power))
     if rest != poly.ONE:

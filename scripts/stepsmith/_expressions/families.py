@@ -123,7 +123,7 @@ def times_constant(a: Family) -> Family:
 def leading_coefficient(a: Family) -> Coefficient:
     for part in (a.offset, *(p.multiplier for p in a.products if not p.is_cone)):
         if part:
-            return part[0][1]
+            return poly.content(part)
     return 1
 
 

@@ -3,6 +3,7 @@
 An atom is the text of an operand, of a function of such a polynomial, or of a sum that divides.
 """
 
+import math
 from collections.abc import Iterable
 from fractions import Fraction
 
@@ -59,6 +60,16 @@ def reciprocal(value: Coefficient) -> Coefficient:
 
 def monic(a: Polynomial) -> Polynomial:
     return scale(a, reciprocal(a[0][1]))
+
+
+def content(a: Polynomial) -> Coefficient:
+    """The largest number that leaves whole coefficients, with the sign of the first."""
+    values = [Fraction(value) for _, value in a]
+    size = Fraction(
+        math.gcd(*(v.numerator for v in values)), math.lcm(*(v.denominator for v in values))
+    )
+    signed = size if values[0] > 0 else -size
+    return signed.numerator if signed.denominator == 1 else signed
 
 
 def invert_term(a: Polynomial) -> Polynomial:

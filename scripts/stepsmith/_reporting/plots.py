@@ -74,7 +74,7 @@ def convergence(judgement: Record, task: str, steps: int, horizon: int) -> Figur
         axes.xaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
         axes.set_title(trace["label"][:50], parse_math=False)
         axes.set_ylabel(quantity if index % columns == 0 else "")
-    figure.legend(loc="outside upper center", ncols=5)
+    figure.legend(loc="outside upper center", ncols=3 if columns <= 2 else 5)
     return figure
 
 
@@ -122,6 +122,7 @@ def progress(judgement: Record, minlp: Sequence[Record]) -> Figure:
     ]
     by_count.set_yscale(_score_scale(np.concatenate(drawn)))
     by_count.set_xlim(left=0)
+    by_time.xaxis.set_minor_formatter(ticker.NullFormatter())
     by_count.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     if judgement["best"]["rule"] is None:
         by_time.set_xscale("linear")

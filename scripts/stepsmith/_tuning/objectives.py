@@ -45,14 +45,15 @@ class Objective(ABC):
     def polish(self, searches: simplex.Searches, ticks: int) -> simplex.Searches: ...
 
 
-def _compile_kernels(scorer: CompiledScorer) -> None:
-    """Before the clock starts, so that a cold cache cannot change a result."""
-    if not simplex.run_compiled.signatures:
-        nothing = np.empty((0, 1))
-        searches = simplex.begin(nothing, scorer(nothing), (0.0, 1.0), 0.0)
-        simplex.run_compiled(
-            searches, 0, scorer.problems, scorer.step, *scorer.workspace(0), np.empty(0)
-        )
+def compile_kernels(study: Study) -> None:
+    """Before any clock starts, so that a cold cache changes neither a result nor a timing."""
+    if not study.is_compiled or simplex.run_compiled.signatures:
+        return
+    scorer, nothing = CompiledScorer(study, study.rule("c")), np.empty((0, 1))
+    searches = simplex.begin(nothing, scorer(nothing), (0.0, 1.0), 0.0)
+    simplex.run_compiled(
+        searches, 0, scorer.problems, scorer.step, *scorer.workspace(0), np.empty(0)
+    )
 
 
 class Compiled(Objective):
@@ -60,7 +61,7 @@ class Compiled(Objective):
 
     def __init__(self, study: Study, rule: Rule, threads: int) -> None:
         self.scorer = CompiledScorer(study, rule)
-        _compile_kernels(self.scorer)
+        compile_kernels(study)
         super().__init__(study, rule, threads)
 
     def _shares(self, count: int, ticks: int) -> list[np.ndarray]:

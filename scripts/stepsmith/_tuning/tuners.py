@@ -31,7 +31,9 @@ def tune_rule(study: Study, rule: Rule, threads: int = 1) -> Fit:
         fit = tune_scip(study, rule)
     else:
         from stepsmith._tuning.fast import tune_fast
+        from stepsmith._tuning.objectives import compile_kernels
 
+        compile_kernels(study)
         began = time.perf_counter()
         fit = tune_fast(study, rule, threads)
     if method == "certified":

@@ -12,7 +12,7 @@ from stepsmith._expressions.calculus import gradient
 from stepsmith._expressions.nodes import call, number, symbol
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.parser import parse
-from stepsmith._expressions.printer import to_text
+from stepsmith._expressions.printer import to_text, without_leading_minus
 from stepsmith._expressions.program import Program
 from stepsmith._expressions.rules import Rule
 
@@ -59,7 +59,7 @@ def test_formulas_mean_what_they_say(text, expected):
 @given(formulas)
 def test_printing_keeps_every_bit(expr):
     try:
-        again = parse(to_text(expr), [], "x")
+        again = parse(without_leading_minus(to_text(expr)), [], "x")
     except StudyError as error:
         assert "made only of numbers" in str(error)
     else:

@@ -65,7 +65,7 @@ def test_a_budget_larger_than_the_space_ends_cleanly(make_study, method, initial
 
 
 @pytest.mark.parametrize(
-    ("case", "form", "score"), [(1, "-(c + x)*(c + x)", 1.258904), (2, "c*g + c*g*x", 0.640274)]
+    ("case", "form", "score"), [(1, "(c - x)*(c + x)", 1.258904), (2, "c*g + c*g*x", 0.640274)]
 )
 def test_the_best_rule_of_each_case_is_found_and_proved(cases, case, form, score):
     proved = stepsmith.search(cases[case].changed(tuner={"method": "certified"}), "exhaustive")

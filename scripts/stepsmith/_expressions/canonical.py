@@ -149,6 +149,8 @@ def _write_term(
     if rest != poly.ONE:
         above.append(_write_polynomial(rest))
     for factor in factors:
+        if value < 0 and factor.op == "()" and factor.args[0].span:  # (c - x), not -(c + x)
+            value, factor = -value, Factor("()", (families.times_number(factor.args[0], -1),))
         args = [_write_family(arg) for arg in factor.args]
         if factor.op in ("()", "1/"):
             (above if factor.op == "()" else below).extend(args)

@@ -1,5 +1,6 @@
 """Expressions to text that parses back to the same arithmetic, bit for bit."""
 
+import re
 from collections.abc import Callable
 
 from stepsmith._expressions.nodes import NUMBER, SYMBOL, Expr, fold
@@ -45,6 +46,14 @@ def to_text(
         return f"{left}{op}({right})" if right.startswith("-") else f"{left}{op}{right}", level
 
     return fold([expr], visit)[0][0]
+
+
+def without_leading_minus(text: str) -> str:
+    """The same expression, as text that a spreadsheet or a shell command takes for text."""
+    if not text.startswith("-"):
+        return text
+    leading = re.match(r"-[\d.]+(e[-+]?\d+)?(?=[ /]|\*[^*])", text)
+    return f"({leading.group()}){text[leading.end() :]}" if leading else f"({text})"
 
 
 def _bracket(printed: Printed, needed: int) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
-from stepsmith._expressions.printer import to_text
+from stepsmith._expressions.printer import to_text, without_leading_minus
 from stepsmith._expressions.rules import Rule
 from stepsmith._scoring.sandbox import UserCodeError
 from stepsmith._scoring.scores import score
@@ -65,7 +65,7 @@ def first_feasible(study: Study, rule: Rule, candidates: Iterable[Sequence[float
             note = str(error)
             continue
         if math.isfinite(value):
-            filled = to_text(rule.filled(constants))
+            filled = without_leading_minus(to_text(rule.filled(constants)))
             return Fit(
                 form=rule.text, rule=filled, constants=constants, score=value, status="feasible"
             )

@@ -88,7 +88,7 @@ def planned(folder, root=ROOT):
 
 def history(folder, name):
     """Without the columns that hold times."""
-    table = pd.read_csv(folder / "results" / name / "history.csv", float_precision="round_trip")
+    table = pd.read_csv(folder / "results" / name / "history.csv", converters={"score": float})
     return table.drop(columns=["seconds", "proposal_seconds"])
 
 

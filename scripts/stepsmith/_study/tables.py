@@ -21,6 +21,7 @@ Row = tuple[int, list[str]]  # a line number and its cells
 _NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_COMMENT = re.compile(r"\s*#(\s|#* *$)")  # but not #N/A or ####,1, which are broken cells
 _MISSING = frozenset(["", "-", "?", "na", "n/a", "#n/a", "null", "none"])
 _DELIMITERS = ("\t", ";", "|", ",")
 
@@ -110,7 +111,7 @@ def read_table(path: Path, decimal: str | None = None) -> Table:
     text = plain_signs(unicodedata.normalize("NFKC", read_text(path)))
     lines = text.split("\n")
     declared = re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE)
-    kept = ["" if line.lstrip().startswith("#") else line for line in lines]
+    kept = ["" if _COMMENT.match(line) else line for line in lines]
     if declared:
         kept[0] = ""
     delimiter = declared.group(1) if declared else _delimiter(kept, decimal)

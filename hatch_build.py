@@ -1,0 +1,27 @@
+"""Puts the workflow inside the wheel, where `stepsmith run` looks for it."""
+
+from pathlib import Path
+from typing import Any
+
+from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+
+WORKFLOW = (
+    "Snakefile",
+    "config.yaml",
+    "published.yaml",
+    "rules",
+    "envs",
+    "profiles",
+    "scripts/*.py",
+    "studies/paper_*",
+)
+
+
+class WorkflowHook(BuildHookInterface):
+    def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        if version == "editable":
+            return
+        root = Path(self.root)
+        for path in (path for pattern in WORKFLOW for path in root.glob(pattern)):
+            inside = f"stepsmith/workflow/{path.relative_to(root).as_posix()}"
+            build_data["force_include"][str(path)] = inside

@@ -56,7 +56,7 @@ def test_a_kill_and_a_torn_line(tmp_path):
     assert len(journalled(folder, "s")) == 6
     for path in folder.glob("results/s/work/journal/*/*"):
         with path.open("a") as stream:
-            stream.write('{"format_version": 1, "key": "c*g", "form": "c')
+            stream.write('{"format_version": 1, "key": "fast: c*g", "form": "c')
     (folder / "gate").unlink()
     snakemake(folder, *UNTIL)
     assert_undisturbed(folder)

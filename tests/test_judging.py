@@ -116,3 +116,14 @@ def test_scipy_gets_as_many_gradients_as_a_rule(make_study, monkeypatch):
     monkeypatch.setattr(instance, "signals", lambda *args: calls.append(args) or signals(*args))
     assert reference_value(study, "tune", 0, "L-BFGS-B") < 1
     assert len(calls) == 1 + 3
+
+
+def test_a_binding_bound_and_a_missing_baseline_are_called_out(make_study):
+    study = make_study(curved(0.01, "tune"))
+    fits = {
+        "gradient descent": stepsmith.tune(study, "c*g"),
+        "Newton": stepsmith.tune(study, "1/(x - x)"),
+    }
+    said = " ".join(verdict(plain(judge(study, {0: history(study, "c*g")}, fits)))[1])
+    assert "c*g ended on its bound" in said
+    assert "no feasible result: Newton" in said

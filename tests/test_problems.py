@@ -155,3 +155,26 @@ def test_a_fixed_problem_is_never_its_own_test(make_study):
 def test_faulty_problems(make_study, problem, message):
     with pytest.raises(StudyError, match=message):
         make_study(problem | {"starts": START})
+
+
+def test_problems_that_share_a_table_hold_out_the_same_rows(make_study, tmp_path):
+    (tmp_path / "p.csv").write_text("a\n" + "".join(f"{i + 1}\n" for i in range(88)))
+    shared = {"parameter_table": "p.csv", "starts": [[1]]}
+    study = make_study(shared | {"objective": "a*x1^2"}, shared | {"objective": "a*x1^4"})
+    tuned, tested = (
+        {run.instance.parameters["a"] for run in study.runs(s)} for s in ("tune", "test")
+    )
+    assert (len(tuned), len(tested), tuned & tested) == (8, 64, set())
+
+
+@pytest.mark.parametrize(
+    "parameters", [{"a": {"choice": [1, 5]}}, {"a": 1, "b": {"normal": [0, 1]}}]
+)
+def test_copies_of_a_tuning_run_are_not_held_out(make_study, parameters):
+    study = make_study({"objective": "a*x1^2", "parameters": parameters, "starts": [[1]]})
+    assert study.runs("select") == study.runs("test") == []
+
+
+def test_a_gap_in_the_variables_is_refused(make_study):
+    with pytest.raises(StudyError, match="x2 is never used"):
+        make_study({"objective": "x1^2 + x3^2", "starts": {"fill": 1}})

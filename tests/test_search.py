@@ -9,7 +9,9 @@ import stepsmith
 from helpers import BOWL, ROOT
 from stepsmith import StudyError
 from stepsmith._search.acquisition import log_expected_improvement
+from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.journal import Journal
+from stepsmith._search.records import Proposal
 
 METHODS = ("guided_bo", "latent_bo", "evolution", "random")
 QUICK_VAE = {"trees": 400, "train": 300, "iterations": 80}
@@ -175,3 +177,10 @@ def test_a_format_1_journal_opens_whole():
     assert (journal.get("c*g").constants, journal.get("c*g").lower_bound) == ((-0.25,), -math.inf)
     assert (journal.get("x").score, journal.get("x").lower_bound) == (math.inf, math.inf)
     assert journal.get("torn") is None
+
+
+def test_the_journal_keeps_tuners_apart(make_study):
+    study, journal = make_study(BOWL), Journal()
+    for tuner, status in (("fast", "feasible"), ("certified", "optimal")):
+        evaluator = Evaluator(study.changed(tuner={"method": tuner}), journal=journal)
+        assert evaluator.evaluate([Proposal("c*g", "guess")])[0].fit.status == status

@@ -3,6 +3,7 @@
 import subprocess
 import tempfile
 import time
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -34,6 +35,7 @@ OPTIONS = [
 def cluster():
     script = ROOT / "tests" / "local-slurm.sh"
     with tempfile.TemporaryDirectory(dir="/tmp") as state:  # short, since it holds sockets
+        Path(state).chmod(0o755)  # munge wants its socket open to all
         subprocess.run([script, "up", state], check=True)
         try:
             yield ENVIRONMENT | {

@@ -66,6 +66,7 @@ def test_studies_as_people_save_them(tmp_path, variant):
         ("[1, -2]", "[1, nan]", "outside bounds"),
         ("steps: 4", "bounds: {x: [0, 5]}", r"starts\[0\]: -2 lies outside bounds.x"),
         ("steps: 4", "bounds: {x: [5, 0]}", "bounds.x: expected .low, high."),
+        ("steps: 4", "bounds: {constants: [-1e308, 1e308]}", "too wide"),
         ("x1^2 -", "sqrt(x2) -", "not finite at this start"),
         ("steps: 4", "task: root", "`equations` go with"),
         ("steps: 4", "grammar: {depth: 9}", "grammar.depth: the limit is 8"),

@@ -48,6 +48,8 @@ def test_tables_as_people_save_them(tmp_path, variant):
         (CLEAN.replace("0.25", ""), "line 3: the cell in column 'T' is empty"),
         (CLEAN.replace("0.25", "n/a"), "line 3: 'n/a' in column 'T'"),
         (CLEAN.replace("0.25", "#DIV/0!"), "line 3: '#DIV/0!'"),
+        (CLEAN.replace("0.25", "10³"), "line 3: '10"),
+        (CLEAN.replace("1.5,-2", "5%,#REF!"), "line 2"),
         (CLEAN.replace("0.25", "nan"), "line 3: 'nan'"),
         (CLEAN.replace("1.5,-2", "n/a,n/a"), "line 2"),
         (CLEAN.replace("300", '"1,300.5"'), "line 4: '1,300.5'"),

@@ -121,3 +121,15 @@ def test_a_raise_a_hang_and_a_crash_each_cost_one_evaluation(make_study):
 def test_solvers_refuse_python_problems(make_study):
     with pytest.raises(StudyError, match="cannot model a Python function"):
         stepsmith.tune(make_study({"python": "mine.py:bowl", **STARTS}), "c*g", "scip")
+
+
+def test_a_negative_metric_has_no_geometric_mean(make_study, tmp_path):
+    (tmp_path / "gain.py").write_text(
+        "from tools.signs import SIGN\ngain = lambda rule, problem: SIGN\n"
+    )
+    (tmp_path / "tools").mkdir()
+    (tmp_path / "tools" / "__init__.py").touch()
+    (tmp_path / "tools" / "signs.py").write_text("SIGN = -1\n")
+    study = make_study(BOWL, metric={"python": "gain.py:gain"}, aggregate="geometric_mean")
+    assert "geometric mean needs" in stepsmith.tune(study, "g").note
+    assert {path.name for path in study.files} == {"gain.py", "__init__.py", "signs.py"}

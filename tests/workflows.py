@@ -96,5 +96,7 @@ def journalled(folder, name):
     """The forms of the whole lines in a study's journals."""
     files = (folder / "results" / name / "work" / "journal").glob("*/*.jsonl")
     return [
-        form for path in files for form in re.findall(r'"key": "([^"]*)".*\}\n', path.read_text())
+        form
+        for path in files
+        for form in re.findall(r'"key": "fast: ([^"]*)".*\}\n', path.read_text())
     ]

@@ -1,6 +1,7 @@
 """The command line."""
 
 import argparse
+import io
 import logging
 import sys
 from collections.abc import Sequence
@@ -58,6 +59,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             for w in words
         ]
     arguments = _parser().parse_args(words)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="stepsmith: %(message)s")
     try:
         if arguments.command == "run":

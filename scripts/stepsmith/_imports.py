@@ -29,7 +29,12 @@ def local_imports(path: Path, root: Path, prefix: str = "") -> list[Path]:
                 continue
             base = current.parents[min(level, len(current.parents)) - 1] if level else root
             stem = base.joinpath(*name.split("."))
-            for candidate in (stem.with_name(stem.name + ".py"), stem / "__init__.py"):
+            # The library's own packages hold no code, and its top one names every module.
+            packages = [stem, *([] if prefix else stem.parents[: name.count(".")])]
+            for candidate in (
+                stem.with_name(stem.name + ".py"),
+                *(p / "__init__.py" for p in packages),
+            ):
                 if candidate not in found and candidate.is_file():
                     found[candidate] = None
                     pending.append(candidate)

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 GRADIENT_DESCENT = "gradient descent"
+FEWEST_STEPS = f"{GRADIENT_DESCENT} (fewest steps)"  # as the paper tunes it
 
 _MINIMIZE = {
     GRADIENT_DESCENT: "c*g",

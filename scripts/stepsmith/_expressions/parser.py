@@ -33,6 +33,12 @@ def plain_signs(text: str) -> str:
     return text.translate(_SIGNS)
 
 
+def plain_text(text: str) -> str:
+    """Without compatibility characters. Normalising alone would read 10 cubed as 103."""
+    powers = _SUPERSCRIPTS.sub(lambda match: f"^({match.group()})", text)
+    return plain_signs(unicodedata.normalize("NFKC", powers))
+
+
 def parse(text: str, names: Collection[str], numbered: str = "", *, vectors: bool = False) -> Expr:
     """Parse arithmetic on `names`, and on `numbered` followed by 1, 2, ...
 
@@ -40,9 +46,7 @@ def parse(text: str, names: Collection[str], numbered: str = "", *, vectors: boo
     """
     if len(text) > _limits.FORMULA_CHARACTERS:
         raise StudyError(f"the formula is longer than {_limits.FORMULA_CHARACTERS:,} characters")
-    # Without this, normalising would read x1 squared as x12.
-    source = _SUPERSCRIPTS.sub(lambda match: f"^({match.group()})", text)
-    source = " ".join(plain_signs(unicodedata.normalize("NFKC", source)).split()).replace("^", "**")
+    source = " ".join(plain_text(text).split()).replace("^", "**")
     if "#" in source:
         raise StudyError(f"'#' has no meaning in the formula {quote(text)}")
     # Python reserves this word, but it is what people call a parameter.

@@ -2,14 +2,12 @@
 
 from dataclasses import replace
 
-from stepsmith._expressions.classical import GRADIENT_DESCENT, classical_rules
+from stepsmith._expressions.classical import FEWEST_STEPS, classical_rules
 from stepsmith._parallel import map_in_threads
 from stepsmith._search.space import Space
 from stepsmith._study.study import Study
 from stepsmith._tuning.fit import Fit, first_feasible
 from stepsmith._tuning.tuners import tune_rule
-
-FEWEST_STEPS = f"{GRADIENT_DESCENT} (fewest steps)"
 
 
 def tune_baselines(study: Study, threads: int = 1) -> dict[str, Fit]:

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from stepsmith._expressions.classical import GRADIENT_DESCENT
+from stepsmith._expressions.classical import FEWEST_STEPS, GRADIENT_DESCENT
 from stepsmith._judging import diagnostics
-from stepsmith._judging.baselines import FEWEST_STEPS
 from stepsmith._judging.holdout import (
     attempt,
     charged,
@@ -36,11 +35,13 @@ def judge(
     split = "test" if study.runs("test") else "tune"
     fits = {DISCOVERED: choice.best, **baselines}
     methods, values = _methods(study, fits, split)
+    leaders = sorted((entry.fit for entry in everything), key=lambda fit: fit.score)[:3]
     record = {
         "best": to_record(choice.best),
         "split": split,
         "runs": {name: len(study.runs(name)) for name in ("tune", "select", "test")},
         "norm": diagnostics.norm_name(study.settings),
+        "constant_bounds": study.settings.bounds.constants,
         "methods": methods,
         "comparison": _comparison(study, fits, values, split),
         "sizes": [
@@ -52,6 +53,7 @@ def judge(
             for seed, history in histories.items()
         ],
         "proof": proof(study, everything) if study.settings.seeks_proof else None,
+        "forms_on_a_bound": [fit.form for fit in leaders if _ends_on_a_bound(study, fit)],
         "history": [
             row for seed, history in histories.items() for row in history_rows(history, seed)
         ],
@@ -63,6 +65,11 @@ def judge(
     return record | _behaviour(
         study, rules, [name for name in (DISCOVERED, rival) if name in rules], split
     )
+
+
+def _ends_on_a_bound(study: Study, fit: Fit) -> bool:
+    ends = [end for end in study.settings.bounds.constants if end]
+    return any(math.isclose(value, end, rel_tol=1e-6) for value in fit.constants for end in ends)
 
 
 def _methods(

@@ -72,6 +72,15 @@ class Context:
             raise StudyError("the formula names no variable; call them x1, x2, ...")
         if size > _limits.FORMULA_VARIABLES and formulas:
             raise StudyError(f"a formula may have {_limits.FORMULA_VARIABLES:,} variables at most")
+        missing = set(range(1, size + 1)).difference(numbers)
+        if (
+            formulas
+            and missing
+            and not (self.problem.variables or isinstance(self.problem.starts, list))
+        ):
+            raise StudyError(
+                f"x{min(missing)} is never used; renumber the variables, or set `variables`"
+            )
         return size
 
 

@@ -63,6 +63,11 @@ class Family:
             context.used.update(context.names)
         self.columns = [name for name in columns if name in context.used]
         with context.at("parameter_table"):
+            if table and not self.columns:
+                raise StudyError(
+                    f"{table.path}: the problem uses none of its columns; name them as the formula"
+                    " does"
+                )
             self.table = table.numbers([*map(table.find, self.columns)]) if table else None
 
     def _read_starts(self) -> list[np.ndarray | Program]:
@@ -107,9 +112,29 @@ class Family:
             raise StudyError(
                 f"{rows} row(s) are too few to hold some out; set `split: tune` on the problem"
             )
-        return np.split(self._rng().permutation(rows), np.cumsum(sizes)[:-1])[SPLITS.index(split)]
+        # Shuffled alike for every problem, since two of them may share a file.
+        order = np.random.RandomState([self.settings.instances.seed, 0]).permutation(rows)
+        return np.split(order, np.cumsum(sizes)[:-1])[SPLITS.index(split)]
 
     def runs(self, split: str) -> list[Run]:
+        """A run that repeats one of an earlier split, as a `choice` may, is not held out."""
+        runs = self._all_runs(split)
+        if self.maker.is_random or self.problem.rows or not runs:
+            return runs
+        earlier = {
+            self._identity(run)
+            for name in SPLITS[: SPLITS.index(split)]
+            for run in self._all_runs(name)
+        }
+        return [run for run in runs if self._identity(run) not in earlier]
+
+    def _identity(self, run: Run) -> tuple[object, ...]:
+        used = (
+            value for name, value in run.instance.parameters.items() if name in self.context.used
+        )
+        return (*used, run.start.tobytes())
+
+    def _all_runs(self, split: str) -> list[Run]:
         if split != (self.problem.split or (split if self.is_random else "tune")):
             return []
         count = getattr(self.settings.instances, split) if self.is_random else 1

@@ -4,7 +4,7 @@ import statistics
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from stepsmith._expressions.classical import GRADIENT_DESCENT
+from stepsmith._expressions.classical import FEWEST_STEPS, GRADIENT_DESCENT
 from stepsmith._expressions.printer import to_text
 from stepsmith._expressions.rules import Rule
 
@@ -66,6 +66,19 @@ def verdict(judgement: Record) -> tuple[str, list[str]]:
 
 def _warnings(judgement: Record) -> list[str]:
     own, behaviour, warnings = judgement["methods"][0], judgement["behaviour"][0], []
+    absent = [
+        m["method"]
+        for m in judgement["methods"]
+        if m["kind"] == "baseline" and not m["rule"] and m["method"] != FEWEST_STEPS
+    ]
+    if absent:
+        warnings.append(
+            f"Left out, with no feasible result: {', '.join(absent)} (see baselines.csv)."
+        )
+    for form in judgement["forms_on_a_bound"][:1]:
+        warnings.append(
+            f"A constant of {form} ended on its bound; wider `bounds.constants` may do better."
+        )
     if own["divergent_share"]:
         warnings.append(f"It diverges on {own['divergent_share']:.1%} of the held-out runs.")
     if behaviour["long_divergent_share"]:
@@ -105,8 +118,9 @@ def proof_sentences(judgement: Record) -> list[str]:
     if best["rule"] is None:
         return [f"All {proof['forms']} forms of the grammar are proved infeasible."]
     bound = (
-        f"none of its {proof['forms']} forms scores below {figure(proof['lower_bound'])} on the"
-        " tuning instances"
+        f"none of its {proof['forms']} simplified forms, with constants in "
+        f"{list(judgement['constant_bounds'])}, scores below {figure(proof['lower_bound'])} "
+        "on the tuning instances"
     )
     if best["score"] > proof["score"] + _SAME * max(abs(proof["score"]), 1e-3):
         return [

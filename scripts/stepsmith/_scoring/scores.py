@@ -69,6 +69,11 @@ def run_values(
             if study.metric_function:
                 stepper.reset()
                 value = float(study.metric_function.call(stepper, Problem(run)))
+                if value < 0 and study.settings.aggregate == "geometric_mean":
+                    raise StudyError(
+                        f"the metric returned {value:g}, but a geometric mean needs values of 0 or"
+                        " more"
+                    )
             else:
                 value = run_value(stepper, run, names, study.settings)
         if math.isfinite(value):

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -16,6 +17,7 @@ from stepsmith._tuning.tuners import tune_rule
 
 _LOG = logging.getLogger("stepsmith")
 _PROGRESS = logging.getLogger("stepsmith.progress")
+_MISSING_PACKAGE = re.compile("raised (ModuleNotFound|Import)Error")
 _PROGRESS_SECONDS = 10.0
 
 
@@ -33,7 +35,9 @@ class Evaluator:
         def tune(form: str, threads: int) -> Fit:
             return tune_rule(self.study, self.study.rule(form), threads)
 
-        fits = self._each([proposal.form for proposal in proposals if proposal.form], "", tune)
+        # The tuner is in the key, since the screening for a proof shares the proof's journal.
+        forms = [proposal.form for proposal in proposals if proposal.form]
+        fits = self._each(forms, f"{self.study.settings.tuner.method}: ", tune)
         return [
             Evaluation(p, fits[p.form] if p.form else Fit(form="", status=INVALID))
             for p in proposals
@@ -69,7 +73,8 @@ class Evaluator:
                     fit = tune(form, self.threads // side_by_side)
                 except CannotModelError as error:
                     fit = Fit(form=form, note=str(error))
-                self.journal.add(prefix + form, fit)
+                if not _MISSING_PACKAGE.search(fit.note):  # the user may yet install it
+                    self.journal.add(prefix + form, fit)
                 _LOG.info("evaluated %s: %.6g %s", form, fit.score, fit.note)
             self._report(fit)
             return fit

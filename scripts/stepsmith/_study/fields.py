@@ -1,5 +1,6 @@
 """The building blocks of the schema, and its errors as one line."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
@@ -38,6 +39,8 @@ def _word(value: Any) -> Any:
 def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] >= pair[1]:
         raise ValueError("expected [low, high] with low below high")
+    if not math.isfinite(pair[1] - pair[0]):
+        raise ValueError("the range is too wide to compute with")
     return pair
 
 

@@ -4,7 +4,6 @@ import csv
 import io
 import math
 import re
-import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from stepsmith._errors import StudyError, quote, suggest
-from stepsmith._expressions.parser import plain_signs
+from stepsmith._expressions.parser import plain_text
 from stepsmith._study.text import read_text
 
 Row = tuple[int, list[str]]  # a line number and its cells
@@ -22,6 +21,7 @@ _NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?|[-+]?(nan|inf)", re
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _COMMENT = re.compile(r"\s*#(\s|#* *$)")  # but not #N/A or ####,1, which are broken cells
+_BROKEN_NUMBER = re.compile(r"#.*|[<>~($]? *[-+]?[\d.,]+ *(%|\)|\^.*)?")
 _MISSING = frozenset(["", "-", "?", "na", "n/a", "#n/a", "null", "none"])
 _DELIMITERS = ("\t", ";", "|", ",")
 
@@ -43,7 +43,7 @@ class Table:
             raise StudyError(
                 f"{self.path}, line {self.rows[0][0]}: expected a header that names the columns"
             )
-        wanted = unicodedata.normalize("NFKC", name)
+        wanted = plain_text(name)
         found = [i for i, known in enumerate(self.header) if known == wanted]
         found = found or [
             i for i, known in enumerate(self.header) if known.lower() == wanted.lower()
@@ -108,7 +108,7 @@ class Table:
 
 
 def read_table(path: Path, decimal: str | None = None) -> Table:
-    text = plain_signs(unicodedata.normalize("NFKC", read_text(path)))
+    text = plain_text(read_text(path))
     lines = text.split("\n")
     declared = re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE)
     kept = ["" if _COMMENT.match(line) else line for line in lines]
@@ -157,8 +157,8 @@ def _find_header(path: Path, rows: list[Row]) -> tuple[list[str], list[Row]]:
     # A line with one cell over a wider table is a title, unless it cuts decimals in two.
     labels = [row for row in above if sum(map(bool, row[1])) > 1 or width <= 2]
     for line, cells in labels:
-        if _MISSING.issuperset(cell.lower() for cell in cells):
-            raise StudyError(f"{path}, line {line}: this row's values are missing")
+        if all(cell.lower() in _MISSING or _BROKEN_NUMBER.fullmatch(cell) for cell in cells):
+            raise StudyError(f"{path}, line {line}: this row holds neither names nor plain numbers")
     header = labels[-1][1] if labels else []
     if labels and len(header) != width:
         hint = (

@@ -118,7 +118,8 @@ class StudyPlan:
     def keys(self) -> dict[str, str]:
         def key(stage: str, scripts: Iterable[str], *upstream: Any) -> str:
             code = [_code(self._scripts / f"{script}.py") for script in scripts]
-            return digest(self._slices.get(stage), self._files, code, upstream)
+            environment = self.environment and file_digest(Path(self.environment))
+            return digest(self._slices.get(stage), self._files, environment, code, upstream)
 
         keys = {"journal": key("journal", [], _code(LIBRARY / "_tuning" / "tuners.py"))}
         keys["search"] = key("search", _SEARCH_SCRIPTS, self.vae and self.vae.key)

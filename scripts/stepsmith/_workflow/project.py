@@ -41,7 +41,7 @@ def check_names(paths: Iterable[str | Path]) -> None:
     seen: dict[str, Path] = {}
     for path in map(Path, paths):
         name = path.stem
-        if name == SHARED or name.startswith(".") or set(name) & set('{}"$`\\\n'):
+        if name == SHARED or name.startswith(".") or set(name) & set('{}<>"$`\\\n'):
             raise StudyError(f"{path}: {quote(name)} cannot name a study; rename the file")
         if name.lower() in seen:
             raise StudyError(
@@ -56,9 +56,9 @@ class Project:
     ) -> None:
         """`root` holds the Snakefile. Cluster jobs, which are not main, skip the slow checks."""
         settings = _read_config(config, files)
-        if set(settings.results) & set("{}"):
+        if set(settings.results) & set("{}<>"):
             raise StudyError(
-                f"results: {quote(settings.results)} holds a brace, which Snakemake reads as a"
+                f"results: {quote(settings.results)} holds a bracket that Snakemake reads as a"
                 " wildcard"
             )
         self.results, scripts = os.path.normpath(settings.results), root / "scripts"

@@ -39,9 +39,6 @@ def _fewest_steps(study: Study, threads: int) -> Fit:
     )
     tuned = tune_rule(race, rule, threads)
     fit = first_feasible(study, rule, [tuned.constants] if tuned.rule else [])
-    note = (
-        f"{tuned.score:.4g} steps on average to a gradient norm of {goal.threshold:g}"
-        if tuned.rule
-        else ""
-    )
+    steps = f"{tuned.score:.4g}" if tuned.score <= goal.max_steps else f"over {goal.max_steps}"
+    note = f"{steps} steps on average to a gradient norm of {goal.threshold:g}"
     return replace(fit, seconds=tuned.seconds, note=note)

@@ -54,6 +54,8 @@ def render_page(
         Path(__file__).with_suffix(".html.template").read_text(encoding="utf-8")
     )
     outcome, sentences = summary.verdict(judgement)
+    if outcome == "win" and sentences[1:]:
+        outcome = "tie"  # a win with warnings is not shown in green
     history = judgement["history"]
     times = {
         "Training the VAE (shared between studies)": vae["seconds"] if vae else None,

@@ -52,6 +52,8 @@ class Expr:
             return number(self.value + right.value)
         if self is ZERO or right is ZERO:
             return right if self is ZERO else self
+        if self.op == "neg":
+            return call("-", right, self.args[0])
         return call("-", self, right.args[0]) if right.op == "neg" else call("+", self, right)
 
     def __sub__(self, other: Expr | float) -> Expr:
@@ -66,6 +68,8 @@ class Expr:
                 return number(left.value * right.value)
             if abs(left.value) == 1:
                 return right if left is ONE else -right
+            if right.op == "neg":
+                return -left * right.args[0]
             if right.op == "*" and right.args[0].op == NUMBER:
                 return (left * right.args[0]) * right.args[1]
         return call("*", left, right)

@@ -1,5 +1,6 @@
 """The compiled scorer, set up for one study and one rule."""
 
+import threading
 import weakref
 
 import numpy as np
@@ -27,11 +28,19 @@ class CompiledScorer:
             layouts[names] = Layout(study.runs(), names, study.settings)
         self.problems = layouts[names].problems
         self.step, self._rows, self._numbers = layouts[names].step(rule)
+        self._workspaces: dict[tuple[int, int], tuple[np.ndarray, int]] = {}
+        self._most_lanes = max(WIDTH, _CACHE_BYTES // (8 * self._rows))
 
     def workspace(self, count: int) -> tuple[np.ndarray, int]:
-        """Memory for one thread that scores `count` sets at a time, and the packs in its rows."""
+        """This thread's memory for scoring `count` sets at a time, and the packs in its rows."""
+        key = threading.get_ident(), min(count, self._most_lanes)
+        if key not in self._workspaces:
+            self._workspaces[key] = self._allocate(key[1])
+        return self._workspaces[key]
+
+    def _allocate(self, count: int) -> tuple[np.ndarray, int]:
         packs = 1
-        while packs * WIDTH < count and 2 * packs * WIDTH * 8 * self._rows <= _CACHE_BYTES:
+        while packs * WIDTH < count and 2 * packs * WIDTH <= self._most_lanes:
             packs *= 2
         length = self._rows * packs * WIDTH
         raw = np.empty(length + WIDTH)

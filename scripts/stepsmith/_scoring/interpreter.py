@@ -88,6 +88,16 @@ def _run_rare(
 
 
 @inlined
+def _store_four(
+    memory: np.ndarray, at: int, first: Pack, second: Pack, third: Pack, fourth: Pack
+) -> None:
+    store(memory, at, first)
+    store(memory, at + 1, second)
+    store(memory, at + 2, third)
+    store(memory, at + 3, fourth)
+
+
+@inlined
 def _arithmetic(op: int, memory: np.ndarray, a: int, b: int) -> Pack:
     u, v = load(memory, a), load(memory, b)
     return u * v if op == tape.MULTIPLY else u + v if op == tape.ADD else u - v
@@ -104,12 +114,41 @@ def _run_arithmetic(
         u, v = a + (j & a_mask), b + (j & b_mask)
         first, second = _arithmetic(op, memory, u, v), _arithmetic(op, memory, u + 1, v + 1)
         third, fourth = _arithmetic(op, memory, u + 2, v + 2), _arithmetic(op, memory, u + 3, v + 3)
-        store(memory, out + j, first)
-        store(memory, out + j + 1, second)
-        store(memory, out + j + 2, third)
-        store(memory, out + j + 3, fourth)
+        _store_four(memory, out + j, first, second, third, fourth)
     for j in range(fours, count):
         store(memory, out + j, _arithmetic(op, memory, a + (j & a_mask), b + (j & b_mask)))
+
+
+@inlined
+def _pair(
+    op: int, memory: np.ndarray, a: int, b: int, c: int, signs: tuple[float, float, float]
+) -> Pack:
+    """Multiplying by a sign is exact, so this rounds just as the two operations would."""
+    u, v, w = load(memory, a), load(memory, b), load(memory, c)
+    inner = u * v if op >= tape.PRODUCT_PLUS else u + v * signs[0]
+    return inner * w if op & 1 else inner * signs[1] + w * signs[2]
+
+
+@inlined
+def _run_pair(op: int, line: np.ndarray, memory: np.ndarray, packs: int, count: int) -> None:
+    compact()
+    out, a, b, c = line[1] * packs, line[3] * packs, line[5] * packs, line[7] * packs
+    a_mask, b_mask, c_mask = -line[4] | packs - 1, -line[6] | packs - 1, -line[8] | packs - 1
+    signs = float(line[9]), float(line[10]), float(line[11])
+    fours = count & -4 if a_mask & b_mask & c_mask & 2 else 0
+    for j in range(0, fours, 4):
+        u, v, w = a + (j & a_mask), b + (j & b_mask), c + (j & c_mask)
+        first = _pair(op, memory, u, v, w, signs)
+        second = _pair(op, memory, u + 1, v + 1, w + 1, signs)
+        third = _pair(op, memory, u + 2, v + 2, w + 2, signs)
+        fourth = _pair(op, memory, u + 3, v + 3, w + 3, signs)
+        _store_four(memory, out + j, first, second, third, fourth)
+    for j in range(fours, count):
+        store(
+            memory,
+            out + j,
+            _pair(op, memory, a + (j & a_mask), b + (j & b_mask), c + (j & c_mask), signs),
+        )
 
 
 @internal
@@ -124,7 +163,15 @@ def run_tape(  # noqa: C901
         a, a_mask = code[line, 3] * packs, -1 if code[line, 4] else packs - 1
         b, b_mask = code[line, 5] * packs, -1 if code[line, 6] else packs - 1
         # Each case names its operator again, so that the helper compiles to that one alone.
-        if op == tape.MULTIPLY:
+        if op == tape.PRODUCT_PLUS:
+            _run_pair(np.int64(tape.PRODUCT_PLUS), code[line], memory, packs, count)
+        elif op == tape.SUM_TIMES:
+            _run_pair(np.int64(tape.SUM_TIMES), code[line], memory, packs, count)
+        elif op == tape.PRODUCT_TIMES:
+            _run_pair(np.int64(tape.PRODUCT_TIMES), code[line], memory, packs, count)
+        elif op == tape.SUM_PLUS:
+            _run_pair(np.int64(tape.SUM_PLUS), code[line], memory, packs, count)
+        elif op == tape.MULTIPLY:
             _run_arithmetic(np.int64(tape.MULTIPLY), memory, out, count, a, a_mask, b, b_mask)
         elif op == tape.ADD:
             _run_arithmetic(np.int64(tape.ADD), memory, out, count, a, a_mask, b, b_mask)

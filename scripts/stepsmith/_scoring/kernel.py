@@ -15,6 +15,7 @@ from stepsmith._scoring.interpreter import run_tape
 from stepsmith._scoring.lanes import (
     WIDTH,
     absolute,
+    all_within,
     any_below,
     if_at_most,
     if_below,
@@ -67,6 +68,16 @@ def _step_with_history(
             store(memory, p.x * packs + at, new)
             store(memory, p.dx * packs + at, new - old)
             store(memory, p.dg * packs + at, g)
+
+
+@inlined
+def _all_inside(p: Problems, memory: np.ndarray, packs: int, size: int) -> bool:
+    """The common case, which needs no stores."""
+    compact()
+    for j in range(p.x * packs, (p.x + size) * packs):
+        if not all_within(load(memory, j), p.low, p.high):
+            return False
+    return True
 
 
 @inlined
@@ -162,10 +173,13 @@ def _score_block(p: Problems, rule: Step, memory: np.ndarray, packs: int) -> Non
                         p.dg * packs + j,
                         load(memory, p.g * packs + j) - load(memory, p.dg * packs + j),
                     )
-            fill(memory, layout.K, 1, packs, k + 1)
+            if rule.uses_k:
+                fill(memory, layout.K, 1, packs, k + 1)
             run_tape(rule.code, np.int64(0), len(rule.code), memory, packs, size, k + 1)
             if rule.uses_history:
                 _step_with_history(p, rule, memory, packs, size, k + 1)
+            if _all_inside(p, memory, packs, size):
+                continue
             if not _check_bounds(p, memory, packs, size, (runs - run) * p.steps - k):
                 return
         _add_to_score(p, memory, packs, size)

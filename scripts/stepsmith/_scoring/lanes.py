@@ -92,6 +92,13 @@ def _emit_any_below(builder: Any, a: Any, b: Any) -> Any:
     return builder.icmp_unsigned("!=", bits, ir.IntType(WIDTH)(0))
 
 
+def _emit_all_within(builder: Any, a: Any, low: Any, high: Any) -> Any:
+    inside = builder.and_(builder.fcmp_ordered(">=", a, low), builder.fcmp_ordered("<=", a, high))
+    return builder.icmp_unsigned(
+        "==", builder.bitcast(inside, ir.IntType(WIDTH)), ir.IntType(WIDTH)(-1)
+    )
+
+
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     index = context.cast(builder, args[1], signature.args[1], types.intp)
@@ -128,3 +135,6 @@ power_of_two = _unary(_emit_power_of_two)
 # if_below(a, b, yes, no) is `yes if a < b else no` in each lane, so NaN gives `no`.
 if_below, if_at_most = _selection("<"), _selection("<=")
 any_below: Any = intrinsic(lambda _, a, b: (types.boolean(a, b), _emitting(_emit_any_below)))
+all_within: Any = intrinsic(
+    lambda _, a, low, high: (types.boolean(a, low, high), _emitting(_emit_all_within))
+)

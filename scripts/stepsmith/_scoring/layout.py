@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stepsmith._expressions.nodes import call, symbol
 from stepsmith._expressions.rules import Rule
 from stepsmith._problems.family import Run
 from stepsmith._problems.instances import (
@@ -63,6 +64,7 @@ class Step(NamedTuple):
     result_is_vector: bool
     constants: int
     uses_history: bool
+    uses_k: bool
 
 
 class _Pool:
@@ -196,11 +198,18 @@ class Layout:
         assembler.numbers = dict(self.assembler.numbers)
         first = assembler.rows
         constants = {name: assembler.reserve() for name in rule.constants}
-        (result,), _ = assembler.compile([rule.body], self.slots | constants)
-        if not rule.uses_history:
-            assembler.emit(tape.ADD, self.slots["x"], self.slots["x"], result)
+        inputs, x = self.slots | constants, self.slots["x"]
+        if rule.uses_history:  # the kernel takes the step, or a stand-in for it
+            (result,), _ = assembler.compile([rule.body], inputs)
+        else:
+            (result,), _ = assembler.compile([call("+", symbol("x"), rule.body)], inputs, [x])
         step = Step(
-            _instructions(assembler), result.row, result.is_vector, first, rule.uses_history
+            _instructions(assembler),
+            result.row,
+            result.is_vector,
+            first,
+            rule.uses_history,
+            "k" in rule.operands,
         )
         return step, assembler.rows, assembler.numbers
 

@@ -3,6 +3,7 @@
 Memory is rows of lanes. A scalar takes one row and a vector one row a coordinate.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -19,7 +20,11 @@ OPCODES = {
     "norm": NORM, "average": AVERAGE, "**": POWER, "log": LOG, "log10": LOG10, "tan": TAN,
     "tanh": TANH, "sinh": SINH, "cosh": COSH, "atan": ATAN, "asin": ASIN, "acos": ACOS,
 }  # fmt: skip
-INSTRUCTION_FIELDS = 7
+# Two operations in one instruction, which saves a store and a load: (a op b) op c.
+SUM_PLUS, SUM_TIMES, PRODUCT_PLUS, PRODUCT_TIMES = range(28, 32)
+_PAIRS = ("+", "-", "*")
+# The opcode; row and is_vector of the target, a, b and c; the signs of b, of a op b, and of c.
+INSTRUCTION_FIELDS = 12
 
 
 class Slot(NamedTuple):
@@ -42,7 +47,14 @@ class Assembler:
         return slot
 
     def emit(self, opcode: int, target: Slot, a: Slot, b: Slot) -> None:
-        self.code.append((opcode, *target, *a, *b))
+        self.code.append((opcode, *target, *a, *b, *b, 1, 1, 1))
+
+    def _emit_pair(self, node: Expr, inner: Expr, slots: Mapping[Expr, Slot]) -> None:
+        on_left, subtracts = node.args[0] is inner, node.op == "-"
+        a, b, c = (slots[arg] for arg in (*inner.args, node.args[on_left]))
+        opcode = SUM_PLUS + 2 * (inner.op == "*") + (node.op == "*")
+        negated = (inner.op == "-", subtracts and not on_left, subtracts and on_left)
+        self.code.append((opcode, *slots[node], *a, *b, *c, *(1 - 2 * flag for flag in negated)))
 
     def release(self, slots: Iterable[Slot]) -> None:
         for slot in slots:
@@ -58,32 +70,48 @@ class Assembler:
         roots = unroll_powers(roots)
         direct = dict(zip(roots, targets, strict=False))
         nodes = walk(roots)
-        last_user = {arg: node for node in nodes for arg in node.args}
+        inners = _fusable(nodes, roots)
+        absorbed = set(inners.values())
+        reads = {
+            node: [part for arg in node.args for part in (arg.args if arg in absorbed else [arg])]
+            for node in nodes
+            if node not in absorbed
+        }
+        last_reader = {arg: node for node, args in reads.items() for arg in args}
         kept = set(roots)
         slots: dict[Expr, Slot] = {}
         scratch: dict[Expr, Slot] = {}
-        for node in nodes:
-            if node.op == NUMBER:
-                if node.value not in self.numbers:
-                    self.numbers[node.value] = self.reserve()
-                slots[node] = self.numbers[node.value]
-            elif not node.args:
-                slots[node] = inputs[node.name]
+        for node, args in reads.items():
+            if not args:
+                slots[node] = self._number(node.value) if node.op == NUMBER else inputs[node.name]
+                continue
+            is_vector = any(slots[arg].is_vector for arg in args) and node.op not in REDUCTIONS
+            spare = self._spare[is_vector]
+            # An average's slot is its memory, so nothing else may ever use it.
+            if node in direct or node.op == "average":
+                slots[node] = direct.get(node) or self.reserve(is_vector)
             else:
-                a, b = slots[node.args[0]], slots[node.args[-1]]
-                is_vector = (a.is_vector or b.is_vector) and node.op not in REDUCTIONS
-                spare = self._spare[is_vector]
-                # An average's slot is its memory, so nothing else may ever use it.
-                remembers = node.op == "average"
-                if node in direct or remembers:
-                    slots[node] = direct.get(node) or self.reserve(is_vector)
-                else:
-                    slots[node] = scratch[node] = spare.pop() if spare else self.reserve(is_vector)
-                self.emit(OPCODES[node.op], slots[node], a, b)
-                done = [
-                    arg
-                    for arg in dict.fromkeys(node.args)
-                    if last_user[arg] is node and arg not in kept
-                ]
-                self.release(scratch.pop(arg) for arg in done if arg in scratch)
+                slots[node] = scratch[node] = spare.pop() if spare else self.reserve(is_vector)
+            if node in inners:
+                self._emit_pair(node, inners[node], slots)
+            else:
+                self.emit(OPCODES[node.op], slots[node], slots[args[0]], slots[args[-1]])
+            done = [arg for arg in args if last_reader[arg] is node and arg not in kept]
+            self.release(scratch.pop(arg) for arg in done if arg in scratch)
         return [slots[root] for root in roots], list(scratch.values())
+
+    def _number(self, value: float) -> Slot:
+        if value not in self.numbers:
+            self.numbers[value] = self.reserve()
+        return self.numbers[value]
+
+
+def _fusable(nodes: list[Expr], roots: list[Expr]) -> dict[Expr, Expr]:
+    """Sums and products, each with an argument of that kind which nothing else reads."""
+    readers = Counter([*roots, *(arg for node in nodes for arg in node.args)])
+    inners: dict[Expr, Expr] = {}
+    for node in nodes:
+        for arg in node.args if node.op in _PAIRS else ():
+            if arg.op in _PAIRS and readers[arg] == 1 and arg not in inners:
+                inners[node] = arg
+    return inners

@@ -1,50 +1,49 @@
-"""Searches on the Bratu study at equal wall time, on one thread. 25 minutes."""
+"""Searches on the Bratu study at equal wall time, on one thread. 16 minutes."""
 
 import statistics
-import time
 
-from common import header, row, study
+from common import header, row, study, timed
 from searching import method_for
 from stepsmith._search.evaluator import Evaluator
+from stepsmith._search.methods import RandomSearch
 from stepsmith._search.runner import advance, design
 from stepsmith._tuning.tuners import tune_rule
 
-SECONDS, SEEDS = 100, range(5)
+SECONDS, SEEDS = 100, range(4)
+METHODS = ("guided_bo", "evolution", "random")
+
+
+def race(method: RandomSearch, evaluator: Evaluator, head_start: float) -> tuple[float, int]:
+    """The best score, and the evaluations, within the time."""
+    history = evaluator.evaluate(design(method.space.study, method.seed))
+    while True:
+        # A form that an earlier run tuned is looked up, but charged its full time.
+        clock, in_time = head_start, []
+        for entry in history:
+            clock += entry.proposal.seconds + entry.fit.seconds
+            in_time += [entry.fit.score] * (clock <= SECONDS)
+        if clock > SECONDS:
+            return min(in_time), len(in_time)
+        history = advance(
+            method, evaluator, history, len(history) + method.space.settings.search.batch
+        )
 
 
 def main() -> None:
     case = study("bratu")
     tune_rule(case, case.rule("c*g"))
-    began = time.perf_counter()
-    method_for(case, "guided_bo", 0)
-    training = time.perf_counter() - began
+    training, _ = timed(method_for, case, "guided_bo", 0)
     print(f"Training the VAE took {training:.0f} s, which is charged to every run of guided_bo.")
-    evaluator = Evaluator(case)
-    header("method", "best score, by seed", "median", "median evaluations")
-    for name in ("guided_bo", "evolution", "random"):
-        scores, counts = [], []
-        for seed in SEEDS:
-            method = method_for(case, name, seed)
-            history = evaluator.evaluate(design(method.space.study, seed))
-            while True:
-                # A form that an earlier run tuned is looked up, but charged its full time.
-                clock, in_time = training * (name == "guided_bo"), []
-                for entry in history:
-                    clock += entry.proposal.seconds + entry.fit.seconds
-                    in_time += [entry.fit.score] * (clock <= SECONDS)
-                if clock > SECONDS:
-                    break
-                history = advance(
-                    method, evaluator, history, len(history) + case.settings.search.batch
-                )
-            scores.append(min(in_time))
-            counts.append(len(in_time))
-        row(
-            f"`{name}`",
-            ", ".join(f"{score:.3f}" for score in scores),
-            f"{statistics.median(scores):.3f}",
-            statistics.median(counts),
-        )
+    evaluator, scores = Evaluator(case), []
+    header("seed", *(f"`{name}`" for name in METHODS))
+    for seed in SEEDS:  # in turns, so that a change in the machine's load hits all alike
+        results = [
+            race(method_for(case, name, seed), evaluator, training * (name == "guided_bo"))
+            for name in METHODS
+        ]
+        scores.append([score for score, _ in results])
+        row(seed, *(f"{score:.3f} ({count})" for score, count in results))
+    row("median", *(f"{statistics.median(column):.3f}" for column in zip(*scores, strict=True)))
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ problems:
       Re: {log_uniform: [4000, 1e8]}
       roughness: {log_uniform: [1e-6, 0.05]}
     starts: [[7]]
-instances: {tune: 200, select: 200, test: 1000}
+instances: {tune: 40, select: 200, test: 1000}
 steps: 1
 metric: residual_l1
 grammar:
@@ -17,5 +17,7 @@ grammar:
   operands: [f, df, d2f, c]
   max_size: 25
   vanish: true
-search: {guesses: [classical], initial: 20, iterations: 300, batch: 4, block: 100}
+# Forms are cheap to tune here, so many quick proposals beat a few careful ones.
+search: {method: evolution, guesses: [classical], initial: 20, iterations: 3000, batch: 4, block: 1000}
+tuner: {samples: 6000}
 minlp: {solvers: []}

@@ -15,7 +15,7 @@ from stepsmith._study.study import Study
 _layouts: weakref.WeakKeyDictionary[Study, dict[tuple[str, ...], Layout]] = (
     weakref.WeakKeyDictionary()
 )
-_CACHE_BYTES = 48_000  # more packs spread the interpreter's overhead, until they outgrow this
+_CACHE_BYTES = 64_000  # more packs spread the interpreter's overhead, until they outgrow this
 
 
 class CompiledScorer:

@@ -86,6 +86,22 @@ def test_sparse_stays_sparse_and_equals_dense(make_study):
     )
 
 
+@pytest.mark.parametrize("kind", ["csv", "logistic", "quadratic"])
+@pytest.mark.parametrize("metric", ["gradient_l2", "objective"])
+def test_dense_rows_in_fours_agree_with_simulation(make_study, tmp_path, kind, metric):
+    wide = RNG.normal(size=(11, 6))
+    np.savetxt(tmp_path / "A.csv", wide, delimiter=",")
+    np.save(tmp_path / "b.npy", B[:11])
+    problem = KINDS[kind] | {"starts": {"fill": 0.3}}
+    if kind == "quadratic":
+        problem["quadratic"] = {"A": (wide.T @ wide).tolist(), "b": B[:6].tolist()}
+        del problem["parameters"]
+    study = make_study(problem, metric=metric)
+    sizes = np.linspace(-0.03, -0.01, 9)  # more than one pack
+    plain = [stepsmith.tune(study, f"{size}*g").score for size in sizes]
+    np.testing.assert_allclose(CompiledScorer(study, study.rule("c*g"))(sizes[:, None]), plain)
+
+
 def test_logistic_gradient_vanishes_at_scikit_learns_solution(make_study):
     (run,) = make_study(KINDS["logistic"] | {"starts": START}).runs()
     weights = (

@@ -141,7 +141,7 @@ def _write_term(
     rest = poly.multiply(multiplier, poly.invert_term(shared))
     ((monomial, value),) = shared
     # A free constant in front absorbs the number.
-    size = Fraction(1 if first else abs(value))
+    size = abs(Fraction(1 if first else value))
     above = [*first, *[number(size.numerator)] * (size.numerator != 1)]
     below = [number(size.denominator)] * (size.denominator != 1)
     for text, power in monomial:

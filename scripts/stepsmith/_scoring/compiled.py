@@ -2,7 +2,10 @@
 
 import threading
 import weakref
+from collections.abc import Callable
+from typing import ClassVar
 
+import numba
 import numpy as np
 
 from stepsmith._expressions.rules import Rule
@@ -20,6 +23,9 @@ _CACHE_BYTES = 64_000  # more packs spread the interpreter's overhead, until the
 
 class CompiledScorer:
     """Scores sets of constants. Values from `kernel.INFEASIBLE` up mean infeasible."""
+
+    # The argument types never vary, and checking them takes as long as fifty scores.
+    _entry: ClassVar[Callable[..., None] | None] = None
 
     def __init__(self, study: Study, rule: Rule) -> None:
         names = needed_signals(rule, study.settings)
@@ -53,11 +59,10 @@ class CompiledScorer:
 
     def __call__(self, constants: np.ndarray) -> np.ndarray:
         scores = np.empty(len(constants))
-        score_many(
-            self.problems,
-            self.step,
-            *self.workspace(len(scores)),
-            np.ascontiguousarray(constants, float),
-            scores,
-        )
+        memory, packs = self.workspace(len(scores))
+        constants = np.ascontiguousarray(constants, float)
+        arguments = self.problems, self.step, memory, packs, constants, scores
+        if CompiledScorer._entry is None:
+            CompiledScorer._entry = score_many.compile(tuple(map(numba.typeof, arguments)))
+        CompiledScorer._entry(*arguments)
         return scores

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from stepsmith._scoring.compiling import inlined
-from stepsmith._scoring.lanes import absolute, if_below, nearest_whole, power_of_two, splat
+from stepsmith._scoring.lanes import absolute, horner, if_below, nearest_whole, power_of_two
 
 Pack = Any
 
@@ -17,21 +17,13 @@ LARGEST_ANGLE = 1e6  # past this the pieces of pi are too short
 
 
 @inlined
-def _series(coefficients: tuple[float, ...], x: Pack) -> Pack:
-    result = splat(coefficients[0])
-    for index in range(1, len(coefficients)):
-        result = result * x + coefficients[index]
-    return result
-
-
-@inlined
 def exponential(x: Pack) -> Pack:
     x = if_below(x, -750.0, -750.0, if_below(710.0, x, 710.0, x))
     twos = nearest_whole(x * 1.4426950408889634)
     # In two halves, so that overflow and underflow round as they should.
     half = nearest_whole(twos * 0.5)
     rest = x - twos * _LN2[0] - twos * _LN2[1]
-    return _series(_EXP_SERIES, rest) * power_of_two(half) * power_of_two(twos - half)
+    return horner(_EXP_SERIES, rest) * power_of_two(half) * power_of_two(twos - half)
 
 
 @inlined
@@ -41,4 +33,4 @@ def sine(x: Pack, shift: float) -> Pack:
     multiple = turns - shift
     rest = x - multiple * _PI[0] - multiple * _PI[1] - multiple * _PI[2]
     odd = absolute(turns - 2.0 * nearest_whole(turns * 0.5))
-    return _series(_SIN_SERIES, rest * rest) * rest * (1.0 - 2.0 * odd)
+    return horner(_SIN_SERIES, rest * rest) * rest * (1.0 - 2.0 * odd)

@@ -6,6 +6,7 @@ LLVM splits these vectors to fit any processor. The functions here work only in 
 
 import operator
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -32,17 +33,19 @@ class _PackModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _FLOATS)  # type: ignore[no-untyped-call]
 
 
+def _broadcast(builder: Any, number: Any) -> Any:
+    one = builder.insert_element(_FLOATS(ir.Undefined), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
 def _packs(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
     """The arguments as packs: a plain number fills every lane."""
-    packs = []
-    for value, kind in zip(args, signature.args, strict=True):
-        if kind == _PACK:
-            packs.append(value)
-            continue
-        scalar = context.cast(builder, value, kind, types.float64)
-        one = builder.insert_element(_FLOATS(ir.Undefined), scalar, ir.IntType(32)(0))
-        packs.append(builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), WIDTH)(None)))
-    return packs
+    return [
+        value
+        if kind == _PACK
+        else _broadcast(builder, context.cast(builder, value, kind, types.float64))
+        for value, kind in zip(args, signature.args, strict=True)
+    ]
 
 
 def _emitting(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -99,6 +102,13 @@ def _emit_all_within(builder: Any, a: Any, low: Any, high: Any) -> Any:
     )
 
 
+def _emit_horner(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    first, *others = (
+        _broadcast(builder, number) for number in cgutils.unpack_tuple(builder, args[0])
+    )
+    return reduce(lambda total, a: builder.fadd(builder.fmul(total, args[1]), a), others, first)
+
+
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     index = context.cast(builder, args[1], signature.args[1], types.intp)
@@ -132,6 +142,8 @@ absolute = _unary(lambda builder, a: _llvm(builder, "fabs", a))
 square_root = _unary(lambda builder, a: _llvm(builder, "sqrt", a))
 nearest_whole = _unary(lambda builder, a: _llvm(builder, "rint", a))
 power_of_two = _unary(_emit_power_of_two)
+# A polynomial, highest power first. A loop over the tuple would branch at every term.
+horner: Any = intrinsic(lambda _, numbers, a: (_PACK(numbers, _PACK), _emit_horner))
 # if_below(a, b, yes, no) is `yes if a < b else no` in each lane, so NaN gives `no`.
 if_below, if_at_most = _selection("<"), _selection("<=")
 any_below: Any = intrinsic(lambda _, a, b: (types.boolean(a, b), _emitting(_emit_any_below)))

@@ -25,9 +25,8 @@ VECTORS = ("x", "g", "dx", "dg", "h", "d2f")
 FORMULA, QUADRATIC, LEAST_SQUARES, LOGISTIC = range(4)
 _LOSSES = {"quadratic": QUADRATIC, "least_squares": LEAST_SQUARES, "logistic": LOGISTIC}
 # The columns of `Problems.runs`.
-KIND, SIZE, START, CODE_BEGIN, CODE_END, DATA, DATA_ROWS, DATA_COLUMNS, ROWS, POINTERS, TARGETS = (
-    range(11)
-)
+KIND, SIZE, START, CODE_BEGIN, CODE_END, DATA, DATA_ROWS, DATA_COLUMNS = range(8)
+ROWS, POINTERS, TARGETS, IS_DENSE = range(8, 12)
 MEASURES = ("l1", "l2", "max", "objective", "steps_to_tolerance")
 L1, L2, MAX_NORM, OBJECTIVE, STEPS = range(5)
 AGGREGATES = ("mean", "geometric_mean", "max")
@@ -132,16 +131,8 @@ class Layout:
         head = [instance.size, self._reals.add(run.start)]
         if isinstance(instance, FormulaInstance):
             code = self._tape(instance.model, list(instance.inputs), summed=bool(instance.columns))
-            return [
-                FORMULA,
-                *head,
-                *code,
-                self._reals.add(instance.table),
-                *instance.table.shape,
-                0,
-                0,
-                0,
-            ]
+            table = [self._reals.add(instance.table), *instance.table.shape]
+            return [FORMULA, *head, *code, *table, 0, 0, 0, 0]
         assert isinstance(instance, MatrixInstance)
         # Through the normal equations a small objective would drown in rounding.
         instance = instance if "f" in self.names else instance.normal_equations
@@ -162,7 +153,8 @@ class Layout:
             len(instance.parameters),
         ]
         matrix = [len(instance.b), self._matrices[id(instance.matrix)], self._reals.add(instance.b)]
-        return [_LOSSES[instance.loss], *head, *code, *parameters, *matrix]
+        is_dense = isinstance(instance.matrix, np.ndarray)
+        return [_LOSSES[instance.loss], *head, *code, *parameters, *matrix, is_dense]
 
     def _tape(self, model: Formulas, inputs: list[str], summed: bool) -> tuple[int, int]:
         """Code that copies the model's signals into their rows, or adds them if `summed`."""

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -64,17 +64,8 @@ class Rule:
 
     def probe(self, **scales: float) -> np.ndarray:
         """Steps at generic points and constants, with some operands multiplied by `scales`."""
-        rng = np.random.default_rng(0)
-        names = [*sorted(self.operands), *self.constants]
-        inputs = {}
-        for name in names:
-            shape = (64, 1 if name in (*self.constants, "k", "f") else 2)
-            signs = rng.choice([-1.0, 1.0], shape)
-            signs[:16] = 1.0  # so that a rule full of square roots is defined somewhere
-            size = rng.uniform(0.3, 1.5, shape)
-            inputs[name] = (
-                np.ceil(4 * size) if name == "k" else signs * size * scales.get(name, 1.0)
-            )
+        generic = _generic((*sorted(self.operands), *self.constants))
+        inputs = generic | {name: generic[name] * scales[name] for name in scales.keys() & generic}
         with np.errstate(all="ignore"):
             return np.asarray(Program([self.body], lambda _, rate, a: a)(inputs, width=2)[0])
 
@@ -88,6 +79,19 @@ class Rule:
         steps = self.probe(g=tiny, dx=tiny, dg=tiny)
         defined = steps[~np.isnan(steps)]
         return defined.size > 0 and bool((np.abs(defined) < 1e-13).all())
+
+
+@lru_cache(maxsize=4096)
+def _generic(names: tuple[str, ...]) -> dict[str, np.ndarray]:
+    rng = np.random.default_rng(0)
+    inputs = {}
+    for name in names:
+        shape = (64, 1 if is_constant(name) or name in ("k", "f") else 2)
+        signs = rng.choice([-1.0, 1.0], shape)
+        signs[:16] = 1.0  # so that a rule full of square roots is defined somewhere
+        size = rng.uniform(0.3, 1.5, shape)
+        inputs[name] = np.ceil(4 * size) if name == "k" else signs * size
+    return inputs
 
 
 def _number_constants(expr: Expr, counter: Iterator[int], tied: dict[Expr, Expr]) -> Expr:

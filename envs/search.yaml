@@ -9,6 +9,7 @@ dependencies:
   - pyyaml >=6
   - scipy >=1.13
   - numba >=0.61
+  - cmaes >=0.11
   - threadpoolctl >=3.1
   - scikit-optimize >=0.10.2
   - pyomo >=6.11,<7

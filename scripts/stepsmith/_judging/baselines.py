@@ -4,10 +4,13 @@ from dataclasses import replace
 
 from stepsmith._expressions.classical import FEWEST_STEPS, classical_rules
 from stepsmith._parallel import map_in_threads
+from stepsmith._scoring.cost import is_starved, sample_budget
 from stepsmith._search.space import Space
 from stepsmith._study.study import Study
 from stepsmith._tuning.fit import Fit, first_feasible
 from stepsmith._tuning.tuners import tune_rule
+
+_SECOND_EFFORT = 5
 
 
 def tune_baselines(study: Study, threads: int = 1) -> dict[str, Fit]:
@@ -19,7 +22,13 @@ def tune_baselines(study: Study, threads: int = 1) -> dict[str, Fit]:
 
     def tune(text: str) -> Fit:
         # Written as the search would write it, so that the same rule gets the same constants.
-        return tune_rule(study, study.rule(space.propose(study.rule(text).expr, "").form))
+        rule = study.rule(space.propose(study.rule(text).expr, "").form)
+        fits = [tune_rule(study, rule)]
+        if study.is_compiled and is_starved(study):
+            # A search refines its constants from form to form, so the baselines get more too.
+            samples = _SECOND_EFFORT * sample_budget(study, rule.expr.size, len(rule.constants))
+            fits.append(tune_rule(study.changed(tuner={"samples": samples}), rule))
+        return min(fits, key=lambda fit: fit.score)
 
     side_by_side = 1 if settings.measure == "wall_time" else threads
     fits = dict(zip(rules, map_in_threads(tune, list(rules.values()), side_by_side), strict=True))

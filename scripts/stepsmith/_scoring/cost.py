@@ -33,3 +33,8 @@ def sample_budget(study: Study, rule_size: int, constants: int) -> int:
     thorough = 14_000 * constants
     least = (250 if study.is_compiled else 80) * constants
     return max(least, min(thorough, int(_TUNING_SECONDS / seconds_per_score(study, rule_size))))
+
+
+def is_starved(study: Study) -> bool:
+    """Whether a typical form gets too few samples for a global search of its constants."""
+    return sample_budget(study, rule_size=15, constants=4) < 10_000

@@ -5,11 +5,15 @@ import random
 from collections.abc import Iterator
 
 from stepsmith._expressions.nodes import Expr, call, substitute, symbol, symbols
+from stepsmith._expressions.operators import OPERATORS, REDUCTIONS
 from stepsmith._expressions.rules import FREE, is_constant
+from stepsmith._expressions.trees import Grammar
 from stepsmith._search.records import History
 from stepsmith._search.space import Space
 
 Path = tuple[int, ...]
+
+_RATIOS = 0.35
 
 
 def ranked_trees(space: Space, history: History, count: int) -> list[Expr]:
@@ -47,9 +51,22 @@ def prunings(tree: Expr) -> list[Expr]:
     return [_replaced(tree, path, arg) for path, part in _parts(tree) for arg in part.args]
 
 
+def _ratio(grammar: Grammar, rng: random.Random) -> Expr | None:
+    """Sometimes, a quotient of two norms or inner products.
+
+    One alone grows with the problem's scale and spoils a rule, so single edits never get to two.
+    """
+    reductions = [op for op in grammar.operators if op in REDUCTIONS]
+    vectors = [symbol(name) for name in grammar.operands if name not in ("c", "k")]
+    if not (reductions and vectors and "/" in grammar.operators) or rng.random() > _RATIOS:
+        return None
+    op = rng.choice(reductions)
+    return call("/", *(call(op, *rng.choices(vectors, k=OPERATORS[op].arity)) for _ in range(2)))
+
+
 def _twig(space: Space, rng: random.Random) -> Expr:
     """A small tree, often with a constant of its own so that tuning can switch it off."""
-    twig = space.grammar.sample(rng, rng.choice([1, 1, 3]))
+    twig = _ratio(space.grammar, rng) or space.grammar.sample(rng, rng.choice([1, 1, 3]))
     return call("*", FREE, twig) if rng.random() < 0.5 else twig
 
 
@@ -80,6 +97,6 @@ def edit(space: Space, rng: random.Random, parents: list[Expr]) -> Expr | None:
             else call(op, *rng.sample([part, _twig(space, rng)], 2))
         )
     else:
-        new = grammar.sample(rng, rng.choice([3, 5]))
+        new = _ratio(grammar, rng) or grammar.sample(rng, rng.choice([3, 5]))
     child = _replaced(tree, path, new)
     return child if grammar.to_tree(child) else None

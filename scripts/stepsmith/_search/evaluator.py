@@ -32,12 +32,15 @@ class Evaluator:
         self._count, self._shown = len(history), time.monotonic()
 
     def evaluate(self, proposals: Sequence[Proposal]) -> list[Evaluation]:
+        teachers = {proposal.form: proposal.teachers for proposal in proposals if proposal.form}
+
         def tune(form: str, threads: int) -> Fit:
-            return tune_rule(self.study, self.study.rule(form), threads)
+            return tune_rule(self.study, self.study.rule(form), threads, teachers[form])
 
         # The tuner is in the key, since the screening for a proof shares the proof's journal.
-        forms = [proposal.form for proposal in proposals if proposal.form]
-        fits = self._each(forms, f"{self.study.settings.tuner.method}: ", tune)
+        method = self.study.settings.tuner.method
+        keys = {form: " after ".join([f"{method}: {form}", *teachers[form]]) for form in teachers}
+        fits = self._each(keys, tune)
         return [
             Evaluation(p, fits[p.form] if p.form else Fit(form="", status=INVALID))
             for p in proposals
@@ -54,27 +57,26 @@ class Evaluator:
             fit = tune_certified(self.study, self.study.rule(form), threads, starts[form], cutoff)
             return replace(fit, seconds=starts[form].seconds + time.perf_counter() - began)
 
-        fits = self._each(list(starts), f"below {cutoff!r}: ", tune)
+        fits = self._each({form: f"below {cutoff!r}: {form}" for form in starts}, tune)
         return [replace(entry, fit=fits[entry.fit.form]) for entry in history]
 
-    def _each(
-        self, forms: list[str], prefix: str, tune: Callable[[str, int], Fit]
-    ) -> dict[str, Fit]:
-        forms = list(dict.fromkeys(forms))
+    def _each(self, keys: dict[str, str], tune: Callable[[str, int], Fit]) -> dict[str, Fit]:
+        """The fit of each form, from the journal if its key is there."""
+        forms = list(keys)
         settings = self.study.settings
         # SCIP holds the interpreter, and timed runs must not compete for the processor.
         alone = settings.tuner.method == "scip" or settings.measure == "wall_time"
         side_by_side = 1 if alone else max(1, min(self.threads, len(forms)))
 
         def work(form: str) -> Fit:
-            fit = self.journal.get(prefix + form)
+            fit = self.journal.get(keys[form])
             if fit is None:
                 try:
                     fit = tune(form, self.threads // side_by_side)
                 except CannotModelError as error:
                     fit = Fit(form=form, note=str(error))
                 if not _MISSING_PACKAGE.search(fit.note):  # the user may yet install it
-                    self.journal.add(prefix + form, fit)
+                    self.journal.add(keys[form], fit)
                 _LOG.info("evaluated %s: %.6g %s", form, fit.score, fit.note)
             self._report(fit)
             return fit

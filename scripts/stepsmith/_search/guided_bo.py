@@ -28,6 +28,8 @@ _REACH = np.array([0.3, 0.8, 2.0, 2.3])
 _SHORTLIST = 100
 _MOST_OBSERVATIONS = 500
 
+Candidates = dict[str, tuple[Expr, str]]  # by form: a tree, and where it came from
+
 
 class GuidedBO(RandomSearch):
     def __init__(self, space: Space, seed: int, codec: Codec) -> None:
@@ -62,16 +64,8 @@ class GuidedBO(RandomSearch):
         """Candidates in every round, whose features are worked out once."""
         return self.anywhere(random.Random(0), _STANDING)
 
-    def _candidates(
-        self, rng: random.Random, history: History, taken: set[str]
-    ) -> dict[str, tuple[Expr, str]]:
-        parents = ranked_trees(self.space, history, _PARENTS)
-        sources = {
-            "latent": [*self._standing, *self.anywhere(rng, _FRESH)],
-            "latent neighbour": self.nearby(rng, parents, _NEARBY),
-            "edit": self.edited(rng, parents, _EDITED),
-        }
-        candidates: dict[str, tuple[Expr, str]] = {}
+    def distinct(self, sources: dict[str, list[Expr]], taken: set[str]) -> Candidates:
+        candidates: Candidates = {}
         for origin, trees in sources.items():
             for tree in trees:
                 form = self.space.form(tree)
@@ -80,7 +74,17 @@ class GuidedBO(RandomSearch):
                 # A small tree leaves room for later edits.
                 if form not in candidates or tree.size < candidates[form][0].size:
                     candidates[form] = tree, origin
-        if not self._is_solved(history):
+        return candidates
+
+    def _candidates(self, rng: random.Random, history: History, taken: set[str]) -> Candidates:
+        parents = ranked_trees(self.space, history, _PARENTS)
+        sources = {
+            "latent": [*self._standing, *self.anywhere(rng, _FRESH)],
+            "latent neighbour": self.nearby(rng, parents, _NEARBY),
+            "edit": self.edited(rng, parents, _EDITED),
+        }
+        candidates = self.distinct(sources, taken)
+        if not self.is_solved(history):
             return candidates
         # No rule can score better now, but a shorter one may score as well.
         size = self.space.simplified(parents[0]).size
@@ -91,16 +95,14 @@ class GuidedBO(RandomSearch):
         }
         return shorter or candidates
 
-    def _is_solved(self, history: History) -> bool:
+    def is_solved(self, history: History) -> bool:
         return min(entry.fit.score for entry in history) <= self.space.settings.score_floor
 
-    def _shorter(
-        self, history: History, count: int, taken: set[str]
-    ) -> dict[str, tuple[Expr, str]]:
+    def _shorter(self, history: History, count: int, taken: set[str]) -> Candidates:
         """Prunings of the best tree, when one is due. They rarely score better, so no model picks
         them, yet one that scores as well is the better rule."""
         if (
-            not self._is_solved(history)
+            not self.is_solved(history)
             and len(history) // _PRUNE_EVERY == (len(history) + count) // _PRUNE_EVERY
         ):
             return {}
@@ -112,9 +114,7 @@ class GuidedBO(RandomSearch):
             form: (tree, "pruning") for form, tree in forms.items() if form and form not in taken
         }
 
-    def _best_of(
-        self, candidates: dict[str, tuple[Expr, str]], history: History, count: int
-    ) -> list[Proposal]:
+    def best_of(self, candidates: Candidates, history: History, count: int) -> list[Proposal]:
         forms, task = list(candidates), self.space.settings.task
         if not forms or not count:
             return []
@@ -126,13 +126,16 @@ class GuidedBO(RandomSearch):
         chosen = _choose(known, scores, np.array([features(form, task) for form in forms]), count)
         return [self.space.propose(*candidates[forms[index]]) for index in chosen]
 
+    def proposals(
+        self, rng: random.Random, history: History, count: int, taken: set[str]
+    ) -> list[Proposal]:
+        return self.best_of(self._candidates(rng, history, taken), history, count)
+
     def propose(self, history: History, count: int) -> list[Proposal]:
         rng, taken = self.rng(history), {entry.proposal.form for entry in history}
-        proposals = self._best_of(self._shorter(history, count, taken), history, 1)
+        proposals = self.best_of(self._shorter(history, count, taken), history, 1)
         taken.update(proposal.form for proposal in proposals)
-        proposals += self._best_of(
-            self._candidates(rng, history, taken), history, count - len(proposals)
-        )
+        proposals += self.proposals(rng, history, count - len(proposals), taken)
         taken.update(proposal.form for proposal in proposals)
         return proposals + self.fill(rng, taken, count - len(proposals), "random")
 

@@ -30,10 +30,11 @@ class Proposal:
     tree: str = ""  # as the grammar wrote it, before simplifying
     latent: tuple[float, ...] = ()
     seconds: float = 0.0
+    teachers: tuple[str, ...] = ()  # rules with numbers, for the tuner to start from
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Proposal":
-        return cls(**{**record, "latent": tuple(record["latent"])})
+        return cls(**{**record, **{key: tuple(record[key]) for key in ("latent", "teachers")}})
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.methods import Evolution, Exhaustive, RandomSearch, RandomTrees
 from stepsmith._search.records import Evaluation, History, Proposal
 from stepsmith._search.space import Space
+from stepsmith._search.teachers import with_teachers
 from stepsmith._study.study import Study
 
 
@@ -25,8 +26,10 @@ def make_method(study: Study, seed: int, codec: Codec | None) -> RandomSearch:
 
         return LatentBO(space, seed, codec)
     from stepsmith._search.guided_bo import GuidedBO
+    from stepsmith._search.trust_region import TrustRegionBO
 
-    return GuidedBO(space, seed, codec)
+    local = space.guesses and not space.is_enumerable
+    return (TrustRegionBO if local else GuidedBO)(space, seed, codec)
 
 
 def _timed(propose: Callable[[], list[Proposal]]) -> list[Proposal]:
@@ -52,7 +55,10 @@ def next_batch(method: RandomSearch, history: History, end: int) -> list[Proposa
     if len(history) < search.initial:  # the space ran out within the design
         return []
     done = (len(history) - search.initial) % search.batch_size
-    proposals = _timed(lambda: method.propose(history[: len(history) - done], search.batch_size))
+    known = history[: len(history) - done]
+    proposals = _timed(
+        lambda: with_teachers(method.space.study, method.propose(known, search.batch_size), known)
+    )
     return proposals[done : done + end - len(history)]
 
 

@@ -1,6 +1,7 @@
 """One entry point for all the tuners."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 
 from stepsmith._errors import CannotModelError
@@ -21,7 +22,7 @@ def check_tuner(study: Study) -> None:
         ) from None
 
 
-def tune_rule(study: Study, rule: Rule, threads: int = 1) -> Fit:
+def tune_rule(study: Study, rule: Rule, threads: int = 1, teachers: Sequence[str] = ()) -> Fit:
     """Tune with the study's tuner. Each is imported on demand, as they are slow to load."""
     method = study.settings.tuner.method
     if method == "scip":
@@ -29,6 +30,13 @@ def tune_rule(study: Study, rule: Rule, threads: int = 1) -> Fit:
 
         began = time.perf_counter()
         fit = tune_scip(study, rule)
+    elif teachers:
+        from stepsmith._tuning.objectives import compile_kernels
+        from stepsmith._tuning.warm import tune_warm
+
+        compile_kernels(study)
+        began = time.perf_counter()
+        fit = tune_warm(study, rule, teachers, threads)
     else:
         from stepsmith._tuning.fast import tune_fast
         from stepsmith._tuning.objectives import compile_kernels

@@ -1,0 +1,66 @@
+"""`guided_bo` from guesses in a large grammar, where a random tree almost never beats them."""
+
+import random
+
+from stepsmith._expressions.nodes import NUMBER, ONE, Expr, symbols, walk
+from stepsmith._expressions.operators import OPERATORS, REDUCTIONS
+from stepsmith._expressions.units import is_balanced
+from stepsmith._search.edits import ranked_trees
+from stepsmith._search.guided_bo import Candidates, GuidedBO
+from stepsmith._search.records import Evaluation, History, Proposal
+
+_NEARBY, _EDITED, _SIFTED = 30, 120, 600  # draws of each kind of candidate
+_PARENTS = 12
+_RIVALS, _WORTHWHILE = 2, 0.03  # no parent has this many shorter forms within this share of it
+
+
+class TrustRegionBO(GuidedBO):
+    """Candidates stay near the best trees, and every other one keeps its units right."""
+
+    def proposals(
+        self, rng: random.Random, history: History, count: int, taken: set[str]
+    ) -> list[Proposal]:
+        parents = ranked_trees(self.space, self._worth_their_size(history), _PARENTS)
+        if not parents or self.is_solved(history):
+            return super().proposals(rng, history, count, taken)
+        balanced = (count + len(history) % 2) // 2
+        chosen = self.best_of(self._balanced(rng, parents, taken), history, balanced)
+        sources = {
+            "latent neighbour": self.nearby(rng, parents, _NEARBY),
+            "edit": self.edited(rng, parents, _EDITED),
+        }
+        others = self._useful(sources, taken | {proposal.form for proposal in chosen})
+        return chosen + self.best_of(others, history, count - len(chosen))
+
+    def _worth_their_size(self, history: History) -> History:
+        """Without the forms that only add an idle term to a shorter one, and so crowd it out."""
+        feasible = [entry for entry in history if entry.fit.rule]
+        kept: list[Evaluation] = []
+        for entry in sorted(feasible, key=lambda e: self.space.study.rule(e.fit.form).expr.size):
+            bar = entry.fit.score + _WORTHWHILE * abs(entry.fit.score)
+            if sum(other.fit.score <= bar for other in kept) < _RIVALS:
+                kept.append(entry)
+        return kept
+
+    def _balanced(self, rng: random.Random, parents: list[Expr], taken: set[str]) -> Candidates:
+        trees = self.edited(rng, parents, _SIFTED)
+        task = self.space.settings.task
+        return self._useful({"balanced edit": [t for t in trees if is_balanced(t, task)]}, taken)
+
+    def _useful(self, sources: dict[str, list[Expr]], taken: set[str]) -> Candidates:
+        lean = {
+            origin: [tree for tree in trees if not _is_padded(self.space.simplified(tree))]
+            for origin, trees in sources.items()
+        }
+        return self.distinct(lean, taken)
+
+
+def _is_padded(form: Expr) -> bool:
+    """Whether it has a part, like `abs(c)` or `2*(c + g)`, that a constant would do as well."""
+    for node in walk([form]):
+        if node.op == "*" and any(arg.op == NUMBER and arg is not ONE for arg in node.args):
+            return True
+        fixed = {"c", "k"} if node.op in REDUCTIONS else {"c"}
+        if node.args and not OPERATORS[node.op].precedence and fixed.issuperset(symbols(node)):
+            return True
+    return False

@@ -1,0 +1,70 @@
+"""Tuning from the good rules of a search, where scores are too dear to look everywhere."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from cmaes import CMA
+
+from stepsmith._expressions.rules import Rule
+from stepsmith._scoring.cost import sample_budget
+from stepsmith._scoring.kernel import INFEASIBLE
+from stepsmith._study.study import Study
+from stepsmith._tuning import sampling
+from stepsmith._tuning.fast import tune_fast
+from stepsmith._tuning.fit import Fit, first_feasible
+from stepsmith._tuning.imitation import Imitation
+from stepsmith._tuning.objectives import Compiled
+
+_WIDE = 0.1  # of the budget
+_FIRST_MOVE = 0.1  # of a step's length
+_HORIZON = 12  # generations
+
+
+@np.errstate(all="ignore")
+def tune_warm(study: Study, rule: Rule, teachers: Sequence[str], threads: int = 1) -> Fit:
+    """CMA-ES, from the best of a thin sample and of the constants that imitate `teachers`.
+
+    These are feasible rules with numbers for their constants, the best first.
+    """
+    dimension, bounds = len(rule.constants), study.settings.bounds.constants
+    imitations = [Imitation(study, rule, teacher) for teacher in teachers if dimension]
+    imitations = [imitation for imitation in imitations if imitation.is_possible]
+    if not imitations:
+        return tune_fast(study, rule, threads)
+    objective = Compiled(study, rule, threads)
+    budget = sample_budget(study, rule.expr.size, dimension)
+    starts = [imitation.closest() for imitation in imitations]
+    points = np.vstack([*starts, sampling.sample(int(budget * _WIDE) + 1, dimension, *bounds)])
+    values = objective.scores(points)
+    centre = points[values.argmin()]
+    axes = imitations[-1].axes(centre)
+    strategy = CMA(np.zeros(dimension), _FIRST_MOVE, seed=0, population_size=objective.width)
+    goal = float(Compiled(study, study.rule(teachers[0]), 1).scores(np.empty((1, 0)))[0])
+    trail: list[tuple[float, float]] = []
+    while len(points) < budget and not (objective.stopped or strategy.should_stop()):
+        moves = np.array([strategy.ask() for _ in range(objective.width)])
+        trials = np.clip(centre + moves @ axes.T, *bounds)
+        scores = objective.scores(trials)
+        strategy.tell(list(zip(moves, np.minimum(scores, 1e300), strict=True)))
+        points, values = np.vstack([points, trials]), np.append(values, scores)
+        trail.append((float(values.min()), float(np.median(scores))))
+        if _is_done(trail, goal):
+            break
+    best = np.argsort(values, kind="stable")[:4]
+    fit = first_feasible(study, rule, points[best[values[best] < INFEASIBLE]])
+    return replace(fit, note=fit.note or objective.note)
+
+
+def _is_done(trail: list[tuple[float, float]], goal: float) -> bool:
+    """Whether progress has stalled, or is too slow to catch up with `goal`.
+
+    `trail` has the best score so far, and the median score, of each generation.
+    """
+    if len(trail) <= _HORIZON:
+        return False
+    best, typical = trail[-1]
+    gain = trail[-1 - _HORIZON][0] - best
+    if best >= INFEASIBLE or best - goal > 3 * gain + 0.1 * abs(goal):
+        return True
+    return max(gain, (typical - best) / 4) < 0.005 * abs(best)

@@ -1,0 +1,105 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import stepsmith
+from stepsmith._expressions.units import is_balanced
+from stepsmith._judging.baselines import tune_baselines
+from stepsmith._search.evaluator import Evaluator
+from stepsmith._search.journal import Journal
+from stepsmith._search.records import Proposal
+from stepsmith._search.runner import advance, design, make_method
+from stepsmith._tuning.imitation import Imitation
+from stepsmith._tuning.tuners import tune_rule
+
+VALLEY = {"objective": "x1^2/2 + 5*x2^2 + 30*x3^2 + x1^4/4", "starts": [[1, 1, 1], [-1, 0.5, 0.2]]}
+LARGE = {
+    "depth": 3,
+    "operators": ["+", "*", "/", "abs", "dot"],
+    "operands": ["g", "dx", "dg", "k", "c"],
+}
+MOMENTUM = "-0.02*g + 0.6*dx"
+
+
+@pytest.fixture
+def starved(make_study):
+    return make_study(
+        VALLEY,
+        steps=15,
+        grammar=LARGE,
+        tuner={"samples": 400},
+        vae={"trees": 300, "train": 200, "iterations": 30},
+        search={"guesses": ["c*g", "c*g + c*dx"], "initial": 3, "iterations": 9, "batch": 3},
+    )
+
+
+@pytest.mark.parametrize(
+    ("form", "constants"),
+    [("c*g + c*dx + c*dg*k", [-0.02, 0.6, 0]), ("(c + c/k)*(c*dx + g)", [-0.02, 0, -30])],
+)
+def test_imitation_recovers_a_nested_rule(starved, form, constants):
+    study = starved.changed(bounds={"constants": (-50, 50)})
+    with np.errstate(all="ignore"):
+        imitation = Imitation(study, study.rule(form), MOMENTUM)
+        best = min(imitation.closest(), key=lambda c: np.abs(imitation.misses(c)).sum())
+    np.testing.assert_allclose(best, constants, atol=1e-6)
+
+
+def test_a_wider_form_beats_its_teacher_on_any_number_of_threads(starved):
+    teacher = tune_rule(starved, starved.rule("c*g + c*dx"))
+    rule = starved.rule("c*g + c*dx + c*dx/k + c*dg")
+    one, two = (tune_rule(starved, rule, threads, [teacher.rule]) for threads in (1, 2))
+    assert one.constants == two.constants
+    assert one.score < teacher.score
+
+
+def test_a_warm_start_reaches_the_known_optimum(make_study):
+    study = make_study(
+        {"objective": "x1^2/2", "starts": [[1]]},
+        {"objective": "10*x1^2/2", "starts": [[0.1]]},
+        aggregate="max",
+        tuner={"samples": 400},
+    )
+    fit = tune_rule(study, study.rule("c*g"), 1, ["-0.1*g"])
+    assert fit.constants[0] == pytest.approx(-2 / 11, abs=1e-3)
+
+
+def test_a_teacher_that_takes_no_step(make_study):
+    study = make_study({"objective": "x1^2", "starts": [[0]]}, tuner={"samples": 100})
+    assert tune_rule(study, study.rule("c*g"), 1, ["-0.5*g"]).score == 0
+
+
+def test_the_journal_keeps_teachers_apart(starved):
+    journal = Journal()
+    proposals = [Proposal("c*dx + c*g", "edit", teachers=t) for t in ((), (MOMENTUM,))]
+    for proposal in proposals:
+        (entry,) = Evaluator(starved, journal=journal).evaluate([proposal])
+        alone = tune_rule(starved, starved.rule(proposal.form), 1, proposal.teachers)
+        assert entry.fit.constants == alone.constants
+
+
+def test_only_a_starved_tuner_gets_teachers(starved):
+    for samples, expected in ((400, True), (20_000, False)):
+        study = starved.changed(tuner={"samples": samples}, search={"method": "evolution"})
+        evaluator = Evaluator(study)
+        first = evaluator.evaluate(design(study, 0))
+        last = advance(make_method(study, 0, None), evaluator, first, 4)[-1]
+        assert bool(last.proposal.teachers) == expected
+
+
+def test_baselines_of_a_starved_study_get_more_samples(starved):
+    study = starved.changed(tuner={"samples": 30})
+    once = tune_rule(study, study.rule("c*dx + c*g"))
+    assert tune_baselines(study)["heavy ball"].score < once.score
+
+
+def test_the_trust_region_search_improves_on_its_guesses_and_repeats(starved):
+    times = ["seconds", "proposal_seconds"]
+    history = stepsmith.search(starved, "guided_bo").history.drop(columns=times)
+    balanced = history["form"][history["origin"] == "balanced edit"]
+    assert len(balanced) >= 4
+    assert all(is_balanced(starved.rule(form).expr, "minimize") for form in balanced)
+    assert history["form"].is_unique
+    assert history["score"].min() < history["score"][:3].min()
+    shorter = stepsmith.search(starved.changed(search={"iterations": 5}), "guided_bo").history
+    pd.testing.assert_frame_equal(shorter.drop(columns=times).astype(str), history[:8].astype(str))

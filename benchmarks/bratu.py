@@ -1,4 +1,4 @@
-"""Searches on the Bratu study at equal wall time, on one thread. 16 minutes."""
+"""Searches on the Bratu study at equal wall time, on one thread. 30 minutes."""
 
 import statistics
 
@@ -9,7 +9,7 @@ from stepsmith._search.methods import RandomSearch
 from stepsmith._search.runner import advance, design
 from stepsmith._tuning.tuners import tune_rule
 
-SECONDS, SEEDS = 100, range(4)
+SECONDS, SEEDS = 100, range(8)
 METHODS = ("guided_bo", "evolution", "random")
 
 

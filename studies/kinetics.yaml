@@ -9,7 +9,7 @@ problems:
       response: rate
     rows: 20
     starts: {uniform: [0, 1]}
-instances: {tune: 16, select: 32, test: 100}
+instances: {tune: 64, select: 64, test: 100}
 steps: 20
 metric: gradient_l2
 aggregate: geometric_mean

@@ -12,7 +12,7 @@ problems:
       ridge: 0.001
     rows: 100
     starts: {fill: 0}
-instances: {tune: 10, select: 32, test: 100}
+instances: {tune: 64, select: 64, test: 100}
 steps: 20
 metric: gradient_l2
 aggregate: geometric_mean
@@ -22,5 +22,5 @@ grammar:
   operands: [g, dx, dg, k, c]
   max_size: 25
   vanish: true
-search: {guesses: [classical], initial: 20, iterations: 300, batch: 4, block: 100}
+search: {guesses: [classical], initial: 20, iterations: 400, batch: 4, block: 100}
 minlp: {solvers: []}

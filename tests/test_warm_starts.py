@@ -5,6 +5,8 @@ import pytest
 import stepsmith
 from stepsmith._expressions.units import is_balanced
 from stepsmith._judging.baselines import tune_baselines
+from stepsmith._judging.judgement import judge
+from stepsmith._scoring import cost
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.journal import Journal
 from stepsmith._search.records import Proposal
@@ -22,7 +24,8 @@ MOMENTUM = "-0.02*g + 0.6*dx"
 
 
 @pytest.fixture
-def starved(make_study):
+def starved(make_study, monkeypatch):
+    monkeypatch.setattr(cost, "_TUNING_SECONDS", 1e-6)
     return make_study(
         VALLEY,
         steps=15,
@@ -87,10 +90,16 @@ def test_only_a_starved_tuner_gets_teachers(starved):
         assert bool(last.proposal.teachers) == expected
 
 
-def test_baselines_of_a_starved_study_get_more_samples(starved):
+def test_a_small_budget_on_cheap_scores_is_not_starved(make_study):
+    assert not cost.is_starved(make_study(VALLEY, tuner={"samples": 400}))
+
+
+def test_baselines_of_a_starved_study_get_more_samples_and_so_do_its_guesses(starved):
     study = starved.changed(tuner={"samples": 30})
-    once = tune_rule(study, study.rule("c*dx + c*g"))
-    assert tune_baselines(study)["heavy ball"].score < once.score
+    (guess,) = Evaluator(study).evaluate([Proposal("c*dx + c*g", "guess")])
+    baselines = tune_baselines(study)
+    assert baselines["heavy ball"].score < guess.fit.score
+    assert judge(study, {0: [guess]}, baselines)["best"]["rule"] == baselines["heavy ball"].rule
 
 
 def test_the_trust_region_search_improves_on_its_guesses_and_repeats(starved):

@@ -24,7 +24,7 @@ def tune_baselines(study: Study, threads: int = 1) -> dict[str, Fit]:
         # Written as the search would write it, so that the same rule gets the same constants.
         rule = study.rule(space.propose(study.rule(text).expr, "").form)
         fits = [tune_rule(study, rule)]
-        if study.is_compiled and is_starved(study):
+        if is_starved(study):
             # A search refines its constants from form to form, so the baselines get more too.
             samples = _SECOND_EFFORT * sample_budget(study, rule.expr.size, len(rule.constants))
             fits.append(tune_rule(study.changed(tuner={"samples": samples}), rule))

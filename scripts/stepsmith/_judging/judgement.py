@@ -17,7 +17,7 @@ from stepsmith._judging.holdout import (
     rule_values,
 )
 from stepsmith._judging.references import REFERENCES, reference_value
-from stepsmith._judging.selection import choose
+from stepsmith._judging.selection import choose, with_retuned_guesses
 from stepsmith._scoring.simulation import aggregate
 from stepsmith._search.records import Evaluation, History, history_rows
 from stepsmith._study.study import Study
@@ -31,7 +31,7 @@ def judge(
     study: Study, histories: Mapping[int, History], baselines: Mapping[str, Fit]
 ) -> dict[str, Any]:
     everything = [entry for history in histories.values() for entry in history]
-    choice = choose(study, everything)
+    choice = choose(study, with_retuned_guesses(study, everything, baselines.values()))
     split = "test" if study.runs("test") else "tune"
     fits = {DISCOVERED: choice.best, **baselines}
     methods, values = _methods(study, fits, split)

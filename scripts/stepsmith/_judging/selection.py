@@ -1,13 +1,15 @@
 """Choosing the rule to report. The test instances play no part."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stepsmith._judging.holdout import charged, rule_values
+from stepsmith._scoring.cost import is_starved
 from stepsmith._scoring.simulation import aggregate
-from stepsmith._search.records import History
+from stepsmith._search.records import Evaluation, History
 from stepsmith._study.study import Study
 from stepsmith._tuning.fit import Fit
 
@@ -19,6 +21,20 @@ class Choice:
     best: Fit
     by_size: dict[int, Fit]  # each size whose best rule beats every shorter one
     selection_scores: dict[str, float]  # by form; empty with no instances to select on
+
+
+def with_retuned_guesses(study: Study, history: History, baselines: Iterable[Fit]) -> History:
+    """A guess that is also a baseline takes the baseline's constants, if those had more samples."""
+    if not is_starved(study):
+        return history
+    low, high = study.settings.bounds.constants
+    allowed = [fit for fit in baselines if all(low <= value <= high for value in fit.constants)]
+
+    def retuned(entry: Evaluation) -> Evaluation:
+        fits = [entry.fit, *(fit for fit in allowed if fit.form == entry.fit.form)]
+        return replace(entry, fit=min(fits, key=lambda fit: fit.score))
+
+    return [retuned(entry) if entry.proposal.origin == "guess" else entry for entry in history]
 
 
 def choose(study: Study, history: History) -> Choice:

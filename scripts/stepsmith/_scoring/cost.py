@@ -36,5 +36,6 @@ def sample_budget(study: Study, rule_size: int, constants: int) -> int:
 
 
 def is_starved(study: Study) -> bool:
-    """Whether a typical form gets too few samples for a global search of its constants."""
-    return sample_budget(study, rule_size=15, constants=4) < 10_000
+    """Whether scores are so dear that a typical form's constants get no global search."""
+    affordable = _TUNING_SECONDS / seconds_per_score(study, rule_size=15)
+    return study.is_compiled and max(affordable, study.settings.tuner.samples or 0) < 10_000

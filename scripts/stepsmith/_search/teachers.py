@@ -16,7 +16,7 @@ def with_teachers(study: Study, proposals: list[Proposal], history: History) -> 
     feasible = [entry.fit for entry in history if entry.fit.rule]
     leaders = sorted(feasible, key=lambda fit: fit.score)[:_LEADERS]
     applies = settings.tuner.method == "fast" and settings.search.method != "latent_bo"
-    if not (leaders and applies and study.is_compiled and is_starved(study)):
+    if not (leaders and applies and is_starved(study)):
         return proposals
     parts = {str(fit.rule): set(walk([study.rule(fit.form).expr])) for fit in leaders}
 

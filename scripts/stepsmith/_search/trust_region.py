@@ -10,7 +10,7 @@ from stepsmith._search.guided_bo import Candidates, GuidedBO
 from stepsmith._search.records import Evaluation, History, Proposal
 
 _NEARBY, _EDITED, _SIFTED = 30, 120, 600  # draws of each kind of candidate
-_PARENTS = 12
+_PARENTS, _NEAR_THE_LEAD = 12, 0.5
 _RIVALS, _WORTHWHILE = 2, 0.03  # no parent has this many shorter forms within this share of it
 
 
@@ -23,8 +23,10 @@ class TrustRegionBO(GuidedBO):
         parents = ranked_trees(self.space, self._worth_their_size(history), _PARENTS)
         if not parents or self.is_solved(history):
             return super().proposals(rng, history, count, taken)
-        balanced = (count + len(history) % 2) // 2
-        chosen = self.best_of(self._balanced(rng, parents, taken), history, balanced)
+        chosen = []
+        if self._balance_pays(history):
+            half = (count + len(history) % 2) // 2
+            chosen = self.best_of(self._balanced(rng, parents, taken), history, half)
         sources = {
             "latent neighbour": self.nearby(rng, parents, _NEARBY),
             "edit": self.edited(rng, parents, _EDITED),
@@ -41,6 +43,15 @@ class TrustRegionBO(GuidedBO):
             if sum(other.fit.score <= bar for other in kept) < _RIVALS:
                 kept.append(entry)
         return kept
+
+    def _balance_pays(self, history: History) -> bool:
+        """Whether a balanced form is still near the lead."""
+        best = min(entry.fit.score for entry in history)
+        return any(
+            is_balanced(self.space.study.rule(entry.fit.form).expr, self.space.settings.task)
+            for entry in history
+            if entry.fit.score <= best + _NEAR_THE_LEAD * abs(best)
+        )
 
     def _balanced(self, rng: random.Random, parents: list[Expr], taken: set[str]) -> Candidates:
         trees = self.edited(rng, parents, _SIFTED)

@@ -11,6 +11,7 @@ from stepsmith._judging.references import reference_value
 from stepsmith._judging.selection import choose
 from stepsmith._reporting.summary import verdict
 from stepsmith._search.records import Evaluation, Proposal
+from stepsmith._tuning.fit import first_feasible
 
 FAMILY = {
     "objective": "x1^2 + a*x2^2",
@@ -127,3 +128,19 @@ def test_a_binding_bound_and_a_missing_baseline_are_called_out(make_study):
     said = " ".join(verdict(plain(judge(study, {0: history(study, "c*g")}, fits)))[1])
     assert "c*g ended on its bound" in said
     assert "no feasible result: Newton" in said
+
+
+def test_an_idle_term_does_not_win_the_selection(make_study):
+    problem = {"objective": "x1^2", "starts": {"uniform": [1, 2]}}
+    study = make_study(problem, steps=1, instances={"tune": 2, "select": 2, "test": 2})
+
+    def chosen(extra):
+        fits = [
+            first_feasible(study, study.rule(form), [constants])
+            for form, constants in (("c*g", [-0.25]), ("c*g + c*x", [-0.25, extra]))
+        ]
+        return choose(
+            study, [Evaluation(Proposal(fit.form, "edit"), fit) for fit in fits]
+        ).best.form
+
+    assert (chosen(-1e-6), chosen(-0.1)) == ("c*g", "c*g + c*x")

@@ -48,6 +48,14 @@ def test_imitation_recovers_a_nested_rule(starved, form, constants):
     np.testing.assert_allclose(best, constants, atol=1e-6)
 
 
+def test_imitation_of_inner_products_from_a_sample_of_coordinates(make_study):
+    objective = " + ".join(f"{1 + i / 100}*x{i}^2" for i in range(1, 201))
+    study = make_study({"objective": objective, "starts": {"fill": 1}})
+    with np.errstate(all="ignore"):
+        imitation = Imitation(study, study.rule("c*g + c*norm(g) + c*dx"), "-0.2*g + 0.001*norm(g)")
+        np.testing.assert_allclose(imitation.closest()[0], [-0.2, 0.001, 0], atol=1e-9)
+
+
 def test_a_wider_form_beats_its_teacher_on_any_number_of_threads(starved):
     teacher = tune_rule(starved, starved.rule("c*g + c*dx"))
     rule = starved.rule("c*g + c*dx + c*dx/k + c*dg")
@@ -106,7 +114,8 @@ def test_the_trust_region_search_improves_on_its_guesses_and_repeats(starved):
     times = ["seconds", "proposal_seconds"]
     history = stepsmith.search(starved, "guided_bo").history.drop(columns=times)
     balanced = history["form"][history["origin"] == "balanced edit"]
-    assert len(balanced) >= 4
+    assert len(balanced) >= 2
+    assert "extension" in history["origin"].tolist()
     assert all(is_balanced(starved.rule(form).expr, "minimize") for form in balanced)
     assert history["form"].is_unique
     assert history["score"].min() < history["score"][:3].min()

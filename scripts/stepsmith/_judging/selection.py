@@ -13,7 +13,7 @@ from stepsmith._search.records import Evaluation, History
 from stepsmith._study.study import Study
 from stepsmith._tuning.fit import Fit
 
-_LEADERS = 12
+_LEADERS, _TIE = 12, 1e-3
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,10 @@ def choose(study: Study, history: History) -> Choice:
         zip(finalists, aggregate(charged(study, values, "select"), settings).tolist(), strict=True)
     )
     divergent = dict(zip(finalists, (~np.isfinite(values)).sum(axis=1), strict=True))
+    # An idle term can gain a few digits, which is not worth a longer rule.
+    best = max(min(selection.values()), floor)
+    tie = best + (0 if settings.measure == "objective" else _TIE * abs(best))
     winner = min(
-        finalists, key=lambda form: (max(selection[form], floor), divergent[form], sizes[form])
+        finalists, key=lambda form: (max(selection[form], tie), divergent[form], sizes[form])
     )
     return Choice(fits[winner], by_size, selection)

@@ -100,3 +100,13 @@ def edit(space: Space, rng: random.Random, parents: list[Expr]) -> Expr | None:
         new = _ratio(grammar, rng) or grammar.sample(rng, rng.choice([3, 5]))
     child = _replaced(tree, path, new)
     return child if grammar.to_tree(child) else None
+
+
+def extension(space: Space, rng: random.Random, parents: list[Expr]) -> Expr | None:
+    """A parent with one more term, which its constant can switch off; so it scores no worse."""
+    grammar, tree = space.grammar, favour_first(rng, parents)
+    path, part = rng.choice(list(_parts(tree)))
+    donor = rng.choice(list(_parts(favour_first(rng, parents))))[1]
+    term = rng.choice([donor, _ratio(grammar, rng) or grammar.sample(rng, 3)])
+    child = _replaced(tree, path, call("+", part, call("*", FREE, term)))
+    return child if grammar.to_tree(child) else None

@@ -1,12 +1,13 @@
 """`guided_bo` from guesses in a large grammar, where a random tree almost never beats them."""
 
 import random
+from collections import Counter
 
 from stepsmith._expressions.nodes import NUMBER, ONE, Expr, symbols, walk
 from stepsmith._expressions.operators import OPERATORS, REDUCTIONS
 from stepsmith._expressions.units import is_balanced
-from stepsmith._search.edits import ranked_trees
-from stepsmith._search.guided_bo import Candidates, GuidedBO
+from stepsmith._search.edits import extension, ranked_trees
+from stepsmith._search.guided_bo import GuidedBO
 from stepsmith._search.records import Evaluation, History, Proposal
 
 _NEARBY, _EDITED, _SIFTED = 30, 120, 600  # draws of each kind of candidate
@@ -15,7 +16,7 @@ _RIVALS, _WORTHWHILE = 2, 0.03  # no parent has this many shorter forms within t
 
 
 class TrustRegionBO(GuidedBO):
-    """Candidates stay near the best trees, and every other one keeps its units right."""
+    """Candidates stay near the best trees, and take turns in how they differ from them."""
 
     def proposals(
         self, rng: random.Random, history: History, count: int, taken: set[str]
@@ -23,16 +24,31 @@ class TrustRegionBO(GuidedBO):
         parents = ranked_trees(self.space, self._worth_their_size(history), _PARENTS)
         if not parents or self.is_solved(history):
             return super().proposals(rng, history, count, taken)
-        chosen = []
-        if self._balance_pays(history):
-            half = (count + len(history) % 2) // 2
-            chosen = self.best_of(self._balanced(rng, parents, taken), history, half)
-        sources = {
+        steady = "balanced" if self._balance_pays(history) else "extension"
+        cycle = (steady, "extension", steady, "any")
+        turns = Counter(cycle[turn % 4] for turn in range(len(history), len(history) + count))
+        chosen: list[Proposal] = []
+        for kind, share in turns.items():
+            lean = {
+                origin: [tree for tree in trees if not _is_padded(self.space.simplified(tree))]
+                for origin, trees in self._sources(kind, rng, parents).items()
+            }
+            candidates = self.distinct(lean, taken | {proposal.form for proposal in chosen})
+            chosen += self.best_of(candidates, history, share)
+        return chosen
+
+    def _sources(self, kind: str, rng: random.Random, parents: list[Expr]) -> dict[str, list[Expr]]:
+        if kind == "balanced":
+            trees, task = self.edited(rng, parents, _SIFTED), self.space.settings.task
+            return {"balanced edit": [tree for tree in trees if is_balanced(tree, task)]}
+        if kind == "extension":
+            drawn = (extension(self.space, rng, parents) for _ in range(_EDITED))
+            if extended := [tree for tree in drawn if tree]:
+                return {"extension": extended}
+        return {
             "latent neighbour": self.nearby(rng, parents, _NEARBY),
             "edit": self.edited(rng, parents, _EDITED),
         }
-        others = self._useful(sources, taken | {proposal.form for proposal in chosen})
-        return chosen + self.best_of(others, history, count - len(chosen))
 
     def _worth_their_size(self, history: History) -> History:
         """Without the forms that only add an idle term to a shorter one, and so crowd it out."""
@@ -52,18 +68,6 @@ class TrustRegionBO(GuidedBO):
             for entry in history
             if entry.fit.score <= best + _NEAR_THE_LEAD * abs(best)
         )
-
-    def _balanced(self, rng: random.Random, parents: list[Expr], taken: set[str]) -> Candidates:
-        trees = self.edited(rng, parents, _SIFTED)
-        task = self.space.settings.task
-        return self._useful({"balanced edit": [t for t in trees if is_balanced(t, task)]}, taken)
-
-    def _useful(self, sources: dict[str, list[Expr]], taken: set[str]) -> Candidates:
-        lean = {
-            origin: [tree for tree in trees if not _is_padded(self.space.simplified(tree))]
-            for origin, trees in sources.items()
-        }
-        return self.distinct(lean, taken)
 
 
 def _is_padded(form: Expr) -> bool:

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import leastsq
 
-from stepsmith._expressions.nodes import NUMBER, walk
+from stepsmith._expressions.nodes import NUMBER, ONE, Expr, call, fold, symbol, walk
 from stepsmith._expressions.program import Program
 from stepsmith._expressions.rules import Rule
 from stepsmith._scoring.simulation import Stepper, field_norm, iterates, needed_signals
@@ -15,6 +15,17 @@ from stepsmith._study.study import Study
 _RUNS, _STEPS, _COORDINATES = 3, 20, 48
 _GUESSES, _FITS = 100, 4
 _WORST_MISS = 1e3
+
+
+def _on_a_sample(body: Expr) -> Program:
+    """The step, where each coordinate stands for `weight` of them in `dot` and `norm`."""
+    weight = symbol("weight")
+    factors = {"dot": weight, "norm": call("sqrt", weight)}
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        return call(node.op, *args) * factors.get(node.op, ONE) if args else node
+
+    return Program(fold([body], visit), lambda _, rate, a: a)
 
 
 @lru_cache(maxsize=16)
@@ -41,8 +52,14 @@ def _recorded(study: Study, teacher: str, signals: tuple[str, ...]) -> dict[str,
         for k in range(first, len(points), len(points) // _STEPS + 1):
             before, now, after = points[max(k - 2, 0)], points[k - 1], points[k]
             changes = {f"d{name}": now[name] - before[name] for name in ("x", "g")}
-            rows.append(now | changes | {"k": np.full(1, float(k)), "step": after["x"] - now["x"]})
-    return {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
+            scalars = {"k": np.full(1, float(k)), "weight": np.full(1, run.start.size / width)}
+            rows.append(now | changes | scalars | {"step": after["x"] - now["x"]})
+    inputs = {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
+    if rows and all(node.op != "average" for node in walk([rule.body])):
+        # From the same sample as the imitator's, so that a form which contains it fits exactly.
+        steps = _on_a_sample(rule.body)(inputs, width)[0]
+        inputs["step"] = np.where(np.isfinite(steps), steps, inputs["step"])
+    return inputs
 
 
 class Imitation:
@@ -56,8 +73,8 @@ class Imitation:
         self._numbers = [n.value for n in walk([study.rule(teacher).expr]) if n.op == NUMBER]
         self._inputs = _recorded(study, teacher, needed_signals(rule, study.settings))
         self.is_possible = bool(self._inputs)  # not if the runs end before their second step
-        self._program = Program([rule.body], lambda _, rate, a: a)
         self._steps = self._inputs.get("step", np.zeros((1, 1)))
+        self._program = _on_a_sample(rule.body)
         sizes = np.sqrt((self._steps**2).sum(axis=1, keepdims=True) * len(self._steps))
         self._weights = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)
 

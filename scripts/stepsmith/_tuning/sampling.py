@@ -60,19 +60,18 @@ def offspring(parents: np.ndarray, count: int, turn: int) -> np.ndarray:
 
     That is how a term which the parent has all but switched off gets its chance.
     """
-    dimension = parents.shape[1]
+    factors, shifts = _mutations(count, parents.shape[1], turn)
+    return _repeated(parents, count) * factors + shifts
+
+
+@lru_cache(maxsize=64)
+def _mutations(count: int, dimension: int, turn: int) -> tuple[np.ndarray, np.ndarray]:
     normal, (scale, chance, which, fresh) = _noise(count, dimension, turn)
-    parents = _repeated(parents, count)
-    redrawn = np.where(
-        np.arange(dimension) == (which * dimension).astype(int),
-        (2 * fresh - 1) * np.where(scale < 0.7, 1, np.exp(normal * 2)),
-        parents,
-    )
-    return np.where(
-        chance < 0.5 * (dimension > 1),
-        redrawn,
-        parents * np.exp(normal * 10 ** (1.3 * scale - 1.5)),
-    )
+    redrawn = chance < 0.5 * (dimension > 1)
+    replaced = redrawn & (np.arange(dimension) == (which * dimension).astype(int))
+    factors = np.where(redrawn, ~replaced, np.exp(normal * 10 ** (1.3 * scale - 1.5)))
+    values = (2 * fresh - 1) * np.where(scale < 0.7, 1, np.exp(normal * 2))
+    return factors, np.where(replaced, values, 0.0)
 
 
 def _sorted_with_indices(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,4 @@
-"""Searches on the Bratu study at equal wall time, on one thread. 30 minutes."""
+"""Searches on the Bratu study at equal wall time, on one thread. 35 minutes."""
 
 import statistics
 

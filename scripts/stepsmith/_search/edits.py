@@ -38,6 +38,12 @@ def _parts(tree: Expr, path: Path = ()) -> Iterator[tuple[Path, Expr]]:
         yield from _parts(arg, (*path, index))
 
 
+def _random_part(rng: random.Random, parents: list[Expr]) -> tuple[Expr, Path, Expr]:
+    """A parent, a place in it, and what stands there."""
+    tree = favour_first(rng, parents)
+    return tree, *rng.choice(list(_parts(tree)))
+
+
 def _replaced(tree: Expr, path: Path, part: Expr) -> Expr:
     if not path:
         return part
@@ -72,9 +78,9 @@ def _twig(space: Space, rng: random.Random) -> Expr:
 
 def edit(space: Space, rng: random.Random, parents: list[Expr]) -> Expr | None:
     """One mutation or crossover; None if it falls outside the grammar."""
-    grammar, tree = space.grammar, favour_first(rng, parents)
-    path, part = rng.choice(list(_parts(tree)))
-    donor = rng.choice(list(_parts(favour_first(rng, parents))))[1]
+    grammar = space.grammar
+    tree, path, part = _random_part(rng, parents)
+    _, _, donor = _random_part(rng, parents)
     kind = rng.choice(["swap", "regrow", "cross", "prune", "wrap", "wrap", "extend"])
     if kind == "swap" and part.args:
         new = call(
@@ -104,9 +110,9 @@ def edit(space: Space, rng: random.Random, parents: list[Expr]) -> Expr | None:
 
 def extension(space: Space, rng: random.Random, parents: list[Expr]) -> Expr | None:
     """A parent with one more term, which its constant can switch off; so it scores no worse."""
-    grammar, tree = space.grammar, favour_first(rng, parents)
-    path, part = rng.choice(list(_parts(tree)))
-    donor = rng.choice(list(_parts(favour_first(rng, parents))))[1]
+    grammar = space.grammar
+    tree, path, part = _random_part(rng, parents)
+    _, _, donor = _random_part(rng, parents)
     term = rng.choice([donor, _ratio(grammar, rng) or grammar.sample(rng, 3)])
     child = _replaced(tree, path, call("+", part, call("*", FREE, term)))
     return child if grammar.to_tree(child) else None

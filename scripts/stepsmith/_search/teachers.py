@@ -13,11 +13,11 @@ _LEADERS = 8
 def with_teachers(study: Study, proposals: list[Proposal], history: History) -> list[Proposal]:
     """Where the tuner cannot look everywhere, the best rule so far and the leader most alike."""
     settings = study.settings
+    applies = settings.tuner.method == "fast" and settings.search.method != "latent_bo"
+    if not (applies and is_starved(study) and any(entry.fit.rule for entry in history)):
+        return proposals
     feasible = [entry.fit for entry in history if entry.fit.rule]
     leaders = sorted(feasible, key=lambda fit: fit.score)[:_LEADERS]
-    applies = settings.tuner.method == "fast" and settings.search.method != "latent_bo"
-    if not (leaders and applies and is_starved(study)):
-        return proposals
     parts = {str(fit.rule): set(walk([study.rule(fit.form).expr])) for fit in leaders}
 
     def teachers(form: str) -> tuple[str, ...]:

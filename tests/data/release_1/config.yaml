@@ -1,0 +1,1 @@
+studies: [guided.yaml, proof.yaml, python.yaml, warm.yaml]

@@ -6,11 +6,11 @@ from typing import Any
 import maingopy
 
 from common import REFERENCE_FORMS, header, row, study, timed
+from stepsmith._algorithm.rules import Rule
 from stepsmith._expressions.nodes import NUMBER, SYMBOL, Expr, fold
 from stepsmith._expressions.operators import OPERATORS
-from stepsmith._expressions.rules import Rule
+from stepsmith._problems.study import Study
 from stepsmith._scoring.unrolling import rule_step, unroll
-from stepsmith._study.study import Study
 from stepsmith._tuning.tuners import tune_rule
 
 CAP = 60

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from stepsmith._study.study import Study, read_study
+from stepsmith._problems.study import Study, read_study
 
 ROOT = Path(__file__).parents[1]
 # The reference forms that are feasible on both of the paper's cases.

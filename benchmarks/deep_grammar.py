@@ -11,11 +11,11 @@ from common import header, row, study
 from searching import method_for, run
 from stepsmith._expressions.nodes import Expr, call, symbol
 from stepsmith._expressions.operators import OPERATORS
+from stepsmith._problems.study import Study
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.guided_bo import GuidedBO
 from stepsmith._search.runner import best_score
 from stepsmith._search.space import Space
-from stepsmith._study.study import Study
 
 BUDGET, SEEDS = 200, range(20)
 GRAMMAR = {"depth": 3, "operators": ["+", "-", "*", "/", "sin", "cos", "exp"]}

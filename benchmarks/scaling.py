@@ -8,8 +8,8 @@ import numpy as np
 from scipy import io, sparse
 
 from common import header, row, study, timed
+from stepsmith._problems.study import Study
 from stepsmith._scoring.compiled import CompiledScorer
-from stepsmith._study.study import Study
 
 RULE = "c*g + c*dx + c*g*dot(dx, dg)/dot(dg, dg)"
 CONSTANTS = np.tile([-0.1, 0.3, -0.05], (8, 1))

@@ -1,11 +1,11 @@
 """Searches that share one journal, so that a form is tuned once however many runs try it."""
 
 from stepsmith._api import trained_codec
+from stepsmith._problems.study import Study
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.methods import RandomSearch
 from stepsmith._search.records import Evaluation
 from stepsmith._search.runner import advance, design, make_method
-from stepsmith._study.study import Study
 
 
 def method_for(case: Study, name: str, seed: int) -> RandomSearch:

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import bootstrap
-from stepsmith._files import read_arrays, read_json, write_bytes
+from stepsmith._files.stored import read_arrays, read_json, write_bytes
 from stepsmith._latent.codec import Codec
 from stepsmith._reporting import plots
-from stepsmith._study.settings import Settings
+from stepsmith._settings.schema import Settings
 from stepsmith._workflow.job import running
 
 if TYPE_CHECKING:

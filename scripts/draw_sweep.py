@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 import bootstrap
-from stepsmith._files import read_json, write_bytes, write_csv
+from stepsmith._files.stored import read_json, write_bytes, write_csv
 from stepsmith._reporting import plots
 from stepsmith._workflow.job import running
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import bootstrap
-from stepsmith._files import read_json
+from stepsmith._files.stored import read_json
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.journal import Journal
 from stepsmith._search.records import Proposal

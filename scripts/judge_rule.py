@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 import bootstrap
-from stepsmith._files import read_json, write_json
+from stepsmith._files.stored import read_json, write_json
 from stepsmith._judging.judgement import judge
 from stepsmith._tuning.fit import from_record
 from stepsmith._workflow.inputs import job_study, read_history

@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 import bootstrap
-from stepsmith._files import write_json
+from stepsmith._files.stored import write_json
 from stepsmith._search.runner import make_method, next_batch
 from stepsmith._workflow.inputs import job_codec, job_study, read_history
 from stepsmith._workflow.job import running

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import bootstrap
-from stepsmith._files import read_json
+from stepsmith._files.stored import read_json
 from stepsmith._reporting.results import publish
-from stepsmith._study.settings import Settings
+from stepsmith._settings.schema import Settings
 from stepsmith._workflow.job import running
 
 if TYPE_CHECKING:

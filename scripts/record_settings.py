@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import bootstrap
-from stepsmith._files import write_json
+from stepsmith._files.stored import write_json
 from stepsmith._workflow.job import running
 
 if TYPE_CHECKING:

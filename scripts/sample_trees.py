@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import bootstrap
 from stepsmith._expressions.trees import Grammar
-from stepsmith._files import write_arrays
+from stepsmith._files.stored import write_arrays
 from stepsmith._latent.dataset import sample_trees
 from stepsmith._workflow.job import running
 

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import bootstrap
 from stepsmith._expressions.trees import Grammar
-from stepsmith._files import read_arrays, write_arrays, write_json
+from stepsmith._files.stored import read_arrays, write_arrays, write_json
 from stepsmith._latent.training import train_vae
-from stepsmith._study.settings import VaeSettings
+from stepsmith._settings.schema import VaeSettings
 from stepsmith._workflow.job import running
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 import bootstrap
-from stepsmith._files import write_json
+from stepsmith._files.stored import write_json
 from stepsmith._judging.baselines import tune_baselines
 from stepsmith._parallel import one_blas_thread
 from stepsmith._tuning.fit import to_record

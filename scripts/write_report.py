@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import bootstrap
-from stepsmith._files import read_json, write_json, write_text
+from stepsmith._files.stored import read_json, write_json, write_text
 from stepsmith._reporting.page import render_page
 from stepsmith._reporting.summary import summary_text
 from stepsmith._workflow.job import running

@@ -6,10 +6,10 @@ from hypothesis import assume, given, settings
 from scipy.optimize import least_squares
 
 from helpers import PAPER, RICH, seeds, trees
-from stepsmith._expressions.canonical import UNDEFINED, canonical
+from stepsmith._algorithm.canonical import UNDEFINED, canonical
+from stepsmith._algorithm.rules import Rule
+from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.printer import to_text
-from stepsmith._expressions.program import Program
-from stepsmith._expressions.rules import Rule
 from stepsmith._expressions.trees import Grammar
 
 RATIONAL = Grammar(3, ("+", "-", "*", "/"), ("x", "g", "c"))
@@ -23,7 +23,7 @@ def form(text, symmetric=True):
 
 def family(expr):
     rule = Rule(expr, "minimize")
-    program = Program([rule.body])
+    program = Function([rule.body])
 
     def outputs(constants):
         with np.errstate(all="ignore"):

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 
 import stepsmith
 from helpers import BOWL, RICH, seeds, trees
+from stepsmith._algorithm.rules import Rule
 from stepsmith._expressions.nodes import NUMBER, SYMBOL, call, fold
 from stepsmith._expressions.operators import OPERATORS
-from stepsmith._expressions.rules import Rule
 from stepsmith._expressions.trees import Grammar
 from stepsmith._scoring.compiled import CompiledScorer
 from stepsmith._scoring.kernel import INFEASIBLE

@@ -8,10 +8,10 @@ from matplotlib.mathtext import MathTextParser
 from scipy import optimize
 
 from helpers import BOWL, RICH, seeds, trees
+from stepsmith._algorithm.rules import Rule
 from stepsmith._export.bundle import exports
 from stepsmith._export.mathematics import update_latex
 from stepsmith._expressions.printer import to_text
-from stepsmith._expressions.rules import Rule
 from stepsmith._scoring.simulation import Stepper, iterates, needed_signals
 
 RULES = [

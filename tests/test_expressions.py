@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 
 from helpers import RICH, trees
 from stepsmith import StudyError
+from stepsmith._algorithm.rules import Rule
 from stepsmith._expressions.calculus import gradient
+from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.nodes import call, number, symbol
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.parser import parse
 from stepsmith._expressions.printer import to_text, without_leading_minus
-from stepsmith._expressions.program import Program
-from stepsmith._expressions.rules import Rule
 
 POINT = {"x1": np.float64(0.3), "x2": np.float64(0.7)}
 SCALAR = [op for op, entry in OPERATORS.items() if entry.partials]
@@ -33,7 +33,7 @@ formulas = st.recursive(
 
 def evaluate(expr, point=POINT):
     with np.errstate(all="ignore"):
-        return Program([expr])(point)[0]
+        return Function([expr])(point)[0]
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import pytest
 
 import stepsmith
 from helpers import BOWL
-from stepsmith._files import plain
+from stepsmith._files.stored import plain
 from stepsmith._judging.baselines import FEWEST_STEPS, tune_baselines
 from stepsmith._judging.holdout import charged, ratio_with_interval
 from stepsmith._judging.judgement import judge

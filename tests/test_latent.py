@@ -4,7 +4,7 @@ import pytest
 from helpers import PAPER, RICH
 from stepsmith._latent.dataset import sample_trees, split_trees
 from stepsmith._latent.training import train_vae
-from stepsmith._study.settings import VaeSettings
+from stepsmith._settings.schema import VaeSettings
 
 
 def test_the_published_model_reconstructs_unseen_trees():

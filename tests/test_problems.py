@@ -5,7 +5,7 @@ from sklearn.linear_model import LogisticRegression
 
 import stepsmith
 from stepsmith import StudyError
-from stepsmith._expressions.program import Program
+from stepsmith._expressions.evaluation import Function
 from stepsmith._scoring.compiled import CompiledScorer
 
 RNG = np.random.default_rng(0)
@@ -52,7 +52,7 @@ def test_signals_match_finite_differences_and_their_formulas(make_study, kind):
         assert signals["g"][i] == pytest.approx((up["f"][0] - down["f"][0]) / 2e-6, rel=1e-5)
         assert signals["h"][i] == pytest.approx((up["g"][i] - down["g"][i]) / 2e-6, rel=1e-5)
     for name, value in signals.items():
-        written = Program(run.instance.formulas(name))(
+        written = Function(run.instance.formulas(name))(
             {f"x{i + 1}": v for i, v in enumerate(run.start)}
         )
         np.testing.assert_allclose(written, value, rtol=1e-10)

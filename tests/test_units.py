@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stepsmith._expressions.classical import classical_rules
+from stepsmith._algorithm.classical import classical_rules
+from stepsmith._algorithm.rules import Rule
+from stepsmith._algorithm.units import is_balanced
+from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.operators import GRAMMAR_OPERATORS
-from stepsmith._expressions.program import Program
-from stepsmith._expressions.rules import Rule
 from stepsmith._expressions.trees import Grammar
-from stepsmith._expressions.units import is_balanced
 
 GRAMMAR = Grammar(4, GRAMMAR_OPERATORS, ("x", "g", "dx", "k", "f", "h", "c"))
 
@@ -39,6 +39,6 @@ def test_a_balanced_step_follows_a_change_of_units_and_a_reflection(seed):
     def step(unit):
         moved = {"x": x * unit, "g": g * unit, "dx": dx * unit, "f": 1.3 * unit[0] ** 2}
         with np.errstate(all="ignore"):
-            return Program([rule.body])(fixed | moved, 3)[0] / unit
+            return Function([rule.body])(fixed | moved, 3)[0] / unit
 
     np.testing.assert_allclose(step(np.array([4.0, -4, 4])), step(np.ones(3)), atol=1e-12)

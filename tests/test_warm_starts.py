@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import stepsmith
-from stepsmith._expressions.units import is_balanced
+from stepsmith._algorithm.units import is_balanced
 from stepsmith._judging.baselines import tune_baselines
 from stepsmith._judging.judgement import judge
 from stepsmith._scoring import cost

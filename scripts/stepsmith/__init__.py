@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from stepsmith._api import SearchResult, load_study, search, tune
     from stepsmith._errors import StudyError
-    from stepsmith._study.study import Study
+    from stepsmith._problems.study import Study
     from stepsmith._tuning.fit import Fit
 
 __version__ = "0.1.0"

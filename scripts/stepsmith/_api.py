@@ -8,8 +8,8 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from stepsmith._parallel import available_threads, one_blas_thread
+from stepsmith._problems.study import Study, read_study
 from stepsmith._scoring.scores import check_user_code
-from stepsmith._study.study import Study, read_study
 from stepsmith._tuning.fit import Fit
 from stepsmith._tuning.tuners import check_tuner, tune_rule
 
@@ -98,7 +98,7 @@ def search(study: Study, method: str | None = None, seed: int | None = None) -> 
 def trained_codec(grammar: Grammar, vae_json: str) -> Codec:
     from stepsmith._latent.dataset import sample_trees
     from stepsmith._latent.training import train_vae
-    from stepsmith._study.settings import VaeSettings
+    from stepsmith._settings.schema import VaeSettings
 
     vae = VaeSettings.model_validate_json(vae_json)
     return train_vae(grammar, sample_trees(grammar, vae.trees, vae.seed), vae)[0]

@@ -81,7 +81,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _tune(path: str, rule: str, tuner: str | None, as_json: bool) -> str:
     from stepsmith._api import load_study, tune
-    from stepsmith._files import to_json
+    from stepsmith._files.stored import to_json
     from stepsmith._tuning.fit import to_record
 
     fit = tune(load_study(path), rule, tuner)

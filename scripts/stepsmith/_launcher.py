@@ -8,7 +8,7 @@ from pathlib import Path
 
 import yaml
 
-from stepsmith._files import write_text
+from stepsmith._files.stored import write_text
 from stepsmith._imports import LIBRARY
 from stepsmith._workflow.checks import checked_study
 from stepsmith._workflow.project import check_names

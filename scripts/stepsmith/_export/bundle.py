@@ -1,9 +1,9 @@
 """All the exports of a rule."""
 
+from stepsmith._algorithm.rules import Rule
 from stepsmith._export.code import numpy_module, torch_module
 from stepsmith._export.mathematics import sympy_module, update_latex
-from stepsmith._expressions.rules import Rule
-from stepsmith._study.settings import Settings
+from stepsmith._settings.schema import Settings
 
 
 def exports(text: str, settings: Settings) -> dict[str, str]:

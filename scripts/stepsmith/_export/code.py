@@ -4,11 +4,11 @@ import textwrap
 from pathlib import Path
 from string import Template
 
+from stepsmith._algorithm.rules import INNER_NAMES, SIGNALS, Rule
+from stepsmith._expressions.evaluation import unroll_powers
 from stepsmith._expressions.nodes import Expr, fold, symbol, symbols
 from stepsmith._expressions.printer import to_text
-from stepsmith._expressions.program import unroll_powers
-from stepsmith._expressions.rules import INNER_NAMES, SIGNALS, Rule
-from stepsmith._study.settings import Settings
+from stepsmith._settings.schema import Settings
 
 _NUMPY_NAMES = {
     "max": "maximum",

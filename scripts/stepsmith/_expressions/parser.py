@@ -12,7 +12,7 @@ import numpy as np
 from stepsmith import _limits
 from stepsmith._errors import StudyError, quote, suggest
 from stepsmith._expressions.nodes import NUMBER, SYMBOL, Expr, call, fold, number, symbol, total
-from stepsmith._expressions.operators import OPERATORS
+from stepsmith._expressions.operators import OPERATORS, VARIADIC
 
 _INFIX = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _ALIASES = {"ln": "log", "arctan": "atan", "arcsin": "asin", "arccos": "acos", "pow": "**"}
@@ -80,7 +80,7 @@ class _Reader:
         self.functions = [
             name
             for name, entry in OPERATORS.items()
-            if not entry.precedence and (vectors or entry.partials)
+            if not entry.precedence and (entry.in_rules if vectors else entry.partials)
         ]
 
     def read(self, node: ast.expr, depth: int) -> Expr:
@@ -147,7 +147,9 @@ class _Reader:
         if name.lower() not in (*self.functions, *_ALIASES):
             raise StudyError(f"unknown function {quote(name)}; {suggest(name, self.functions)}")
         op = _ALIASES.get(name.lower(), name.lower())
-        if arguments != OPERATORS[op].arity:
+        if OPERATORS[op].arity == VARIADIC and not arguments:
+            raise StudyError(f"{name} takes one argument or more")
+        if OPERATORS[op].arity not in (arguments, VARIADIC):
             raise StudyError(f"{name} takes {OPERATORS[op].arity} argument(s), not {arguments}")
         return op
 

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from stepsmith._expressions.classical import FEWEST_STEPS, classical_rules
+from stepsmith._algorithm.classical import FEWEST_STEPS, classical_rules
 from stepsmith._parallel import map_in_threads
+from stepsmith._problems.study import Study
 from stepsmith._scoring.cost import is_starved, sample_budget
 from stepsmith._search.space import Space
-from stepsmith._study.study import Study
 from stepsmith._tuning.fit import Fit, first_feasible
 from stepsmith._tuning.tuners import tune_rule
 

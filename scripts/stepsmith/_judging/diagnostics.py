@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from stepsmith._expressions.rules import Rule
+from stepsmith._algorithm.rules import Rule
 from stepsmith._judging.references import solve
 from stepsmith._problems.family import Run
+from stepsmith._problems.study import Study
 from stepsmith._scoring.sandbox import watchdog
 from stepsmith._scoring.scores import import_user_code
 from stepsmith._scoring.simulation import Stepper, field_norm, iterates, needed_signals
-from stepsmith._study.settings import NORMS, Settings
-from stepsmith._study.study import Study
+from stepsmith._settings.schema import NORMS, Settings
 
 LONG_RUN = 10  # times the tuning horizon
 _LOCAL_STEPS = 200

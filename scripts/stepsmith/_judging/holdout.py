@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from stepsmith._problems.study import Study
 from stepsmith._scoring.sandbox import UserCodeError, WorkerLostError, run_guarded
 from stepsmith._scoring.scores import run_values
 from stepsmith._scoring.simulation import aggregate
-from stepsmith._study.settings import NORMS
-from stepsmith._study.study import Study
+from stepsmith._settings.schema import NORMS
 
 _RESAMPLES = 2000
 _LOSSES_ALLOWED = 3

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stepsmith._expressions.classical import FEWEST_STEPS, GRADIENT_DESCENT
+from stepsmith._algorithm.classical import FEWEST_STEPS, GRADIENT_DESCENT
 from stepsmith._judging import diagnostics
 from stepsmith._judging.holdout import (
     attempt,
@@ -18,9 +18,9 @@ from stepsmith._judging.holdout import (
 )
 from stepsmith._judging.references import REFERENCES, reference_value
 from stepsmith._judging.selection import choose, with_retuned_guesses
+from stepsmith._problems.study import Study
 from stepsmith._scoring.simulation import aggregate
 from stepsmith._search.records import Evaluation, History, history_rows
-from stepsmith._study.study import Study
 from stepsmith._tuning.fit import Fit, allowed_gap, to_record
 
 DISCOVERED = "discovered rule"

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import optimize
 
 from stepsmith._problems.family import Run
+from stepsmith._problems.study import Study
 from stepsmith._scoring.sandbox import watchdog
 from stepsmith._scoring.scores import import_user_code
 from stepsmith._scoring.simulation import field_norm, progress, steps_charged
-from stepsmith._study.study import Study
 
 REFERENCES = ("L-BFGS-B", "CG")
 _UNSTOPPED: dict[str, dict[str, Any]] = {"L-BFGS-B": {"ftol": 0, "gtol": 0}, "CG": {"gtol": 0}}

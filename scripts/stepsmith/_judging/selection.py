@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stepsmith._judging.holdout import charged, rule_values
+from stepsmith._problems.study import Study
 from stepsmith._scoring.cost import is_starved
 from stepsmith._scoring.simulation import aggregate
 from stepsmith._search.records import Evaluation, History
-from stepsmith._study.study import Study
 from stepsmith._tuning.fit import Fit
 
 _LEADERS, _TIE = 12, 1e-3

@@ -10,7 +10,7 @@ import torch
 from stepsmith._expressions.trees import Grammar
 from stepsmith._latent.codec import LATENT_BOX, Codec
 from stepsmith._latent.dataset import split_trees
-from stepsmith._study.settings import VaeSettings
+from stepsmith._settings.schema import VaeSettings
 
 _PAPER_NODES = 7
 

@@ -12,6 +12,9 @@ from stepsmith import _limits
 from stepsmith._errors import StudyError
 from stepsmith._expressions.nodes import Expr, symbol, symbols
 from stepsmith._expressions.parser import parse
+from stepsmith._files.arrays import Matrix, read_array
+from stepsmith._files.documents import Source
+from stepsmith._files.tables import Table, read_table
 from stepsmith._problems.instances import (
     FormulaInstance,
     Formulas,
@@ -20,10 +23,7 @@ from stepsmith._problems.instances import (
     variable_names,
 )
 from stepsmith._problems.user_code import PythonInstance, UserFunction
-from stepsmith._study.arrays import Matrix, read_array
-from stepsmith._study.documents import Source
-from stepsmith._study.problem_settings import Distribution, ProblemSettings, Regression
-from stepsmith._study.tables import Table, read_table
+from stepsmith._settings.problems import Distribution, ProblemSettings, Regression
 
 # Parameters, the data rows to use (None for all) and a source of randomness.
 Make = Callable[[dict[str, float], np.ndarray | None, np.random.RandomState], Instance]

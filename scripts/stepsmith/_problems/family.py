@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from stepsmith._errors import StudyError, quote
+from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.parser import plain_signs
-from stepsmith._expressions.program import Program
+from stepsmith._files.documents import Source
 from stepsmith._problems.builders import BUILDERS, Context, check_names
 from stepsmith._problems.instances import Instance
-from stepsmith._study.documents import Source
-from stepsmith._study.problem_settings import SPLITS, Distribution
-from stepsmith._study.settings import Settings
+from stepsmith._settings.problems import SPLITS, Distribution
+from stepsmith._settings.schema import Settings
 
 _ROW_SHARES = (0.4, 0.2, 0.4)
 
@@ -70,8 +70,8 @@ class Family:
                 )
             self.table = table.numbers([*map(table.find, self.columns)]) if table else None
 
-    def _read_starts(self) -> list[np.ndarray | Program]:
-        starts: list[np.ndarray | Program] = []
+    def _read_starts(self) -> list[np.ndarray | Function]:
+        starts: list[np.ndarray | Function] = []
         for index, start in enumerate(
             self.problem.starts if isinstance(self.problem.starts, list) else []
         ):
@@ -84,7 +84,7 @@ class Family:
                 try:
                     starts.append(np.array([float(plain_signs(entry)) for entry in start]))
                 except ValueError:
-                    starts.append(Program(map(self.context.formula, start)))
+                    starts.append(Function(map(self.context.formula, start)))
         return starts
 
     @property
@@ -180,7 +180,7 @@ class Family:
         for index, given in enumerate(starts):
             with self.context.at("starts", *[index] * bool(self.starts)), np.errstate(all="ignore"):
                 inputs = {key: np.float64(value) for key, value in parameters.items()}
-                start = np.array(given(inputs)) if isinstance(given, Program) else given
+                start = np.array(given(inputs)) if isinstance(given, Function) else given
                 self._check_start(instance, start, name)
             runs.append(
                 Run(

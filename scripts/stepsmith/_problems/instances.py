@@ -13,9 +13,9 @@ import numpy as np
 
 from stepsmith._errors import CannotModelError
 from stepsmith._expressions.calculus import derivative, gradient
+from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.nodes import ZERO, Expr, call, number, substitute, symbol, total, walk
-from stepsmith._expressions.program import Program
-from stepsmith._study.arrays import Matrix
+from stepsmith._files.arrays import Matrix
 
 Signals = dict[str, np.ndarray]
 
@@ -54,7 +54,7 @@ class Formulas:
             if objective
             else {"g": list(equations)}
         )
-        self._programs: dict[tuple[str, ...], Program] = {}
+        self._programs: dict[tuple[str, ...], Function] = {}
 
     def signal(self, name: str) -> list[Expr]:
         if name not in self._signals:
@@ -66,7 +66,7 @@ class Formulas:
 
     def evaluate(self, inputs: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, list[Any]]:
         if names not in self._programs:
-            self._programs[names] = Program(e for name in names for e in self.signal(name))
+            self._programs[names] = Function(e for name in names for e in self.signal(name))
         values = iter(self._programs[names](inputs))
         return {name: [next(values) for _ in self.signal(name)] for name in names}
 

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from stepsmith._export.bundle import exports
-from stepsmith._files import write_csv, write_json, write_text
+from stepsmith._files.stored import write_csv, write_json, write_text
 from stepsmith._reporting.summary import verdict
-from stepsmith._study.settings import Settings
+from stepsmith._settings.schema import Settings
 
 _BASELINE_COLUMNS = (
     "method",

@@ -4,9 +4,9 @@ import statistics
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from stepsmith._expressions.classical import FEWEST_STEPS, GRADIENT_DESCENT
+from stepsmith._algorithm.classical import FEWEST_STEPS, GRADIENT_DESCENT
+from stepsmith._algorithm.rules import Rule
 from stepsmith._expressions.printer import to_text
-from stepsmith._expressions.rules import Rule
 
 Record = Mapping[str, Any]
 _SAME = 1e-6

@@ -8,12 +8,12 @@ from typing import ClassVar
 import numba
 import numpy as np
 
-from stepsmith._expressions.rules import Rule
+from stepsmith._algorithm.rules import Rule
+from stepsmith._problems.study import Study
 from stepsmith._scoring.kernel import score_many
 from stepsmith._scoring.lanes import WIDTH
 from stepsmith._scoring.layout import Layout
 from stepsmith._scoring.simulation import needed_signals
-from stepsmith._study.study import Study
 
 _layouts: weakref.WeakKeyDictionary[Study, dict[tuple[str, ...], Layout]] = (
     weakref.WeakKeyDictionary()

@@ -11,7 +11,7 @@ import llvmlite.binding
 import numba
 from numba.extending import intrinsic
 
-from stepsmith._files import digest
+from stepsmith._files.stored import digest
 from stepsmith._imports import library_digest
 
 

@@ -2,7 +2,7 @@
 
 import weakref
 
-from stepsmith._study.study import Study
+from stepsmith._problems.study import Study
 
 # Seconds on a current server core.
 _COMPILED_OPERATION = 2e-10

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stepsmith._algorithm.rules import Rule
 from stepsmith._expressions.nodes import call, symbol
-from stepsmith._expressions.rules import Rule
 from stepsmith._problems.family import Run
 from stepsmith._problems.instances import (
     FormulaInstance,
@@ -16,7 +16,7 @@ from stepsmith._problems.instances import (
 )
 from stepsmith._scoring import tape
 from stepsmith._scoring.tape import Assembler, Slot
-from stepsmith._study.settings import Settings
+from stepsmith._settings.schema import Settings
 
 # Scalar rows. FAILED is 0 while a lane is in bounds; REACHED is the step that met the tolerance.
 K, F, FAILED, OVERSHOOT, REACHED, VALUE, SCORE = range(7)

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from stepsmith._errors import StudyError
-from stepsmith._study.study import Study
+from stepsmith._problems.study import Study
 
 T = TypeVar("T")
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from stepsmith._algorithm.rules import Rule
 from stepsmith._errors import StudyError
-from stepsmith._expressions.rules import Rule
 from stepsmith._problems.family import Run
+from stepsmith._problems.study import Study
 from stepsmith._problems.user_code import PythonInstance
 from stepsmith._scoring.sandbox import UserCodeError, run_guarded, watchdog
 from stepsmith._scoring.simulation import Stepper, aggregate, needed_signals, run_value
-from stepsmith._study.study import Study
 
 _IMPORT_SECONDS = 120.0  # importing torch from a network disk is slow, and is not a hang
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from stepsmith._expressions.program import Program
-from stepsmith._expressions.rules import INNER_NAMES, SIGNALS, Rule
+from stepsmith._algorithm.rules import INNER_NAMES, SIGNALS, Rule
+from stepsmith._expressions.evaluation import Function
 from stepsmith._problems.family import Run
 from stepsmith._problems.instances import Instance, Signals
-from stepsmith._study.settings import Settings
+from stepsmith._settings.schema import Settings
 
 
 class Stepper:
@@ -26,7 +26,7 @@ class Stepper:
         self._constants = {
             name: np.float64(v) for name, v in zip(rule.constants, constants, strict=True)
         }
-        self._program = Program([rule.body], self._average)
+        self._program = Function([rule.body], self._average)
         self.reset()
 
     def reset(self) -> None:

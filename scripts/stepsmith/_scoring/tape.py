@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+from stepsmith._expressions.evaluation import unroll_powers
 from stepsmith._expressions.nodes import NUMBER, Expr, walk
 from stepsmith._expressions.operators import REDUCTIONS
-from stepsmith._expressions.program import unroll_powers
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, COPY, NEGATE, ABS, SQRT, SIGN, MAX, MIN = range(11)
 EXP, SIN, COS, DOT, NORM, SUM_INTO, AVERAGE = range(11, 18)

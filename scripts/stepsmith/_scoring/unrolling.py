@@ -13,15 +13,15 @@ from collections.abc import Callable
 from functools import reduce
 
 from stepsmith import _limits
+from stepsmith._algorithm.rules import SIGNALS, Rule
 from stepsmith._errors import CannotModelError
+from stepsmith._expressions.evaluation import integer_power
 from stepsmith._expressions.nodes import ONE, ZERO, Expr, call, fold, number, substitute, total
 from stepsmith._expressions.operators import OPERATORS
-from stepsmith._expressions.program import integer_power
-from stepsmith._expressions.rules import SIGNALS, Rule
 from stepsmith._problems.family import Run
 from stepsmith._problems.instances import variable_names
-from stepsmith._study.settings import NORMS, Settings
-from stepsmith._study.study import Study
+from stepsmith._problems.study import Study
+from stepsmith._settings.schema import NORMS, Settings
 
 Vector = list[Expr]
 # The operands and the step number to the step.
@@ -152,8 +152,8 @@ def expand(roots: list[Expr]) -> list[Expr]:
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
         entry = OPERATORS.get(node.op)
-        if entry and entry.expansion:
-            return entry.expansion(*args)
+        if entry and (rewrite := entry.expansion or entry.definition):
+            return rewrite(*args)
         return call(node.op, *args) if args else node
 
     return fold(roots, visit)

@@ -4,9 +4,9 @@ import math
 import random
 from collections.abc import Iterator
 
+from stepsmith._algorithm.rules import FREE, is_constant
 from stepsmith._expressions.nodes import Expr, call, substitute, symbol, symbols
 from stepsmith._expressions.operators import OPERATORS, REDUCTIONS
-from stepsmith._expressions.rules import FREE, is_constant
 from stepsmith._expressions.trees import Grammar
 from stepsmith._search.records import History
 from stepsmith._search.space import Space

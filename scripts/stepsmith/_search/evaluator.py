@@ -9,9 +9,9 @@ from dataclasses import replace
 
 from stepsmith._errors import CannotModelError
 from stepsmith._parallel import map_in_threads, one_blas_thread
+from stepsmith._problems.study import Study
 from stepsmith._search.journal import Journal
 from stepsmith._search.records import INVALID, Evaluation, History, Proposal
-from stepsmith._study.study import Study
 from stepsmith._tuning.fit import Fit
 from stepsmith._tuning.tuners import tune_rule
 

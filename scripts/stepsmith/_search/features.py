@@ -9,12 +9,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from stepsmith._expressions.canonical import family_of
+from stepsmith._algorithm.canonical import family_of
+from stepsmith._algorithm.rules import Rule
+from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.families import Family
 from stepsmith._expressions.nodes import walk
 from stepsmith._expressions.printer import to_text
-from stepsmith._expressions.program import Program
-from stepsmith._expressions.rules import Rule
 
 _BUCKETS = 128
 _TRIALS, _POINTS, _WIDTH = 48, 16, 3
@@ -40,7 +40,7 @@ def _probes() -> tuple[dict[str, np.ndarray], np.ndarray]:
 def _behaviour(rule: Rule) -> np.ndarray:
     inputs, constants = _probes()
     trials = {name: constants[i % _MOST_CONSTANTS] for i, name in enumerate(rule.constants)}
-    program, shape = Program([rule.body], lambda _, rate, a: a), (_TRIALS, _POINTS, _WIDTH)
+    program, shape = Function([rule.body]), (_TRIALS, _POINTS, _WIDTH)
     solved = {name: inputs[name] * 1e-6 for name in ("g", "dx", "dg")}
     with np.errstate(all="ignore"):
         steps, resting = (

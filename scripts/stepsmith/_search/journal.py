@@ -10,7 +10,7 @@ import threading
 import uuid
 from pathlib import Path
 
-from stepsmith._files import check_version, to_json
+from stepsmith._files.stored import check_version, to_json
 from stepsmith._tuning.fit import Fit, from_record, to_record
 
 _WORTH_SYNCING = 0.05  # seconds of tuning

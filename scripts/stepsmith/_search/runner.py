@@ -6,12 +6,12 @@ from dataclasses import replace
 
 from stepsmith._latent.codec import Codec
 from stepsmith._parallel import one_blas_thread
+from stepsmith._problems.study import Study
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.methods import Evolution, Exhaustive, RandomSearch, RandomTrees
 from stepsmith._search.records import Evaluation, History, Proposal
 from stepsmith._search.space import Space
 from stepsmith._search.teachers import with_teachers
-from stepsmith._study.study import Study
 
 
 def make_method(study: Study, seed: int, codec: Codec | None) -> RandomSearch:

@@ -6,13 +6,13 @@ from decimal import Decimal
 from functools import cached_property
 
 from stepsmith import _limits
-from stepsmith._expressions.canonical import UNDEFINED, canonical
-from stepsmith._expressions.classical import classical_rules
+from stepsmith._algorithm.canonical import UNDEFINED, canonical
+from stepsmith._algorithm.classical import classical_rules
+from stepsmith._algorithm.rules import Rule
 from stepsmith._expressions.nodes import NUMBER, Expr, walk
 from stepsmith._expressions.printer import to_text
-from stepsmith._expressions.rules import Rule
+from stepsmith._problems.study import Study
 from stepsmith._search.records import Proposal
-from stepsmith._study.study import Study
 
 _TRIES = 3000
 

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from stepsmith._expressions.nodes import walk
+from stepsmith._problems.study import Study
 from stepsmith._scoring.cost import is_starved
 from stepsmith._search.records import History, Proposal
-from stepsmith._study.study import Study
 
 _LEADERS = 8
 

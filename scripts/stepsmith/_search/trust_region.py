@@ -3,9 +3,9 @@
 import random
 from collections import Counter
 
+from stepsmith._algorithm.units import is_balanced
 from stepsmith._expressions.nodes import NUMBER, ONE, Expr, symbols, walk
 from stepsmith._expressions.operators import OPERATORS, REDUCTIONS
-from stepsmith._expressions.units import is_balanced
 from stepsmith._search.edits import extension, ranked_trees
 from stepsmith._search.guided_bo import GuidedBO
 from stepsmith._search.records import Evaluation, History, Proposal

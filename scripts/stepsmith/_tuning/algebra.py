@@ -18,7 +18,7 @@ from stepsmith._errors import CannotModelError
 from stepsmith._expressions.nodes import NUMBER, SYMBOL, Expr, walk
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._scoring.unrolling import expand
-from stepsmith._study.settings import Settings
+from stepsmith._settings.schema import Settings
 
 FEASIBILITY_TOLERANCE = 1e-6  # SCIP's and BARON's default
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stepsmith._algorithm.rules import Rule
 from stepsmith._errors import CannotModelError
+from stepsmith._expressions.evaluation import integer_power
 from stepsmith._expressions.nodes import NUMBER, ZERO, Expr, call, fold, symbol, walk
-from stepsmith._expressions.program import integer_power
-from stepsmith._expressions.rules import Rule
+from stepsmith._problems.study import Study
 from stepsmith._scoring.compiling import compact, internal, kernel
 from stepsmith._scoring.unrolling import expand, rule_step, unroll
-from stepsmith._study.study import Study
 from stepsmith._tuning import affine
 from stepsmith._tuning.affine import DOUBT, ERROR, HIGH, LEAST, LOW, TERMS
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stepsmith._expressions.rules import Rule
+from stepsmith._algorithm.rules import Rule
+from stepsmith._problems.study import Study
 from stepsmith._scoring.cost import sample_budget
 from stepsmith._scoring.kernel import INFEASIBLE
-from stepsmith._study.study import Study
 from stepsmith._tuning import sampling, simplex
 from stepsmith._tuning.fit import Fit, first_feasible
 from stepsmith._tuning.objectives import Compiled, Objective, Simulated

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
+from stepsmith._algorithm.rules import Rule
 from stepsmith._expressions.printer import to_text, without_leading_minus
-from stepsmith._expressions.rules import Rule
+from stepsmith._problems.study import Study
 from stepsmith._scoring.sandbox import UserCodeError
 from stepsmith._scoring.scores import score
-from stepsmith._study.settings import Settings
-from stepsmith._study.study import Study
+from stepsmith._settings.schema import Settings
 
 
 @dataclass(frozen=True, kw_only=True)

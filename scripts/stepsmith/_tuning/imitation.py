@@ -6,18 +6,18 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import leastsq
 
+from stepsmith._algorithm.rules import Rule
+from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.nodes import NUMBER, ONE, Expr, call, fold, symbol, walk
-from stepsmith._expressions.program import Program
-from stepsmith._expressions.rules import Rule
+from stepsmith._problems.study import Study
 from stepsmith._scoring.simulation import Stepper, field_norm, iterates, needed_signals
-from stepsmith._study.study import Study
 
 _RUNS, _STEPS, _COORDINATES = 3, 20, 48
 _GUESSES, _FITS = 100, 4
 _WORST_MISS = 1e3
 
 
-def _on_a_sample(body: Expr) -> Program:
+def _on_a_sample(body: Expr) -> Function:
     """The step, where each coordinate stands for `weight` of them in `dot` and `norm`."""
     weight = symbol("weight")
     factors = {"dot": weight, "norm": call("sqrt", weight)}
@@ -25,7 +25,7 @@ def _on_a_sample(body: Expr) -> Program:
     def visit(node: Expr, args: list[Expr]) -> Expr:
         return call(node.op, *args) * factors.get(node.op, ONE) if args else node
 
-    return Program(fold([body], visit), lambda _, rate, a: a)
+    return Function(fold([body], visit))
 
 
 @lru_cache(maxsize=16)

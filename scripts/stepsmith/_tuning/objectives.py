@@ -6,15 +6,15 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from stepsmith._expressions.rules import Rule
+from stepsmith._algorithm.rules import Rule
 from stepsmith._parallel import map_in_threads
+from stepsmith._problems.study import Study
 from stepsmith._scoring.compiled import CompiledScorer
 from stepsmith._scoring.cost import seconds_per_score
 from stepsmith._scoring.kernel import INFEASIBLE
 from stepsmith._scoring.lanes import WIDTH
 from stepsmith._scoring.sandbox import UserCodeError, WorkerLostError
 from stepsmith._scoring.scores import score
-from stepsmith._study.study import Study
 from stepsmith._tuning import simplex
 
 _WORTH_A_THREAD = 2e-3  # seconds

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from stepsmith._expressions.rules import Rule
+from stepsmith._algorithm.rules import Rule
+from stepsmith._problems.study import Study
 from stepsmith._scoring.unrolling import require_algebra, rule_step, unroll
-from stepsmith._study.settings import Settings
-from stepsmith._study.study import Study
+from stepsmith._settings.schema import Settings
 from stepsmith._tuning.algebra import (
     FEASIBILITY_TOLERANCE,
     Translator,

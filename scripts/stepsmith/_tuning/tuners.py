@@ -4,10 +4,10 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
+from stepsmith._algorithm.rules import Rule
 from stepsmith._errors import CannotModelError
-from stepsmith._expressions.rules import Rule
+from stepsmith._problems.study import Study
 from stepsmith._scoring.unrolling import require_algebra
-from stepsmith._study.study import Study
 from stepsmith._tuning.fit import Fit
 
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from cmaes import CMA
 
-from stepsmith._expressions.rules import Rule
+from stepsmith._algorithm.rules import Rule
+from stepsmith._problems.study import Study
 from stepsmith._scoring.cost import sample_budget
 from stepsmith._scoring.kernel import INFEASIBLE
-from stepsmith._study.study import Study
 from stepsmith._tuning import sampling
 from stepsmith._tuning.fast import tune_fast
 from stepsmith._tuning.fit import Fit, first_feasible

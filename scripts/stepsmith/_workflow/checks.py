@@ -4,9 +4,9 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from stepsmith._problems.study import Study, read_study
 from stepsmith._scoring.scores import check_user_code
 from stepsmith._search.space import Space
-from stepsmith._study.study import Study, read_study
 from stepsmith._tuning.tuners import check_tuner
 
 

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from stepsmith._errors import StudyError
-from stepsmith._files import file_digest, read_arrays, read_json, write_json
+from stepsmith._files.stored import file_digest, read_arrays, read_json, write_json
 from stepsmith._latent.codec import Codec
+from stepsmith._problems.study import Study
 from stepsmith._search.records import Evaluation
-from stepsmith._study.settings import Settings
-from stepsmith._study.study import Study
+from stepsmith._settings.schema import Settings
 from stepsmith._workflow.job import Job
 
 

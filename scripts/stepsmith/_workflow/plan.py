@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from stepsmith._errors import StudyError
-from stepsmith._files import digest, file_digest
+from stepsmith._files.stored import digest, file_digest
 from stepsmith._imports import LIBRARY, library_digest
-from stepsmith._study.study import Study
+from stepsmith._problems.study import Study
 from stepsmith._workflow.resources import Estimate
 
 SHARED = "_shared"

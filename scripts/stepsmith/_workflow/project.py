@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from stepsmith._errors import StudyError, quote
+from stepsmith._files.documents import Source, read_yaml
 from stepsmith._imports import library_digest
-from stepsmith._study.documents import Source, read_yaml
-from stepsmith._study.fields import validate
-from stepsmith._study.settings import Config
-from stepsmith._study.study import read_study
+from stepsmith._problems.study import read_study
+from stepsmith._settings.fields import validate
+from stepsmith._settings.schema import Config
 from stepsmith._workflow.checks import checked_study
 from stepsmith._workflow.plan import SHARED, StudyPlan, VaePlan
 

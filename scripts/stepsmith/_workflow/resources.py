@@ -3,9 +3,9 @@
 import math
 from functools import cached_property
 
+from stepsmith._problems.study import Study
 from stepsmith._scoring.cost import sample_budget, seconds_per_score
-from stepsmith._study.problem_settings import SPLITS
-from stepsmith._study.study import Study
+from stepsmith._settings.problems import SPLITS
 
 _PROPOSAL_SECONDS = {"latent_bo": 0.15, "guided_bo": 0.2}
 

@@ -9,7 +9,7 @@ import yaml
 
 from stepsmith import _limits
 from stepsmith._errors import StudyError, quote
-from stepsmith._study.text import read_text
+from stepsmith._files.text import read_text
 
 Key = Sequence[str | int]
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)

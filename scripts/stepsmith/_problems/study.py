@@ -6,14 +6,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from stepsmith._algorithm.rules import Rule
 from stepsmith._errors import StudyError
-from stepsmith._expressions.rules import Rule
+from stepsmith._files.documents import Source, read_yaml
 from stepsmith._problems.family import Family, Run
 from stepsmith._problems.user_code import UserFunction
-from stepsmith._study.documents import Source, read_yaml
-from stepsmith._study.fields import validate
-from stepsmith._study.problem_settings import SPLITS
-from stepsmith._study.settings import PythonMetric, Settings, overlay
+from stepsmith._settings.fields import validate
+from stepsmith._settings.problems import SPLITS
+from stepsmith._settings.schema import PythonMetric, Settings, overlay
 
 
 class Study:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from stepsmith._study.fields import (
+from stepsmith._settings.fields import (
     Count,
     Formula,
     NonNegative,

@@ -8,8 +8,8 @@ import numpy as np
 
 from stepsmith._errors import StudyError
 from stepsmith._expressions.parser import plain_signs
-from stepsmith._study.tables import read_table
-from stepsmith._study.text import read_bytes, read_text
+from stepsmith._files.tables import read_table
+from stepsmith._files.text import read_bytes, read_text
 
 Matrix = Any  # a NumPy array, or a SciPy CSR array
 

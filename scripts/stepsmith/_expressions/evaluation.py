@@ -35,7 +35,7 @@ def unroll_powers(roots: Iterable[Expr]) -> list[Expr]:
     return fold(roots, visit)
 
 
-class Program:
+class Function:
     """Several expressions, with their shared parts computed once.
 
     Values broadcast; `dot` and `norm` reduce the last axis, whose length is `width`.

@@ -7,8 +7,8 @@ when an axis is reversed. Most textbook rules are, and few random trees.
 from functools import lru_cache
 from typing import NamedTuple
 
+from stepsmith._algorithm.rules import FREE, INNER_NAMES, is_constant
 from stepsmith._expressions.nodes import NUMBER, SYMBOL, Expr, symbols
-from stepsmith._expressions.rules import FREE, INNER_NAMES, is_constant
 
 
 class _Units(NamedTuple):

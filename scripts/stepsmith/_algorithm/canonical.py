@@ -5,6 +5,7 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
+from stepsmith._algorithm.rules import FREE, HISTORY, OPERANDS, Rule, is_constant
 from stepsmith._expressions import families
 from stepsmith._expressions import polynomials as poly
 from stepsmith._expressions.families import Factor, Family, Product
@@ -13,7 +14,6 @@ from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.parser import parse
 from stepsmith._expressions.polynomials import Polynomial
 from stepsmith._expressions.printer import to_text
-from stepsmith._expressions.rules import FREE, HISTORY, OPERANDS, Rule, is_constant
 
 UNDEFINED = call("/", symbol("x"), ZERO)
 _ALL_OPERANDS = sorted({name for names in OPERANDS.values() for name in names})

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from stepsmith import _limits
+from stepsmith._algorithm.rules import OPERANDS
 from stepsmith._errors import quote, suggest
 from stepsmith._expressions.operators import GRAMMAR_OPERATORS
-from stepsmith._expressions.rules import OPERANDS
 from stepsmith._expressions.trees import Grammar
-from stepsmith._study.fields import (
+from stepsmith._settings.fields import (
     Count,
     Distinct,
     Formula,
@@ -25,7 +25,7 @@ from stepsmith._study.fields import (
     one_of,
     refuse,
 )
-from stepsmith._study.problem_settings import ProblemSettings
+from stepsmith._settings.problems import ProblemSettings
 
 SEARCH_METHODS = ("guided_bo", "latent_bo", "exhaustive", "evolution", "random")
 TUNERS = ("fast", "scip", "certified")

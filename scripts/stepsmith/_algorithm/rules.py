@@ -8,10 +8,10 @@ import numpy as np
 
 from stepsmith import _limits
 from stepsmith._errors import StudyError, quote
+from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.nodes import SYMBOL, Expr, call, number, substitute, symbol, symbols
 from stepsmith._expressions.parser import parse
 from stepsmith._expressions.printer import to_text
-from stepsmith._expressions.program import Program
 
 OPERANDS = {
     "minimize": ("x", "g", "c", "dx", "dg", "k", "f", "h"),
@@ -67,7 +67,7 @@ class Rule:
         generic = _generic((*sorted(self.operands), *self.constants))
         inputs = generic | {name: generic[name] * scales[name] for name in scales.keys() & generic}
         with np.errstate(all="ignore"):
-            return np.asarray(Program([self.body], lambda _, rate, a: a)(inputs, width=2)[0])
+            return np.asarray(Function([self.body])(inputs, width=2)[0])
 
     def needs_first_step(self) -> bool:
         """Whether the step is undefined with no history, as the secant step is."""

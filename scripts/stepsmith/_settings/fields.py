@@ -10,7 +10,7 @@ from pydantic_core import PydanticCustomError
 
 from stepsmith._errors import quote, suggest
 from stepsmith._expressions.parser import plain_signs
-from stepsmith._study.documents import Source
+from stepsmith._files.documents import Source
 
 Model = TypeVar("Model", bound=pydantic.BaseModel)
 

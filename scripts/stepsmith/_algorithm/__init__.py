@@ -1,0 +1,1 @@
+"""What an algorithm is: tasks, metrics, rules, and the program that a rule is lowered to."""

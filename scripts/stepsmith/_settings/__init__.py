@@ -1,0 +1,1 @@
+"""The schema of a study. Nothing here knows of instances."""

@@ -1,1 +1,0 @@
-"""Reading and validating study files and their data."""

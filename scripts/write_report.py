@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import bootstrap
+from stepsmith._algorithm.tasks import TASKS
 from stepsmith._files.stored import read_json, write_json, write_text
 from stepsmith._reporting.page import render_page
 from stepsmith._reporting.summary import summary_text
@@ -28,5 +29,5 @@ with running(snakemake) as job:
         job.output["page"],
         render_page(name, settings, judgement, minlp, vae, Path(job.input["plots"]), exports),
     )
-    write_text(job.output["summary"], summary_text(name, settings["task"], judgement, minlp))
+    write_text(job.output["summary"], summary_text(name, TASKS[settings["task"]], judgement, minlp))
     write_json(job.output["settings"], settings)

@@ -8,6 +8,7 @@ from scipy.optimize import least_squares
 from helpers import PAPER, RICH, seeds, trees
 from stepsmith._algorithm.canonical import UNDEFINED, canonical
 from stepsmith._algorithm.rules import Rule
+from stepsmith._algorithm.tasks import MINIMIZE
 from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.printer import to_text
 from stepsmith._expressions.trees import Grammar
@@ -18,11 +19,11 @@ PROBES = {name: RNG.uniform(0.5, 1.5, (12, 1 if name in "kf" else 2)) for name i
 
 
 def form(text, symmetric=True):
-    return to_text(canonical(Rule.parse(text, "minimize").expr, "minimize", symmetric))
+    return to_text(canonical(Rule.parse(text, MINIMIZE).expr, MINIMIZE, symmetric))
 
 
 def family(expr):
-    rule = Rule(expr, "minimize")
+    rule = Rule(expr, MINIMIZE)
     program = Function([rule.body])
 
     def outputs(constants):
@@ -111,7 +112,7 @@ def test_lopsided_bounds_keep_signs_and_constants():
 def test_every_merge_in_the_papers_grammar_is_sound():
     groups = defaultdict(list)
     for tree in PAPER.enumerate():
-        groups[canonical(tree, "minimize")].append(tree)
+        groups[canonical(tree, MINIMIZE)].append(tree)
     assert len(groups) == 276
     for seed, (merged, members) in enumerate(groups.items()):
         for tree in members[:: 1 + len(members) // 6]:
@@ -121,14 +122,14 @@ def test_every_merge_in_the_papers_grammar_is_sound():
 @settings(max_examples=150)
 @given(trees(RATIONAL) | trees(RICH), seeds)
 def test_a_tree_and_its_form_reach_the_same_functions(tree, seed):
-    merged = canonical(tree, "minimize")
+    merged = canonical(tree, MINIMIZE)
     assume(merged is not UNDEFINED)
     assert_same_family(tree, merged, seed)
 
 
 @given(trees(RICH), seeds)
 def test_lopsided_forms_only_reorder_their_constants(tree, seed):
-    merged = canonical(tree, "minimize", False)
+    merged = canonical(tree, MINIMIZE, False)
     (original, count), (simplified, kept) = family(tree), family(merged)
     value = np.random.default_rng(seed).uniform(0.2, 2)
     expected = original([value] * count)

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 import stepsmith
 from helpers import BOWL, RICH, seeds, trees
 from stepsmith._algorithm.rules import Rule
+from stepsmith._algorithm.tasks import MINIMIZE
 from stepsmith._expressions.nodes import NUMBER, SYMBOL, call, fold
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.trees import Grammar
@@ -22,7 +23,7 @@ SMOOTH = Grammar(
 
 
 def scaled(study, tree):
-    return Rule(call("*", study.rule("c").expr, tree), "minimize")
+    return Rule(call("*", study.rule("c").expr, tree), MINIMIZE)
 
 
 def random_boxes(rng, dimension):

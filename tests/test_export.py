@@ -9,6 +9,7 @@ from scipy import optimize
 
 from helpers import BOWL, RICH, seeds, trees
 from stepsmith._algorithm.rules import Rule
+from stepsmith._algorithm.tasks import MINIMIZE
 from stepsmith._export.bundle import exports
 from stepsmith._export.mathematics import update_latex
 from stepsmith._expressions.printer import to_text
@@ -91,7 +92,7 @@ def test_exported_minimizers_take_the_same_steps(make_study, text):
 
 @given(trees(RICH), seeds)
 def test_any_rule_exports(cases, tree, seed):
-    rule = Rule(tree, "minimize")
+    rule = Rule(tree, MINIMIZE)
     constants = np.random.default_rng(seed).normal(size=len(rule.constants))
     text = f"0.01*({to_text(rule.filled(constants))})"
     check_minimizers(cases[2], text, 2)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from helpers import RICH, trees
 from stepsmith import StudyError
 from stepsmith._algorithm.rules import Rule
+from stepsmith._algorithm.tasks import MINIMIZE
 from stepsmith._expressions.calculus import gradient
 from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.nodes import call, number, symbol
@@ -68,7 +69,7 @@ def test_printing_keeps_every_bit(expr):
 
 @given(trees(RICH))
 def test_rules_print_and_parse_to_the_same_tree(tree):
-    assert Rule.parse(to_text(tree), "minimize").expr is tree
+    assert Rule.parse(to_text(tree), MINIMIZE).expr is tree
 
 
 @given(st.text(max_size=30) | st.text("x12+-*/^(). ,e_[]'sin", max_size=20))
@@ -144,7 +145,7 @@ def test_derivatives_and_expansions_agree_with_sympy(op):
 
 
 def test_each_c_is_its_own_constant_but_named_ones_are_tied():
-    rule = Rule.parse("c*g + c1*(dx + c*dg) - c1", "minimize")
+    rule = Rule.parse("c*g + c1*(dx + c*dg) - c1", MINIMIZE)
     assert to_text(rule.filled([-1.5, 2.0, 0.25])) == "-1.5*g + 2*(dx + 0.25*dg) - 2"
 
 
@@ -161,4 +162,4 @@ def test_each_c_is_its_own_constant_but_named_ones_are_tied():
     ],
 )
 def test_steps_that_vanish_at_a_solution(text, vanishes):
-    assert Rule.parse(text, "minimize").vanishes_at_solutions() == vanishes
+    assert Rule.parse(text, MINIMIZE).vanishes_at_solutions() == vanishes

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 import stepsmith
 from helpers import BOWL, RICH, seeds, trees
 from stepsmith._algorithm.rules import Rule
+from stepsmith._algorithm.tasks import MINIMIZE
 from stepsmith._expressions.nodes import call
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._scoring.compiled import CompiledScorer
@@ -42,7 +43,7 @@ def test_the_kernel_agrees_with_simulation(cases, tree, seed):
     study = cases[1 + seed % 2].changed(
         steps=2, aggregate=("mean", "max", "geometric_mean")[seed % 3]
     )
-    rule = Rule(call("*", study.rule("c").expr, tree), "minimize")
+    rule = Rule(call("*", study.rule("c").expr, tree), MINIMIZE)
     constants = np.random.default_rng(seed).normal(size=(3, len(rule.constants)))
     constants[:, 0] *= 1e-3
     compiled = CompiledScorer(study, rule)(constants)

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import stepsmith
+from stepsmith._algorithm.tasks import MINIMIZE
 from stepsmith._algorithm.units import is_balanced
 from stepsmith._judging.baselines import tune_baselines
 from stepsmith._judging.judgement import judge
@@ -116,7 +117,7 @@ def test_the_trust_region_search_improves_on_its_guesses_and_repeats(starved):
     balanced = history["form"][history["origin"] == "balanced edit"]
     assert len(balanced) >= 2
     assert "extension" in history["origin"].tolist()
-    assert all(is_balanced(starved.rule(form).expr, "minimize") for form in balanced)
+    assert all(is_balanced(starved.rule(form).expr, MINIMIZE) for form in balanced)
     assert history["form"].is_unique
     assert history["score"].min() < history["score"][:3].min()
     shorter = stepsmith.search(starved.changed(search={"iterations": 5}), "guided_bo").history

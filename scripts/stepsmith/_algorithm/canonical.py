@@ -6,6 +6,7 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from stepsmith._algorithm.rules import FREE, HISTORY, OPERANDS, Rule, is_constant
+from stepsmith._algorithm.tasks import Task
 from stepsmith._expressions import families
 from stepsmith._expressions import polynomials as poly
 from stepsmith._expressions.families import Factor, Family, Product
@@ -22,7 +23,7 @@ _CACHE = 200_000
 
 
 @lru_cache(maxsize=_CACHE)
-def canonical(expr: Expr, task: str, symmetric: bool = True) -> Expr:
+def canonical(expr: Expr, task: Task, symmetric: bool = True) -> Expr:
     """The form of `expr`. `symmetric` says that the constants' bounds are [-b, b]."""
     try:
         form = _write_family(family_of(expr, symmetric))

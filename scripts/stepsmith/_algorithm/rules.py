@@ -7,18 +7,13 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from stepsmith import _limits
+from stepsmith._algorithm.tasks import Task
 from stepsmith._errors import StudyError, quote
 from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.nodes import SYMBOL, Expr, call, number, substitute, symbol, symbols
 from stepsmith._expressions.parser import parse
 from stepsmith._expressions.printer import to_text
 
-OPERANDS = {
-    "minimize": ("x", "g", "c", "dx", "dg", "k", "f", "h"),
-    "root": ("x", "f", "c", "dx", "dg", "k", "df", "d2f", "g"),
-}
-# Inside, a residual goes by the gradient's name and its slope by the Hessian diagonal's.
-INNER_NAMES: dict[str, dict[str, str]] = {"minimize": {}, "root": {"f": "g", "df": "h"}}
 SIGNALS = ("f", "g", "h", "d2f")  # what a problem computes at a point
 HISTORY = ("dx", "dg")
 FREE = symbol("c")
@@ -32,11 +27,11 @@ def is_constant(name: str) -> bool:
 class Rule:
     """A step, as written (`expr`) and ready to run (`body`, with constants c1, c2, ...)."""
 
-    def __init__(self, expr: Expr, task: str) -> None:
+    def __init__(self, expr: Expr, task: Task) -> None:
         self.expr, self.task = expr, task
         self.numbered = _number_constants(expr, itertools.count(1), {})
         self.body = substitute(
-            [self.numbered], {a: symbol(b) for a, b in INNER_NAMES[task].items()}
+            [self.numbered], {a: symbol(b) for a, b in task.inner_names.items()}
         )[0]
         names = symbols(self.body)
         self.constants = [name for name in names if is_constant(name)]
@@ -44,9 +39,9 @@ class Rule:
         self.uses_history = not self.operands.isdisjoint(HISTORY)
 
     @classmethod
-    def parse(cls, text: str, task: str) -> "Rule":
+    def parse(cls, text: str, task: Task) -> "Rule":
         try:
-            expr = parse(text, OPERANDS[task], "c", vectors=True)
+            expr = parse(text, task.operands, "c", vectors=True)
             if expr.size > _limits.RULE_NODES:
                 raise StudyError(f"it has more than {_limits.RULE_NODES:,} nodes")
         except StudyError as error:

@@ -7,7 +7,8 @@ when an axis is reversed. Most textbook rules are, and few random trees.
 from functools import lru_cache
 from typing import NamedTuple
 
-from stepsmith._algorithm.rules import FREE, INNER_NAMES, is_constant
+from stepsmith._algorithm.rules import FREE, is_constant
+from stepsmith._algorithm.tasks import Task
 from stepsmith._expressions.nodes import NUMBER, SYMBOL, Expr, symbols
 
 
@@ -28,18 +29,18 @@ _OPERANDS = dict.fromkeys(("x", "g", "dx", "dg"), _LENGTH) | {
 }
 
 
-def is_balanced(expr: Expr, task: str) -> bool:
+def is_balanced(expr: Expr, task: Task) -> bool:
     """False too for a rule with an idle operator, such as `abs(c)` or `norm(k)`."""
     units = _units(expr, task)
     return units is not None and (units.power, units.odd) == (1, True)
 
 
 @lru_cache(maxsize=200_000)
-def _units(expr: Expr, task: str) -> _Units | None:
+def _units(expr: Expr, task: Task) -> _Units | None:
     if expr.op == NUMBER or (expr.op == SYMBOL and is_constant(expr.name)):
         return _Units(0, False, False, varies=False)
     if expr.op == SYMBOL:
-        return _OPERANDS[INNER_NAMES[task].get(expr.name, expr.name)]
+        return _OPERANDS[task.inner_names.get(expr.name, expr.name)]
     args = [units for arg in expr.args if (units := _units(arg, task))]
     if len(args) < len(expr.args):
         return None

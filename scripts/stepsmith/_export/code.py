@@ -4,7 +4,7 @@ import textwrap
 from pathlib import Path
 from string import Template
 
-from stepsmith._algorithm.rules import INNER_NAMES, SIGNALS, Rule
+from stepsmith._algorithm.rules import SIGNALS, Rule
 from stepsmith._expressions.evaluation import unroll_powers
 from stepsmith._expressions.nodes import Expr, fold, symbol, symbols
 from stepsmith._expressions.printer import to_text
@@ -52,11 +52,11 @@ def _step_code(rule: Rule, library: str) -> str:
 
 
 def _fill(template: str, rule: Rule, settings: Settings, library: str) -> str:
-    outer = {inner: name for name, inner in INNER_NAMES[rule.task].items()}
+    outer = {inner: name for name, inner in rule.task.inner_names.items()}
     extras = [outer.get(name, name) for name in SIGNALS if name in rule.operands and name != "g"]
     code = _step_code(rule, library)
     lines = [f'{name} = given["{name}"]' for name in extras]
-    lines += ["f = g"] * (rule.task == "root")
+    lines += ["f = g"] * (not rule.task.has_objective)
     lines += [helper for marker, helper in _HELPERS.items() if marker in code]
     text = (Path(__file__).parent / f"code.{template}.template").read_text(encoding="utf-8")
     return Template(text).substitute(
@@ -73,7 +73,9 @@ def _fill(template: str, rule: Rule, settings: Settings, library: str) -> str:
 
 
 def numpy_module(rule: Rule, settings: Settings) -> str:
-    return _fill("numpy", rule, settings, "np") + _fill(rule.task, rule, settings, "np")
+    return _fill("numpy", rule, settings, "np") + _fill(
+        "minimize" if rule.task.has_objective else "root", rule, settings, "np"
+    )
 
 
 def torch_module(rule: Rule, settings: Settings) -> str:

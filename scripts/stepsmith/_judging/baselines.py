@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from stepsmith._algorithm.classical import FEWEST_STEPS, classical_rules
+from stepsmith._algorithm.tasks import FEWEST_STEPS
 from stepsmith._parallel import map_in_threads
 from stepsmith._problems.study import Study
 from stepsmith._scoring.cost import is_starved, sample_budget
@@ -18,7 +18,7 @@ def tune_baselines(study: Study, threads: int = 1) -> dict[str, Fit]:
     # Bounds chosen for the search must not keep a baseline from its textbook constants.
     widest = max(10.0, *map(abs, settings.bounds.constants))
     study = study.changed(tuner={"method": "fast"}, bounds={"constants": (-widest, widest)})
-    rules, space = classical_rules(settings.task, settings.tree_grammar.operands), Space(study)
+    rules, space = settings.task.classical_rules(settings.tree_grammar.operands), Space(study)
 
     def tune(text: str) -> Fit:
         # Written as the search would write it, so that the same rule gets the same constants.
@@ -32,7 +32,7 @@ def tune_baselines(study: Study, threads: int = 1) -> dict[str, Fit]:
 
     side_by_side = 1 if settings.measure == "wall_time" else threads
     fits = dict(zip(rules, map_in_threads(tune, list(rules.values()), side_by_side), strict=True))
-    if settings.task == "minimize":
+    if settings.task.has_objective:
         fits[FEWEST_STEPS] = _fewest_steps(study, threads)
     return fits
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stepsmith._algorithm.classical import FEWEST_STEPS, GRADIENT_DESCENT
+from stepsmith._algorithm.tasks import FEWEST_STEPS, GRADIENT_DESCENT
 from stepsmith._judging import diagnostics
 from stepsmith._judging.holdout import (
     attempt,
@@ -77,7 +77,7 @@ def _methods(
 ) -> tuple[list[dict[str, Any]], dict[str, np.ndarray]]:
     settings = study.settings
     values = {name: rule_values(study, fit.rule, split) for name, fit in fits.items()}
-    if settings.task == "minimize" and settings.measure not in ("python", "wall_time"):
+    if settings.task.has_objective and settings.measure not in ("python", "wall_time"):
         for name in REFERENCES:
             runs = range(len(study.runs(split)))
             values[name] = np.array(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
+from stepsmith._algorithm.tasks import Task
 from stepsmith._problems.family import Run
 from stepsmith._problems.study import Study
 from stepsmith._scoring.sandbox import watchdog
@@ -48,7 +49,7 @@ def reference_value(study: Study, split: str, index: int, method: str) -> float:
     return reached[0] if reached else steps_charged(best, settings)
 
 
-def solve(run: Run, task: str) -> np.ndarray | None:
+def solve(run: Run, task: Task) -> np.ndarray | None:
     """A solution to high accuracy, or None if SciPy finds none from this start."""
 
     def field(x: np.ndarray) -> np.ndarray:
@@ -59,7 +60,7 @@ def solve(run: Run, task: str) -> np.ndarray | None:
         return float(signals["f"][0]), signals["g"]
 
     x = run.start
-    if task == "minimize":
+    if task.has_objective:
         x = optimize.minimize(
             objective,
             x,

@@ -7,7 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from stepsmith import _limits
-from stepsmith._algorithm.rules import HISTORY, INNER_NAMES
+from stepsmith._algorithm.rules import HISTORY
 from stepsmith._errors import CannotModelError
 from stepsmith._expressions.nodes import Expr, symbol
 from stepsmith._expressions.operators import OPERATORS
@@ -55,7 +55,7 @@ class Superstructure:
                 int(fixed is not None and grammar.symbols[fixed[node]] == name)
             )
         self._names = {
-            name: INNER_NAMES[self.settings.task].get(name, name)
+            name: self.settings.task.inner_names.get(name, name)
             for name in grammar.operands
             if name != "c"
         }

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from stepsmith import _limits
+from stepsmith._algorithm.tasks import Task
 from stepsmith._errors import StudyError
 from stepsmith._expressions.nodes import Expr, symbol, symbols
 from stepsmith._expressions.parser import parse
@@ -37,7 +38,7 @@ class Context:
     index: int
     folder: Path
     source: Source
-    task: str
+    task: Task
     names: list[str] = field(default_factory=list)
     used: set[str] = field(default_factory=set)
     files: list[Path] = field(default_factory=list)
@@ -106,6 +107,8 @@ def equations(context: Context) -> Maker:
             left, *right = text.split("=")
             if len(right) > 1:
                 raise StudyError("write an equation as `formula` or `left = right`")
+            if context.task.returns_point:  # `x = G(x)`, or G(x) alone
+                left, right = (right[0], [left]) if right else (left, [f"x{index + 1}"])
             system.append(
                 context.formula(f"({left}) - ({right[0]})" if right else left, numbered="x")
             )

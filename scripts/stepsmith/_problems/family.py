@@ -36,10 +36,11 @@ class Family:
         self.files = context.files
         with context.at(self.problem.kind):
             if self.problem.kind != "python" and (self.problem.kind == "equations") != (
-                settings.task == "root"
+                not settings.task.has_objective
             ):
                 raise StudyError(
-                    "`equations` go with `task: root`, and the other kinds with `task: minimize`"
+                    "`equations` go with `task: root` or `fixed_point`, and the other kinds with"
+                    " `task: minimize`"
                 )
         context.names += sorted(self.problem.parameters)
         with context.at("parameter_table"):
@@ -198,7 +199,7 @@ class Family:
         for value in start[~((start >= low) & (start <= high))][:1]:
             raise StudyError(f"{value:g} lies outside bounds.x, [{low:g}, {high:g}]")
         if not self.problem.python:
-            names = ("g",) if self.settings.task == "root" else ("f", "g")
+            names = self.settings.task.basic_signals
             if not all(
                 np.isfinite(value).all() for value in instance.signals(start, names).values()
             ):

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from stepsmith._algorithm.tasks import Task
 from stepsmith._errors import StudyError, quote
 from stepsmith._imports import local_imports
 from stepsmith._problems.instances import Instance, Signals
@@ -61,10 +62,10 @@ class PythonInstance(Instance):
     """
 
     def __init__(
-        self, function: UserFunction, task: str, size: int, parameters: dict[str, float]
+        self, function: UserFunction, task: Task, size: int, parameters: dict[str, float]
     ) -> None:
         self.function, self.task, self.size, self.parameters = function, task, size, parameters
-        self.order = ("f", "g", "h") if task == "minimize" else ("g", "h", "d2f")
+        self.order = task.returns
 
     def signals(self, x: np.ndarray, names: tuple[str, ...]) -> Signals:
         if self.function.uses_torch is None:
@@ -88,7 +89,7 @@ class PythonInstance(Instance):
         result = self.function.call(x.copy(), **self.parameters)
         parts = result if isinstance(result, tuple) else (result,)
         # A system's residuals may come as a tuple of numbers.
-        if self.task == "root" and self.size > 1 and np.ndim(parts[0]) == 0:
+        if not self.task.has_objective and self.size > 1 and np.ndim(parts[0]) == 0:
             parts = (parts,)
         given = {
             name: np.array(part, dtype=float) for name, part in zip(self.order, parts, strict=False)
@@ -101,7 +102,7 @@ class PythonInstance(Instance):
             wanted = 1 if name == "f" else self.size
             if value.size != wanted:
                 raise StudyError(f"it returned {value.size} numbers where {wanted} belong")
-            given[name] = value.ravel()
+            given[name] = self.task.signal(name, value.ravel(), x)
         return given
 
     def differenced(self, x: np.ndarray, name: str) -> np.ndarray:
@@ -127,15 +128,15 @@ class PythonInstance(Instance):
             return torch.autograd.grad(value, point, create_graph=True, materialize_grads=True)[0]
 
         result = self.function.call(point, **self.parameters)
-        if isinstance(result, list | tuple) and self.task == "root":
+        if isinstance(result, list | tuple) and not self.task.has_objective:
             result = torch.stack(list(result))
         if not torch.is_tensor(result) or result.numel() != (
-            1 if self.task == "minimize" else self.size
+            1 if self.task.has_objective else self.size
         ):
             raise StudyError(
                 "in torch it must return one tensor: the objective, or a residual for each variable"
             )
-        values = {self.order[0]: result.reshape(-1)}
+        values = {self.order[0]: self.task.signal(self.order[0], result.reshape(-1), point)}
         for below, name in zip(
             self.order, self.order[1 : max(map(self.order.index, names)) + 1], strict=False
         ):
@@ -149,7 +150,7 @@ class PythonInstance(Instance):
 
     def check(self, x: np.ndarray) -> None:
         """Compare each derivative that the function gives with finite differences near `x`."""
-        values = self.signals(x, ("g",) if self.task == "root" else ("f", "g"))
+        values = self.signals(x, self.task.basic_signals)
         if not all(np.isfinite(value).all() for value in values.values()):
             raise StudyError("it is not finite at the start")
         if self.function.uses_torch:

@@ -11,6 +11,7 @@ import jinja2
 from matplotlib import mathtext
 from matplotlib.font_manager import FontProperties
 
+from stepsmith._algorithm.tasks import TASKS
 from stepsmith._reporting import summary
 
 Record = Mapping[str, Any]
@@ -48,7 +49,7 @@ def render_page(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
     environment.filters["figure"] = summary.figure
-    environment.filters["rule"] = lambda text: summary.short_rule(text, settings["task"])
+    environment.filters["rule"] = lambda text: summary.short_rule(text, TASKS[settings["task"]])
     environment.filters["percent"] = lambda share: "-" if share is None else f"{share:.1%}"
     template = environment.from_string(
         Path(__file__).with_suffix(".html.template").read_text(encoding="utf-8")

@@ -14,6 +14,7 @@ from matplotlib import ticker
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
+from stepsmith._algorithm.tasks import Task
 from stepsmith._latent.codec import Codec
 
 Record = Mapping[str, Any]
@@ -51,14 +52,12 @@ def _score_scale(values: np.ndarray) -> str:
     )
 
 
-def convergence(judgement: Record, task: str, steps: int, horizon: int) -> Figure:
+def convergence(judgement: Record, task: Task, steps: int, horizon: int) -> Figure:
     traces = judgement["traces"]
     columns = min(len(traces), 2 if len(traces) <= 4 else 4)
     rows = math.ceil(len(traces) / columns)
     figure = Figure(figsize=(8 if columns <= 2 else 11, 0.7 + 2.5 * rows))
-    quantity = (
-        f"{'gradient' if task == 'minimize' else 'residual'}, {judgement['norm'].upper()} norm"
-    )
+    quantity = f"{task.field_name}, {judgement['norm'].upper()} norm"
     for index, trace in enumerate(traces):
         axes = figure.add_subplot(
             rows, columns, index + 1, yscale="log", xlabel="step", xlim=(0, horizon * steps)

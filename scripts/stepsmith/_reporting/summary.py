@@ -4,8 +4,8 @@ import statistics
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from stepsmith._algorithm.classical import FEWEST_STEPS, GRADIENT_DESCENT
 from stepsmith._algorithm.rules import Rule
+from stepsmith._algorithm.tasks import FEWEST_STEPS, GRADIENT_DESCENT, Task
 from stepsmith._expressions.printer import to_text
 
 Record = Mapping[str, Any]
@@ -16,7 +16,7 @@ def figure(value: float | None) -> str:
     return "-" if value is None else f"{value:.6g}"
 
 
-def short_rule(text: str | None, task: str) -> str:
+def short_rule(text: str | None, task: Task) -> str:
     return to_text(Rule.parse(text, task).expr, digits=4) if text else "-"
 
 
@@ -143,7 +143,7 @@ def seed_sentences(judgement: Record) -> list[str]:
     return [f"Scores over {len(seeds)} seeds: {spread}{failed}."]
 
 
-def summary_text(name: str, task: str, judgement: Record, minlp: Sequence[Record]) -> str:
+def summary_text(name: str, task: Task, judgement: Record, minlp: Sequence[Record]) -> str:
     lines = [*verdict(judgement)[1]]
     if judgement["best"]["rule"]:
         lines.append(f"Rule: x <- x + ({short_rule(judgement['best']['rule'], task)})")

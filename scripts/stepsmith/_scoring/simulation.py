@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stepsmith._algorithm.rules import INNER_NAMES, SIGNALS, Rule
+from stepsmith._algorithm.rules import SIGNALS, Rule
 from stepsmith._expressions.evaluation import Function
 from stepsmith._problems.family import Run
 from stepsmith._problems.instances import Instance, Signals
@@ -59,7 +59,7 @@ class Stepper:
 
     def __call__(self, x: Any, g: Any, **others: Any) -> np.ndarray:
         """For users' metrics: `rule(x, g)`, and `f`, `h`, `df` or `d2f` if the rule uses them."""
-        inner = INNER_NAMES[self._rule.task]
+        inner = self._rule.task.inner_names
         given = {inner.get(name, name): value for name, value in {**others, "g": g}.items()}
         for name in self._rule.operands.intersection(SIGNALS).difference(given):
             shown = {b: a for a, b in inner.items()}.get(name, name)

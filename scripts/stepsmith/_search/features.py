@@ -11,6 +11,7 @@ import numpy as np
 
 from stepsmith._algorithm.canonical import family_of
 from stepsmith._algorithm.rules import Rule
+from stepsmith._algorithm.tasks import Task
 from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.families import Family
 from stepsmith._expressions.nodes import walk
@@ -90,7 +91,7 @@ def _hashed(tokens: set[str]) -> np.ndarray:
 
 
 @lru_cache(maxsize=100_000)
-def features(form: str, task: str) -> np.ndarray:
+def features(form: str, task: Task) -> np.ndarray:
     rule = Rule.parse(form, task)
     nodes = walk([rule.expr])
     try:

@@ -7,7 +7,6 @@ from functools import cached_property
 
 from stepsmith import _limits
 from stepsmith._algorithm.canonical import UNDEFINED, canonical
-from stepsmith._algorithm.classical import classical_rules
 from stepsmith._algorithm.rules import Rule
 from stepsmith._expressions.nodes import NUMBER, Expr, walk
 from stepsmith._expressions.printer import to_text
@@ -87,7 +86,7 @@ class Space:
         """Guesses are tried even where they lie outside the grammar or its limits."""
         texts: list[str] = []
         for guess in self.settings.search.guesses:
-            textbook = classical_rules(self.settings.task, self.grammar.operands).values()
+            textbook = self.settings.task.classical_rules(self.grammar.operands).values()
             texts += textbook if guess.lower() == "classical" else [guess]
         proposals = [self.propose(self.study.rule(text).expr, "guess") for text in texts]
         return list({proposal.form: proposal for proposal in proposals}.values())

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
 from stepsmith import _limits
-from stepsmith._algorithm.rules import OPERANDS
+from stepsmith._algorithm.tasks import MINIMIZE, TASKS, Task, task_named
 from stepsmith._errors import quote, suggest
 from stepsmith._expressions.operators import GRAMMAR_OPERATORS
 from stepsmith._expressions.trees import Grammar
@@ -44,7 +44,16 @@ class PythonMetric(Section):
 
 if TYPE_CHECKING:
     Metric = str | PythonMetric
+    TaskName = Task
 else:
+    TaskName = Annotated[
+        str,
+        one_of(*TASKS),
+        Word,
+        BeforeValidator(lambda given: given.name if isinstance(given, Task) else given),
+        AfterValidator(task_named),
+        PlainSerializer(lambda task: task.name),
+    ]
     Metric = by_shape(text=Annotated[str, one_of(*METRICS), Word], mapping=PythonMetric)
 
 
@@ -176,20 +185,20 @@ class Config(Defaults):
 
 
 class Settings(Defaults):
-    task: Annotated[str, one_of("minimize", "root"), Word] = "minimize"
+    task: TaskName = Field(default_factory=lambda: MINIMIZE)
     problems: Annotated[list[ProblemSettings], Field(min_length=1)]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        allowed = OPERANDS[self.task]
+        allowed = self.task.operands
         for operand in self.grammar.operands or ():
             if operand not in allowed:
                 raise refuse(
                     "grammar.operands",
                     f"no operand {quote(operand)} in task {self.task}; {suggest(operand, allowed)}",
                 )
-        if self.measure == "objective" and self.task == "root":
-            raise refuse("metric", "a root problem has no objective; use residual_l2")
+        if self.measure == "objective" and not self.task.has_objective:
+            raise refuse("metric", f"a {self.task} problem has no objective; use residual_l2")
         if self.measure == "objective" and self.aggregate == "geometric_mean":
             raise refuse("aggregate", "an objective may be negative, so it has no geometric mean")
         return self
@@ -213,14 +222,11 @@ class Settings(Defaults):
     @property
     def tree_grammar(self) -> Grammar:
         """In a fixed order, so that the order in the file changes no result."""
-        chosen = (
-            self.grammar.operands
-            or {"minimize": ("x", "g", "c"), "root": ("f", "df", "c")}[self.task]
-        )
+        chosen = self.grammar.operands or self.task.default_operands
         return Grammar(
             self.grammar.depth,
             tuple(op for op in GRAMMAR_OPERATORS if op in self.grammar.operators),
-            tuple(name for name in OPERANDS[self.task] if name in chosen),
+            tuple(name for name in self.task.operands if name in chosen),
         )
 
 

@@ -5,7 +5,7 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from stepsmith._algorithm.rules import FREE, HISTORY, OPERANDS, Rule, is_constant
+from stepsmith._algorithm.rules import FREE, FREE_BY_STEP, HISTORY, OPERANDS, Rule, is_constant
 from stepsmith._algorithm.tasks import Task
 from stepsmith._expressions import families
 from stepsmith._expressions import polynomials as poly
@@ -56,6 +56,8 @@ def family_of(expr: Expr, symmetric: bool = True) -> Family:
         return families.exact(expr.value)
     if expr is FREE:
         return families.constant(symmetric)
+    if expr is FREE_BY_STEP:
+        return families.single(Product((Factor("ck", (families.constant(symmetric),)),)))
     if expr.op == SYMBOL:
         if is_constant(expr.name):
             raise ArithmeticError("the rewrites hold only where each constant stands once")
@@ -155,6 +157,8 @@ def _write_term(
         args = [_write_family(arg) for arg in factor.args]
         if factor.op in ("()", "1/"):
             (above if factor.op == "()" else below).extend(args)
+        elif factor.op == "ck":
+            above.insert(len(first), FREE_BY_STEP)
         else:
             above.append(call(factor.op, *args) if args else FREE)
     return value < 0, call("/", _product(above), _product(below)) if below else _product(above)

@@ -9,27 +9,48 @@ import numpy as np
 from stepsmith import _limits
 from stepsmith._algorithm.tasks import Task
 from stepsmith._errors import StudyError, quote
-from stepsmith._expressions.evaluation import Function
-from stepsmith._expressions.nodes import SYMBOL, Expr, call, number, substitute, symbol, symbols
+from stepsmith._expressions.evaluation import Function, fold_numbers
+from stepsmith._expressions.nodes import (
+    SYMBOL,
+    Expr,
+    call,
+    number,
+    substitute,
+    symbol,
+    symbols,
+    walk,
+)
 from stepsmith._expressions.parser import parse
 from stepsmith._expressions.printer import to_text
 
 SIGNALS = ("f", "g", "h", "d2f")  # what a problem computes at a point
 HISTORY = ("dx", "dg")
 FREE = symbol("c")
+FREE_BY_STEP = symbol("ck")
 
 
 def is_constant(name: str) -> bool:
-    """Each `c` is a constant of its own; `c1`, `c2`, ... are the same wherever they recur."""
+    """Each `c` is a constant of its own, and each `ck` one for every step.
+
+    `c1`, `c2`, ... are the same wherever they recur.
+    """
     return name.startswith("c")
 
 
 class Rule:
-    """A step, as written (`expr`) and ready to run (`body`, with constants c1, c2, ...)."""
+    """A step, as written (`expr`) and ready to run (`body`, with constants c1, c2, ...).
 
-    def __init__(self, expr: Expr, task: Task) -> None:
+    A `ck` becomes `steps` constants. `period` is how many steps have values of their own, if any.
+    """
+
+    def __init__(self, expr: Expr, task: Task, steps: int = 1) -> None:
         self.expr, self.task = expr, task
-        self.numbered = _number_constants(expr, itertools.count(1), {})
+        (spread,) = substitute([expr], {FREE_BY_STEP.name: call("by_step", *[FREE] * steps)})
+        periods = {len(node.args) for node in walk([spread]) if node.op == "by_step"}
+        if len(periods) > 1:
+            raise StudyError(f"every by_step must have as many values, here {max(periods)}")
+        self.period = max(periods, default=None)
+        self.numbered = _number_constants(spread, itertools.count(1), {})
         self.body = substitute(
             [self.numbered], {a: symbol(b) for a, b in task.inner_names.items()}
         )[0]
@@ -39,14 +60,15 @@ class Rule:
         self.uses_history = not self.operands.isdisjoint(HISTORY)
 
     @classmethod
-    def parse(cls, text: str, task: Task) -> "Rule":
+    def parse(cls, text: str, task: Task, steps: int = 1) -> "Rule":
         try:
             expr = parse(text, task.operands, "c", vectors=True)
-            if expr.size > _limits.RULE_NODES:
+            listed = sum(len(node.args) for node in walk([expr]) if node.op == "by_step")
+            if expr.size - listed > _limits.RULE_NODES:
                 raise StudyError(f"it has more than {_limits.RULE_NODES:,} nodes")
+            return cls(expr, task, steps)
         except StudyError as error:
             raise StudyError(f"rule {quote(text)}: {error}") from None
-        return cls(expr, task)
 
     @cached_property
     def text(self) -> str:
@@ -55,7 +77,7 @@ class Rule:
     def filled(self, values: Sequence[float]) -> Expr:
         """The step with numbers for its constants, which count from left to right."""
         numbers = {name: number(value) for name, value in zip(self.constants, values, strict=True)}
-        return substitute([self.numbered], numbers)[0]
+        return fold_numbers(substitute([self.numbered], numbers)[0])
 
     def probe(self, **scales: float) -> np.ndarray:
         """Steps at generic points and constants, with some operands multiplied by `scales`."""

@@ -66,7 +66,7 @@ class Task:
 
 MINIMIZE = Task(
     name="minimize",
-    operands=("x", "g", "c", "dx", "dg", "k", "f", "h"),
+    operands=("x", "g", "c", "dx", "dg", "k", "f", "h", "ck"),
     default_operands=("x", "g", "c"),
     returns=("f", "g", "h"),
     field_name="gradient",
@@ -82,7 +82,7 @@ MINIMIZE = Task(
 )
 ROOT = Task(
     name="root",
-    operands=("x", "f", "c", "dx", "dg", "k", "df", "d2f", "g"),
+    operands=("x", "f", "c", "dx", "dg", "k", "df", "d2f", "g", "ck"),
     default_operands=("f", "df", "c"),
     returns=("g", "h", "d2f"),
     field_name="residual",

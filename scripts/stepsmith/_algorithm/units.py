@@ -7,7 +7,7 @@ when an axis is reversed. Most textbook rules are, and few random trees.
 from functools import lru_cache
 from typing import NamedTuple
 
-from stepsmith._algorithm.rules import FREE, is_constant
+from stepsmith._algorithm.rules import is_constant
 from stepsmith._algorithm.tasks import Task
 from stepsmith._expressions.nodes import NUMBER, SYMBOL, Expr, symbols
 
@@ -39,10 +39,12 @@ def is_balanced(expr: Expr, task: Task) -> bool:
 def _units(expr: Expr, task: Task) -> _Units | None:
     if expr.op == NUMBER or (expr.op == SYMBOL and is_constant(expr.name)):
         return _Units(0, False, False, varies=False)
+    if expr.op == "by_step" and all(arg.op == NUMBER for arg in expr.args):
+        return _Units(0, False, False, varies=False)
     if expr.op == SYMBOL:
         return _OPERANDS[task.inner_names.get(expr.name, expr.name)]
     args = [units for arg in expr.args if (units := _units(arg, task))]
-    if len(args) < len(expr.args):
+    if len(args) < len(expr.args) or len(args) > 2:
         return None
     return _of_one(expr.op, *args) if len(args) == 1 else _of_two(expr, *args)
 
@@ -66,7 +68,7 @@ def _of_one(op: str, a: _Units) -> _Units | None:
 
 def _of_two(expr: Expr, a: _Units, b: _Units) -> _Units | None:
     positive = a.positive and b.positive
-    square = expr.args[0] is expr.args[1] and FREE.name not in symbols(expr)
+    square = expr.args[0] is expr.args[1] and not any(map(is_constant, symbols(expr)))
     both = _Units(a.power, a.odd != b.odd, a.vector or b.vector, positive, a.varies or b.varies)
     match expr.op:
         case "+" | "-" if (a.power, a.odd) == (b.power, b.odd):

@@ -15,7 +15,10 @@ from stepsmith._expressions.polynomials import Coefficient, Polynomial
 
 
 class Factor(NamedTuple):
-    """`op(args)` with free constants inside. Also "()" for a sum, "1/", and "c" for a constant."""
+    """`op(args)` with free constants inside. Also "()" for a sum, "1/", and "c" for a constant.
+
+    "ck" takes a member of its one argument at each step.
+    """
 
     op: str
     args: tuple[Family, ...] = ()
@@ -23,11 +26,11 @@ class Factor(NamedTuple):
     @property
     def is_number(self) -> bool:
         # A reduction grows with the problem's size, which no constant can follow.
-        return self.op not in ("dot", "norm") and all(arg.is_number for arg in self.args)
+        return self.op not in ("dot", "norm", "ck") and all(arg.is_number for arg in self.args)
 
     @property
     def absorbs_scale(self) -> bool:
-        return self.op in ("()", "1/", "dot") and any(arg.is_cone for arg in self.args)
+        return self.op in ("()", "1/", "dot", "ck") and any(arg.is_cone for arg in self.args)
 
 
 class Product(NamedTuple):
@@ -67,21 +70,37 @@ class Family(NamedTuple):
         return len(self.span) == 1 and not self.offset and not self.products
 
 
+def constant(symmetric: bool) -> Family:
+    """One free constant. Between lopsided bounds it absorbs nothing, not even a sign."""
+    return Family(span=(poly.ONE,)) if symmetric else Family(products=(Product((Factor("c"),)),))
+
+
+_ANY_BY_STEP = Factor("ck", (constant(symmetric=True),))
+
+
 def normalise(
     offset: Polynomial, span: tuple[Polynomial, ...], products: tuple[Product, ...]
 ) -> Family:
-    kept = []
+    kept, by_step = [], []
     for factors, multiplier, scaled in products:
         if not multiplier:
             continue
         if Product(factors, multiplier, scaled).is_cone:
             factors = tuple(factor for factor in factors if not factor.is_number)
             multiplier, scaled = poly.monic(multiplier), not Product(factors).is_cone
-        if factors:
+        if _ANY_BY_STEP in factors:  # ck*ck is ck
+            factors = (_ANY_BY_STEP, *(factor for factor in factors if factor != _ANY_BY_STEP))
+        if factors == (_ANY_BY_STEP,):
+            by_step.append(multiplier)
+        elif factors:
             kept.append(Product(tuple(sorted(factors)), multiplier, scaled))
         else:
             span += (multiplier,)
-    basis = poly.reduced_basis(span)
+    # ck*g + ck*g, ck*g + c*g and ck*g + g are all ck*g.
+    stepped = poly.reduced_basis(by_step)
+    kept += [Product((_ANY_BY_STEP,), row) for row in stepped]
+    offset = poly.reduce(offset, stepped)
+    basis = poly.reduced_basis(poly.reduce(row, stepped) for row in span)
     # c*g + sin(c)*g is c*g.
     kept = [
         p
@@ -149,11 +168,6 @@ def multiply(a: Family, b: Family) -> Family:
             p.factors + q.factors, poly.multiply(p.multiplier, q.multiplier), p.scaled or q.scaled
         )
     )
-
-
-def constant(symmetric: bool) -> Family:
-    """One free constant. Between lopsided bounds it absorbs nothing, not even a sign."""
-    return Family(span=(poly.ONE,)) if symmetric else Family(products=(Product((Factor("c"),)),))
 
 
 def exact(value: float) -> Family:

@@ -66,7 +66,7 @@ class Study:
         return self._runs[split]
 
     def rule(self, text: str) -> Rule:
-        return Rule.parse(text, self.settings.task)
+        return Rule.parse(text, self.settings.task, self.settings.steps)
 
     def changed(self, **changes: Any) -> "Study":
         """A copy with some settings, or some keys of a section, replaced."""

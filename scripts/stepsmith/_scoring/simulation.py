@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from stepsmith._algorithm.lowering import STEP, lower
 from stepsmith._algorithm.rules import SIGNALS, Rule
 from stepsmith._expressions.evaluation import Function
 from stepsmith._problems.family import Run
@@ -22,40 +23,24 @@ class Stepper:
     """
 
     def __init__(self, rule: Rule, constants: Sequence[float], settings: Settings) -> None:
-        self._rule, self._settings = rule, settings
-        self._constants = {
-            name: np.float64(v) for name, v in zip(rule.constants, constants, strict=True)
-        }
-        self._program = Function([rule.body], self._average)
+        self._rule = rule
+        self._constants = dict(zip(rule.constants, map(np.float64, constants), strict=True))
+        self._program = program = lower(rule, settings.tolerance, settings.first_step)
+        self._lines = [(name, Function([value])) for name, value in program.begin + program.step]
         self.reset()
 
     def reset(self) -> None:
         """Forget the history, to begin another run."""
-        self._k = 0
-        self._last: tuple[np.ndarray, np.ndarray] | None = None
-        self._averages: dict[int, Any] = {}
-
-    def _average(self, slot: int, rate: Any, value: Any) -> Any:
-        mean = self._averages.get(slot, 0.0)
-        self._averages[slot] = mean + rate / (1 - np.power(1 - rate, self._k)) * (value - mean)
-        return self._averages[slot]
+        self._taken = 0
+        self._names: dict[str, Any] = {**self._constants, **self._program.memory}
 
     def step(self, x: np.ndarray, signals: Signals) -> np.ndarray:
-        self._k += 1
-        inputs: dict[str, Any] = {"x": x, "k": np.float64(self._k), **signals, **self._constants}
-        if not self._rule.uses_history:
-            return self._program(inputs, x.size)[0]
-        g = signals["g"]
-        last_x, last_g = self._last or (x, g)
-        self._last = x, g
-        step = self._program(inputs | {"dx": x - last_x, "dg": g - last_g}, x.size)[0]
-        if np.isfinite(step).all():
-            return step
-        if self._k == 1:
-            instead = g * (-self._settings.first_step / max(1.0, field_norm(g, "l2")))
-        else:
-            instead = np.where(np.abs(g) <= self._settings.tolerance, 0.0, np.nan)
-        return np.where(np.isfinite(step), step, instead)
+        self._names |= {"x": x, **signals}
+        skipped = 0 if self._program.begins_pass(self._taken) else len(self._program.begin)
+        for name, function in self._lines[skipped:]:
+            (self._names[name],) = function(self._names, x.size)
+        self._taken += 1
+        return self._names[STEP]
 
     def __call__(self, x: Any, g: Any, **others: Any) -> np.ndarray:
         """For users' metrics: `rule(x, g)`, and `f`, `h`, `df` or `d2f` if the rule uses them."""

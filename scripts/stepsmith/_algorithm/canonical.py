@@ -5,8 +5,8 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from stepsmith._algorithm.rules import FREE, FREE_BY_STEP, HISTORY, OPERANDS, Rule, is_constant
-from stepsmith._algorithm.tasks import Task
+from stepsmith._algorithm.rules import FREE, FREE_BY_STEP, HISTORY, Rule, is_constant
+from stepsmith._algorithm.tasks import TASKS, Task
 from stepsmith._expressions import families
 from stepsmith._expressions import polynomials as poly
 from stepsmith._expressions.families import Factor, Family, Product
@@ -17,7 +17,7 @@ from stepsmith._expressions.polynomials import Polynomial
 from stepsmith._expressions.printer import to_text
 
 UNDEFINED = call("/", symbol("x"), ZERO)
-_ALL_OPERANDS = sorted({name for names in OPERANDS.values() for name in names})
+_ALL_OPERANDS = sorted({name for task in TASKS.values() for name in task.operands})
 _AT_ZERO = {"cos": 1.0, "exp": 1.0, "sin": 0.0, "sqrt": 0.0, "abs": 0.0, "sign": 0.0, "norm": 0.0}
 _CACHE = 200_000
 
@@ -144,7 +144,8 @@ def _write_term(
     rest = poly.multiply(multiplier, poly.invert_term(shared))
     ((monomial, value),) = shared
     # A free constant in front absorbs the number.
-    size = abs(Fraction(1 if first else value))
+    absorbed = first or any(factor.op == "ck" and factor.absorbs_scale for factor in factors)
+    size = abs(Fraction(1 if absorbed else value))
     above = [*first, *[number(size.numerator)] * (size.numerator != 1)]
     below = [number(size.denominator)] * (size.denominator != 1)
     for text, power in monomial:

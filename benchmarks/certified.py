@@ -7,10 +7,10 @@ import maingopy
 
 from common import REFERENCE_FORMS, header, row, study, timed
 from stepsmith._algorithm.rules import Rule
+from stepsmith._backends.unrolling import rule_step, unroll
 from stepsmith._expressions.nodes import NUMBER, SYMBOL, Expr, fold
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._problems.study import Study
-from stepsmith._scoring.unrolling import rule_step, unroll
 from stepsmith._tuning.tuners import tune_rule
 
 CAP = 60

@@ -3,10 +3,10 @@
 from common import header, row, study, timed
 from stepsmith._expressions import canonical
 from stepsmith._judging.judgement import proof
-from stepsmith._minlp.solving import solve_minlp
 from stepsmith._problems.study import Study
 from stepsmith._search.records import Evaluation
 from stepsmith._search.runner import best_score, run_search
+from stepsmith._tuning.minlp.solving import solve_minlp
 from stepsmith._tuning.tuners import tune_rule
 
 

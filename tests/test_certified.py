@@ -9,13 +9,13 @@ import stepsmith
 from helpers import BOWL, RICH, seeds, trees
 from stepsmith._algorithm.rules import Rule
 from stepsmith._algorithm.tasks import MINIMIZE
+from stepsmith._backends.enclosure.tape import build_tape, enclose
 from stepsmith._expressions.nodes import NUMBER, SYMBOL, call, fold
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.trees import Grammar
 from stepsmith._scoring.compiled import CompiledScorer
 from stepsmith._scoring.kernel import INFEASIBLE
 from stepsmith._tuning.certified import tune_certified
-from stepsmith._tuning.enclosure import build_tape, enclose
 
 SMOOTH = Grammar(
     3, ("+", "-", "*", "/", "sin", "cos", "exp", "sqrt", "abs", "sign"), ("x", "g", "c")

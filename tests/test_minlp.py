@@ -4,8 +4,8 @@ import pytest
 
 import stepsmith
 from helpers import BOWL
-from stepsmith._minlp.model import Superstructure
-from stepsmith._minlp.solving import solve_minlp
+from stepsmith._tuning.minlp.model import Superstructure
+from stepsmith._tuning.minlp.solving import solve_minlp
 
 TINY = {"steps": 1, "bounds": {"x": [-10, 10]}, "minlp": {"time_limit": 60}}
 EVERY_OPERATOR = ["+", "-", "*", "/", "sin", "cos", "exp", "sqrt", "abs", "sign", "dot", "norm"]

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from stepsmith._algorithm.rules import Rule
+from stepsmith._backends.enclosure.tape import Tape, build_tape, enclose
+from stepsmith._backends.unrolling import require_algebra
 from stepsmith._parallel import map_in_threads
 from stepsmith._problems.study import Study
 from stepsmith._scoring.compiled import CompiledScorer
 from stepsmith._scoring.kernel import INFEASIBLE
-from stepsmith._scoring.unrolling import require_algebra
-from stepsmith._tuning.enclosure import Tape, build_tape, enclose
 from stepsmith._tuning.fast import tune_fast
 from stepsmith._tuning.fit import Fit, allowed_gap, first_feasible, with_bound
 

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from stepsmith._algorithm.rules import Rule
-from stepsmith._problems.study import Study
-from stepsmith._scoring.unrolling import require_algebra, rule_step, unroll
-from stepsmith._settings.schema import Settings
-from stepsmith._tuning.algebra import (
+from stepsmith._backends.pyomo.model import (
     FEASIBILITY_TOLERANCE,
     Translator,
     UndefinedError,
     solve_with_scip,
 )
+from stepsmith._backends.unrolling import require_algebra, rule_step, unroll
+from stepsmith._problems.study import Study
+from stepsmith._settings.schema import Settings
 from stepsmith._tuning.fit import Fit, first_feasible, with_bound
 
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from stepsmith._algorithm.rules import Rule
+from stepsmith._backends.unrolling import require_algebra
 from stepsmith._errors import CannotModelError
 from stepsmith._problems.study import Study
-from stepsmith._scoring.unrolling import require_algebra
 from stepsmith._tuning.fit import Fit
 
 

@@ -14,10 +14,10 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
 
+from stepsmith._backends.unrolling import expand
 from stepsmith._errors import CannotModelError
 from stepsmith._expressions.nodes import NUMBER, SYMBOL, Expr, walk
 from stepsmith._expressions.operators import OPERATORS
-from stepsmith._scoring.unrolling import expand
 from stepsmith._settings.schema import Settings
 
 FEASIBILITY_TOLERANCE = 1e-6  # SCIP's and BARON's default

@@ -8,13 +8,13 @@ import pyomo.environ as pyo
 
 from stepsmith import _limits
 from stepsmith._algorithm.rules import HISTORY
+from stepsmith._backends.pyomo.model import Translator, absolute, value_range
+from stepsmith._backends.unrolling import Vector, require_algebra, unroll
 from stepsmith._errors import CannotModelError
 from stepsmith._expressions.nodes import Expr, symbol
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.trees import Tree
 from stepsmith._problems.study import Study
-from stepsmith._scoring.unrolling import Vector, require_algebra, unroll
-from stepsmith._tuning.algebra import Translator, absolute, value_range
 
 # Quotients and exponentials have no finite bounds, and a global solver needs some.
 LARGEST_VALUE = 1e9

@@ -8,12 +8,12 @@ from typing import Any
 import pyomo.environ as pyo
 
 from stepsmith._algorithm.rules import Rule
+from stepsmith._backends.pyomo.model import Solved, solve_with_scip
 from stepsmith._errors import CannotModelError
 from stepsmith._expressions.trees import Tree
-from stepsmith._minlp.model import LARGEST_VALUE, SMALLEST_DIVISOR, Superstructure
 from stepsmith._problems.study import Study
-from stepsmith._tuning.algebra import Solved, solve_with_scip
 from stepsmith._tuning.fit import Fit, first_feasible, to_record
+from stepsmith._tuning.minlp.model import LARGEST_VALUE, SMALLEST_DIVISOR, Superstructure
 from stepsmith._tuning.scip import with_solver_bound
 
 _RESTRICTED = (

@@ -1,0 +1,1 @@
+"""Rigorous bounds on a score over boxes of constants."""

@@ -1,8 +1,10 @@
 """Text to expressions, through `ast` and an allow-list. Nothing is ever executed."""
 
 import ast
+import keyword
 import math
 import re
+import sys
 import unicodedata
 import warnings
 from collections.abc import Collection
@@ -13,30 +15,21 @@ from stepsmith import _limits
 from stepsmith._errors import StudyError, quote, suggest
 from stepsmith._expressions.nodes import NUMBER, SYMBOL, Expr, call, fold, number, symbol, total
 from stepsmith._expressions.operators import OPERATORS, VARIADIC
+from stepsmith._expressions.spelling import (
+    ALIASES,
+    LIBRARIES,
+    corrected,
+    function_hint,
+    plain_text,
+)
 
 _INFIX = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
-_ALIASES = {"ln": "log", "arctan": "atan", "arcsin": "asin", "arccos": "acos", "pow": "**"}
-_SIGNS = {
-    **dict.fromkeys(range(0x2010, 0x2016), "-"),
-    0x2212: "-",
-    0xD7: "*",
-    0xB7: "*",
-    0x22C5: "*",
-    0xF7: "/",
-}
-_SUPERSCRIPTS = re.compile("[\u207b\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+")
 _LONG_SUM = 32
-
-
-def plain_signs(text: str) -> str:
-    """Turn the minus and times signs that word processors write into the keyboard's."""
-    return text.translate(_SIGNS)
-
-
-def plain_text(text: str) -> str:
-    """Without compatibility characters. Normalising alone would read 10 cubed as 103."""
-    powers = _SUPERSCRIPTS.sub(lambda match: f"^({match.group()})", text)
-    return plain_signs(unicodedata.normalize("NFKC", powers))
+# Python reserves `lambda`, `yield` and `in`, but people call parameters so.
+_RESERVED = re.compile(rf"\b({'|'.join(keyword.kwlist)})\b")
+_ESCAPE = "__reserved"
+_OTHER_BASE = re.compile(r"(?<![\w.])0[xXoObB]")  # Python would read 0x1 as 1
+_SHOWN_CHARACTERS = 300
 
 
 def parse(text: str, names: Collection[str], numbered: str = "", *, vectors: bool = False) -> Expr:
@@ -44,55 +37,108 @@ def parse(text: str, names: Collection[str], numbered: str = "", *, vectors: boo
 
     `vectors` admits the operators over whole vectors, which only rules may use.
     """
-    if len(text) > _limits.FORMULA_CHARACTERS:
-        raise StudyError(f"the formula is longer than {_limits.FORMULA_CHARACTERS:,} characters")
-    source = " ".join(plain_text(text).split()).replace("^", "**")
-    if "#" in source:
-        raise StudyError(f"'#' has no meaning in the formula {quote(text)}")
-    # Python reserves this word, but it is what people call a parameter.
-    source = re.sub(r"\blambda\b", "lambda_", source)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            tree = ast.parse(source, mode="eval").body
-    except (SyntaxError, ValueError) as error:
-        if "nested" in str(error):
-            raise _too_deep() from None
-        hint = (
-            " (write products with *, as in 2*x1)" if re.search(r"\b\d+ ?[a-df-z(]", source) else ""
-        )
-        raise StudyError(f"cannot read the formula {quote(text)}{hint}") from None
-    except (RecursionError, MemoryError):
-        raise _too_deep() from None
-    expr = _Reader(names, numbered, vectors).read(tree, 0)
-    _check_numbers(expr, powers_only=vectors)
-    return expr
+    return Reader(names, numbered, vectors).sides(text, most=1)[0]
+
+
+def constant(text: str) -> float:
+    """The value of a formula without names, such as pi/2."""
+    return _evaluate_numbers(parse(text, ()), powers_only=False) or 0.0
 
 
 def _too_deep() -> StudyError:
     return StudyError(f"the formula nests more than {_limits.FORMULA_NESTING} levels deep")
 
 
-class _Reader:
-    def __init__(self, names: Collection[str], numbered: str, vectors: bool) -> None:
+def _syntax_tree(text: str) -> ast.expr:
+    if "#" in text:
+        raise StudyError(f"'#' has no meaning in the formula {quote(text)}")
+    source = _RESERVED.sub(rf"\1{_ESCAPE}", text.strip().replace("^", "**"))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            if not _OTHER_BASE.search(source):
+                return ast.parse(source, mode="eval").body
+    except (SyntaxError, ValueError) as error:
+        if "nested" in str(error):
+            raise _too_deep() from None
+    except (RecursionError, MemoryError):
+        raise _too_deep() from None
+    hint = "" if text.count("(") == text.count(")") else ": its brackets do not match"
+    raise StudyError(f"cannot read the formula {quote(text.strip())}{hint}")
+
+
+def _dotted(node: ast.expr) -> str:
+    """The name that `node` spells, less its library: exp for np.exp. Empty if it is no name."""
+    parts = []
+    while isinstance(node, ast.Attribute):
+        parts.append(node.attr)
+        node = node.value
+    if not isinstance(node, ast.Name):
+        return ""
+    return LIBRARIES.sub("", ".".join([node.id, *reversed(parts)]))
+
+
+class Reader:
+    """Reads formulas that belong together, such as a system's, and so must spell names alike."""
+
+    def __init__(self, names: Collection[str], numbered: str = "", vectors: bool = False) -> None:
         self.names = {unicodedata.normalize("NFKC", name): name for name in names}
-        self.numbered = numbered
+        self.numbered, self.vectors = numbered, vectors
         self.functions = [
             name
             for name, entry in OPERATORS.items()
             if not entry.precedence and (entry.in_rules if vectors else entry.partials)
         ]
+        self._spellings: dict[Expr, str] = {}
+
+    def sides(self, text: str, most: int = 2) -> list[Expr]:
+        """A formula, or the two sides of `left = right`."""
+        if len(text) > _limits.FORMULA_CHARACTERS:
+            raise StudyError(
+                f"the formula is longer than {_limits.FORMULA_CHARACTERS:,} characters"
+            )
+        text = " ".join(plain_text(text).split())
+        try:
+            return self._sides(text, most)
+        except StudyError as error:
+            meant = corrected(text, [*self.functions, *ALIASES])
+            try:
+                self._sides(meant, most)
+            except StudyError as remaining:
+                # With its products written out, 2(y - 1) shows its other fault.
+                raise (remaining if "unknown name" in str(remaining) else error) from None
+        raise StudyError(
+            f"cannot read the formula {quote(text)}; did you mean"
+            f" {quote(meant, _SHOWN_CHARACTERS)}?"
+        )
+
+    def _sides(self, text: str, most: int) -> list[Expr]:
+        parts = re.split("==?", text)
+        if len(parts) > most:
+            raise StudyError(
+                "write an equation as `formula` or `left = right`"
+                if most > 1
+                else f"'=' has no meaning in the formula {quote(text)}"
+            )
+        # X1 in one equation and x1 in the next can only be one variable.
+        self._spellings = {k: v for k, v in self._spellings.items() if k.name in self.names}
+        sides = [self.read(_syntax_tree(part), 0) for part in parts]
+        for side in sides:
+            _evaluate_numbers(side, powers_only=self.vectors)
+        return sides
 
     def read(self, node: ast.expr, depth: int) -> Expr:
         if depth > _limits.FORMULA_NESTING:
             raise _too_deep()
         match node:
             case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
-                if abs(value) > 1.7976931348623157e308:
+                if abs(value) > sys.float_info.max:
                     raise StudyError("a number in the formula is too large")
                 return number(value)
             case ast.Name(id=name):
-                return self.name("lambda" if name == "lambda_" and name not in self.names else name)
+                return self.name(name.removesuffix(_ESCAPE))
+            case ast.Attribute() if _dotted(node).lower() in ("pi", "e"):
+                return number(getattr(math, node.attr.lower()))
             case ast.UnaryOp(op=ast.UAdd(), operand=operand):
                 return self.read(operand, depth + 1)
             case ast.UnaryOp(op=ast.USub(), operand=operand):
@@ -103,7 +149,7 @@ class _Reader:
                 return call(
                     _INFIX[type(op)], self.read(left, depth + 1), self.read(right, depth + 1)
                 )
-            case ast.Call(func=ast.Name(id=name), args=args, keywords=[]):
+            case ast.Call(func=called, args=args, keywords=[]) if name := _dotted(called):
                 return call(
                     self.function(name, len(args)), *(self.read(a, depth + 1) for a in args)
                 )
@@ -128,25 +174,41 @@ class _Reader:
         return result
 
     def name(self, name: str) -> Expr:
+        meaning = self._meaning(name)
+        first = self._spellings.setdefault(meaning, name)
+        if first != name and first.lower() == name.lower():
+            known = meaning.name or "pi"
+            stray, other = (first, name) if name == known else (name, first)
+            raise StudyError(
+                f"unknown name {quote(stray)}: beside {quote(other)} it is a name of its own;"
+                " define it, or spell the two alike"
+            )
+        return meaning
+
+    def _meaning(self, name: str) -> Expr:
         if name in self.names:
             return symbol(self.names[name])
         if self.numbered and re.fullmatch(rf"{self.numbered}[1-9][0-9]{{0,8}}", name.lower()):
             return symbol(name.lower())
-        if name.lower() == "pi":
+        if name.lower() == "pi" or name == "\u03c0":
             return number(math.pi)
-        alike = [known for key, known in self.names.items() if key.lower() == name.lower()]
+        spellings = (name.lower(), name.removesuffix("_") if name == "lambda_" else None)
+        alike = [known for key, known in self.names.items() if key.lower() in spellings]
         if len(alike) == 1:
             return symbol(alike[0])
         choices = [*self.names, *(f"{self.numbered}{i}" for i in (1, 2) if self.numbered)]
-        hint = (
-            "write exp(1) for Euler's number" if name == "e" else suggest(name, choices or ["pi"])
-        )
+        hint = suggest(name, choices or ["pi"])
+        if name == "e":
+            hint = "define it, or for Euler's number write exp(a) in place of e^a"
+        elif name == f"{self.numbered}0":
+            hint = f"the numbers begin with {self.numbered}1"
         raise StudyError(f"unknown name {quote(name)}; {hint}")
 
     def function(self, name: str, arguments: int) -> str:
-        if name.lower() not in (*self.functions, *_ALIASES):
-            raise StudyError(f"unknown function {quote(name)}; {suggest(name, self.functions)}")
-        op = _ALIASES.get(name.lower(), name.lower())
+        if name.lower() not in (*self.functions, *ALIASES):
+            hint = function_hint(name, self.functions)
+            raise StudyError(f"unknown function {quote(name.removesuffix(_ESCAPE))}; {hint}")
+        op = ALIASES.get(name.lower(), name.lower())
         if OPERATORS[op].arity == VARIADIC and not arguments:
             raise StudyError(f"{name} takes one argument or more")
         if OPERATORS[op].arity not in (arguments, VARIADIC):
@@ -154,8 +216,11 @@ class _Reader:
         return op
 
 
-def _check_numbers(expr: Expr, powers_only: bool) -> None:
-    """Refuse parts such as 9^9^9^9. A tuned rule may overflow elsewhere and still be finite."""
+def _evaluate_numbers(expr: Expr, powers_only: bool) -> float | None:
+    """The value, if there is no name in `expr`. Parts such as 9^9^9^9 are refused.
+
+    A tuned rule may overflow elsewhere than in a power and still be finite.
+    """
 
     def visit(node: Expr, args: list[np.float64 | None]) -> np.float64 | None:
         if node.op == NUMBER:
@@ -169,4 +234,5 @@ def _check_numbers(expr: Expr, powers_only: bool) -> None:
         return value
 
     with np.errstate(all="ignore"):
-        fold([expr], visit)
+        value = fold([expr], visit)[0]
+    return None if value is None else float(value)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stepsmith._errors import StudyError
-from stepsmith._expressions.parser import plain_signs
+from stepsmith._expressions.spelling import plain_signs
 from stepsmith._files.tables import read_table
 from stepsmith._files.text import read_bytes, read_text
 

@@ -12,6 +12,7 @@ from stepsmith._errors import StudyError, quote
 from stepsmith._files.text import read_text
 
 Key = Sequence[str | int]
+_Pair = tuple[yaml.Node, yaml.Node]
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -72,6 +73,39 @@ def _check_nesting(text: str, path: Path) -> None:
             )
 
 
+def _rejoined(nodes: list[yaml.Node]) -> list[yaml.Node]:
+    """YAML cuts [max(a, b)] at the comma. Pieces are joined again where their brackets close."""
+    done: list[yaml.Node] = []
+    depth = first = 0
+    for node in nodes:
+        done.append(node)
+        if not isinstance(node, yaml.ScalarNode) or node.style:
+            depth = 0
+            continue
+        first = first if depth else len(done) - 1
+        depth = max(depth + node.value.count("(") - node.value.count(")"), 0)
+        if not depth and first < len(done) - 1:
+            text = ", ".join(piece.value for piece in done[first:])
+            done[first:] = [yaml.ScalarNode(done[first].tag, text, done[first].start_mark)]
+    return done
+
+
+def _rejoined_pairs(pairs: list[_Pair]) -> list[_Pair]:
+    """In {objective: max(a, b)}, the piece after the comma becomes a key without a value."""
+    groups: list[tuple[yaml.Node, list[yaml.Node], list[_Pair]]] = []
+    for name, value in pairs:
+        if not groups or value.value != "":
+            groups.append((name, [], []))
+        _, pieces, written = groups[-1]
+        pieces.append(name if pieces else value)
+        written.append((name, value))
+    done: list[_Pair] = []
+    for name, pieces, written in groups:
+        first, *others = _rejoined(pieces)
+        done += [(name, first), *written[len(written) - len(others) :]]
+    return done
+
+
 class _Converter:
     def __init__(self, source: Source) -> None:
         self.source = source
@@ -92,13 +126,14 @@ class _Converter:
         if isinstance(node, yaml.MappingNode):
             return self.mapping(node, key)
         if isinstance(node, yaml.SequenceNode):
-            return [self.convert(item, (*key, index)) for index, item in enumerate(node.value)]
+            items = _rejoined(node.value) if node.flow_style else node.value
+            return [self.convert(item, (*key, index)) for index, item in enumerate(items)]
         return None if node.tag.endswith(":null") else node.value.strip()
 
     def mapping(self, node: yaml.MappingNode, key: tuple[str | int, ...]) -> dict[str, Any]:
         merged: dict[str, Any] = {}
         own: dict[str, Any] = {}
-        for name_node, value_node in node.value:
+        for name_node, value_node in _rejoined_pairs(node.value) if node.flow_style else node.value:
             if not isinstance(name_node, yaml.ScalarNode):
                 raise self.source.error(key, "a key must be a plain word")
             name = name_node.value.strip()

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from stepsmith._errors import StudyError, quote, suggest
-from stepsmith._expressions.parser import plain_text
+from stepsmith._expressions.spelling import plain_text
 from stepsmith._files.text import read_text
 
 Row = tuple[int, list[str]]  # a line number and its cells

@@ -7,7 +7,7 @@ import numpy as np
 
 from stepsmith._errors import StudyError, quote
 from stepsmith._expressions.evaluation import Function
-from stepsmith._expressions.parser import plain_signs
+from stepsmith._expressions.spelling import plain_signs
 from stepsmith._files.documents import Source
 from stepsmith._problems.builders import BUILDERS, Context, check_names
 from stepsmith._problems.instances import Instance

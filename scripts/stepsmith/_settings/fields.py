@@ -1,18 +1,23 @@
 """The building blocks of the schema, and its errors as one line."""
 
 import math
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Any, TypeVar
 
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
 from pydantic_core import PydanticCustomError
 
-from stepsmith._errors import quote, suggest
-from stepsmith._expressions.parser import plain_signs
+from stepsmith._errors import StudyError, quote, suggest
+from stepsmith._expressions.parser import constant
+from stepsmith._expressions.spelling import plain_signs
 from stepsmith._files.documents import Source
 
 Model = TypeVar("Model", bound=pydantic.BaseModel)
+_UNSIGNED = r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
+_MAYBE_RANGE = re.compile(f"{_UNSIGNED} *- *{_UNSIGNED}")  # 1-5 is hardly a way to write -4
 
 
 def _number(value: Any) -> Any:
@@ -20,16 +25,20 @@ def _number(value: Any) -> Any:
         raise ValueError("expected a number")
     if not isinstance(value, str):
         return value
-    if "," in value:
+    if "," in value and "(" not in value:
         raise ValueError(f"{quote(value)} is not a number; write decimals with a point")
     text = plain_signs(value)
+    for read in (int, float):
+        with suppress(ValueError):
+            return read(text)
+    ends = _MAYBE_RANGE.fullmatch(text)
+    if ends and float(ends[1]) < float(ends[2]):
+        raise ValueError(f"{quote(value)} is not a number; write a range as [low, high]")
     try:
-        return int(text)
-    except ValueError:
-        try:
-            return float(text)
-        except ValueError:
-            raise ValueError(f"{quote(value)} is not a number") from None
+        return constant(text)
+    except StudyError as error:
+        cause = "" if text.isidentifier() else f": {error}"
+        raise ValueError(f"{quote(value)} is not a number{cause}") from None
 
 
 def _word(value: Any) -> Any:

@@ -20,6 +20,16 @@ from stepsmith._expressions.printer import to_text, without_leading_minus
 POINT = {"x1": np.float64(0.3), "x2": np.float64(0.7)}
 SCALAR = [op for op, entry in OPERATORS.items() if entry.partials]
 
+IN_SYMPY = {
+    "log10": lambda a: sympy.log(a, 10),
+    "log2": lambda a: sympy.log(a, 2),
+    "log1p": lambda a: sympy.log(1 + a),
+    "expm1": lambda a: sympy.exp(a) - 1,
+    "normcdf": lambda a: (1 + sympy.erf(a / sympy.sqrt(2))) / 2,
+    "max": sympy.Max,
+    "min": sympy.Min,
+}
+
 formulas = st.recursive(
     st.sampled_from([symbol("x1"), symbol("x2")]) | st.floats(-9, 9).map(number),
     lambda parts: st.builds(
@@ -134,7 +144,7 @@ def test_derivatives_and_expansions_agree_with_sympy(op):
     expr, names = call(op, *args), {name: sympy.Symbol(name, positive=True) for name in POINT}
     theirs = sympy.sympify(
         to_text(expr),
-        {**names, "log10": lambda a: sympy.log(a, 10), "max": sympy.Max, "min": sympy.Min},
+        {**names, **IN_SYMPY},
     )
     for ours, variable in zip(gradient(expr, list(POINT)), names.values(), strict=True):
         assert evaluate(ours) == pytest.approx(

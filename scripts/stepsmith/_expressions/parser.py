@@ -5,9 +5,8 @@ import keyword
 import math
 import re
 import sys
-import unicodedata
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -79,10 +78,14 @@ def _dotted(node: ast.expr) -> str:
 
 
 class Reader:
-    """Reads formulas that belong together, such as a system's, and so must spell names alike."""
+    """Reads formulas that belong together, such as a system's, and so must spell names alike.
+
+    `names` may map each name to the symbol that stands for it.
+    """
 
     def __init__(self, names: Collection[str], numbered: str = "", vectors: bool = False) -> None:
-        self.names = {unicodedata.normalize("NFKC", name): name for name in names}
+        meanings = names if isinstance(names, Mapping) else {name: name for name in names}
+        self.names = {plain_text(name): meaning for name, meaning in meanings.items()}
         self.numbered, self.vectors = numbered, vectors
         self.functions = [
             name
@@ -106,7 +109,8 @@ class Reader:
                 self._sides(meant, most)
             except StudyError as remaining:
                 # With its products written out, 2(y - 1) shows its other fault.
-                raise (remaining if "unknown name" in str(remaining) else error) from None
+                is_deeper = "unknown name" in str(remaining) and "unknown" not in str(error)
+                raise (remaining if is_deeper else error) from None
         raise StudyError(
             f"cannot read the formula {quote(text)}; did you mean"
             f" {quote(meant, _SHOWN_CHARACTERS)}?"
@@ -121,7 +125,8 @@ class Reader:
                 else f"'=' has no meaning in the formula {quote(text)}"
             )
         # X1 in one equation and x1 in the next can only be one variable.
-        self._spellings = {k: v for k, v in self._spellings.items() if k.name in self.names}
+        named = set(self.names.values())
+        self._spellings = {k: v for k, v in self._spellings.items() if k.name in named}
         sides = [self.read(_syntax_tree(part), 0) for part in parts]
         for side in sides:
             _evaluate_numbers(side, powers_only=self.vectors)
@@ -177,8 +182,8 @@ class Reader:
         meaning = self._meaning(name)
         first = self._spellings.setdefault(meaning, name)
         if first != name and first.lower() == name.lower():
-            known = meaning.name or "pi"
-            stray, other = (first, name) if name == known else (name, first)
+            is_known = name in self.names or name == (meaning.name or "pi")
+            stray, other = (first, name) if is_known else (name, first)
             raise StudyError(
                 f"unknown name {quote(stray)}: beside {quote(other)} it is a name of its own;"
                 " define it, or spell the two alike"
@@ -202,6 +207,8 @@ class Reader:
             hint = "define it, or for Euler's number write exp(a) in place of e^a"
         elif name == f"{self.numbered}0":
             hint = f"the numbers begin with {self.numbered}1"
+        elif self.numbered == "x":
+            hint += " (other names go under `parameters` or `unknowns`)"
         raise StudyError(f"unknown name {quote(name)}; {hint}")
 
     def function(self, name: str, arguments: int) -> str:

@@ -1,21 +1,15 @@
 """From a problem's settings to a maker of instances: one builder a kind of problem."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from stepsmith import _limits
-from stepsmith._algorithm.tasks import Task
-from stepsmith._errors import StudyError
-from stepsmith._expressions.nodes import Expr, symbol, symbols
-from stepsmith._expressions.parser import parse
+from stepsmith._errors import StudyError, quote
+from stepsmith._expressions.nodes import Expr, call, symbol, symbols
 from stepsmith._files.arrays import Matrix, read_array
-from stepsmith._files.documents import Source
-from stepsmith._files.tables import Table, read_table
+from stepsmith._problems.context import Context, is_variable
 from stepsmith._problems.instances import (
     FormulaInstance,
     Formulas,
@@ -24,65 +18,10 @@ from stepsmith._problems.instances import (
     variable_names,
 )
 from stepsmith._problems.user_code import PythonInstance, UserFunction
-from stepsmith._settings.problems import Distribution, ProblemSettings, Regression
+from stepsmith._settings.problems import Distribution, Regression
 
 # Parameters, the data rows to use (None for all) and a source of randomness.
 Make = Callable[[dict[str, float], np.ndarray | None, np.random.RandomState], Instance]
-
-
-@dataclass
-class Context:
-    """One problem's settings, and the files and names that it turns out to use."""
-
-    problem: ProblemSettings
-    index: int
-    folder: Path
-    source: Source
-    task: Task
-    names: list[str] = field(default_factory=list)
-    used: set[str] = field(default_factory=set)
-    files: list[Path] = field(default_factory=list)
-
-    @contextmanager
-    def at(self, *key: str | int) -> Iterator[None]:
-        """Say which key an error is about."""
-        try:
-            yield
-        except StudyError as error:
-            raise self.source.error(["problems", self.index, *key], error) from None
-
-    def file(self, name: str) -> Path:
-        self.files.append(self.folder / name)
-        return self.files[-1]
-
-    def table(self, name: str) -> Table:
-        return read_table(self.file(name), self.problem.decimal)
-
-    def formula(self, text: str, *more: str, numbered: str = "") -> Expr:
-        expr = parse(text, [*self.names, *more], numbered)
-        self.used.update(symbols(expr))
-        return expr
-
-    def size(self, *formulas: Expr) -> int:
-        """The number of variables: as stated, or the highest that the formulas name."""
-        numbers = [
-            int(name[1:]) for name in symbols(*formulas) if name[0] == "x" and name[1:].isdigit()
-        ]
-        size = max([*numbers, self.problem.variables or 0])
-        if formulas and not numbers:
-            raise StudyError("the formula names no variable; call them x1, x2, ...")
-        if size > _limits.FORMULA_VARIABLES and formulas:
-            raise StudyError(f"a formula may have {_limits.FORMULA_VARIABLES:,} variables at most")
-        missing = set(range(1, size + 1)).difference(numbers)
-        if (
-            formulas
-            and missing
-            and not (self.problem.variables or isinstance(self.problem.starts, list))
-        ):
-            raise StudyError(
-                f"x{min(missing)} is never used; renumber the variables, or set `variables`"
-            )
-        return size
 
 
 @dataclass(frozen=True)
@@ -95,23 +34,20 @@ class Maker:
 
 def objective(context: Context) -> Maker:
     with context.at("objective"):
-        expr = context.formula(context.problem.objective or "", numbered="x")
+        expr = context.formula(context.problem.objective or "", context.model_reader())
         model = Formulas(variable_names(context.size(expr)), expr)
     return Maker(lambda parameters, *_: FormulaInstance(model, parameters), len(model.variables))
 
 
 def equations(context: Context) -> Maker:
-    system = []
+    system, reader = [], context.model_reader()
     for index, text in enumerate(context.problem.equations or []):
         with context.at("equations", index):
-            left, *right = text.split("=")
-            if len(right) > 1:
-                raise StudyError("write an equation as `formula` or `left = right`")
-            if context.task.returns_point:  # `x = G(x)`, or G(x) alone
-                left, right = (right[0], [left]) if right else (left, [f"x{index + 1}"])
-            system.append(
-                context.formula(f"({left}) - ({right[0]})" if right else left, numbered="x")
-            )
+            sides = reader.sides(text)
+            if context.task.returns_point:
+                sides = _map_and_point(sides, index, context.unknowns)
+            system.append(call("-", *sides) if len(sides) == 2 else sides[0])
+    context.used.update(symbols(*system))
     with context.at("equations"):
         size = context.size(*system)
         if size != len(system):
@@ -122,21 +58,39 @@ def equations(context: Context) -> Maker:
     return Maker(lambda parameters, *_: FormulaInstance(model, parameters), size)
 
 
+def _map_and_point(sides: list[Expr], index: int, unknowns: list[str]) -> list[Expr]:
+    """G(x) and x, from `x = G(x)`, `G(x) = x` or G(x) alone."""
+    own = symbol(f"x{index + 1}")
+    if len(sides) == 2 and own not in sides:
+        name = unknowns[index] if index < len(unknowns) else own.name
+        raise StudyError(f"for a fixed point, write this equation as `{name} = ...`")
+    return [sides[-1] if sides[0] is own else sides[0], own]
+
+
 def fit(context: Context) -> Maker:
     settings = context.problem.fit
     assert settings is not None
     with context.at("fit", "table"):
         table = context.table(settings.table)
     with context.at("fit", "model"):
-        prediction = context.formula(settings.model, *table.header, numbered="x")
-        named = [name for name in symbols(prediction) if name in table.header]
-        check_names([*context.names, *named])
+        # No formula can spell these symbols, so a column may have any name.
+        columns = {name: f"column {name}" for name in table.header if name.isidentifier()}
+        prediction = context.formula(settings.model, context.model_reader(columns))
+        names = {inner: name for name, inner in columns.items()}
+        named = {inner: names[inner] for inner in symbols(prediction) if inner in names}
+        for name in named.values():
+            if name in (*context.names, *context.unknowns):
+                raise StudyError(f"{quote(name)} is also the name of a column; rename one")
+            if is_variable(name) and not context.problem.unknowns:
+                raise StudyError(
+                    f"{quote(name)} is also the name of a column; name the variables in `unknowns`"
+                )
         variables = variable_names(context.size(prediction))
     with context.at("fit", "response"):
         response = table.find(settings.response)
     with context.at("fit", "table"):
-        data = table.numbers([*map(table.find, named), response])
-    observed = "observed value"  # no formula can spell this name
+        data = table.numbers([*map(table.find, named.values()), response])
+    observed = "observed value"
     model = Formulas(variables, (prediction - symbol(observed)) ** 2 * 0.5)
 
     def make(parameters: dict[str, float], rows: np.ndarray | None, _: Any) -> Instance:
@@ -148,21 +102,12 @@ def fit(context: Context) -> Maker:
     return Maker(make, len(variables), len(data))
 
 
-def check_names(names: list[str]) -> None:
-    for index, name in enumerate(names):
-        if name in names[:index] or (name[:1] == "x" and name[1:].isdigit()):
-            raise StudyError(
-                f"the name '{name}' is taken by a variable, a parameter or a column; rename one"
-            )
-
-
 def python(context: Context) -> Maker:
     problem = context.problem
     with context.at("python"):
         function = UserFunction(problem.python or "", context.folder)
-        size = problem.variables or (
-            len(problem.starts[0]) if isinstance(problem.starts, list) else 0
-        )
+        listed = len(problem.starts[0]) if isinstance(problem.starts, list) else 0
+        size = problem.variables or len(context.unknowns) or listed
         if not size:
             raise StudyError("say how many variables it has, with `variables`")
     context.files += function.files
@@ -210,7 +155,11 @@ def quadratic(context: Context) -> Maker:
             raise StudyError("the matrix must be square and symmetric")
     b = _vector(context, settings.b, size)
     with context.at("quadratic", "plus"):
-        plus = Formulas(["x"], context.formula(settings.plus, "x")) if settings.plus else None
+        plus = (
+            Formulas(["x"], context.formula(settings.plus, context.reader("x")))
+            if settings.plus
+            else None
+        )
 
     def make(parameters: dict[str, float], _: Any, rng: np.random.RandomState) -> Instance:
         drawn = b.draw(rng, size) if isinstance(b, Distribution) else b

@@ -9,8 +9,10 @@ from stepsmith._errors import StudyError, quote
 from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.spelling import plain_signs
 from stepsmith._files.documents import Source
-from stepsmith._problems.builders import BUILDERS, Context, check_names
-from stepsmith._problems.instances import Instance
+from stepsmith._files.tables import Table
+from stepsmith._problems.builders import BUILDERS
+from stepsmith._problems.context import Context, is_variable
+from stepsmith._problems.instances import Instance, variable_names
 from stepsmith._settings.problems import SPLITS, Distribution
 from stepsmith._settings.schema import Settings
 
@@ -42,34 +44,50 @@ class Family:
                     "`equations` go with `task: root` or `fixed_point`, and the other kinds with"
                     " `task: minimize`"
                 )
+        for name in filter(is_variable, self.problem.parameters):
+            with context.at("parameters", name):
+                raise StudyError(f"the name {quote(name)} is taken by a variable; rename it")
         context.names += sorted(self.problem.parameters)
-        with context.at("parameter_table"):
-            table = (
-                context.table(self.problem.parameter_table)
-                if self.problem.parameter_table
-                else None
-            )
-            if table and not table.header:
-                raise StudyError(f"{table.path}: expected a header that names the parameters")
-            columns = [name for name in table.header if name.isidentifier()] if table else []
-        context.names += columns
-        with context.at("parameters"):
-            check_names(context.names)
+        table = self._read_table()
+        # A column that is named as an unknown holds, say, known solutions.
+        columns = [
+            name
+            for name in dict.fromkeys(table.header if table else ())
+            if name.isidentifier() and not is_variable(name) and name not in context.unknowns
+        ]
+        context.names += [name for name in columns if name not in self.problem.parameters]
         self.maker = BUILDERS[self.problem.kind](context)
-        with context.at("variables"):
-            if self.problem.variables not in (None, self.maker.size):
-                raise StudyError(f"the problem has {self.maker.size} variables")
+        with context.at("unknowns" if self.problem.unknowns else "variables"):
+            stated = self.problem.variables or len(self.problem.unknowns or ())
+            if stated not in (0, self.maker.size):
+                raise StudyError(f"the problem has {self.maker.size} variable(s)")
         self.starts = self._read_starts()
         if settings.measure == "python":
             context.used.update(context.names)
         self.columns = [name for name in columns if name in context.used]
         with context.at("parameter_table"):
+            for name in self.problem.parameters.keys() & self.columns:
+                raise StudyError(f"the name {quote(name)} is taken by a parameter; rename one")
             if table and not self.columns:
                 raise StudyError(
                     f"{table.path}: the problem uses none of its columns; name them as the formula"
                     " does"
                 )
             self.table = table.numbers([*map(table.find, self.columns)]) if table else None
+
+    @property
+    def unknowns(self) -> list[str]:
+        """What the study calls x1, x2, ..."""
+        return self.context.unknowns or variable_names(self.maker.size)
+
+    def _read_table(self) -> Table | None:
+        if not self.problem.parameter_table:
+            return None
+        with self.context.at("parameter_table"):
+            table = self.context.table(self.problem.parameter_table)
+            if not table.header:
+                raise StudyError(f"{table.path}: expected a header that names the parameters")
+            return table
 
     def _read_starts(self) -> list[np.ndarray | Function]:
         starts: list[np.ndarray | Function] = []

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from stepsmith._errors import quote
 from stepsmith._settings.fields import (
     Count,
+    Distinct,
     Formula,
     NonNegative,
     Number,
@@ -113,6 +115,7 @@ class ProblemSettings(Section):
     fit: ModelFit | None = None
     python: str | None = None
     starts: Starts
+    unknowns: Annotated[list[str], Field(min_length=1), Distinct, OneOrMore] | None = None
     variables: Count | None = None
     parameters: dict[str, Parameter] = Field(default_factory=dict)
     parameter_table: str | None = None
@@ -126,6 +129,13 @@ class ProblemSettings(Section):
             raise refuse("", "give exactly one of " + ", ".join(KINDS))
         if self.rows and self.kind not in ("least_squares", "logistic", "fit"):
             raise refuse("rows", "only least_squares, logistic and fit have rows to sample")
+        for name in self.unknowns or ():
+            if not name.isidentifier():
+                raise refuse("unknowns", f"{quote(name)} is not a name that a formula can hold")
+            if name in self.parameters:
+                raise refuse("unknowns", f"{quote(name)} is a parameter too; rename one")
+        if self.unknowns and self.variables not in (None, len(self.unknowns)):
+            raise refuse("variables", f"`unknowns` names {len(self.unknowns)}")
         return self
 
     @property

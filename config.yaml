@@ -13,6 +13,7 @@ tolerance: 1.0e-10    # a norm below this counts as solved
 first_step: 0.001     # length of the first step of a rule that is undefined without history
 timeout: 30           # seconds that one run through your Python code may take
 environment: null     # a conda file for the jobs that call your Python code
+max_job_minutes: 1440 # no job asks a cluster for more; one that is cut off goes on when retried
 
 bounds:
   x: [-1000000, 1000000]  # a rule that leaves these is infeasible

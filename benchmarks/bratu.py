@@ -4,6 +4,7 @@ import statistics
 
 from common import header, row, study, timed
 from searching import method_for
+from stepsmith._goals.stages import space_of
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.methods import RandomSearch
 from stepsmith._search.runner import advance, design
@@ -15,7 +16,7 @@ METHODS = ("guided_bo", "evolution", "random")
 
 def race(method: RandomSearch, evaluator: Evaluator, head_start: float) -> tuple[float, int]:
     """The best score, and the evaluations, within the time."""
-    history = evaluator.evaluate(design(method.space.study, method.seed))
+    history = evaluator.evaluate(design(method.space, method.seed))
     while True:
         # A form that an earlier run tuned is looked up, but charged its full time.
         clock, in_time = head_start, []
@@ -34,7 +35,7 @@ def main() -> None:
     tune_rule(case, case.rule("c*g"))
     training, _ = timed(method_for, case, "guided_bo", 0)
     print(f"Training the VAE took {training:.0f} s, which is charged to every run of guided_bo.")
-    evaluator, scores = Evaluator(case), []
+    evaluator, scores = Evaluator(space_of(case)), []
     header("seed", *(f"`{name}`" for name in METHODS))
     for seed in SEEDS:  # in turns, so that a change in the machine's load hits all alike
         results = [

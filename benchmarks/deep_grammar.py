@@ -11,11 +11,11 @@ from common import header, row, study
 from searching import method_for, run
 from stepsmith._expressions.nodes import Expr, call, symbol
 from stepsmith._expressions.operators import OPERATORS
+from stepsmith._goals.stages import space_of
 from stepsmith._problems.study import Study
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.guided_bo import GuidedBO
 from stepsmith._search.runner import best_score
-from stepsmith._search.space import Space
 
 BUDGET, SEEDS = 200, range(20)
 GRAMMAR = {"depth": 3, "operators": ["+", "-", "*", "/", "sin", "cos", "exp"]}
@@ -47,7 +47,7 @@ class WithoutEdits(GuidedBO):
 
 def deap_search(case: Study, seed: int, evaluator: Evaluator) -> float:
     """(mu + lambda) genetic programming. It gets canonical forms, and repeats for free."""
-    space = Space(case)
+    space = space_of(case)
     primitives = gp.PrimitiveSet("step", 0)
     for index, op in enumerate(space.grammar.operators):
         primitives.addPrimitive(
@@ -100,7 +100,7 @@ def main() -> None:
         grammar=GRAMMAR,
         search={"initial": 20, "iterations": BUDGET - 20, "batch": 4},
     )
-    evaluator = Evaluator(case)
+    evaluator = Evaluator(space_of(case))
     header("method", "median best score", "quartiles", "best")
     for name in sys.argv[1:] or METHODS:
         scores = [best_of(case, name, seed, evaluator) for seed in SEEDS]

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from common import header, row
-from stepsmith._reporting.summary import short_rule
+from stepsmith._goals.rule.verdict import short_rule
 
 EXAMPLES = ("least_squares", "logistic", "kinetics", "kepler", "colebrook", "bratu", "line_search")
 

@@ -2,7 +2,8 @@
 
 from common import header, row, study, timed
 from stepsmith._expressions import canonical
-from stepsmith._judging.judgement import proof
+from stepsmith._goals.rule.judging import proof
+from stepsmith._goals.stages import space_of
 from stepsmith._problems.study import Study
 from stepsmith._search.records import Evaluation
 from stepsmith._search.runner import best_score, run_search
@@ -15,7 +16,7 @@ def from_scratch(case: Study) -> list[Evaluation]:
     for member in vars(canonical).values():
         if hasattr(member, "cache_clear"):
             member.cache_clear()
-    return run_search(case, 0, None)
+    return run_search(space_of(case), 0, None)
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """Searches that share one journal, so that a form is tuned once however many runs try it."""
 
 from stepsmith._api import trained_codec
+from stepsmith._goals.stages import space_of
 from stepsmith._problems.study import Study
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.methods import RandomSearch
@@ -16,10 +17,10 @@ def method_for(case: Study, name: str, seed: int) -> RandomSearch:
         if settings.search.uses_vae
         else None
     )
-    return make_method(case, seed, codec)
+    return make_method(space_of(case), seed, codec)
 
 
 def run(method: RandomSearch, evaluator: Evaluator) -> list[Evaluation]:
     search = method.space.settings.search
-    first = evaluator.evaluate(design(method.space.study, method.seed))
+    first = evaluator.evaluate(design(method.space, method.seed))
     return advance(method, evaluator, first, search.initial + search.iterations)

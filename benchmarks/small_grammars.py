@@ -4,6 +4,7 @@ import statistics
 
 from common import header, row, share, study
 from searching import method_for, run
+from stepsmith._goals.stages import space_of
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.records import INVALID
 from stepsmith._search.runner import best_score, design
@@ -19,8 +20,10 @@ def main() -> None:
     published = []
     for name in (*PAPER, *UNSEEN):
         case = study(name)
-        evaluator = Evaluator(case)
-        everything = evaluator.evaluate(design(case.changed(search={"method": "exhaustive"}), 0))
+        evaluator = Evaluator(space_of(case))
+        everything = evaluator.evaluate(
+            design(space_of(case.changed(search={"method": "exhaustive"})), 0)
+        )
         best = min(everything, key=lambda entry: entry.fit.score).fit
         runs = {
             method: [run(method_for(case, method, seed), evaluator) for seed in SEEDS]

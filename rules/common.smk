@@ -83,14 +83,32 @@ def memory(wildcards, attempt):
     return plan(wildcards).estimate.megabytes * attempt
 
 
-def search_minutes(wildcards, attempt):
+def capped(minutes):
+    """A time limit that grows with each attempt, up to `max_job_minutes`."""
+
+    def runtime(wildcards, attempt):
+        owner = plan(wildcards) if "study" in wildcards.keys() else vae(wildcards)
+        return min(minutes(wildcards) * attempt, owner.most_minutes)
+
+    return runtime
+
+
+def judging_minutes(wildcards):
+    return plan(wildcards).estimate.minutes(40)
+
+
+def minlp_minutes(wildcards):
+    return 10 + int(plan(wildcards).study.settings.minlp.time_limit / 50)
+
+
+def search_minutes(wildcards):
     batch = (
         f"{wildcards.start}-{wildcards.end}"
         if "end" in wildcards.keys()
         else wildcards.get("batch", "design")
     )
     evaluations = plan(wildcards).evaluations_in(batch, wildcards.get("shards", 1))
-    return plan(wildcards).estimate.minutes(evaluations) * attempt
+    return plan(wildcards).estimate.minutes(evaluations)
 
 
 def search_threads(wildcards):

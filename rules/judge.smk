@@ -11,7 +11,7 @@ rule tune_baselines:
     threads: 1
     resources:
         mem_mb=memory,
-        runtime=lambda wildcards, attempt: plan(wildcards).estimate.minutes(40) * attempt,
+        runtime=capped(judging_minutes),
     params:
         job=lambda wildcards: plan(wildcards).params("baselines", wildcards.key),
     script:
@@ -34,7 +34,7 @@ rule judge_rule:
     threads: 1
     resources:
         mem_mb=memory,
-        runtime=lambda wildcards, attempt: plan(wildcards).estimate.minutes(40) * attempt,
+        runtime=capped(judging_minutes),
     params:
         job=lambda wildcards: plan(wildcards).params(
             "judgement", wildcards.key, seeds=plan(wildcards).search.seeds

@@ -15,10 +15,7 @@ rule solve_minlp:
             + int(2 * plan(wildcards).study.settings.minlp.time_limit)
         )
         * attempt,
-        runtime=lambda wildcards, attempt: (
-            10 + int(plan(wildcards).study.settings.minlp.time_limit / 50)
-        )
-        * attempt,
+        runtime=capped(minlp_minutes),
     params:
         job=lambda wildcards: plan(wildcards).params(
             "minlp", wildcards.key, solver=wildcards.solver

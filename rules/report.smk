@@ -97,6 +97,7 @@ rule write_report:
         page=report(STUDY / "report.html", caption="captions/page.rst", category="{study}"),
         summary=STUDY / "summary.txt",
         settings=STUDY / "settings.json",
+        headline=STUDY / "work/headline.json",
     log:
         STUDY / "work/logs/write_report.log",
     benchmark:

@@ -34,7 +34,7 @@ rule evaluate_batch:
     threads: 1
     resources:
         mem_mb=memory,
-        runtime=search_minutes,
+        runtime=capped(search_minutes),
     params:
         job=search_params,
     script:
@@ -57,7 +57,7 @@ rule iterate_search:
     threads: search_threads
     resources:
         mem_mb=memory,
-        runtime=search_minutes,
+        runtime=capped(search_minutes),
     params:
         job=search_params,
     script:
@@ -103,7 +103,7 @@ rule certify_forms:
     threads: 1
     resources:
         mem_mb=memory,
-        runtime=search_minutes,
+        runtime=capped(search_minutes),
     params:
         job=search_params,
     script:

@@ -14,7 +14,7 @@ rule train_vae:
     threads: 1
     resources:
         mem_mb=lambda wildcards, attempt: vae(wildcards).megabytes * attempt,
-        runtime=lambda wildcards, attempt: vae(wildcards).minutes * attempt,
+        runtime=capped(lambda wildcards: vae(wildcards).minutes),
     params:
         job=lambda wildcards: vae(wildcards).params,
     script:

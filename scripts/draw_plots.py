@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import bootstrap
 from stepsmith._files.stored import read_arrays, read_json, write_bytes
+from stepsmith._goals.stages import stage
 from stepsmith._latent.codec import Codec
 from stepsmith._reporting import plots
 from stepsmith._settings.schema import Settings
@@ -19,16 +20,10 @@ with running(snakemake) as job:
         read_json(job.input["judgement"]),
     )
     with plots.styled():
-        figures = {
-            "convergence": plots.convergence(
-                judgement, settings.task, settings.steps, settings.plots.horizon
-            ),
-            "progress": plots.progress(
-                judgement, [read_json(path) for path in job.inputs("minlp")]
-            ),
-        }
-        if judgement["split"] == "test":
-            figures["held_out"] = plots.held_out(judgement)
+        minlp = [read_json(path) for path in job.inputs("minlp")]
+        figures = dict(stage(settings, "plotting").figures(settings, judgement, minlp))
+        if "progress" not in figures:
+            figures["progress"] = plots.progress(judgement, minlp, {})
         for weights, trees in zip(job.inputs("weights"), job.inputs("trees"), strict=True):
             codec = Codec(settings.tree_grammar, read_arrays(weights))
             figures["latent"] = plots.latent_space(judgement, codec, read_arrays(trees)["trees"])

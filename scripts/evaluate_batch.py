@@ -9,7 +9,7 @@ from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.journal import Journal
 from stepsmith._search.records import Proposal
 from stepsmith._search.runner import screening
-from stepsmith._workflow.inputs import job_study, write_evaluations
+from stepsmith._workflow.inputs import job_space, write_evaluations
 from stepsmith._workflow.job import running
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ with running(snakemake) as job:
     batch = read_json(job.input["proposals"])
     own = range(job.params["shard"] - 1, len(batch["proposals"]), job.params["shards"])
     evaluator = Evaluator(
-        screening(job_study(job)), job.threads, Journal(Path(job.params["journal"]))
+        screening(job_space(job)), job.threads, Journal(Path(job.params["journal"]))
     )
     evaluations = evaluator.evaluate(
         [Proposal.from_record(batch["proposals"][index]) for index in own]

@@ -7,15 +7,21 @@ import bootstrap
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.journal import Journal
 from stepsmith._search.runner import advance, make_method
-from stepsmith._workflow.inputs import job_codec, job_study, read_history, write_evaluations
+from stepsmith._workflow.inputs import (
+    job_codec,
+    job_space,
+    job_trail,
+    read_history,
+    write_evaluations,
+)
 from stepsmith._workflow.job import running
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with running(snakemake) as job:
-    study, history = job_study(job), read_history(job.inputs("history"))
-    method = make_method(study, job.params["seed"], job_codec(job, study.settings))
-    evaluator = Evaluator(study, job.threads, Journal(Path(job.params["journal"])), history)
-    longer = advance(method, evaluator, history, job.params["end"])
+    space, history = job_space(job), read_history(job.inputs("history"))
+    method = make_method(space, job.params["seed"], job_codec(job, space.settings))
+    evaluator = Evaluator(space, job.threads, Journal(Path(job.params["journal"])), history)
+    longer = advance(method, evaluator, history, job.params["end"], job_trail(job))
     write_evaluations(job.output["evaluations"], list(enumerate(longer))[len(history) :])

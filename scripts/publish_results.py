@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import bootstrap
 from stepsmith._files.stored import read_json
+from stepsmith._goals.stages import stage
 from stepsmith._reporting.results import publish
 from stepsmith._settings.schema import Settings
 from stepsmith._workflow.job import running
@@ -15,6 +16,5 @@ if TYPE_CHECKING:
 with running(snakemake) as job:
     minlp = [read_json(path) for path in job.inputs("minlp")]
     settings = Settings.model_validate(job.params["settings"])
-    publish(
-        Path(job.output["best_rule"]).parent, settings, read_json(job.input["judgement"]), minlp
-    )
+    folder, judgement = Path(job.output["best_rule"]).parent, read_json(job.input["judgement"])
+    publish(folder, stage(settings, "publishing"), settings, judgement, minlp)

@@ -12,8 +12,7 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with running(snakemake) as job:
-    shape = job.params["grammar"]
-    grammar = Grammar(shape["depth"], tuple(shape["operators"]), tuple(shape["operands"]))
+    grammar = Grammar.from_shape(job.params["grammar"])
     write_arrays(
         job.output["trees"],
         {"trees": sample_trees(grammar, job.params["count"], job.params["seed"])},

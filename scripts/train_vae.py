@@ -13,8 +13,7 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with running(snakemake) as job:
-    shape = job.params["grammar"]
-    grammar = Grammar(shape["depth"], tuple(shape["operators"]), tuple(shape["operands"]))
+    grammar = Grammar.from_shape(job.params["grammar"])
     codec, report = train_vae(
         grammar, read_arrays(job.input["trees"])["trees"], VaeSettings(**job.params["vae"])
     )

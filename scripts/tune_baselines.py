@@ -1,21 +1,15 @@
-"""Tune the textbook rules."""
+"""Tune the opponents."""
 
 from typing import TYPE_CHECKING
 
 import bootstrap
 from stepsmith._files.stored import write_json
-from stepsmith._judging.baselines import tune_baselines
-from stepsmith._parallel import one_blas_thread
-from stepsmith._tuning.fit import to_record
-from stepsmith._workflow.inputs import job_study
+from stepsmith._goals.stages import judge_of
+from stepsmith._workflow.inputs import job_space
 from stepsmith._workflow.job import running
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with running(snakemake) as job:
-    with one_blas_thread():
-        fits = tune_baselines(job_study(job), job.threads)
-    write_json(
-        job.output["baselines"], {"fits": {name: to_record(fit) for name, fit in fits.items()}}
-    )
+    write_json(job.output["baselines"], judge_of(job_space(job), job.threads).opponents)

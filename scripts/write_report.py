@@ -4,30 +4,26 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import bootstrap
-from stepsmith._algorithm.tasks import TASKS
 from stepsmith._files.stored import read_json, write_json, write_text
-from stepsmith._reporting.page import render_page
-from stepsmith._reporting.summary import summary_text
+from stepsmith._goals.stages import stage
+from stepsmith._reporting.page import render_page, search_section
+from stepsmith._reporting.report import full_report
+from stepsmith._reporting.results import headline, summary_text
+from stepsmith._settings.schema import Settings
 from stepsmith._workflow.job import running
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with running(snakemake) as job:
-    name, settings, judgement = (
-        job.params["name"],
-        job.params["settings"],
-        read_json(job.input["judgement"]),
-    )
+    name, written = job.params["name"], job.params["settings"]
+    settings, judgement = Settings.model_validate(written), read_json(job.input["judgement"])
     minlp = [read_json(path) for path in job.inputs("minlp")]
-    vae = next(map(read_json, job.inputs("vae")), None)
-    exports = {
-        path.name: path.read_text(encoding="utf-8")
-        for path in sorted(Path(job.input["export"]).glob("rule*"))
-    }
-    write_text(
-        job.output["page"],
-        render_page(name, settings, judgement, minlp, vae, Path(job.input["plots"]), exports),
-    )
-    write_text(job.output["summary"], summary_text(name, TASKS[settings["task"]], judgement, minlp))
-    write_json(job.output["settings"], settings)
+    report = full_report(stage(settings, "publishing"), settings, judgement, minlp)
+    search = search_section(judgement, minlp, next(map(read_json, job.inputs("vae")), None))
+    folder = Path(job.output["page"]).parent
+    page = render_page(name, report, search, folder, written, judgement["versions"])
+    write_text(job.output["page"], page)
+    write_text(job.output["summary"], summary_text(name, report))
+    write_json(job.output["headline"], headline(report))
+    write_json(job.output["settings"], written)

@@ -18,3 +18,11 @@ seeds = st.integers(0, 2**31)
 
 def trees(grammar):
     return seeds.map(lambda seed: grammar.sample(random.Random(seed)))
+
+
+def judgement_of(study, history, baselines):
+    from stepsmith._goals.stages import judge_of, space_of
+    from stepsmith._tuning.fit import to_record
+
+    opponents = {"fits": {name: to_record(fit) for name, fit in baselines.items()}}
+    return judge_of(space_of(study), 1, {0: history}, opponents).judgement

@@ -2,14 +2,12 @@ import numpy as np
 import pytest
 
 import stepsmith
-from helpers import BOWL
-from stepsmith._files.stored import plain
-from stepsmith._judging.baselines import FEWEST_STEPS, tune_baselines
+from helpers import BOWL, judgement_of
+from stepsmith._goals.rule.baselines import FEWEST_STEPS, tune_baselines
+from stepsmith._goals.rule.selection import choose
+from stepsmith._goals.rule.verdict import verdict
 from stepsmith._judging.holdout import charged, ratio_with_interval
-from stepsmith._judging.judgement import judge
 from stepsmith._judging.references import reference_value
-from stepsmith._judging.selection import choose
-from stepsmith._reporting.summary import verdict
 from stepsmith._search.records import Evaluation, Proposal
 from stepsmith._tuning.fit import first_feasible
 
@@ -31,11 +29,8 @@ def history(study, *forms):
 
 
 def judged(study, form, baseline="c*g"):
-    return plain(
-        judge(
-            study, {0: history(study, form)}, {"gradient descent": stepsmith.tune(study, baseline)}
-        )
-    )
+    baselines = {"gradient descent": stepsmith.tune(study, baseline)}
+    return judgement_of(study, history(study, form), baselines)
 
 
 def test_selection_decides_and_the_test_set_does_not(make_study):
@@ -43,7 +38,7 @@ def test_selection_decides_and_the_test_set_does_not(make_study):
         study = make_study(curved(1, "tune"), curved(3, "select"), curved(test_curvature, "test"))
         choice = choose(study, history(study, "-0.9*g", "-0.4*g"))
         assert choice.best.form == "-0.4*g"
-        assert [fit.form for fit in choice.by_size.values()] == ["-0.9*g"]
+        assert [fit.form for _, fit in choice.by_size] == ["-0.9*g", "-0.4*g"]
 
 
 def test_a_win_a_tie_and_a_loss(make_study):
@@ -125,7 +120,7 @@ def test_a_binding_bound_and_a_missing_baseline_are_called_out(make_study):
         "gradient descent": stepsmith.tune(study, "c*g"),
         "Newton": stepsmith.tune(study, "1/(x - x)"),
     }
-    said = " ".join(verdict(plain(judge(study, {0: history(study, "c*g")}, fits)))[1])
+    said = " ".join(verdict(judgement_of(study, history(study, "c*g"), fits))[1])
     assert "c*g ended on its bound" in said
     assert "no feasible result: Newton" in said
 

@@ -8,6 +8,7 @@ import pytest
 import stepsmith
 from helpers import BOWL, ROOT
 from stepsmith import StudyError
+from stepsmith._goals.stages import space_of
 from stepsmith._search.acquisition import log_expected_improvement
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.journal import Journal
@@ -174,13 +175,14 @@ def test_nothing_feasible(make_study):
 
 def test_a_format_1_journal_opens_whole():
     journal = Journal(ROOT / "tests" / "data" / "journal_format_1")
-    assert (journal.get("c*g").constants, journal.get("c*g").lower_bound) == ((-0.25,), -math.inf)
-    assert (journal.get("x").score, journal.get("x").lower_bound) == (math.inf, math.inf)
-    assert journal.get("torn") is None
+    tuned, infeasible, torn = (journal.get(key, bool) for key in ("c*g", "x", "torn"))
+    assert (tuned.constants, tuned.lower_bound) == ((-0.25,), -math.inf)
+    assert (infeasible.score, infeasible.lower_bound) == (math.inf, math.inf)
+    assert torn is None
 
 
 def test_the_journal_keeps_tuners_apart(make_study):
     study, journal = make_study(BOWL), Journal()
     for tuner, status in (("fast", "feasible"), ("certified", "optimal")):
-        evaluator = Evaluator(study.changed(tuner={"method": tuner}), journal=journal)
+        evaluator = Evaluator(space_of(study.changed(tuner={"method": tuner})), journal=journal)
         assert evaluator.evaluate([Proposal("c*g", "guess")])[0].fit.status == status

@@ -3,10 +3,11 @@ import pandas as pd
 import pytest
 
 import stepsmith
+from helpers import judgement_of
 from stepsmith._algorithm.tasks import MINIMIZE
 from stepsmith._algorithm.units import is_balanced
-from stepsmith._judging.baselines import tune_baselines
-from stepsmith._judging.judgement import judge
+from stepsmith._goals.rule.baselines import tune_baselines
+from stepsmith._goals.stages import space_of
 from stepsmith._scoring import cost
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.journal import Journal
@@ -85,7 +86,7 @@ def test_the_journal_keeps_teachers_apart(starved):
     journal = Journal()
     proposals = [Proposal("c*dx + c*g", "edit", teachers=t) for t in ((), (MOMENTUM,))]
     for proposal in proposals:
-        (entry,) = Evaluator(starved, journal=journal).evaluate([proposal])
+        (entry,) = Evaluator(space_of(starved), journal=journal).evaluate([proposal])
         alone = tune_rule(starved, starved.rule(proposal.form), 1, proposal.teachers)
         assert entry.fit.constants == alone.constants
 
@@ -93,9 +94,9 @@ def test_the_journal_keeps_teachers_apart(starved):
 def test_only_a_starved_tuner_gets_teachers(starved):
     for samples, expected in ((400, True), (20_000, False)):
         study = starved.changed(tuner={"samples": samples}, search={"method": "evolution"})
-        evaluator = Evaluator(study)
-        first = evaluator.evaluate(design(study, 0))
-        last = advance(make_method(study, 0, None), evaluator, first, 4)[-1]
+        evaluator = Evaluator(space_of(study))
+        first = evaluator.evaluate(design(space_of(study), 0))
+        last = advance(make_method(space_of(study), 0, None), evaluator, first, 4)[-1]
         assert bool(last.proposal.teachers) == expected
 
 
@@ -104,11 +105,11 @@ def test_a_small_budget_on_cheap_scores_is_not_starved(make_study):
 
 
 def test_baselines_of_a_starved_study_get_more_samples_and_so_do_its_guesses(starved):
-    study = starved.changed(tuner={"samples": 30})
-    (guess,) = Evaluator(study).evaluate([Proposal("c*dx + c*g", "guess")])
+    study = starved.changed(tuner={"samples": 30}, search={"guesses": "classical"})
+    (guess,) = Evaluator(space_of(study)).evaluate([Proposal("c*dx + c*g", "guess")])
     baselines = tune_baselines(study)
     assert baselines["heavy ball"].score < guess.fit.score
-    assert judge(study, {0: [guess]}, baselines)["best"]["rule"] == baselines["heavy ball"].rule
+    assert judgement_of(study, [guess], baselines)["best"]["rule"] == baselines["heavy ball"].rule
 
 
 def test_the_trust_region_search_improves_on_its_guesses_and_repeats(starved):

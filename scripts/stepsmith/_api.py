@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from stepsmith._errors import StudyError
+from stepsmith._goals.stages import judge_of, space_of, stage
 from stepsmith._parallel import available_threads, one_blas_thread
 from stepsmith._problems.study import Study, read_study
 from stepsmith._scoring.scores import check_user_code
 from stepsmith._tuning.fit import Fit
-from stepsmith._tuning.tuners import check_tuner, tune_rule
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from stepsmith._expressions.trees import Grammar
+    from stepsmith._judging.judge import Judge
     from stepsmith._latent.codec import Codec
 
 
@@ -35,11 +39,26 @@ class SearchResult:
     best: Fit
     history: pd.DataFrame
     proved: bool = False
+    _judge: Judge | None = field(default=None, repr=False, compare=False)
+
+    def export(self, folder: str | os.PathLike[str]) -> None:
+        """Write into `folder` the files that the workflow writes into export/."""
+        from stepsmith._reporting.results import write_exports
+
+        if self._judge is None:
+            raise StudyError("only a result of `search` can be exported")
+        settings = self._judge.study.settings
+        write_exports(Path(folder), stage(settings, "publishing"), settings, self._judge.judgement)
 
 
-def load_study(path: str | os.PathLike[str]) -> Study:
-    """Read and check a study file. Raises StudyError, which names the file, key and cause."""
+def load_study(path: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
+    """Read and check a study file, or a dict with the same keys.
+
+    A dict may hold a function in place of `file.py:name`. Raises StudyError, which names the
+    file, key and cause.
+    """
     study = read_study(path)
+    _ = space_of(study).guesses
     check_user_code(study)
     return study
 
@@ -49,12 +68,13 @@ def tune(study: Study, rule: str, tuner: str | None = None) -> Fit:
 
     `tuner` is `fast`, `scip` or `certified`; the study's own by default.
     """
-    parsed = study.rule(rule)
+    space_of(study).parse(rule)
     if tuner is not None and tuner != study.settings.tuner.method:
         study = study.changed(tuner={"method": tuner})
-    check_tuner(study)
+    space = space_of(study)
+    space.check_tuner()
     with one_blas_thread():
-        return tune_rule(study, parsed, available_threads())
+        return space.tune(rule, available_threads())
 
 
 def search(study: Study, method: str | None = None, seed: int | None = None) -> SearchResult:
@@ -64,33 +84,30 @@ def search(study: Study, method: str | None = None, seed: int | None = None) -> 
     """
     import pandas as pd
 
-    from stepsmith._judging.judgement import proof
-    from stepsmith._judging.selection import choose
-    from stepsmith._search.records import COLUMNS, history_rows
+    from stepsmith._search.records import COLUMNS
     from stepsmith._search.runner import run_search
-    from stepsmith._search.space import Space
 
     changes = {
         key: value for key, value in (("method", method), ("seed", seed)) if value is not None
     }
     study = study.changed(search=changes)
-    settings = study.settings
-    check_tuner(study)
-    Space(study).check()
+    settings, space = study.settings, space_of(study)
+    space.check_tuner()
+    space.check()
     codec = (
         trained_codec(settings.tree_grammar, settings.vae.model_dump_json())
         if settings.search.uses_vae
         else None
     )
     histories = {
-        seed: run_search(study, seed, codec, available_threads()) for seed in settings.search.seeds
+        seed: run_search(space, seed, codec, available_threads()) for seed in settings.search.seeds
     }
-    everything = [entry for history in histories.values() for entry in history]
-    rows = [row for seed, history in histories.items() for row in history_rows(history, seed)]
+    judge = judge_of(space, available_threads(), histories)
     return SearchResult(
-        best=choose(study, everything).best,
-        history=pd.DataFrame(rows, columns=list(COLUMNS)),
-        proved=settings.seeks_proof and proof(study, everything)["proved"],
+        best=judge.best,
+        history=pd.DataFrame(judge.rows, columns=list(COLUMNS)),
+        proved=judge.is_proved,
+        _judge=judge,
     )
 
 

@@ -10,6 +10,8 @@ from pathlib import Path
 from stepsmith import __version__
 from stepsmith._errors import StudyError
 
+_GOALS = Path(__file__).with_name("_goals")
+
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
@@ -45,6 +47,8 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument(
         "study", metavar="STUDY", nargs="?", default="study.yaml", help="default: study.yaml"
     )
+    goals = sorted(path.parent.name for path in _GOALS.glob("*/starter.yaml"))
+    init.add_argument("--goal", choices=goals, default="rule", help="default: rule")
     return parser
 
 
@@ -70,7 +74,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments.command == "tune":
             print(_tune(arguments.study, arguments.rule.strip(), arguments.tuner, arguments.json))
         else:
-            print((_check if arguments.command == "check" else _init)(arguments.study))
+            print(
+                _check(arguments.study)
+                if arguments.command == "check"
+                else _init(arguments.study, arguments.goal)
+            )
     except (StudyError, OSError) as error:
         print(f"stepsmith: {error}", file=sys.stderr)
         return 2
@@ -96,12 +104,14 @@ def _tune(path: str, rule: str, tuner: str | None, as_json: bool) -> str:
 
 
 def _check(path: str) -> str:
-    from stepsmith._search.space import Space, show_count
+    from stepsmith._goals.stages import judge_of, space_of
+    from stepsmith._search.space import show_count
     from stepsmith._workflow.checks import checked_study
     from stepsmith._workflow.resources import Estimate
 
     study = checked_study(path)
-    settings, space, estimate = study.settings, Space(study), Estimate(study)
+    settings, space = study.settings, space_of(study)
+    estimate, doubts = Estimate(space), judge_of(space).doubts()
     runs = {split: len(study.runs(split)) for split in ("tune", "select", "test")}
     size = f"{show_count(space.grammar.count())} trees"
     if space.grammar.count() <= 30_000:
@@ -120,12 +130,16 @@ def _check(path: str) -> str:
         "cost": f"{cost}; the other stages add a minute or two",
     }
     return "\n".join(
-        [f"{path} is valid.", *(f"{name + ':':10}{fact}" for name, fact in facts.items())]
+        [
+            f"{path} is valid.",
+            *(f"{name + ':':10}{fact}" for name, fact in facts.items()),
+            *(f"warning:  {doubt}" for doubt in doubts),
+        ]
     )
 
 
-def _init(path: str) -> str:
-    starter = Path(__file__).with_name("starter.yaml").read_text(encoding="utf-8")
+def _init(path: str, goal: str) -> str:
+    starter = (_GOALS / goal / "starter.yaml").read_text(encoding="utf-8")
     target = Path(path)
     if target.exists():
         raise StudyError(f"{path}: this already exists; give another name")

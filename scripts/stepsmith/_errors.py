@@ -1,5 +1,6 @@
 """The errors that users see as one line, without a traceback."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -10,6 +11,11 @@ class StudyError(ValueError):
 
 class CannotModelError(StudyError):
     """A sound request that this tuner or solver has no model for."""
+
+
+def lacks_a_package(message: str) -> bool:
+    """Whether users' code failed on an import, which says nothing of the study itself."""
+    return bool(re.search("raised (ModuleNotFound|Import)Error", message))
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

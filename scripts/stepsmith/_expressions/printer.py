@@ -31,7 +31,7 @@ def to_text(
             return text, OPERATORS["neg"].precedence if node.value < 0 else _ATOM
         if node.op == SYMBOL:
             return node.name, _ATOM
-        level = OPERATORS[node.op].precedence
+        level = OPERATORS[node.op].precedence if node.op in OPERATORS else 0
         if not level:
             return function(node.op, [text for text, _ in args]), _ATOM
         if node.op == "neg":

@@ -4,13 +4,15 @@ Node i has children 2i + 1 and 2i + 2. A tree holds, for each node, an index int
 `Grammar.symbols`; 0 is an empty node. A unary operator's argument is its right child.
 """
 
+import ast
 import itertools
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
-from stepsmith._errors import StudyError, quote
+from stepsmith._errors import StudyError, quote, suggest
 from stepsmith._expressions.nodes import SYMBOL, Expr, call, symbol
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.parser import parse
@@ -24,9 +26,23 @@ LARGEST_UNIFORM_SPACE = 100_000
 
 @dataclass(frozen=True)
 class Grammar:
+    """`own_arities` has 1 or 2 for each operator, if they are a goal's own and not arithmetic."""
+
     depth: int
     operators: tuple[str, ...]
     operands: tuple[str, ...]
+    own_arities: tuple[int, ...] = ()
+
+    @classmethod
+    def from_shape(cls, shape: Mapping[str, Any]) -> "Grammar":
+        parts = ("operators", "operands", "own_arities")
+        return cls(shape["depth"], *(tuple(shape.get(part, ())) for part in parts))
+
+    @property
+    def shape(self) -> dict[str, Any]:
+        """As plain data, for a job's parameters."""
+        shape = {"depth": self.depth, "operators": self.operators, "operands": self.operands}
+        return shape | ({"own_arities": self.own_arities} if self.own_arities else {})
 
     @property
     def nodes(self) -> int:
@@ -39,15 +55,19 @@ class Grammar:
     @cached_property
     def arities(self) -> tuple[int, ...]:
         """Children of each symbol; -1 for the empty one."""
-        return (-1, *(OPERATORS[op].arity for op in self.operators), *(0 for _ in self.operands))
+        of_operators = self.own_arities or (OPERATORS[op].arity for op in self.operators)
+        return (-1, *of_operators, *(0 for _ in self.operands))
+
+    def arity(self, name: str) -> int:
+        return self.arities[self.symbols.index(name)]
 
     @cached_property
     def unary(self) -> list[str]:
-        return [op for op in self.operators if OPERATORS[op].arity == 1]
+        return [op for op in self.operators if self.arity(op) == 1]
 
     @cached_property
     def binary(self) -> list[str]:
-        return [op for op in self.operators if OPERATORS[op].arity == 2]
+        return [op for op in self.operators if self.arity(op) == 2]
 
     @cached_property
     def _counts(self) -> list[list[int]]:
@@ -133,8 +153,27 @@ class Grammar:
             pending.extend(zip((2 * node + 2, 2 * node + 1), reversed(part.args), strict=False))
         return tuple(tree)
 
+    def read(self, text: str) -> Expr:
+        """An expression in this grammar's symbols, of any depth."""
+        if not self.own_arities:
+            return parse(text, self.operands, vectors=True)
+        try:
+            return self._read_call(ast.parse(text.strip(), mode="eval").body)
+        except (SyntaxError, RecursionError, MemoryError):
+            raise StudyError(f"{quote(text)} is not of the form name(part, part)") from None
+
+    def _read_call(self, node: ast.expr) -> Expr:
+        head, args = (node.func, node.args) if isinstance(node, ast.Call) else (node, [])
+        if not isinstance(head, ast.Name) or getattr(node, "keywords", None):
+            raise SyntaxError
+        if head.id not in self.symbols:
+            raise StudyError(f"unknown name {quote(head.id)}; {suggest(head.id, self.symbols[1:])}")
+        if len(args) != self.arity(head.id):
+            raise StudyError(f"{head.id} takes {self.arity(head.id)} argument(s)")
+        return call(head.id, *map(self._read_call, args)) if args else symbol(head.id)
+
     def parse(self, text: str) -> Tree:
-        tree = self.to_tree(parse(text, self.operands, vectors=True))
+        tree = self.to_tree(self.read(text))
         if tree is None:
             raise StudyError(f"{quote(text)} is not a tree of this grammar")
         return tree

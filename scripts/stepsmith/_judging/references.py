@@ -1,78 +1,76 @@
-"""SciPy's solvers: outside references at equal gradient calls, and the solutions themselves."""
+"""SciPy's solvers, as outside references with as many calls as a rule has."""
 
 import contextlib
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 from scipy import optimize
 
-from stepsmith._algorithm.tasks import Task
-from stepsmith._problems.family import Run
 from stepsmith._problems.study import Study
 from stepsmith._scoring.sandbox import watchdog
 from stepsmith._scoring.scores import import_user_code
-from stepsmith._scoring.simulation import field_norm, progress, steps_charged
+from stepsmith._scoring.simulation import progress, steps_charged
 
-REFERENCES = ("L-BFGS-B", "CG")
-_UNSTOPPED: dict[str, dict[str, Any]] = {"L-BFGS-B": {"ftol": 0, "gtol": 0}, "CG": {"gtol": 0}}
-_LARGEST_DENSE_SOLVE = 200
+_MINIMISERS: dict[str, dict[str, Any]] = {"L-BFGS-B": {"ftol": 0, "gtol": 0}, "CG": {"gtol": 0}}
+_ROOT_FINDERS: dict[str, dict[str, Any]] = {
+    "hybr": {"xtol": 0},
+    "df-sane": {"ftol": 0},
+    "broyden1": {"fatol": 0},
+    "anderson": {"fatol": 0},
+}
+_LARGEST_JACOBIAN = 1000  # unknowns; hybr sets aside their square before its first call
 
 
 class _OutOfCallsError(Exception):
     pass
 
 
+def references(study: Study) -> list[str]:
+    if study.settings.task.has_objective:
+        return list(_MINIMISERS)
+    size = max(run.instance.size for run in study.runs())
+    return [name for name in _ROOT_FINDERS if name != "hybr" or size <= _LARGEST_JACOBIAN]
+
+
 def reference_value(study: Study, split: str, index: int, method: str) -> float:
-    """The metric at the best point that SciPy visits with the gradient calls that a rule has."""
+    """The metric at the best point that SciPy visits with the calls that a rule has."""
     import_user_code(study)
     run, settings = study.runs(split)[index], study.settings
     visited: list[float] = []
 
-    def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
-        if len(visited) > settings.steps:
-            raise _OutOfCallsError
-        signals = run.instance.signals(x.copy(), ("f", "g"))
-        visited.append(progress(signals, settings))
-        return float(signals["f"][0]), signals["g"]
+    seen: dict[bytes, dict[str, np.ndarray]] = {}  # SciPy may ask for one point twice
+
+    def signals(x: np.ndarray) -> dict[str, np.ndarray]:
+        if x.tobytes() not in seen:
+            if len(visited) > settings.steps:
+                raise _OutOfCallsError
+            seen[x.tobytes()] = run.instance.signals(x.copy(), settings.task.basic_signals)
+            visited.append(progress(seen[x.tobytes()], settings))
+        return seen[x.tobytes()]
 
     with (
         watchdog(settings.timeout),
         np.errstate(all="ignore"),
-        contextlib.suppress(_OutOfCallsError),
+        warnings.catch_warnings(action="ignore"),
+        contextlib.suppress(_OutOfCallsError, ArithmeticError, ValueError),
     ):
-        optimize.minimize(objective, run.start, jac=True, method=method, options=_UNSTOPPED[method])
+        if settings.task.has_objective:
+            optimize.minimize(
+                lambda x: (float(signals(x)["f"][0]), signals(x)["g"].copy()),
+                run.start,
+                jac=True,
+                method=method,
+                options=_MINIMISERS[method],
+            )
+        else:
+            options = _ROOT_FINDERS[method]
+            optimize.root(
+                lambda x: signals(x)["g"].copy(), run.start, method=method, options=options
+            )
     best = min((value for value in visited if math.isfinite(value)), default=math.inf)
     if settings.measure != "steps_to_tolerance":
         return best
     reached = [calls for calls, value in enumerate(visited) if value <= settings.tolerance]
     return reached[0] if reached else steps_charged(best, settings)
-
-
-def solve(run: Run, task: Task) -> np.ndarray | None:
-    """A solution to high accuracy, or None if SciPy finds none from this start."""
-
-    def field(x: np.ndarray) -> np.ndarray:
-        return run.instance.signals(x.copy(), ("g",))["g"]
-
-    def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
-        signals = run.instance.signals(x.copy(), ("f", "g"))
-        return float(signals["f"][0]), signals["g"]
-
-    x = run.start
-    if task.has_objective:
-        x = optimize.minimize(
-            objective,
-            x,
-            jac=True,
-            method="L-BFGS-B",
-            options=_UNSTOPPED["L-BFGS-B"] | {"maxiter": 3000},
-        ).x
-    if len(x) <= _LARGEST_DENSE_SOLVE:
-        polished = optimize.root(field, x, tol=1e-14).x
-        x = polished if field_norm(field(polished), "l2") < field_norm(field(x), "l2") else x
-    return (
-        x
-        if field_norm(field(x), "l2") <= 1e-6 * max(field_norm(field(run.start), "l2"), 1e-6)
-        else None
-    )

@@ -12,6 +12,7 @@ from stepsmith._files.documents import Source, read_yaml
 from stepsmith._problems.family import Family, Run
 from stepsmith._problems.user_code import UserFunction
 from stepsmith._settings.fields import validate
+from stepsmith._settings.layers import layered_settings
 from stepsmith._settings.problems import SPLITS
 from stepsmith._settings.schema import PythonMetric, Settings, overlay
 
@@ -77,16 +78,20 @@ class Study:
         return copy
 
 
-def read_study(path: str | os.PathLike[str], defaults: Mapping[str, Any] | None = None) -> Study:
+def read_study(
+    study: str | os.PathLike[str] | Mapping[str, Any], config: Mapping[str, Any] | None = None
+) -> Study:
     """Read and check everything that needs no user's code to run."""
-    given, source = read_yaml(Path(path))
-    settings = validate(Settings, given, source)
-    if defaults:
-        # The first pass spelled the keys as the defaults do.
-        settings = validate(
-            Settings, overlay(defaults, settings.model_dump(exclude_unset=True)), source
-        )
-    study = Study(settings, Path(path).absolute(), source)
+    if isinstance(study, Mapping):  # its files are found from the working directory
+        return _checked(study, Path("study"), Source("the study"), config or {})
+    written, source = read_yaml(Path(study))
+    return _checked(written, Path(study), source, config or {})
+
+
+def _checked(
+    written: Mapping[str, Any], path: Path, source: Source, config: Mapping[str, Any]
+) -> Study:
+    study = Study(layered_settings(written, source, config), path.absolute(), source)
     names = [family.name for family in study.families]
     for index, name in enumerate(names):
         if name in names[:index]:
@@ -95,11 +100,5 @@ def read_study(path: str | os.PathLike[str], defaults: Mapping[str, Any] | None 
         study.runs(split)
     if not study.runs("tune"):
         raise source.error(["problems"], "every problem is held out, so none is left to tune on")
-    for index, guess in enumerate(settings.search.guesses):
-        try:
-            if guess.lower() != "classical":
-                study.rule(guess)
-        except StudyError as error:
-            raise source.error(["search", "guesses", index], error) from None
     _ = study.files
     return study

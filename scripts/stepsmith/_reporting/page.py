@@ -3,26 +3,23 @@
 import base64
 import io
 import json
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import jinja2
+from markupsafe import Markup, escape
 from matplotlib import mathtext
 from matplotlib.font_manager import FontProperties
 
-from stepsmith._algorithm.tasks import TASKS
-from stepsmith._reporting import summary
+from stepsmith._reporting.report import Record, Report, Section, Table, percent, seed_sentences
 
-Record = Mapping[str, Any]
 _CAPTIONS = {
-    "held_out": "Each held-out run, by method. Further left is better.",
-    "convergence": (
-        "Norm by step, carried on past the tuning horizon. A cross marks a run that then diverged."
-    ),
     "progress": "Best score on the tuning instances as the search went on.",
     "latent": "The evaluated trees in the VAE's latent space.",
 }
+_LONGEST_LISTING = 20_000  # characters; fitted matrices would swell the page
+_NUMBER = re.compile(r"-|[-+]?[\d.,]+(e[-+]?\d+)?\s?(%|x|s|ms|ns)?")
 
 
 def _embedded(kind: str, content: bytes) -> str:
@@ -36,50 +33,71 @@ def _typeset(latex: str) -> str:
     return _embedded("svg+xml", buffer.getvalue())
 
 
-def render_page(
-    name: str,
-    settings: Record,
-    judgement: Record,
-    minlp: Sequence[Record],
-    vae: Record | None,
-    plots: Path,
-    exports: Mapping[str, str],
-) -> str:
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-    )
-    environment.filters["figure"] = summary.figure
-    environment.filters["rule"] = lambda text: summary.short_rule(text, TASKS[settings["task"]])
-    environment.filters["percent"] = lambda share: "-" if share is None else f"{share:.1%}"
-    template = environment.from_string(
-        Path(__file__).with_suffix(".html.template").read_text(encoding="utf-8")
-    )
-    outcome, sentences = summary.verdict(judgement)
-    if outcome == "win" and sentences[1:]:
-        outcome = "tie"  # a win with warnings is not shown in green
-    history = judgement["history"]
+def _prose(text: str) -> Markup:
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", escape(text)))
+
+
+def _numeric_columns(table: Table) -> list[bool]:
+    return [
+        all(_NUMBER.fullmatch(row[index]) for row in table.rows if row[index])
+        for index in range(len(table.columns))
+    ]
+
+
+def _listing(text: str) -> str:
+    return text if len(text) <= _LONGEST_LISTING else text[:_LONGEST_LISTING] + "\n(cut short here)"
+
+
+def search_section(judgement: Record, minlp: Sequence[Record], vae: Record | None) -> Section:
+    history, text = judgement["history"], seed_sentences(judgement)
     times = {
         "Training the VAE (shared between studies)": vae["seconds"] if vae else None,
         "Proposing forms": sum(row["proposal_seconds"] for row in history),
         f"Tuning them ({len(history)} evaluations)": sum(row["seconds"] for row in history),
         **{f"MINLP, {result['solver']}": result["seconds"] or None for result in minlp},
     }
+    if vae:
+        text.append(
+            f"The VAE has {vae['latent']} latent dimensions, a reconstruction loss of"
+            f" {vae['reconstruction_loss']:.3g} and a KL loss of {vae['kl_loss']:.3g}. It"
+            f" reconstructs {percent(vae['unseen_reconstruction'])} of {vae['unseen_trees']} unseen"
+            f" trees exactly, and {percent(vae['valid_share'])} of latent points decode to valid"
+            " trees without masking."
+        )
+    rows = [(stage, f"{seconds:.2f} s") for stage, seconds in times.items() if seconds is not None]
+    return Section("The search", text, Table(("Stage", "Time"), rows))
+
+
+def render_page(
+    name: str,
+    report: Report,
+    search: Section,
+    folder: Path,
+    settings: Record,
+    versions: Mapping[str, str],
+) -> str:
+    """`folder` holds plots/ and export/."""
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    environment.filters |= {"prose": _prose, "typeset": _typeset, "numeric": _numeric_columns}
+    template = environment.from_string(
+        Path(__file__).with_suffix(".html.template").read_text(encoding="utf-8")
+    )
     return template.render(
         name=name,
-        outcome=outcome,
-        sentences=sentences + summary.seed_sentences(judgement),
-        proofs=summary.proof_sentences(judgement),
-        typeset=_typeset(exports["rule.tex"]) if exports else None,
-        times={stage: seconds for stage, seconds in times.items() if seconds is not None},
+        report=report,
+        search=search,
         plots=[
             (_embedded("png", path.read_bytes()), caption)
-            for stem, caption in _CAPTIONS.items()
-            if (path := plots / f"{stem}.png").exists()
+            for stem, caption in {**report.captions, **_CAPTIONS}.items()
+            if (path := folder / "plots" / f"{stem}.png").exists()
         ],
-        settings=settings,
-        settings_text=json.dumps(settings, indent=1, ensure_ascii=False),
-        judgement=judgement,
-        minlp=minlp,
-        vae=vae,
-        exports=exports,
+        exports={
+            path.name: _listing(path.read_text(encoding="utf-8"))
+            for path in sorted((folder / "export").glob("[!._]*"))
+            if path.suffix in (".c", ".h", ".py", ".tex")
+        },
+        settings=json.dumps(settings, indent=1, ensure_ascii=False),
+        versions=versions,
     )

@@ -1,55 +1,58 @@
 """The result files that users and their programs read."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
-from stepsmith._export.bundle import exports
 from stepsmith._files.stored import write_csv, write_json, write_text
-from stepsmith._reporting.summary import verdict
+from stepsmith._reporting.report import Publisher, Record, Report, full_report
 from stepsmith._settings.schema import Settings
 
-_BASELINE_COLUMNS = (
-    "method",
-    "kind",
-    "form",
-    "rule",
-    "score",
-    "test_score",
-    "divergent_share",
-    "note",
-)
-_SIZE_COLUMNS = ("size", "form", "rule", "score", "select_score")
-_EVIDENCE = ("split", "runs", "comparison", "behaviour", "seeds", "proof", "versions")
+_NO_ROWS = ("size", "form", "rule", "score", "select_score")
+
+
+def write_exports(
+    folder: Path, publisher: Publisher, settings: Settings, judgement: Record
+) -> None:
+    files = publisher.exports(settings, judgement)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in files.items():
+        write_text(folder / name, text)
 
 
 def publish(
     folder: Path,
+    publisher: Publisher,
     settings: Settings,
-    judgement: Mapping[str, Any],
-    minlp: Sequence[Mapping[str, Any]],
+    judgement: Record,
+    minlp: Sequence[Record],
 ) -> None:
-    best, history, (own, *others) = judgement["best"], judgement["history"], judgement["methods"]
-    write_json(folder / "best_rule.json", best)
-    infinite = float("inf")
-    rows = [
-        row | {key: infinite for key in ("score", "best_score") if row[key] is None}
-        for row in history
+    write_json(folder / "best_rule.json", judgement["best"])
+    history = [
+        row | {key: math.inf for key in ("score", "best_score") if row[key] is None}
+        for row in judgement["history"]
     ]
-    write_csv(folder / "history.csv", rows, list(history[0]))
-    write_csv(folder / "baselines.csv", others, _BASELINE_COLUMNS)
-    write_csv(folder / "sizes.csv", judgement["sizes"], _SIZE_COLUMNS)
-    outcome, sentences = verdict(judgement)
-    evidence = {
-        "outcome": outcome,
-        "verdict": sentences,
-        "test_score": own["test_score"],
-        "divergent_share": own["divergent_share"],
-    }
-    write_json(folder / "evidence.json", evidence | {key: judgement[key] for key in _EVIDENCE})
-    for name in ("minlp", "export"):
-        (folder / name).mkdir(exist_ok=True)
+    tables = (history, *publisher.tables(judgement))
+    for name, rows in zip(("history", "baselines", "sizes"), tables, strict=True):
+        columns = list(dict.fromkeys(column for row in rows for column in row))
+        write_csv(folder / f"{name}.csv", rows, columns or _NO_ROWS)
+    report = full_report(publisher, settings, judgement, minlp)
+    common = {"outcome": report.outcome, "verdict": report.verdict}
+    common |= {key: judgement[key] for key in ("doubts", "seeds", "versions")}
+    write_json(folder / "evidence.json", common | dict(publisher.evidence(judgement)))
+    (folder / "minlp").mkdir(exist_ok=True)
     for result in minlp:
         write_json(folder / "minlp" / f"{result['solver']}.json", result)
-    for name, text in exports(best["rule"], settings).items() if best["rule"] else ():
-        write_text(folder / "export" / name, text)
+    write_exports(folder / "export", publisher, settings, judgement)
+
+
+def summary_text(name: str, report: Report) -> str:
+    return f"{name}\n" + "".join(f"  {line}\n" for line in (*report.verdict, *report.details))
+
+
+def headline(report: Report) -> Record:
+    """A study's entry in the table that ends a run."""
+    shown = ("outcome", "verdict", "advice", "result", "proved")
+    comparisons = [asdict(each) for each in report.comparisons]
+    return {key: getattr(report, key) for key in shown} | {"comparisons": comparisons}

@@ -20,10 +20,10 @@ def ranked_trees(space: Space, history: History, count: int) -> list[Expr]:
     """The trees of the best feasible forms, best first, with tied constants set free."""
     feasible = [entry for entry in history if math.isfinite(entry.fit.score)]
     trees = []
-    floor = space.settings.score_floor
+    floor = space.score_floor
     feasible.sort(key=lambda entry: (max(entry.fit.score, floor), len(entry.fit.form)))
     for entry in feasible[:count]:
-        tree = space.study.rule(entry.proposal.tree).expr
+        tree = space.parse(entry.proposal.tree)
         trees += substitute([tree], {name: FREE for name in symbols(tree) if is_constant(name)})
     return trees
 

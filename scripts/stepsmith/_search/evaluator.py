@@ -2,30 +2,34 @@
 
 import logging
 import math
-import re
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from stepsmith._errors import CannotModelError
+from stepsmith._errors import CannotModelError, StudyError, lacks_a_package
 from stepsmith._parallel import map_in_threads, one_blas_thread
-from stepsmith._problems.study import Study
 from stepsmith._search.journal import Journal
 from stepsmith._search.records import INVALID, Evaluation, History, Proposal
+from stepsmith._search.space import Space
 from stepsmith._tuning.fit import Fit
-from stepsmith._tuning.tuners import tune_rule
+from stepsmith._tuning.prover import PROVER_VERSION
 
 _LOG = logging.getLogger("stepsmith")
 _PROGRESS = logging.getLogger("stepsmith.progress")
-_MISSING_PACKAGE = re.compile("raised (ModuleNotFound|Import)Error")
 _PROGRESS_SECONDS = 10.0
+_ROUNDING = 1e-6  # another library or processor may move a score by this share of it
+
+
+def _proved_by(key: str) -> str:
+    """Scoring cannot confirm a proof, so its key names the prover. The first went unnamed."""
+    return key if PROVER_VERSION == 1 else f"prover {PROVER_VERSION}, {key}"
 
 
 class Evaluator:
     def __init__(
-        self, study: Study, threads: int = 1, journal: Journal | None = None, history: History = ()
+        self, space: Space, threads: int = 1, journal: Journal | None = None, history: History = ()
     ) -> None:
-        self.study, self.threads, self.journal = study, threads, journal or Journal()
+        self.space, self.threads, self.journal = space, threads, journal or Journal()
         self._best = min(
             (entry.fit for entry in history), key=lambda fit: fit.score, default=Fit(form="")
         )
@@ -33,14 +37,14 @@ class Evaluator:
 
     def evaluate(self, proposals: Sequence[Proposal]) -> list[Evaluation]:
         teachers = {proposal.form: proposal.teachers for proposal in proposals if proposal.form}
-
-        def tune(form: str, threads: int) -> Fit:
-            return tune_rule(self.study, self.study.rule(form), threads, teachers[form])
-
         # The tuner is in the key, since the screening for a proof shares the proof's journal.
-        method = self.study.settings.tuner.method
+        method = self.space.settings.tuner.method
         keys = {form: " after ".join([f"{method}: {form}", *teachers[form]]) for form in teachers}
-        fits = self._each(keys, tune)
+        if method != "fast":
+            keys = {form: _proved_by(key) for form, key in keys.items()}
+        fits = self._each(
+            keys, lambda form, threads: self.space.tune(form, threads, teachers[form])
+        )
         return [
             Evaluation(p, fits[p.form] if p.form else Fit(form="", status=INVALID))
             for p in proposals
@@ -48,34 +52,26 @@ class Evaluator:
 
     def certify(self, history: History, cutoff: float) -> list[Evaluation]:
         """Bound each form, only as far as it takes to show that it cannot beat `cutoff`."""
-        from stepsmith._tuning.certified import tune_certified
-
         starts = {entry.fit.form: entry.fit for entry in history}
-
-        def tune(form: str, threads: int) -> Fit:
-            began = time.perf_counter()
-            fit = tune_certified(self.study, self.study.rule(form), threads, starts[form], cutoff)
-            return replace(fit, seconds=starts[form].seconds + time.perf_counter() - began)
-
-        fits = self._each({form: f"below {cutoff!r}: {form}" for form in starts}, tune)
+        fits = self._each(
+            {form: _proved_by(f"below {cutoff!r}: {form}") for form in starts},
+            lambda form, threads: self.space.bound(starts[form], cutoff, threads),
+        )
         return [replace(entry, fit=fits[entry.fit.form]) for entry in history]
 
     def _each(self, keys: dict[str, str], tune: Callable[[str, int], Fit]) -> dict[str, Fit]:
         """The fit of each form, from the journal if its key is there."""
         forms = list(keys)
-        settings = self.study.settings
-        # SCIP holds the interpreter, and timed runs must not compete for the processor.
-        alone = settings.tuner.method == "scip" or settings.measure == "wall_time"
-        side_by_side = 1 if alone else max(1, min(self.threads, len(forms)))
+        side_by_side = max(1, min(self.threads, len(forms))) if self.space.tunes_side_by_side else 1
 
         def work(form: str) -> Fit:
-            fit = self.journal.get(keys[form])
+            fit = self.journal.get(keys[form], self._stands)
             if fit is None:
                 try:
                     fit = tune(form, self.threads // side_by_side)
                 except CannotModelError as error:
                     fit = Fit(form=form, note=str(error))
-                if not _MISSING_PACKAGE.search(fit.note):  # the user may yet install it
+                if not lacks_a_package(fit.note):  # the user may yet install it
                     self.journal.add(keys[form], fit)
                 _LOG.info("evaluated %s: %.6g %s", form, fit.score, fit.note)
             self._report(fit)
@@ -84,14 +80,32 @@ class Evaluator:
         with one_blas_thread():
             return dict(zip(forms, map_in_threads(work, forms, side_by_side), strict=True))
 
+    def _stands(self, stored: Fit) -> bool:
+        """Whether scoring a stored fit again confirms it."""
+        if stored.rule is None:
+            return True
+        floor = self.space.score_floor
+        try:
+            again = self.space.rescore(stored)
+            if math.isclose(max(again, floor), max(stored.score, floor), rel_tol=_ROUNDING):
+                return True
+            # A metric that differs from call to call, as a time does, can refute nothing.
+            if math.isfinite(again) and self.space.rescore(stored) != again:
+                return True
+        except StudyError as error:
+            _LOG.info("could not score %s again: %s", stored.form, error)
+            return False
+        _LOG.info("%s was stored with %r, but scores %r", stored.form, stored.score, again)
+        return False
+
     def _report(self, fit: Fit) -> None:
         self._count += 1
         self._best = min(self._best, fit, key=lambda candidate: candidate.score)
         if time.monotonic() - self._shown > _PROGRESS_SECONDS:
             self._shown = time.monotonic()
             best = (
-                f"best {self._best.score:.6g}: {self._best.rule}"
+                f"best {self._best.score:.6g}: {self._best.form}"
                 if math.isfinite(self._best.score)
                 else "none feasible"
             )
-            _PROGRESS.info("%s: %d evaluated, %s", self.study.name, self._count, best)
+            _PROGRESS.info("%s: %d evaluated, %s", self.space.study.name, self._count, best)

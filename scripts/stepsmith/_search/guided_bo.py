@@ -14,7 +14,7 @@ from stepsmith._expressions.nodes import Expr
 from stepsmith._latent.codec import Codec
 from stepsmith._search.acquisition import log_expected_improvement
 from stepsmith._search.edits import edit, favour_first, prunings, ranked_trees
-from stepsmith._search.features import CONSTANTS, features
+from stepsmith._search.features import CONSTANTS
 from stepsmith._search.methods import RandomSearch
 from stepsmith._search.records import History, Proposal
 from stepsmith._search.space import Space
@@ -96,7 +96,7 @@ class GuidedBO(RandomSearch):
         return shorter or candidates
 
     def is_solved(self, history: History) -> bool:
-        return min(entry.fit.score for entry in history) <= self.space.settings.score_floor
+        return min(entry.fit.score for entry in history) <= self.space.score_floor
 
     def _shorter(self, history: History, count: int, taken: set[str]) -> Candidates:
         """Prunings of the best tree, when one is due. They rarely score better, so no model picks
@@ -115,15 +115,13 @@ class GuidedBO(RandomSearch):
         }
 
     def best_of(self, candidates: Candidates, history: History, count: int) -> list[Proposal]:
-        forms, task = list(candidates), self.space.settings.task
+        forms, features = list(candidates), self.space.features
         if not forms or not count:
             return []
         observed = sorted(history, key=lambda entry: entry.fit.score)[:_MOST_OBSERVATIONS]
-        known = np.array([features(entry.proposal.form, task) for entry in observed])
-        scores = np.maximum(
-            [entry.fit.score for entry in observed], self.space.settings.score_floor
-        )
-        chosen = _choose(known, scores, np.array([features(form, task) for form in forms]), count)
+        known = np.array([features(entry.proposal.form) for entry in observed])
+        scores = np.maximum([entry.fit.score for entry in observed], self.space.score_floor)
+        chosen = _choose(known, scores, np.array([features(form) for form in forms]), count)
         return [self.space.propose(*candidates[forms[index]]) for index in chosen]
 
     def proposals(

@@ -38,7 +38,7 @@ class LatentBO(RandomTrees):
         for entry in history:
             point = np.array(entry.proposal.latent)
             if not point.size:
-                tree = self.space.grammar.to_tree(self.space.study.rule(entry.proposal.tree).expr)
+                tree = self.space.grammar.to_tree(self.space.parse(entry.proposal.tree))
                 if tree is None:  # a guess outside the grammar has no place in the latent space
                     continue
                 point = self.codec.encode(np.array([tree]))[0]

@@ -20,6 +20,7 @@ COLUMNS = (
     "origin",
     "seed",
     "note",
+    "method",
 )
 
 

@@ -1,47 +1,114 @@
-"""The distinct forms that a study may search."""
+"""The distinct forms that a study may search. Each goal subclasses this."""
 
+import math
 import random
-from collections.abc import Container
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Container, Sequence
 from decimal import Decimal
 from functools import cached_property
 
+import numpy as np
+
 from stepsmith import _limits
-from stepsmith._algorithm.canonical import UNDEFINED, canonical
-from stepsmith._algorithm.rules import Rule
+from stepsmith._errors import CannotModelError, StudyError
 from stepsmith._expressions.nodes import NUMBER, Expr, walk
 from stepsmith._expressions.printer import to_text
 from stepsmith._problems.study import Study
-from stepsmith._search.records import Proposal
+from stepsmith._search.records import History, Proposal
+from stepsmith._tuning.fit import Fit
 
 _TRIES = 3000
+_BUCKETS = 128
 
 
 def show_count(count: int) -> str:
     return f"{count:,}" if count < 10**15 else f"{Decimal(count):.2e}"
 
 
-class Space:
+class Space(ABC):
+    """A form is the text of a simplified tree. The methods down to `check_tuner` are a goal's to
+    override; the rest are the same for all."""
+
     def __init__(self, study: Study) -> None:
         self.study, self.settings = study, study.settings
         self.grammar = study.settings.tree_grammar
         self._forms: dict[Expr, str | None] = {}
 
-    def simplified(self, tree: Expr) -> Expr:
-        return canonical(tree, self.settings.task, sum(self.settings.bounds.constants) == 0)
+    @abstractmethod
+    def tune(self, form: str, threads: int = 1, teachers: Sequence[str] = ()) -> Fit:
+        """The form's best constants, with `seconds`. Only the study and these arguments, not
+        `threads`, may decide them. `Fit.rule` is None exactly if the score is infinite."""
 
-    def admits(self, expr: Expr) -> bool:
-        limits = self.settings.grammar
-        if expr.size > (limits.max_size or _limits.RULE_NODES):
-            return False
-        return not limits.vanish or Rule(expr, self.settings.task).vanishes_at_solutions()
+    @abstractmethod
+    def rescore(self, fit: Fit) -> float:
+        """The score of a stored fit, worked out anew from its constants and details."""
+
+    @property
+    @abstractmethod
+    def seconds_per_evaluation(self) -> float:
+        """A rough figure that reads no clock and calls no user's code, for job resources."""
+
+    def parse(self, text: str) -> Expr:
+        """A tree, a form or a guess, from its text."""
+        return self.grammar.read(text)
+
+    def simplified(self, tree: Expr) -> Expr:
+        """One expression for all the trees that mean the same."""
+        return tree
+
+    def admits(self, form: Expr) -> bool:
+        return form.size <= (self.settings.grammar.max_size or _limits.RULE_NODES)
+
+    def features(self, form: str) -> np.ndarray:
+        """A point for the Gaussian process, on which unlike forms lie about 2 apart."""
+        expr, bag = self.parse(form), np.zeros(_BUCKETS + 2)
+        for node in walk([expr]):
+            name = node.name or node.op
+            children = (f"{name} {i} {arg.name or arg.op}" for i, arg in enumerate(node.args))
+            for token in (name, *children):
+                code = zlib.crc32(token.encode())
+                bag[code % _BUCKETS] += 0.4 if code & 1 << 20 else -0.4
+        bag[-1] = 0.3 * math.log(expr.size)
+        return bag
+
+    @property
+    def score_floor(self) -> float:
+        """All scores up to this one tie."""
+        return -math.inf
+
+    @property
+    def searches_locally(self) -> bool:
+        """Whether `guided_bo` should stay near the guesses."""
+        return False
+
+    def classical(self) -> list[str]:
+        """The forms that the guess `classical` stands for."""
+        return []
+
+    def with_teachers(self, proposals: list[Proposal], history: History) -> list[Proposal]:
+        """The proposals, each with the earlier results that its tuning should start from."""
+        return proposals
+
+    def bound(self, start: Fit, cutoff: float, threads: int) -> Fit:
+        """`start` with a proved lower bound, raised no further than `cutoff`."""
+        raise CannotModelError("this goal proves no bounds on a form")
+
+    @property
+    def tunes_side_by_side(self) -> bool:
+        """Whether several threads may call `tune` at once."""
+        return True
+
+    def check_tuner(self) -> None:
+        """Raise StudyError, through `study.source.error`, if no form could be tuned."""
+        if self.settings.tuner.method != "fast":
+            raise self.study.source.error(["tuner", "method"], "this goal has only the fast tuner")
 
     def form(self, tree: Expr) -> str | None:
         """The tree's form, or None if the study rules it out."""
         form = self.simplified(tree)
         if form not in self._forms:
-            self._forms[form] = (
-                to_text(form) if form is not UNDEFINED and self.admits(form) else None
-            )
+            self._forms[form] = to_text(form) if self.admits(form) else None
         return self._forms[form]
 
     def propose(self, tree: Expr, origin: str) -> Proposal:
@@ -84,15 +151,18 @@ class Space:
     @cached_property
     def guesses(self) -> list[Proposal]:
         """Guesses are tried even where they lie outside the grammar or its limits."""
-        texts: list[str] = []
-        for guess in self.settings.search.guesses:
-            textbook = self.settings.task.classical_rules(self.grammar.operands).values()
-            texts += textbook if guess.lower() == "classical" else [guess]
-        proposals = [self.propose(self.study.rule(text).expr, "guess") for text in texts]
+        proposals = []
+        for index, guess in enumerate(self.settings.search.guesses):
+            try:
+                texts = self.classical() if guess.lower() == "classical" else [guess]
+                proposals += [self.propose(self.parse(text), "guess") for text in texts]
+            except StudyError as error:
+                raise self.study.source.error(["search", "guesses", index], error) from None
         return list({proposal.form: proposal for proposal in proposals}.values())
 
     def check(self) -> None:
-        search, error = self.settings.search, self.study.source.error
+        """Raise StudyError for a study that cannot be searched. A goal may add to this."""
+        search, error, guesses = self.settings.search, self.study.source.error, self.guesses
         if search.method == "exhaustive" and not self.is_enumerable:
             raise error(
                 ["search", "method"],
@@ -100,10 +170,10 @@ class Space:
                 f" takes {_limits.ENUMERATED_TREES:,} at most; use guided_bo or evolution, or a"
                 " smaller grammar",
             )
-        if search.method != "exhaustive" and len(self.guesses) > search.initial:
+        if search.method != "exhaustive" and len(guesses) > search.initial:
             raise error(
                 ["search", "initial"],
-                f"the initial design must have room for the {len(self.guesses)} guesses",
+                f"the initial design must have room for the {len(guesses)} guesses",
             )
-        if not self.guesses and self.draw(random.Random(0), ()) is None:
+        if not guesses and self.draw(random.Random(0), ()) is None:
             raise error(["grammar"], "no rule of this grammar meets `max_size` and `vanish`")

@@ -54,7 +54,7 @@ class TrustRegionBO(GuidedBO):
         """Without the forms that only add an idle term to a shorter one, and so crowd it out."""
         feasible = [entry for entry in history if entry.fit.rule]
         kept: list[Evaluation] = []
-        for entry in sorted(feasible, key=lambda e: self.space.study.rule(e.fit.form).expr.size):
+        for entry in sorted(feasible, key=lambda e: self.space.parse(e.fit.form).size):
             bar = entry.fit.score + _WORTHWHILE * abs(entry.fit.score)
             if sum(other.fit.score <= bar for other in kept) < _RIVALS:
                 kept.append(entry)
@@ -64,7 +64,7 @@ class TrustRegionBO(GuidedBO):
         """Whether a balanced form is still near the lead."""
         best = min(entry.fit.score for entry in history)
         return any(
-            is_balanced(self.space.study.rule(entry.fit.form).expr, self.space.settings.task)
+            is_balanced(self.space.parse(entry.fit.form), self.space.settings.task)
             for entry in history
             if entry.fit.score <= best + _NEAR_THE_LEAD * abs(best)
         )

@@ -3,11 +3,17 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    SerializeAsAny,
+    model_validator,
+)
 
 from stepsmith import _limits
 from stepsmith._algorithm.tasks import MINIMIZE, TASKS, Task, task_named
-from stepsmith._errors import quote, suggest
 from stepsmith._expressions.operators import GRAMMAR_OPERATORS
 from stepsmith._expressions.trees import Grammar
 from stepsmith._settings.fields import (
@@ -25,6 +31,7 @@ from stepsmith._settings.fields import (
     one_of,
     refuse,
 )
+from stepsmith._settings.goals import DEFAULT_KIND, Goal, read_goal
 from stepsmith._settings.problems import ProblemSettings
 
 SEARCH_METHODS = ("guided_bo", "latent_bo", "exhaustive", "evolution", "random")
@@ -168,6 +175,7 @@ class Defaults(Section):
     first_step: Positive = 1e-3
     timeout: Positive = 30.0
     environment: str | None = None
+    max_job_minutes: Count = 1440
     bounds: Bounds = Field(default_factory=Bounds)
     instances: Instances = Field(default_factory=Instances)
     grammar: GrammarSettings = Field(default_factory=GrammarSettings)
@@ -184,19 +192,20 @@ class Config(Defaults):
     results: str = "results"
 
 
-class Settings(Defaults):
+class Given(Defaults):
+    """A study as it is written, before its goal has filled it in and checked it."""
+
+    goal: Annotated[SerializeAsAny[Goal], BeforeValidator(read_goal)] = Field(
+        default_factory=lambda: read_goal(DEFAULT_KIND)
+    )
     task: TaskName = Field(default_factory=lambda: MINIMIZE)
     problems: Annotated[list[ProblemSettings], Field(min_length=1)]
 
+
+class Settings(Given):
     @model_validator(mode="after")
     def _check(self) -> Self:
-        allowed = self.task.operands
-        for operand in self.grammar.operands or ():
-            if operand not in allowed:
-                raise refuse(
-                    "grammar.operands",
-                    f"no operand {quote(operand)} in task {self.task}; {suggest(operand, allowed)}",
-                )
+        self.goal.check(self)
         if self.measure == "objective" and not self.task.has_objective:
             raise refuse("metric", f"a {self.task} problem has no objective; use residual_l2")
         if self.measure == "objective" and self.aggregate == "geometric_mean":
@@ -221,13 +230,7 @@ class Settings(Defaults):
 
     @property
     def tree_grammar(self) -> Grammar:
-        """In a fixed order, so that the order in the file changes no result."""
-        chosen = self.grammar.operands or self.task.default_operands
-        return Grammar(
-            self.grammar.depth,
-            tuple(op for op in GRAMMAR_OPERATORS if op in self.grammar.operators),
-            tuple(name for name in self.task.operands if name in chosen),
-        )
+        return self.goal.grammar(self)
 
 
 def overlay(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:

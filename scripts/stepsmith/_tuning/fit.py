@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from stepsmith._algorithm.rules import Rule
@@ -27,6 +27,8 @@ class Fit:
             one), `infeasible` (proved) or `none_found` (try wider bounds or more samples).
         seconds: how long tuning took.
         note: why tuning fell short, if it did.
+        method: the way that the tuner took.
+        details: what else a kernel or a solver needs to be rebuilt, in JSON's types.
     """
 
     form: str
@@ -37,6 +39,8 @@ class Fit:
     status: str = "none_found"
     seconds: float = 0.0
     note: str = ""
+    method: str = ""
+    details: Mapping[str, Any] = field(default_factory=dict, hash=False, repr=False)
 
 
 def to_record(fit: Fit) -> dict[str, Any]:
@@ -45,7 +49,7 @@ def to_record(fit: Fit) -> dict[str, Any]:
 
 def from_record(record: Mapping[str, Any]) -> Fit:
     """JSON has null for every infinity; the status tells which one it was."""
-    values = {field.name: record[field.name] for field in fields(Fit)}
+    values = {key.name: record[key.name] for key in fields(Fit) if key.name in record}
     values["constants"] = tuple(values["constants"])
     if values["score"] is None:
         values["score"] = math.inf

@@ -4,10 +4,9 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from stepsmith._goals.stages import space_of
 from stepsmith._problems.study import Study, read_study
 from stepsmith._scoring.scores import check_user_code
-from stepsmith._search.space import Space
-from stepsmith._tuning.tuners import check_tuner
 
 
 def checked_study(path: str | os.PathLike[str], defaults: Mapping[str, Any] | None = None) -> Study:
@@ -17,7 +16,8 @@ def checked_study(path: str | os.PathLike[str], defaults: Mapping[str, Any] | No
         raise study.source.error(
             ["environment"], f"there is no file {study.path.parent / environment}"
         )
-    check_tuner(study)
-    Space(study).check()
     check_user_code(study)
+    space = space_of(study)
+    space.check_tuner()
+    space.check()
     return study

@@ -5,9 +5,12 @@ from pathlib import Path
 
 from stepsmith._errors import StudyError
 from stepsmith._files.stored import file_digest, read_arrays, read_json, write_json
+from stepsmith._goals.stages import space_of
 from stepsmith._latent.codec import Codec
 from stepsmith._problems.study import Study
+from stepsmith._search.journal import Trail
 from stepsmith._search.records import Evaluation
+from stepsmith._search.space import Space
 from stepsmith._settings.schema import Settings
 from stepsmith._workflow.job import Job
 
@@ -18,6 +21,14 @@ def job_study(job: Job) -> Study:
     if [file_digest(path) for path in study.files] != job.params["files"]:
         raise StudyError(f"{study.path}: a file that it uses changed during the run; run again")
     return study
+
+
+def job_space(job: Job) -> Space:
+    return space_of(job_study(job))
+
+
+def job_trail(job: Job) -> Trail:
+    return Trail(Path(job.params["trail"], f"seed_{job.params['seed']}"))
 
 
 def job_codec(job: Job, settings: Settings) -> Codec | None:

@@ -14,12 +14,15 @@ from typing import Any
 
 from stepsmith._errors import StudyError
 from stepsmith._files.stored import digest, file_digest
-from stepsmith._imports import LIBRARY, library_digest
+from stepsmith._goals.stages import space_of
+from stepsmith._imports import library_digest
 from stepsmith._problems.study import Study
+from stepsmith._settings.goals import DEFAULT_KIND, GOALS
 from stepsmith._workflow.resources import Estimate
 
 SHARED = "_shared"
 _SCORING = (
+    "goal",
     "task",
     "problems",
     "steps",
@@ -39,6 +42,27 @@ _SEARCH_SCRIPTS = (
     "certify_forms",
 )
 
+# The goal's modules that a job loads by name, beside its definition.
+_GOAL_STAGES = {
+    "search": ("searching",),
+    "baselines": ("searching", "judging"),
+    "judgement": ("searching", "judging"),
+    "results": ("publishing",),
+    "plots": ("plotting",),
+    "report": ("publishing",),
+}
+# Journals and trails outlive the code. Format version 1 named their folders after digests of its
+# code, so those digests stay in every name, as constants.
+_JOURNAL_SALT = "78ad8f2b88f6af7d"
+_TREES_SALT, _VAE_SALT = "9079173e8ae1ff18", "b05f1d52f3656d37"
+_TRAIL_SALT = (
+    "f1b8ebf6e7449699",
+    "e55bb88533b83c55",
+    "f207964a40bad8d3",
+    "1d5d6b5541f77ab2",
+    "abf95ac1591a1118",
+)
+
 _code = cache(library_digest)
 
 
@@ -55,11 +79,7 @@ class VaePlan:
         self, study: Study, results: str, scripts: Path, latent: int | None = None
     ) -> None:
         grammar, vae = study.settings.tree_grammar, study.settings.vae
-        shape = {
-            "depth": grammar.depth,
-            "operators": grammar.operators,
-            "operands": grammar.operands,
-        }
+        shape = grammar.shape
         self.nodes = grammar.nodes
         self.tree_params = _sorted({"grammar": shape, "count": vae.trees, "seed": vae.seed})
         self.params = _sorted(
@@ -67,22 +87,30 @@ class VaePlan:
         )
         self.tree_key = digest(self.tree_params, _code(scripts / "sample_trees.py"))
         self.key = digest(self.params, self.tree_key, _code(scripts / "train_vae.py"))
+        self.meaning = digest(self.params, digest(self.tree_params, _TREES_SALT), _VAE_SALT)
         shared = Path(results, SHARED).as_posix()
         self.trees = f"{shared}/trees/{self.tree_key}.npz"
         self.weights = f"{shared}/vae/{self.key}.npz"
         self.report = f"{shared}/vae/{self.key}.json"
         self.megabytes = 1500 + vae.trees * grammar.nodes * len(grammar.symbols) // 20_000
         self.minutes = 10 + (vae.iterations or 1500) * grammar.nodes // 2000
+        self.most_minutes = study.settings.max_job_minutes
 
 
 class StudyPlan:
     def __init__(self, study: Study, results: str, scripts: Path) -> None:
-        self.study, self.search, self.estimate = study, study.settings.search, Estimate(study)
+        self.study, self.search, self.estimate = (
+            study,
+            study.settings.search,
+            Estimate(space_of(study)),
+        )
+        self.most_minutes = study.settings.max_job_minutes
         self.folder, self._scripts = Path(results, study.name).as_posix(), scripts
         self.vae = VaePlan(study, results, scripts) if self.search.uses_vae else None
         self._settings = study.settings.model_dump(mode="json", exclude_none=True)
-        grammar = study.settings.tree_grammar
-        self._settings["grammar"] |= {"operators": grammar.operators, "operands": grammar.operands}
+        self._goal, grammar = study.settings.goal, study.settings.tree_grammar
+        if "grammar" not in self._goal.ignores:
+            self._settings["grammar"] |= grammar.shape
         self._files = [file_digest(path) for path in study.files]
 
     @property
@@ -94,6 +122,8 @@ class StudyPlan:
         whole = {
             name: self._settings[name] for name in (*_SCORING, *sections) if name in self._settings
         }
+        if self._goal.kind == DEFAULT_KIND:  # format version 1 knew no other
+            del whole["goal"]
         parts = {
             name: {k: v for k, v in self._settings[name].items() if k in wanted}
             for name, wanted in keys.items()
@@ -114,14 +144,22 @@ class StudyPlan:
             "judgement": self._slice("tuner", "grammar", search=("method",)),
         }
 
+    def _name(self, stage: str, code: Iterable[str], *upstream: Any) -> str:
+        environment = self.environment and file_digest(Path(self.environment))
+        return digest(self._slices.get(stage), self._files, environment, code, upstream)
+
     @cached_property
     def keys(self) -> dict[str, str]:
         def key(stage: str, scripts: Iterable[str], *upstream: Any) -> str:
             code = [_code(self._scripts / f"{script}.py") for script in scripts]
-            environment = self.environment and file_digest(Path(self.environment))
-            return digest(self._slices.get(stage), self._files, environment, code, upstream)
+            modules = ("definition", *_GOAL_STAGES.get(stage, ()))
+            code += [_code(GOALS / self._goal.kind / f"{module}.py") for module in modules]
+            return self._name(stage, code, *upstream)
 
-        keys = {"journal": key("journal", [], _code(LIBRARY / "_tuning" / "tuners.py"))}
+        keys = {"journal": self._name("journal", [], _JOURNAL_SALT)}
+        own = self.study.settings.tree_grammar
+        trail = [self.vae and self.vae.meaning, *[own.shape] * bool(own.own_arities)]
+        keys["trail"] = self._name("search", _TRAIL_SALT, *trail)
         keys["search"] = key("search", _SEARCH_SCRIPTS, self.vae and self.vae.key)
         keys["baselines"] = key("baselines", ["tune_baselines"])
         keys["minlp"] = key("minlp", ["solve_minlp"])
@@ -141,23 +179,27 @@ class StudyPlan:
         )
         return keys
 
+    @property
+    def journal(self) -> str:
+        return f"{self.folder}/work/journal/{self.keys['journal']}"
+
     def params(self, stage: str, key: str, **more: Any) -> dict[str, Any]:
         if key != self.keys[stage]:  # a cluster job reads the study again when it starts
             raise StudyError(
                 f"{self.study.path}: the study or the code changed during the run; run again"
             )
-        journal = f"{self.folder}/work/journal/{self.keys['journal']}"
+        kept = {"journal": self.journal, "trail": f"{self.folder}/work/search/{self.keys['trail']}"}
         settings = {
             "path": str(self.study.path),
             "files": self._files,
             "settings": self._slices[stage],
         }
-        return _sorted(settings | ({"journal": journal} if stage == "search" else {}) | more)
+        return _sorted(settings | (kept if stage == "search" else {}) | more)
 
     def final_params(self, part: str) -> dict[str, Any]:
         """For the files that users read, whose paths hold no digest."""
         slices = {
-            "results": self._slice(),
+            "results": self._slices["judgement"],
             "plots": self._slice("grammar", "plots"),
             "report": self._settings,
         }
@@ -214,7 +256,8 @@ class StudyPlan:
         ) / int(shards)
 
     def minlp_results(self) -> list[str]:
-        return [self.working("minlp", solver) for solver in self.study.settings.minlp.solvers]
+        solvers = () if "minlp" in self._goal.ignores else self.study.settings.minlp.solvers
+        return [self.working("minlp", solver) for solver in solvers]
 
     def targets(self) -> list[str]:
         names = ("best_rule.json", "history.csv", "baselines.csv", "plots", "report.html")

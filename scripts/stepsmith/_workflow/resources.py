@@ -3,18 +3,16 @@
 import math
 from functools import cached_property
 
-from stepsmith._problems.study import Study
-from stepsmith._scoring.cost import sample_budget, seconds_per_score
+from stepsmith._search.space import Space
 from stepsmith._settings.problems import SPLITS
 
 _PROPOSAL_SECONDS = {"latent_bo": 0.15, "guided_bo": 0.2}
 
 
 class Estimate:
-    def __init__(self, study: Study) -> None:
-        self.study, self.settings = study, study.settings
-        self.grammar = study.settings.tree_grammar
-        self._typical_size = min(self.grammar.nodes, 15)
+    def __init__(self, space: Space) -> None:
+        self.space, self.study = space, space.study
+        self.settings, self.grammar = space.settings, space.grammar
 
     @cached_property
     def evaluations(self) -> int:
@@ -29,9 +27,7 @@ class Estimate:
     @cached_property
     def seconds_per_evaluation(self) -> float:
         tuner = self.settings.tuner
-        fast = sample_budget(self.study, self._typical_size, 2) * seconds_per_score(
-            self.study, self._typical_size
-        )
+        fast = self.space.seconds_per_evaluation
         return min(fast, tuner.time_limit) if tuner.method == "fast" else tuner.time_limit
 
     @property

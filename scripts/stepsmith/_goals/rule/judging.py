@@ -3,12 +3,15 @@
 import math
 import statistics
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from stepsmith._algorithm.tasks import FEWEST_STEPS, GRADIENT_DESCENT
-from stepsmith._judging import diagnostics
+from stepsmith._goals.rule import diagnostics
+from stepsmith._goals.rule.baselines import tune_baselines
+from stepsmith._goals.rule.selection import Choice, choose, with_retuned_guesses
 from stepsmith._judging.holdout import (
     attempt,
     charged,
@@ -16,55 +19,71 @@ from stepsmith._judging.holdout import (
     ratio_with_interval,
     rule_values,
 )
-from stepsmith._judging.references import REFERENCES, reference_value
-from stepsmith._judging.selection import choose, with_retuned_guesses
+from stepsmith._judging.judge import Judge, Record
+from stepsmith._judging.references import reference_value, references
+from stepsmith._parallel import one_blas_thread
 from stepsmith._problems.study import Study
 from stepsmith._scoring.simulation import aggregate
-from stepsmith._search.records import Evaluation, History, history_rows
-from stepsmith._tuning.fit import Fit, allowed_gap, to_record
+from stepsmith._search.records import History
+from stepsmith._tuning.fit import Fit, allowed_gap, from_record, to_record
 
 DISCOVERED = "discovered rule"
 _TRACED_RUNS, _LOCAL_RUNS, _LONG_RUNS = 8, 3, 32
 
 
-def judge(
-    study: Study, histories: Mapping[int, History], baselines: Mapping[str, Fit]
-) -> dict[str, Any]:
-    everything = [entry for history in histories.values() for entry in history]
-    choice = choose(study, with_retuned_guesses(study, everything, baselines.values()))
-    split = "test" if study.runs("test") else "tune"
-    fits = {DISCOVERED: choice.best, **baselines}
-    methods, values = _methods(study, fits, split)
-    leaders = sorted((entry.fit for entry in everything), key=lambda fit: fit.score)[:3]
-    record = {
-        "best": to_record(choice.best),
-        "split": split,
-        "runs": {name: len(study.runs(name)) for name in ("tune", "select", "test")},
-        "norm": diagnostics.norm_name(study.settings),
-        "constant_bounds": study.settings.bounds.constants,
-        "methods": methods,
-        "comparison": _comparison(study, fits, values, split),
-        "sizes": [
-            {"size": size, "select_score": choice.selection_scores.get(fit.form), **to_record(fit)}
-            for size, fit in choice.by_size.items()
-        ],
-        "seeds": [
-            {"seed": seed, "score": min(entry.fit.score for entry in history)}
-            for seed, history in histories.items()
-        ],
-        "proof": proof(study, everything) if study.settings.seeks_proof else None,
-        "forms_on_a_bound": [fit.form for fit in leaders if _ends_on_a_bound(study, fit)],
-        "history": [
-            row for seed, history in histories.items() for row in history_rows(history, seed)
-        ],
-        "latent": _latent_inputs(study, everything),
-    }
-    rival = record["comparison"]["baseline"] if isinstance(record["comparison"], dict) else None
-    shown = dict.fromkeys([DISCOVERED, rival or DISCOVERED, GRADIENT_DESCENT, FEWEST_STEPS])
-    rules = {name: rule for name in shown if name in fits and (rule := fits[name].rule)}
-    return record | _behaviour(
-        study, rules, [name for name in (DISCOVERED, rival) if name in rules], split
-    )
+class RuleJudge(Judge):
+    def tune_opponents(self) -> Record:
+        fits = tune_baselines(self.study, self.threads)
+        return {"fits": {name: to_record(fit) for name, fit in fits.items()}}
+
+    @cached_property
+    def _baselines(self) -> dict[str, Fit]:
+        return {name: from_record(fit) for name, fit in self.opponents["fits"].items()}
+
+    @cached_property
+    def _choice(self) -> Choice:
+        with one_blas_thread():
+            history = with_retuned_guesses(self.study, self.history, lambda: self._baselines)
+            return choose(self.study, history)
+
+    @cached_property
+    def best(self) -> Fit:
+        return self._choice.best
+
+    @property
+    def is_proved(self) -> bool:
+        return self.study.settings.seeks_proof and proof(self.study, self.history)["proved"]
+
+    def weigh(self) -> Record:
+        study, choice = self.study, self._choice
+        split = "test" if study.runs("test") else "tune"
+        fits = {DISCOVERED: choice.best, **self._baselines}
+        methods, values = _methods(study, fits, split)
+        leaders = sorted((entry.fit for entry in self.history), key=lambda fit: fit.score)[:3]
+        tuned = [name for name, fit in self._baselines.items() if fit.rule]
+        comparison = _comparison(study, fits, values, tuned, split)
+        stock = [name for name in values if name not in fits and np.isfinite(values[name]).all()]
+        rival = comparison["baseline"] if comparison else None
+        shown = dict.fromkeys([DISCOVERED, rival or DISCOVERED, GRADIENT_DESCENT, FEWEST_STEPS])
+        rules = {name: rule for name in shown if name in fits and (rule := fits[name].rule)}
+        compared = [name for name in (DISCOVERED, rival) if name in rules]
+        return {
+            "best": to_record(choice.best),
+            "split": split,
+            "runs": {name: len(study.runs(name)) for name in ("tune", "select", "test")},
+            "norm": diagnostics.norm_name(study.settings),
+            "constant_bounds": study.settings.bounds.constants,
+            "methods": methods,
+            "comparison": comparison,
+            "stock_comparison": _comparison(study, fits, values, stock, split),
+            "sizes": [
+                {"size": size, "select_score": choice.selection_scores.get(fit.form)}
+                | to_record(fit)
+                for size, fit in choice.by_size
+            ],
+            "proof": proof(study, self.history) if study.settings.seeks_proof else None,
+            "forms_on_a_bound": [fit.form for fit in leaders if _ends_on_a_bound(study, fit)],
+        } | _behaviour(study, rules, compared, split)
 
 
 def _ends_on_a_bound(study: Study, fit: Fit) -> bool:
@@ -77,8 +96,8 @@ def _methods(
 ) -> tuple[list[dict[str, Any]], dict[str, np.ndarray]]:
     settings = study.settings
     values = {name: rule_values(study, fit.rule, split) for name, fit in fits.items()}
-    if settings.task.has_objective and settings.measure not in ("python", "wall_time"):
-        for name in REFERENCES:
+    if settings.measure not in ("python", "wall_time"):
+        for name in references(study):
             runs = range(len(study.runs(split)))
             values[name] = np.array(
                 [attempt(reference_value, study, split, i, name, otherwise=math.inf) for i in runs]
@@ -97,7 +116,7 @@ def _methods(
                 "score": fit.score if fit else score if split == "tune" else None,
                 "test_score": score if split == "test" else None,
                 "divergent_share": None if score is None else float(1 - np.isfinite(own).mean()),
-                "note": fit.note if fit else "SciPy, at its best point within equal gradient calls",
+                "note": fit.note if fit else "SciPy, at its best point within as many calls",
                 "values": fair[name] if score is not None else [],
             }
         )
@@ -105,21 +124,26 @@ def _methods(
 
 
 def _comparison(
-    study: Study, fits: Mapping[str, Fit], values: Mapping[str, np.ndarray], split: str
+    study: Study,
+    fits: Mapping[str, Fit],
+    values: Mapping[str, np.ndarray],
+    rivals: list[str],
+    split: str,
 ) -> dict[str, Any] | None:
-    """Against the baseline that does best on these same instances, which is the hardest to beat."""
-    rivals = [name for name, fit in fits.items() if name != DISCOVERED and fit.rule]
+    """Against the rival that does best on these same instances, which is the hardest to beat."""
     if not rivals or not fits[DISCOVERED].rule or not np.isfinite(values[DISCOVERED]).all():
         return None
     positive = dict(zip(values, comparable(study, np.array(list(values.values()))), strict=True))
     rival = min(rivals, key=lambda name: float(aggregate(positive[name], study.settings)))
     ratio, low, high = ratio_with_interval(study, positive[rival], positive[DISCOVERED], split)
-    tuned = [fits[name].score for name in (rival, DISCOVERED)]
+    tuned = [fits[name].score if name in fits else -math.inf for name in (rival, DISCOVERED)]
     has_ratio = study.settings.measure != "objective" and min(tuned) >= 0
     floored = np.maximum(tuned, study.settings.tolerance)
     return {
         "baseline": rival,
         "ratio": ratio,
+        "score": float(aggregate(values[DISCOVERED], study.settings)),
+        "baseline_score": float(aggregate(values[rival], study.settings)),
         "low": low,
         "high": high,
         "tune_ratio": floored[0] / floored[1] if has_ratio else None,
@@ -148,11 +172,17 @@ def _behaviour(
         for i in spread(_LOCAL_RUNS)
         if texts and (found := attempt(diagnostics.near_solution, study, texts, split, i))
     ]
+    headings = [
+        found
+        for i in spread(_TRACED_RUNS)
+        if texts and (found := attempt(diagnostics.destinations, study, texts, split, i))
+    ]
     behaviour = []
     for position, name in enumerate(compared):
         norms = [traced(name, i) for i in spread(_LONG_RUNS)]
         ends = [(run[study.settings.steps], run[-1]) for run in norms if len(run) > steps]
         rates = [rate for found in local if not math.isnan(rate := found[position]["rate"])]
+        own = [found[position] for found in headings]
         behaviour.append(
             {
                 "method": name,
@@ -162,6 +192,9 @@ def _behaviour(
                 "fixed_points": study.rule(rules[name]).vanishes_at_solutions(),
                 "step_at_solution": max((found[position]["step"] for found in local), default=None),
                 "local_rate": min(statistics.median(rates), 1e9) if rates else None,
+                "error": statistics.median(run["error"] for run in own) if own else None,
+                "other_root_share": sum(run["elsewhere"] for run in own) / max(1, len(own)),
+                "fleeing_share": sum(run["flees"] for run in own) / max(1, len(own)),
             }
         )
     return {"traces": traces, "behaviour": behaviour}
@@ -185,13 +218,4 @@ def proof(study: Study, history: History) -> dict[str, Any]:
     }
 
 
-def _latent_inputs(study: Study, history: list[Evaluation]) -> list[dict[str, Any]]:
-    """Where each evaluation lies: a latent point if it has one, else a tree to encode."""
-    grammar, places = study.settings.tree_grammar, []
-    for entry in history if study.settings.search.uses_vae else ():
-        tree = (
-            grammar.to_tree(study.rule(entry.proposal.tree).expr) if entry.proposal.tree else None
-        )
-        if tree or entry.proposal.latent:
-            places.append({"point": entry.proposal.latent, "tree": tree, "score": entry.fit.score})
-    return places
+JUDGE = RuleJudge

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stepsmith._algorithm.rules import Rule
-from stepsmith._judging.references import solve
+from stepsmith._judging.trusted import field_at, is_root, largest, solve
 from stepsmith._problems.family import Run
 from stepsmith._problems.study import Study
 from stepsmith._scoring.sandbox import watchdog
@@ -17,6 +17,7 @@ from stepsmith._settings.schema import NORMS, Settings
 
 LONG_RUN = 10  # times the tuning horizon
 _LOCAL_STEPS = 200
+_APART = 1e-2  # two solutions differ by this share of their size and of the way to them
 
 
 def norm_name(settings: Settings) -> str:
@@ -48,6 +49,40 @@ def trace(study: Study, text: str, split: str, index: int) -> list[float]:
         )
 
 
+def destinations(study: Study, texts: list[str], split: str, index: int) -> list[dict[str, Any]]:
+    """For each rule: how far it ends from the trusted solution, and where it is heading."""
+    import_user_code(study)
+    run, settings = study.runs(split)[index], study.settings
+    with watchdog(LONG_RUN * settings.timeout), np.errstate(all="ignore"):
+        solution = solve(run, settings.task)
+        if solution is None:
+            return []
+        return [_destination(settings, study.rule(text), run, solution) for text in texts]
+
+
+def _destination(settings: Settings, rule: Rule, run: Run, solution: np.ndarray) -> dict[str, Any]:
+    steps = iterates(
+        Stepper(rule, (), settings),
+        run.instance,
+        run.start,
+        needed_signals(rule, settings),
+        settings.bounds.x,
+    )
+    path = [x.copy() for x, _ in itertools.islice(steps, LONG_RUN * settings.steps + 1)]
+    if len(path) <= settings.steps:
+        return {"error": math.inf, "elsewhere": False, "flees": False}
+    end, last = path[settings.steps], path[-1]
+    first_error, error, last_error = (largest(x - solution) for x in (run.start, end, last))
+    settles = is_root(run, last)
+    gains = largest(field_at(run, end)) < largest(field_at(run, run.start))
+    # Were there a root ahead, the residual would rise again beyond it.
+    ahead = [largest(field_at(run, last + reach * (last - run.start))) for reach in (0, 1, 10)]
+    fades = ahead == sorted(ahead, reverse=True) and (not settles or not any(ahead))
+    flees = gains and fades and first_error < error <= last_error
+    apart = last_error > _APART * (first_error + largest(solution))
+    return {"error": error, "elsewhere": settles and apart and not flees, "flees": flees}
+
+
 def near_solution(
     study: Study, texts: list[str], split: str, index: int
 ) -> list[dict[str, Any]] | None:
@@ -59,11 +94,8 @@ def near_solution(
         if solution is None:
             return None
         residual = field_norm(run.instance.signals(solution, ("g",))["g"], norm_name(settings))
-        offset = (
-            np.random.RandomState(0).normal(size=solution.size)
-            * 1e-3
-            * (np.abs(solution).max() or 1.0)
-        )
+        scale = max(largest(solution), 0.1 * largest(run.start)) or 1.0
+        offset = np.random.RandomState(0).normal(size=solution.size) * 1e-3 * scale
         results = []
         for rule in map(study.rule, texts):
             step = Stepper(rule, (), settings).step(

@@ -1,19 +1,12 @@
 """A study's result in words. Bad news comes first."""
 
-import statistics
-from collections.abc import Mapping, Sequence
-from typing import Any
-
 from stepsmith._algorithm.rules import Rule
-from stepsmith._algorithm.tasks import FEWEST_STEPS, GRADIENT_DESCENT, Task
+from stepsmith._algorithm.tasks import FEWEST_STEPS, Task
 from stepsmith._expressions.printer import to_text
+from stepsmith._reporting.report import Record, figure
 
-Record = Mapping[str, Any]
 _SAME = 1e-6
-
-
-def figure(value: float | None) -> str:
-    return "-" if value is None else f"{value:.6g}"
+_FLEEING = 0.25  # on this share of the runs, the gain is no gain
 
 
 def short_rule(text: str | None, task: Task) -> str:
@@ -30,7 +23,7 @@ def verdict(judgement: Record) -> tuple[str, list[str]]:
     if comparison is None:
         return "tie", [
             "There is no comparison: no baseline, or no run, gave a finite score.",
-            *_warnings(judgement),
+            *warnings(judgement),
         ]
     rival, ratio, low, high = (comparison[key] for key in ("baseline", "ratio", "low", "high"))
     held_out = judgement["split"] == "test"
@@ -61,10 +54,42 @@ def verdict(judgement: Record) -> tuple[str, list[str]]:
         )
     if not held_out:
         sentences.append("No instances were held out, so nothing is known about unseen problems.")
-    return outcome, sentences + _warnings(judgement)
+    sentences.append(_absolute(judgement))
+    if flees(judgement) and outcome == "win":
+        outcome, sentences[0] = "tie", f"The rule's lead over tuned {rival} is void ({numbers})."
+    return outcome, sentences + stock_sentences(judgement) + warnings(judgement)
 
 
-def _warnings(judgement: Record) -> list[str]:
+def flees(judgement: Record) -> bool:
+    return any(own["fleeing_share"] >= _FLEEING for own in judgement["behaviour"][:1])
+
+
+def _absolute(judgement: Record) -> str:
+    comparison, error = judgement["comparison"], judgement["behaviour"][0]["error"]
+    scores = f"{figure(comparison['score'], 3)}, against {figure(comparison['baseline_score'], 3)}"
+    distance = f"; its median error in x is {figure(error, 2)}" if error is not None else ""
+    return f"It scores {scores}{distance}."
+
+
+def stock_wins(judgement: Record) -> bool:
+    stock = judgement["stock_comparison"]
+    return bool(stock) and stock["ratio"] < 1 - _SAME
+
+
+def stock_sentences(judgement: Record) -> list[str]:
+    if not stock_wins(judgement):
+        return []
+    stock = judgement["stock_comparison"]
+    return [
+        f"With as many calls, SciPy's {stock['baseline']} does better: it scores"
+        f" {figure(stock['baseline_score'], 3)}. To reach a tolerance in fewer calls, use"
+        " `goal: {kind: solver}`."
+    ]
+
+
+def warnings(judgement: Record) -> list[str]:
+    if not judgement["behaviour"]:
+        return []
     own, behaviour, warnings = judgement["methods"][0], judgement["behaviour"][0], []
     absent = [
         m["method"]
@@ -78,6 +103,16 @@ def _warnings(judgement: Record) -> list[str]:
     for form in judgement["forms_on_a_bound"][:1]:
         warnings.append(
             f"A constant of {form} ended on its bound; wider `bounds.constants` may do better."
+        )
+    if share := behaviour["fleeing_share"]:
+        warnings.append(
+            f"On {share:.0%} of the sampled runs it gains only by fleeing from the solution, to"
+            " where the residual fades."
+        )
+    if share := behaviour["other_root_share"]:
+        warnings.append(
+            f"On {share:.0%} of the sampled runs it heads for another root than a trusted solver"
+            " finds from the same start."
         )
     if own["divergent_share"]:
         warnings.append(f"It diverges on {own['divergent_share']:.1%} of the held-out runs.")
@@ -128,39 +163,3 @@ def proof_sentences(judgement: Record) -> list[str]:
             " instances."
         ]
     return [f"The rule is proved best in the whole grammar: {bound}."]
-
-
-def seed_sentences(judgement: Record) -> list[str]:
-    seeds = judgement["seeds"]
-    scores = [entry["score"] for entry in seeds if entry["score"] is not None]
-    if len(seeds) < 2 or not scores:
-        return []
-    failed = f"; {len(seeds) - len(scores)} found nothing feasible" * (len(scores) < len(seeds))
-    spread = (
-        f"best {figure(min(scores))}, median {figure(statistics.median(scores))}, worst"
-        f" {figure(max(scores))}"
-    )
-    return [f"Scores over {len(seeds)} seeds: {spread}{failed}."]
-
-
-def summary_text(name: str, task: Task, judgement: Record, minlp: Sequence[Record]) -> str:
-    lines = [*verdict(judgement)[1]]
-    if judgement["best"]["rule"]:
-        lines.append(f"Rule: x <- x + ({short_rule(judgement['best']['rule'], task)})")
-    shown = {GRADIENT_DESCENT, (judgement["comparison"] or {}).get("baseline")}
-    for method in judgement["methods"]:
-        if method["rule"] and (method["kind"] == "discovered" or method["method"] in shown):
-            held_out = f", held out {figure(method['test_score'])}" * (judgement["split"] == "test")
-            lines.append(f"Score of {method['method']}: {figure(method['score'])}{held_out}")
-    for result in minlp:
-        outcome = (
-            figure(result["score"])
-            if result["rule"]
-            else result["note"] or "found no feasible rule"
-        )
-        lines.append(f"MINLP, {result['solver']}: {outcome} ({result['status']})")
-    lines += proof_sentences(judgement) + seed_sentences(judgement)
-    notes = [row["note"] for row in judgement["history"] if row["note"]]
-    if notes:
-        lines.append(f"{len(notes)} evaluation(s) have a note in history.csv, such as: {notes[0]}")
-    return f"{name}\n" + "".join(f"  {line}\n" for line in lines)

@@ -1,7 +1,7 @@
 """Choosing the rule to report. The test instances play no part."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,16 +19,20 @@ _LEADERS, _TIE = 12, 1e-3
 @dataclass(frozen=True)
 class Choice:
     best: Fit
-    by_size: dict[int, Fit]  # each size whose best rule beats every shorter one
+    by_size: list[tuple[int, Fit]]  # the chosen rule, and each that beats every shorter one
     selection_scores: dict[str, float]  # by form; empty with no instances to select on
 
 
-def with_retuned_guesses(study: Study, history: History, baselines: Iterable[Fit]) -> History:
+def with_retuned_guesses(
+    study: Study, history: History, baselines: Callable[[], Mapping[str, Fit]]
+) -> History:
     """A guess that is also a baseline takes the baseline's constants, if those had more samples."""
-    if not is_starved(study):
+    if not is_starved(study) or not study.settings.search.guesses:
         return history
     low, high = study.settings.bounds.constants
-    allowed = [fit for fit in baselines if all(low <= value <= high for value in fit.constants)]
+    allowed = [
+        fit for fit in baselines().values() if all(low <= value <= high for value in fit.constants)
+    ]
 
     def retuned(entry: Evaluation) -> Evaluation:
         fits = [entry.fit, *(fit for fit in allowed if fit.form == entry.fit.form)]
@@ -45,7 +49,7 @@ def choose(study: Study, history: History) -> Choice:
         nothing = (
             Fit(form="", status="infeasible", lower_bound=math.inf) if proved else Fit(form="")
         )
-        return Choice(nothing, {}, {})
+        return Choice(nothing, [], {})
     sizes = {form: study.rule(form).expr.size for form in fits}
     floor = settings.score_floor
     scores = {form: max(fit.score, floor) for form, fit in fits.items()}
@@ -54,7 +58,7 @@ def choose(study: Study, history: History) -> Choice:
         if all(scores[form] < scores[fit.form] for fit in by_size.values()):
             by_size[sizes[form]] = fits[form]
     if not study.runs("select"):
-        return Choice(by_size[max(by_size)], by_size, {})
+        return Choice(by_size[max(by_size)], list(by_size.items()), {})
 
     guesses = [
         entry.fit.form for entry in history if entry.proposal.origin == "guess" and entry.fit.rule
@@ -72,4 +76,6 @@ def choose(study: Study, history: History) -> Choice:
     winner = min(
         finalists, key=lambda form: (max(selection[form], tie), divergent[form], sizes[form])
     )
-    return Choice(fits[winner], by_size, selection)
+    listed = dict.fromkeys([*(fit.form for fit in by_size.values()), winner])
+    table = [(sizes[form], fits[form]) for form in sorted(listed, key=sizes.__getitem__)]
+    return Choice(fits[winner], table, selection)

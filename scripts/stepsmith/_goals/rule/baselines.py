@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from stepsmith._algorithm.tasks import FEWEST_STEPS
+from stepsmith._goals.rule.searching import RuleSpace
 from stepsmith._parallel import map_in_threads
 from stepsmith._problems.study import Study
 from stepsmith._scoring.cost import is_starved, sample_budget
-from stepsmith._search.space import Space
 from stepsmith._tuning.fit import Fit, first_feasible
 from stepsmith._tuning.tuners import tune_rule
 
@@ -18,7 +18,7 @@ def tune_baselines(study: Study, threads: int = 1) -> dict[str, Fit]:
     # Bounds chosen for the search must not keep a baseline from its textbook constants.
     widest = max(10.0, *map(abs, settings.bounds.constants))
     study = study.changed(tuner={"method": "fast"}, bounds={"constants": (-widest, widest)})
-    rules, space = settings.task.classical_rules(settings.tree_grammar.operands), Space(study)
+    rules, space = settings.task.classical_rules(settings.tree_grammar.operands), RuleSpace(study)
 
     def tune(text: str) -> Fit:
         # Written as the search would write it, so that the same rule gets the same constants.

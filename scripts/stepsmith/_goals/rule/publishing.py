@@ -1,0 +1,174 @@
+"""A rule's exports, tables and report."""
+
+from collections.abc import Mapping, Sequence
+
+from stepsmith._algorithm.tasks import GRADIENT_DESCENT
+from stepsmith._export import bundle
+from stepsmith._goals.rule import verdict as words
+from stepsmith._goals.rule.sections import sections
+from stepsmith._reporting.report import Comparison, Record, Report, figure
+from stepsmith._settings.schema import Settings
+
+_BASELINE_COLUMNS = (
+    "method",
+    "kind",
+    "form",
+    "rule",
+    "score",
+    "test_score",
+    "divergent_share",
+    "note",
+)
+_SIZE_COLUMNS = ("size", "form", "rule", "score", "select_score")
+_EVIDENCE = ("split", "runs", "comparison", "stock_comparison", "behaviour", "proof")
+_CAPTIONS = {
+    "held_out": "Each held-out run, by method. Further left is better.",
+    "convergence": (
+        "Norm by step, carried on past the tuning horizon. A cross marks a run that then diverged."
+    ),
+}
+_LEVEL = 1.005  # a ratio below this prints as 1.00
+_LONGEST_RESULT = 48  # characters
+
+
+def exports(settings: Settings, judgement: Record) -> Mapping[str, str]:
+    rule = judgement["best"]["rule"]
+    return bundle.exports(rule, settings) if rule else {}
+
+
+def evidence(judgement: Record) -> Record:
+    own = {key: judgement["methods"][0][key] for key in ("test_score", "divergent_share")}
+    return own | {key: judgement[key] for key in _EVIDENCE}
+
+
+def tables(judgement: Record) -> tuple[Sequence[Record], Sequence[Record]]:
+    return (
+        [{key: row[key] for key in _BASELINE_COLUMNS} for row in judgement["methods"][1:]],
+        [{key: row[key] for key in _SIZE_COLUMNS} for row in judgement["sizes"]],
+    )
+
+
+def report(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Report:
+    outcome, sentences = words.verdict(judgement)
+    rule = judgement["best"]["rule"]
+    step = words.short_rule(rule, settings.task)
+    paper = _paper_comparisons(settings, judgement, minlp)
+    if paper and outcome != "win":
+        sentences = [_paper_sentence(paper), *sentences, *_memory_sentences(settings, judgement)]
+    return Report(
+        outcome=outcome,
+        verdict=sentences,
+        advice=_advice(outcome, judgement),
+        result=(f"x + ({step})" if len(step) <= _LONGEST_RESULT else "a rule of many terms")
+        if rule
+        else "no feasible rule",
+        comparisons=[*paper, *_comparisons(judgement, paper)],
+        proved=_proved(judgement),
+        limits=[
+            f"It is tuned for exactly {settings.steps} step(s), on problems and starts like the"
+            " study's. It has no guard."
+        ]
+        * bool(rule),
+        usage=_usage(settings) if rule else "",
+        details=[*_scores(settings, judgement, minlp), *words.proof_sentences(judgement)],
+        sections=sections(settings, judgement, minlp, exports(settings, judgement).get("rule.tex")),
+        captions=_CAPTIONS,
+    )
+
+
+def _advice(outcome: str, judgement: Record) -> str:
+    if not judgement["best"]["rule"] or words.flees(judgement):
+        return "Do not use it."
+    if outcome != "win":
+        rival = (judgement["comparison"] or {}).get("baseline")
+        better = "does better" if outcome == "loss" else "does about as well"
+        return f"Do not switch: tuned {rival} {better}." if rival else "Do not rely on it."
+    if words.stock_wins(judgement):
+        return f"Use SciPy's {judgement['stock_comparison']['baseline']} instead, if you can."
+    if words.warnings(judgement):
+        return "Use it with care: see the warnings."
+    return "Use it, for this number of steps."
+
+
+def _gain(ratio: float) -> str:
+    if max(ratio, 1 / ratio) < _LEVEL:
+        return "equal"
+    return f"{ratio:.3g}x better" if ratio > 1 else f"{1 / ratio:.3g}x worse"
+
+
+def _paper_comparisons(
+    settings: Settings, judgement: Record, minlp: Sequence[Record]
+) -> list[Comparison]:
+    """With nothing held out, a study is the paper's kind: gradient descent, and the MINLP."""
+    own = judgement["best"]["score"]
+    if judgement["split"] == "test" or own is None:
+        return []
+    rivals = {
+        m["method"]: m["score"] for m in judgement["methods"] if m["method"] == GRADIENT_DESCENT
+    }
+    rivals |= {f"the MINLP ({each['solver']})": each["score"] for each in minlp}
+    floor = settings.tolerance
+    return [
+        Comparison(name, _gain(max(score, floor) / max(own, floor)))
+        for name, score in rivals.items()
+        if score is not None and settings.score_floor > 0
+    ]
+
+
+def _paper_sentence(comparisons: Sequence[Comparison]) -> str:
+    parts = (
+        f"{each.gain} {'to' if each.gain == 'equal' else 'than'} {each.opponent}"
+        for each in comparisons
+    )
+    return f"On the tuning problems, the rule is {', and '.join(parts)}."
+
+
+def _memory_sentences(settings: Settings, judgement: Record) -> list[str]:
+    grammar, comparison = settings.tree_grammar, judgement["comparison"]
+    remembering = ("dx", "dg", "average")
+    if not comparison or comparison["ratio"] >= 1 or set(remembering) & set(grammar.symbols):
+        return []
+    (rival,) = (m for m in judgement["methods"] if m["method"] == comparison["baseline"])
+    if not any(word in rival["form"] for word in remembering):
+        return []
+    return [f"{rival['method']} remembers earlier steps, which no rule of this grammar can."]
+
+
+def _comparisons(judgement: Record, shown: Sequence[Comparison]) -> list[Comparison]:
+    found = [judgement["comparison"], words.stock_wins(judgement) and judgement["stock_comparison"]]
+    return [
+        Comparison(
+            prefix + each["baseline"], "void" if words.flees(judgement) else _gain(each["ratio"])
+        )
+        for prefix, each in zip(("tuned ", "SciPy's "), found, strict=True)
+        if each and each["baseline"] not in (other.opponent for other in shown)
+    ]
+
+
+def _proved(judgement: Record) -> str:
+    if (judgement["proof"] or {}).get("proved"):
+        return "the grammar's optimum"
+    return "best constants" if judgement["best"]["status"] == "optimal" else "nothing"
+
+
+def _usage(settings: Settings) -> str:
+    if settings.task.has_objective:
+        call = "scipy.optimize.minimize(objective, x0, jac=gradient, method=rule_numpy.minimize)"
+    else:
+        call = "rule_numpy.root(function, x0)"
+    return f"import rule_numpy  # in export/\n\nresult = {call}"
+
+
+def _scores(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> list[str]:
+    rule = judgement["best"]["rule"]
+    lines = [f"Rule: x <- x + ({words.short_rule(rule, settings.task)})"] * bool(rule)
+    shown = {GRADIENT_DESCENT, (judgement["comparison"] or {}).get("baseline")}
+    for method in judgement["methods"]:
+        if method["rule"] and (method["kind"] == "discovered" or method["method"] in shown):
+            held_out = f", held out {figure(method['test_score'])}" * (judgement["split"] == "test")
+            lines.append(f"Score of {method['method']}: {figure(method['score'])}{held_out}")
+    for result in minlp:
+        failure = result["note"] or "found no feasible rule"
+        outcome = figure(result["score"]) if result["rule"] else failure
+        lines.append(f"MINLP, {result['solver']}: {outcome} ({result['status']})")
+    return lines

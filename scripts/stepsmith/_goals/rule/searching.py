@@ -1,0 +1,83 @@
+"""Rules as forms to search."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from stepsmith._algorithm.canonical import UNDEFINED, canonical
+from stepsmith._algorithm.rules import Rule
+from stepsmith._expressions.nodes import Expr
+from stepsmith._goals.rule.teachers import with_teachers
+from stepsmith._scoring.cost import sample_budget, seconds_per_score
+from stepsmith._scoring.scores import score
+from stepsmith._search.features import features
+from stepsmith._search.records import History, Proposal
+from stepsmith._search.space import Space
+from stepsmith._tuning.fit import Fit
+from stepsmith._tuning.tuners import check_tuner, tune_rule
+
+_TYPICAL_NODES, _TYPICAL_CONSTANTS = 15, 2
+
+
+class RuleSpace(Space):
+    def parse(self, text: str) -> Expr:
+        return self.study.rule(text).expr
+
+    def simplified(self, tree: Expr) -> Expr:
+        return canonical(tree, self.settings.task, sum(self.settings.bounds.constants) == 0)
+
+    def admits(self, form: Expr) -> bool:
+        if form is UNDEFINED or not super().admits(form):
+            return False
+        must_vanish = self.settings.grammar.vanish
+        return not must_vanish or Rule(form, self.settings.task).vanishes_at_solutions()
+
+    def features(self, form: str) -> np.ndarray:
+        return features(form, self.settings.task)
+
+    @property
+    def score_floor(self) -> float:
+        return self.settings.score_floor
+
+    @property
+    def searches_locally(self) -> bool:
+        return bool(self.guesses) and not self.is_enumerable
+
+    def classical(self) -> list[str]:
+        return list(self.settings.task.classical_rules(self.grammar.operands).values())
+
+    def with_teachers(self, proposals: list[Proposal], history: History) -> list[Proposal]:
+        return with_teachers(self.study, proposals, history)
+
+    def tune(self, form: str, threads: int = 1, teachers: Sequence[str] = ()) -> Fit:
+        return tune_rule(self.study, self.study.rule(form), threads, teachers)
+
+    def bound(self, start: Fit, cutoff: float, threads: int) -> Fit:
+        from stepsmith._tuning.certified import tune_certified
+
+        began = time.perf_counter()
+        fit = tune_certified(self.study, self.study.rule(start.form), threads, start, cutoff)
+        return replace(fit, seconds=start.seconds + time.perf_counter() - began)
+
+    def rescore(self, fit: Fit) -> float:
+        return score(self.study, self.study.rule(str(fit.rule)), ())
+
+    @property
+    def tunes_side_by_side(self) -> bool:
+        # SCIP holds the interpreter, and timed runs must not compete for the processor.
+        return self.settings.tuner.method != "scip" and self.settings.measure != "wall_time"
+
+    @cached_property
+    def seconds_per_evaluation(self) -> float:
+        size = min(self.grammar.nodes, _TYPICAL_NODES)
+        samples = sample_budget(self.study, size, _TYPICAL_CONSTANTS)
+        return samples * seconds_per_score(self.study, size)
+
+    def check_tuner(self) -> None:
+        check_tuner(self.study)
+
+
+SPACE = RuleSpace

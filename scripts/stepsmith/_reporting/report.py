@@ -1,0 +1,120 @@
+"""What a goal has to say of a result, in a form that the page, the files and the terminal share.
+
+All text is plain. The page escapes it, and shows what stands between backticks as code.
+"""
+
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+from stepsmith._settings.schema import Settings
+
+Record = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    chosen: int | None = None  # the row to highlight
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: Sequence[str] = ()  # paragraphs
+    table: Table | None = None
+    code: str = ""
+    latex: str = ""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Both are short enough for a cell of the terminal's table."""
+
+    opponent: str  # such as "2 Halley steps"
+    gain: str  # such as "2.1x faster"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """
+    Attributes:
+        outcome: `win`, `tie` or `loss`.
+        verdict: sentences that give the outcome with its figures, bad news first.
+        advice: whether to use the export, in one short sentence.
+        result: what was found, in a few words.
+        proved: what is proved, in a few words.
+        limits: where the result holds, and what happens elsewhere.
+        usage: the lines of code that call the export.
+        details: more lines for summary.txt.
+        captions: by the name of each of the goal's figures, in the page's order.
+    """
+
+    outcome: str
+    verdict: Sequence[str]
+    advice: str
+    result: str
+    comparisons: Sequence[Comparison]
+    proved: str
+    limits: Sequence[str] = ()
+    usage: str = ""
+    details: Sequence[str] = ()
+    sections: Sequence[Section] = ()
+    captions: Mapping[str, str] = field(default_factory=dict)
+
+
+class Publisher(Protocol):
+    """A goal's `publishing` module."""
+
+    def exports(self, settings: Settings, judgement: Record) -> Mapping[str, str]:
+        """The text of each file of export/."""
+
+    def evidence(self, judgement: Record) -> Record:
+        """evidence.json, but for `outcome`, `verdict`, `seeds` and `versions`."""
+
+    def tables(self, judgement: Record) -> tuple[Sequence[Record], Sequence[Record]]:
+        """The rows of baselines.csv (the opponents) and of sizes.csv (the best by size or cost)."""
+
+    def report(self, settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Report: ...
+
+
+def figure(value: float | None, digits: int = 6) -> str:
+    return "-" if value is None else f"{value:.{digits}g}"
+
+
+def percent(share: float | None) -> str:
+    return "-" if share is None else f"{share:.1%}"
+
+
+def full_report(
+    publisher: Publisher, settings: Settings, judgement: Record, minlp: Sequence[Record]
+) -> Report:
+    """The goal's report, with what holds for every goal."""
+    report = publisher.report(settings, judgement, minlp)
+    notes = [row["note"] for row in judgement["history"] if row["note"]]
+    noted = [f"{len(notes)} evaluation(s) have a note in history.csv, such as: {n}" for n in notes]
+    report = replace(report, details=[*report.details, *seed_sentences(judgement), *noted[:1]])
+    if not judgement["doubts"]:
+        return report
+    return replace(
+        report,
+        outcome="loss" if report.outcome == "loss" else "tie",
+        verdict=[*judgement["doubts"], "So the comparison means nothing, and no win is claimed."],
+        advice="Do not use it: mend the study first.",
+        comparisons=[replace(each, gain="void") for each in report.comparisons],
+    )
+
+
+def seed_sentences(judgement: Record) -> list[str]:
+    seeds = judgement["seeds"]
+    scores = [entry["score"] for entry in seeds if entry["score"] is not None]
+    if len(seeds) < 2 or not scores:
+        return []
+    failed = f"; {len(seeds) - len(scores)} found nothing feasible" * (len(scores) < len(seeds))
+    spread = (
+        f"best {figure(min(scores))}, median {figure(statistics.median(scores))}, worst"
+        f" {figure(max(scores))}"
+    )
+    return [f"Scores over {len(seeds)} seeds: {spread}{failed}."]

@@ -53,6 +53,10 @@ def judgement_file(wildcards):
     return plan(wildcards).working("judgement", "judgement")
 
 
+def prepared_file(wildcards):
+    return plan(wildcards).prepared()
+
+
 def minlp_files(wildcards):
     return plan(wildcards).minlp_results()
 

@@ -1,5 +1,7 @@
 rule tune_baselines:
-    """The textbook rules, tuned on the same instances."""
+    """The opponents, tuned on the same instances."""
+    input:
+        prepared=prepared_file,
     output:
         baselines=STUDY / "work/baselines/{key}/baselines.json",
     log:
@@ -23,6 +25,7 @@ rule judge_rule:
     input:
         unpack(lambda wildcards: plan(wildcards).final_histories()),
         baselines=lambda wildcards: plan(wildcards).working("baselines", "baselines"),
+        prepared=prepared_file,
     output:
         judgement=STUDY / "work/judgement/{key}/judgement.json",
     log:

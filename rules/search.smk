@@ -1,5 +1,27 @@
+rule prepare_search:
+    """Groundwork that a goal's later jobs share, such as a solver's training solves."""
+    output:
+        prepared=STUDY / "work/prepared/{key}/prepared.json",
+    log:
+        STUDY / "work/prepared/{key}/prepared.log",
+    benchmark:
+        STUDY / "work/prepared/{key}/prepared.benchmark.tsv"
+    conda:
+        scoring_environment
+    threads: 1
+    resources:
+        mem_mb=memory,
+        runtime=capped(judging_minutes),
+    params:
+        job=lambda wildcards: plan(wildcards).params("prepared", wildcards.key),
+    script:
+        "../scripts/prepare_search.py"
+
+
 rule draw_design:
     """The initial design: guesses and random trees, or every form for `exhaustive`."""
+    input:
+        prepared=prepared_file,
     output:
         proposals=SEARCH / "proposed_design.json",
     log:
@@ -8,7 +30,7 @@ rule draw_design:
         SEARCH / "logs/proposed_design.benchmark.tsv"
     localrule: True
     conda:
-        "../envs/search.yaml"
+        scoring_environment
     threads: 1
     resources:
         mem_mb=memory,
@@ -23,6 +45,7 @@ rule evaluate_batch:
     """Tune one shard of the initial design, or of a batch under `search.fan_out`."""
     input:
         proposals=SEARCH / "proposed_{batch}.json",
+        prepared=prepared_file,
     output:
         evaluations=SEARCH / "evaluated_{batch}_{shard}_of_{shards}.json",
     log:
@@ -46,6 +69,7 @@ rule iterate_search:
     input:
         history=earlier_evaluations,
         weights=vae_file("weights"),
+        prepared=prepared_file,
     output:
         evaluations=SEARCH / "iterated_{start}-{end}.json",
     log:
@@ -69,6 +93,7 @@ rule propose_batch:
     input:
         history=earlier_evaluations,
         weights=vae_file("weights"),
+        prepared=prepared_file,
     output:
         proposals=SEARCH / "proposed_{start}-{end}.json",
     log:
@@ -77,7 +102,7 @@ rule propose_batch:
         SEARCH / "logs/proposed_{start}-{end}.benchmark.tsv"
     localrule: True
     conda:
-        "../envs/search.yaml"
+        scoring_environment
     threads: 1
     resources:
         mem_mb=memory,
@@ -92,6 +117,7 @@ rule certify_forms:
     """For `exhaustive` with `certified`: prove that a shard of forms cannot beat the best."""
     input:
         history=lambda wildcards: plan(wildcards).history(wildcards.seed),
+        prepared=prepared_file,
     output:
         evaluations=SEARCH / "certified_{shard}_of_{shards}.json",
     log:

@@ -131,7 +131,7 @@ class _Hunt:
             yield self.polish(self.x)
 
     def minimum(self) -> np.ndarray | None:
-        start, options = self.run.start, {"ftol": 0, "gtol": 0, "maxfun": _CALLS - 100}
+        start, options = self.run.start, {"ftol": 0, "gtol": 1e-100, "maxfun": _CALLS - 100}
         found = self.attempt(
             optimize.minimize, self.objective, start, jac=True, method="L-BFGS-B", options=options
         )

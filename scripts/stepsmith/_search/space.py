@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Container, Sequence
 from decimal import Decimal
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from stepsmith import _limits
 from stepsmith._errors import CannotModelError, StudyError
 from stepsmith._expressions.nodes import NUMBER, Expr, walk
 from stepsmith._expressions.printer import to_text
+from stepsmith._files.stored import plain
+from stepsmith._parallel import one_blas_thread
 from stepsmith._problems.study import Study
 from stepsmith._search.records import History, Proposal
 from stepsmith._tuning.fit import Fit
@@ -48,6 +51,11 @@ class Space(ABC):
     @abstractmethod
     def seconds_per_evaluation(self) -> float:
         """A rough figure that reads no clock and calls no user's code, for job resources."""
+
+    def prepare(self) -> dict[str, Any]:
+        """Costly groundwork that tuning and judging share, as plain data. It gets one job, if a
+        goal overrides this, and every later job finds it in `prepared`."""
+        return {}
 
     def parse(self, text: str) -> Expr:
         """A tree, a form or a guess, from its text."""
@@ -103,6 +111,15 @@ class Space(ABC):
         """Raise StudyError, through `study.source.error`, if no form could be tuned."""
         if self.settings.tuner.method != "fast":
             raise self.study.source.error(["tuner", "method"], "this goal has only the fast tuner")
+
+    @cached_property
+    def prepared(self) -> dict[str, Any]:
+        with one_blas_thread():
+            return plain(self.prepare())
+
+    @property
+    def needs_preparing(self) -> bool:
+        return type(self).prepare is not Space.prepare
 
     def form(self, tree: Expr) -> str | None:
         """The tree's form, or None if the study rules it out."""

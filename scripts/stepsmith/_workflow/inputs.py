@@ -8,6 +8,7 @@ from stepsmith._files.stored import file_digest, read_arrays, read_json, write_j
 from stepsmith._goals.stages import space_of
 from stepsmith._latent.codec import Codec
 from stepsmith._problems.study import Study
+from stepsmith._scoring.scores import check_user_code
 from stepsmith._search.journal import Trail
 from stepsmith._search.records import Evaluation
 from stepsmith._search.space import Space
@@ -24,7 +25,13 @@ def job_study(job: Job) -> Study:
 
 
 def job_space(job: Job) -> Space:
-    return space_of(job_study(job))
+    study = job_study(job)
+    if job.params["own_environment"]:  # the run that planned this job may have lacked its packages
+        check_user_code(study)
+    space = space_of(study)
+    for path in job.inputs("prepared"):
+        space.prepared = read_json(path)["prepared"]
+    return space
 
 
 def job_trail(job: Job) -> Trail:

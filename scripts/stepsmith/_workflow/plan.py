@@ -44,6 +44,7 @@ _SEARCH_SCRIPTS = (
 
 # The goal's modules that a job loads by name, beside its definition.
 _GOAL_STAGES = {
+    "prepared": ("searching",),
     "search": ("searching",),
     "baselines": ("searching", "judging"),
     "judgement": ("searching", "judging"),
@@ -136,6 +137,7 @@ class StudyPlan:
         steering = ("method", "initial", "batch", "guesses", "penalty")
         return {
             "journal": self._slice("tuner"),
+            "prepared": self._slice("tuner"),
             "search": self._slice("tuner", "grammar", search=steering),
             "baselines": self._slice(
                 "baselines", tuner=("time_limit", "samples"), grammar=("operands",)
@@ -160,8 +162,10 @@ class StudyPlan:
         own = self.study.settings.tree_grammar
         trail = [self.vae and self.vae.meaning, *[own.shape] * bool(own.own_arities)]
         keys["trail"] = self._name("search", _TRAIL_SALT, *trail)
-        keys["search"] = key("search", _SEARCH_SCRIPTS, self.vae and self.vae.key)
-        keys["baselines"] = key("baselines", ["tune_baselines"])
+        keys["prepared"] = key("prepared", ["prepare_search"])
+        prepared = self.estimate.space.needs_preparing and keys["prepared"]
+        keys["search"] = key("search", _SEARCH_SCRIPTS, prepared, self.vae and self.vae.key)
+        keys["baselines"] = key("baselines", ["tune_baselines"], prepared)
         keys["minlp"] = key("minlp", ["solve_minlp"])
         keys["judgement"] = key(
             "judgement",
@@ -192,6 +196,7 @@ class StudyPlan:
         settings = {
             "path": str(self.study.path),
             "files": self._files,
+            "own_environment": bool(self.environment),
             "settings": self._slices[stage],
         }
         return _sorted(settings | (kept if stage == "search" else {}) | more)
@@ -254,6 +259,9 @@ class StudyPlan:
         return (
             self.estimate.evaluations if self.search.method == "exhaustive" else self.search.initial
         ) / int(shards)
+
+    def prepared(self) -> list[str]:
+        return [self.working("prepared", "prepared")] * self.estimate.space.needs_preparing
 
     def minlp_results(self) -> list[str]:
         solvers = () if "minlp" in self._goal.ignores else self.study.settings.minlp.solvers

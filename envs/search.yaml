@@ -9,6 +9,7 @@ dependencies:
   - pyyaml >=6
   - scipy >=1.13
   - numba >=0.61
+  - cloudpickle >=3
   - cmaes >=0.11
   - threadpoolctl >=3.1
   - scikit-optimize >=0.10.2

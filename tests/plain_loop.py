@@ -85,7 +85,7 @@ def iterates(text, signals, start, steps, tolerance=1e-10, first_step=1e-3):
 
 def run_iterates(text, run, settings, steps=None):
     """The same for one of a study's runs."""
-    names = ("f", "g", "h") if settings.task == "minimize" else ("g", "h", "d2f")
+    names = ("f", "g", "h") if str(settings.task) == "minimize" else ("g", "h", "d2f")
     return iterates(
         text,
         lambda x: run.instance.signals(x, names),
@@ -118,6 +118,6 @@ def score(study, text, split="tune"):
     """The score of a rule whose constants are numbers; infinite if it is infeasible."""
     settings = study.settings
     values = [run_value(text, run, settings) for run in study.runs(split)]
-    if settings.aggregate == "geometric_mean":
+    if str(settings.aggregate) == "geometric_mean":
         return math.exp(np.mean([math.log(max(v, settings.tolerance)) for v in values]))
-    return max(values) if settings.aggregate == "max" else sum(values) / len(values)
+    return max(values) if str(settings.aggregate) == "max" else sum(values) / len(values)

@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,10 +11,10 @@ from scipy import optimize
 from helpers import BOWL, RICH, seeds, trees
 from stepsmith._algorithm.rules import Rule
 from stepsmith._algorithm.tasks import MINIMIZE
+from stepsmith._backends.numpy.stepper import iterates
 from stepsmith._export.bundle import exports
 from stepsmith._export.mathematics import update_latex
 from stepsmith._expressions.printer import to_text
-from stepsmith._scoring.simulation import Stepper, iterates, needed_signals
 
 RULES = [
     "-0.1*g",
@@ -37,11 +38,7 @@ def simulated(study, text, steps):
     rule, run = study.rule(text), study.runs()[0]
     with np.errstate(all="ignore"):
         points = iterates(
-            Stepper(rule, (), study.settings),
-            run.instance,
-            run.start,
-            needed_signals(rule, study.settings),
-            (-1e3, 1e3),
+            replace(study.testbed(), bounds=(-1e3, 1e3)), rule, run.instance, run.start
         )
         return np.array([x for x, _ in itertools.islice(points, 1, steps + 1)])
 

@@ -8,25 +8,19 @@ import stepsmith
 from helpers import BOWL, RICH, seeds, trees
 from stepsmith._algorithm.rules import Rule
 from stepsmith._algorithm.tasks import MINIMIZE
+from stepsmith._backends.numpy.stepper import iterates
+from stepsmith._backends.scoring import score
 from stepsmith._expressions.nodes import call
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._scoring.compiled import CompiledScorer
 from stepsmith._scoring.kernel import INFEASIBLE
-from stepsmith._scoring.scores import score
-from stepsmith._scoring.simulation import Stepper, iterates, needed_signals
 
 HESSIAN = np.array([[2.0, 1], [1, 6]])
 
 
 def path(study, text, count=6):
     rule, run = study.rule(text), study.runs()[0]
-    points = iterates(
-        Stepper(rule, (), study.settings),
-        run.instance,
-        run.start,
-        needed_signals(rule, study.settings),
-        (-1e6, 1e6),
-    )
+    points = iterates(study.testbed(), rule, run.instance, run.start)
     with np.errstate(all="ignore"):
         return np.array([x for x, _ in itertools.islice(points, count)])
 
@@ -47,7 +41,7 @@ def test_the_kernel_agrees_with_simulation(cases, tree, seed):
     constants = np.random.default_rng(seed).normal(size=(3, len(rule.constants)))
     constants[:, 0] *= 1e-3
     compiled = CompiledScorer(study, rule)(constants)
-    plain = [score(study, rule, row) for row in constants]
+    plain = [score(study.testbed(), rule, row) for row in constants]
     np.testing.assert_allclose(np.where(compiled < INFEASIBLE, compiled, np.inf), plain, rtol=1e-6)
 
 

@@ -6,9 +6,9 @@ import stepsmith
 from helpers import judgement_of
 from stepsmith._algorithm.tasks import MINIMIZE
 from stepsmith._algorithm.units import is_balanced
+from stepsmith._backends import cost
 from stepsmith._goals.rule.baselines import tune_baselines
 from stepsmith._goals.stages import space_of
-from stepsmith._scoring import cost
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.journal import Journal
 from stepsmith._search.records import Proposal

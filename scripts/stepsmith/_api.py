@@ -13,7 +13,7 @@ from stepsmith._errors import StudyError
 from stepsmith._goals.stages import judge_of, space_of, stage
 from stepsmith._parallel import available_threads, one_blas_thread
 from stepsmith._problems.study import Study, read_study
-from stepsmith._scoring.scores import check_user_code
+from stepsmith._problems.user_checks import check_user_code
 from stepsmith._tuning.fit import Fit
 
 if TYPE_CHECKING:

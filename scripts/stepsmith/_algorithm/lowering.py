@@ -12,13 +12,23 @@ numbers broadcast, also inside a reduction.
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from stepsmith._algorithm.rules import SIGNALS, Rule
-from stepsmith._expressions.nodes import ONE, ZERO, Expr, call, fold, number, symbol, symbols
+from stepsmith._expressions.nodes import (
+    ONE,
+    ZERO,
+    Expr,
+    call,
+    fold,
+    number,
+    substitute,
+    symbol,
+    symbols,
+)
 from stepsmith._expressions.operators import REDUCTIONS
 
 STEP = "step"  # the name that holds the result
@@ -63,6 +73,13 @@ class Program:
                 found.add(name)
         return frozenset(found)
 
+    def results(self, lines: Iterable[Line]) -> dict[str, Expr]:
+        """The step and the memory that `lines` set, in terms of the values before them."""
+        known: dict[str, Expr] = {}
+        for name, value in lines:
+            (known[name],) = substitute([value], known)
+        return {name: known[name] for name in (*self.memory, STEP) if name in known}
+
     def begins_pass(self, steps_taken: int) -> bool:
         return steps_taken % self.period == 0 if self.period else steps_taken == 0
 
@@ -74,6 +91,7 @@ def is_vector(expr: Expr, vectors: Collection[str]) -> bool:
     return fold([expr], visit)[0]
 
 
+@lru_cache(maxsize=64)
 def lower(rule: Rule, tolerance: float, first_step: float, steps: int | None = None) -> Program:
     """If the program will take at most `steps` steps, what it needs only later is left out."""
     step, body = _without_memory(rule.body)

@@ -21,7 +21,7 @@ from stepsmith._expressions.operators import OPERATORS
 from stepsmith._problems.family import Run
 from stepsmith._problems.instances import variable_names
 from stepsmith._problems.study import Study
-from stepsmith._settings.schema import NORMS, Settings
+from stepsmith._settings.schema import Settings
 
 Vector = list[Expr]
 # The operands and the step number to the step.
@@ -34,7 +34,7 @@ def require_algebra(study: Study, solver: str) -> None:
         raise CannotModelError(
             f"{solver} cannot model a Python function; it needs formulas or matrices"
         )
-    if settings.measure not in (*NORMS, "objective"):
+    if not settings.measure.has_closed_form:
         raise CannotModelError(
             f"{solver} cannot model the metric {settings.measure}, which has no closed form"
         )
@@ -52,9 +52,9 @@ def unroll(study: Study, operands: frozenset[str], step: StepBuilder) -> tuple[E
     """The score, and every iterate. The score need not depend on them all, but the bounds do."""
     iterates: list[Expr] = []
     values = [_unroll_run(run, study.settings, operands, step, iterates) for run in study.runs()]
-    if study.settings.aggregate == "max":
+    if study.settings.aggregate.name == "max":
         return _largest(values), iterates
-    if study.settings.aggregate == "mean":
+    if study.settings.aggregate.name == "mean":
         return total(values) / len(values), iterates
     logs = [
         call("log", call("largest", value, number(study.settings.tolerance))) for value in values
@@ -74,7 +74,7 @@ def _unroll_run(
     run: Run, settings: Settings, operands: frozenset[str], step: StepBuilder, iterates: list[Expr]
 ) -> Expr:
     size = run.instance.size
-    last = "f" if settings.measure == "objective" else "g"
+    last = "f" if settings.measure.is_signed else "g"
     formulas = {
         name: run.instance.formulas(name) for name in SIGNALS if name in {"g", last, *operands}
     }
@@ -100,12 +100,12 @@ def _unroll_run(
         x = [call("iterate", a + b) for a, b in zip(x, dx, strict=True)]
         iterates.extend(x)
         before, now = now, signals(x)
-    if settings.measure == "objective":
+    if settings.measure.is_signed:
         return now["f"][0]
-    if settings.measure == "l2" and size > 1:
+    if settings.measure.name == "l2" and size > 1:
         return _norm(now["g"])
     magnitudes = [call("magnitude", entry) for entry in now["g"]]
-    return _largest(magnitudes) if settings.measure == "max" else total(magnitudes)
+    return _largest(magnitudes) if settings.measure.name == "max" else total(magnitudes)
 
 
 def apply(op: str, args: list[Vector]) -> Vector:

@@ -6,14 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from stepsmith._backends.scoring import run_values
+from stepsmith._problems.sandbox import UserCodeError, run_guarded
 from stepsmith._problems.study import Study
-from stepsmith._scoring.sandbox import UserCodeError, WorkerLostError, run_guarded
-from stepsmith._scoring.scores import run_values
-from stepsmith._scoring.simulation import aggregate
-from stepsmith._settings.schema import NORMS
 
 _RESAMPLES = 2000
-_LOSSES_ALLOWED = 3
 
 
 def attempt(function: Callable[..., Any], study: Study, *args: Any, otherwise: Any = None) -> Any:
@@ -25,18 +22,9 @@ def attempt(function: Callable[..., Any], study: Study, *args: Any, otherwise: A
 
 def rule_values(study: Study, text: str | None, split: str) -> np.ndarray:
     """Each run's metric under a rule with numbers for its constants; infinite where it diverges."""
-    values, losses = np.full(len(study.runs(split)), math.inf), 0
-    rule = study.rule(text) if text else None
-    for index in range(len(values) if rule else 0):
-        try:
-            values[index] = run_guarded(
-                run_values, study, rule, (), slice(index, index + 1), split, False
-            )[0]
-        except UserCodeError as error:
-            losses += isinstance(error, WorkerLostError)
-            if losses == _LOSSES_ALLOWED:
-                break
-    return values
+    if not text:
+        return np.full(len(study.runs(split)), math.inf)
+    return run_values(study.testbed(split), study.rule(text))
 
 
 def charged(study: Study, values: np.ndarray, split: str) -> np.ndarray:
@@ -45,7 +33,7 @@ def charged(study: Study, values: np.ndarray, split: str) -> np.ndarray:
     Left infinite, one divergent run would decide every comparison. Its start counts as seen.
     """
     seen = values
-    if study.settings.measure in (*NORMS, "objective"):
+    if study.settings.measure.has_closed_form:
         seen = np.vstack([values, rule_values(study.changed(steps=1), "0", split)])
     worst = np.where(np.isfinite(seen), seen, -math.inf).max(axis=0)
     worst = np.where(
@@ -56,7 +44,7 @@ def charged(study: Study, values: np.ndarray, split: str) -> np.ndarray:
 
 def comparable(study: Study, values: np.ndarray) -> np.ndarray:
     """Positive values, whose ratios mean something: an objective counts from the least seen."""
-    if study.settings.measure == "objective" or values.min() < 0:
+    if study.settings.measure.is_signed or values.min() < 0:
         values = values - values.min(axis=0)
     return np.maximum(values, study.settings.tolerance)
 
@@ -68,8 +56,7 @@ def ratio_with_interval(
 
     Whole instances are resampled, within each problem, since their starts are not independent.
     """
-    settings = study.settings
-    ratio = float(aggregate(baseline, settings) / aggregate(rule, settings))
+    ratio = float(study.testbed().score(baseline) / study.testbed().score(rule))
     groups: dict[str, dict[int, list[int]]] = {}
     for index, run in enumerate(study.runs(split)):
         groups.setdefault(run.problem, {}).setdefault(run.draw, []).append(index)
@@ -87,6 +74,6 @@ def ratio_with_interval(
             for pick in rng.randint(len(stratum), size=len(stratum))
             for i in stratum[pick]
         ]
-        ratios.append(aggregate(baseline[chosen], settings) / aggregate(rule[chosen], settings))
+        ratios.append(study.testbed().score(baseline[chosen]) / study.testbed().score(rule[chosen]))
     low, high = np.quantile(ratios, [0.025, 0.975])
     return ratio, float(low), float(high)

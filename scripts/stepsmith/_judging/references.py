@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
+from stepsmith._problems.sandbox import import_user_code, watchdog
 from stepsmith._problems.study import Study
-from stepsmith._scoring.sandbox import watchdog
-from stepsmith._scoring.scores import import_user_code
-from stepsmith._scoring.simulation import progress, steps_charged
 
 _MINIMISERS: dict[str, dict[str, Any]] = {"L-BFGS-B": {"ftol": 0, "gtol": 0}, "CG": {"gtol": 0}}
 _ROOT_FINDERS: dict[str, dict[str, Any]] = {
@@ -47,7 +45,7 @@ def reference_value(study: Study, split: str, index: int, method: str) -> float:
             if len(visited) > settings.steps:
                 raise _OutOfCallsError
             seen[x.tobytes()] = run.instance.signals(x.copy(), settings.task.basic_signals)
-            visited.append(progress(seen[x.tobytes()], settings))
+            visited.append(settings.measure.at(seen[x.tobytes()]))
         return seen[x.tobytes()]
 
     with (
@@ -70,7 +68,9 @@ def reference_value(study: Study, split: str, index: int, method: str) -> float:
                 lambda x: signals(x)["g"].copy(), run.start, method=method, options=options
             )
     best = min((value for value in visited if math.isfinite(value)), default=math.inf)
-    if settings.measure != "steps_to_tolerance":
+    if not settings.measure.counts_steps:
         return best
     reached = [calls for calls, value in enumerate(visited) if value <= settings.tolerance]
-    return reached[0] if reached else steps_charged(best, settings)
+    return (
+        reached[0] if reached else settings.measure.value(best, settings.steps, settings.tolerance)
+    )

@@ -9,9 +9,8 @@ import numpy as np
 from stepsmith._errors import quote
 from stepsmith._judging.holdout import attempt
 from stepsmith._judging.trusted import field_at, largest, neighbours, solve
+from stepsmith._problems.sandbox import import_user_code, watchdog
 from stepsmith._problems.study import Study
-from stepsmith._scoring.sandbox import watchdog
-from stepsmith._scoring.scores import import_user_code
 from stepsmith._settings.problems import SPLITS
 
 _SAMPLE = 8  # runs of each problem

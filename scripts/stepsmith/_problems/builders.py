@@ -105,7 +105,7 @@ def fit(context: Context) -> Maker:
 def python(context: Context) -> Maker:
     problem = context.problem
     with context.at("python"):
-        function = UserFunction(problem.python or "", context.folder)
+        function = UserFunction(problem.python or "", context.folder, bool(problem.vectorized))
         listed = len(problem.starts[0]) if isinstance(problem.starts, list) else 0
         size = problem.variables or len(context.unknowns) or listed
         if not size:

@@ -62,7 +62,7 @@ class Family:
             if stated not in (0, self.maker.size):
                 raise StudyError(f"the problem has {self.maker.size} variable(s)")
         self.starts = self._read_starts()
-        if settings.measure == "python":
+        if settings.measure.is_users:
             context.used.update(context.names)
         self.columns = [name for name in columns if name in context.used]
         with context.at("parameter_table"):

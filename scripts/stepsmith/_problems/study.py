@@ -10,6 +10,8 @@ from stepsmith._algorithm.rules import Rule
 from stepsmith._errors import StudyError
 from stepsmith._files.documents import Source, read_yaml
 from stepsmith._problems.family import Family, Run
+from stepsmith._problems.sandbox import Sandbox
+from stepsmith._problems.testbed import Testbed
 from stepsmith._problems.user_code import UserFunction
 from stepsmith._settings.fields import validate
 from stepsmith._settings.layers import layered_settings
@@ -23,7 +25,9 @@ class Study:
     def __init__(self, settings: Settings, path: Path, source: Source | None = None) -> None:
         self.settings, self.path, self.name = settings, path, path.stem
         self.source = source or Source(str(path))
+        self.sandbox = Sandbox()
         self._runs: dict[str, list[Run]] = {}
+        self._testbeds: dict[str, Testbed] = {}
 
     def __repr__(self) -> str:
         return f"<Study {self.name}>"
@@ -49,11 +53,15 @@ class Study:
 
     @property
     def has_user_code(self) -> bool:
-        return self.settings.measure == "python" or any(p.python for p in self.settings.problems)
+        return self.settings.measure.is_users or any(p.python for p in self.settings.problems)
 
     @property
-    def is_compiled(self) -> bool:
-        return not self.has_user_code and self.settings.measure != "wall_time"
+    def timeout(self) -> float:
+        return self.settings.timeout
+
+    @property
+    def user_functions(self) -> list[UserFunction]:
+        return [function for split in SPLITS for function in self.testbed(split).user_functions]
 
     @property
     def files(self) -> list[Path]:
@@ -66,6 +74,23 @@ class Study:
             self._runs[split] = [run for family in self.families for run in family.runs(split)]
         return self._runs[split]
 
+    def testbed(self, split: str = "tune") -> Testbed:
+        if split not in self._testbeds:
+            settings = self.settings
+            self._testbeds[split] = Testbed(
+                runs=tuple(self.runs(split)),
+                steps=settings.steps,
+                metric=settings.measure,
+                aggregate=settings.aggregate,
+                bounds=settings.bounds.x,
+                tolerance=settings.tolerance,
+                first_step=settings.first_step,
+                timeout=settings.timeout,
+                metric_function=self.metric_function,
+                sandbox=self.sandbox,
+            )
+        return self._testbeds[split]
+
     def rule(self, text: str) -> Rule:
         return Rule.parse(text, self.settings.task, self.settings.steps)
 
@@ -74,7 +99,9 @@ class Study:
         merged = overlay(self.settings.model_dump(exclude_unset=True), changes)
         copy = Study(validate(Settings, merged, Source(self.source.name)), self.path, self.source)
         if changes.keys().isdisjoint({"problems", "task", "instances"}):
-            copy.families, copy._runs = self.families, self._runs
+            copy.families, copy._runs, copy.sandbox = self.families, self._runs, self.sandbox
+        if changes.keys() <= {"tuner", "search", "grammar"}:  # and what was compiled for them
+            copy._testbeds = self._testbeds
         return copy
 
 

@@ -2,8 +2,8 @@
 
 import importlib.util
 import sys
-from collections.abc import Callable
-from functools import cache, cached_property
+from collections.abc import Callable, Mapping
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,11 @@ from stepsmith._imports import local_imports
 from stepsmith._problems.instances import Instance, Signals
 
 _DIFFERENCE = {"h": 1e-6, "d2f": 1e-4}
+_SLOPE_WIDTHS = (1e-3, 1e-5, 1e-7)  # one of them suits the function's scale
+_CHECKED_VARIABLES = 12
+
+# Told the row and the error, where the function fails at one of many points.
+OnError = Callable[[int, BaseException], None]
 
 
 @cache
@@ -32,20 +37,31 @@ def _import(path: Path) -> Any:
 
 
 class UserFunction:
-    """A function named as `file.py:name`."""
+    """A function, or one named as `file.py:name`. If `vectorized`, x has one row a point."""
 
-    def __init__(self, reference: str, folder: Path) -> None:
+    def __init__(
+        self, reference: str | Callable[..., Any], folder: Path, vectorized: bool = False
+    ) -> None:
+        self.vectorized = vectorized
+        self.uses_torch: bool | None = None
+        self.path: Path | None = None
+        if callable(reference):
+            vars(self)["call"] = reference
+            return
         file, _, self.name = reference.rpartition(":")
         if not file or not self.name.isidentifier():
             raise StudyError(f"expected file.py:function, not {quote(reference)}")
         self.path = folder / file
         if not self.path.is_file():
             raise StudyError(f"there is no file {self.path}")
-        self.uses_torch: bool | None = None
 
     @property
     def files(self) -> list[Path]:
-        return local_imports(self.path, self.path.parent)
+        return local_imports(self.path, self.path.parent) if self.path else []
+
+    @property
+    def is_loaded(self) -> bool:
+        return "call" in vars(self)
 
     @cached_property
     def call(self) -> Callable[..., Any]:
@@ -66,90 +82,170 @@ class PythonInstance(Instance):
     ) -> None:
         self.function, self.task, self.size, self.parameters = function, task, size, parameters
         self.order = task.returns
+        # Where each signal was in the last result that was checked; None for the whole of it.
+        self._places: dict[str, int | None] = {}
 
     def signals(self, x: np.ndarray, names: tuple[str, ...]) -> Signals:
-        if self.function.uses_torch is None:
-            self.function.uses_torch = self._needs_torch(x)
-        if self.function.uses_torch:
-            return self._from_torch(x, names)
+        if self.function.vectorized or self._uses_torch(x[None]):
+            return {name: rows[0] for name, rows in self._together(x[None], names).items()}
         given = self.given(x)
         return {name: given[name] if name in given else self.differenced(x, name) for name in names}
 
-    def _needs_torch(self, x: np.ndarray) -> bool:
-        _ = self.function.call  # an error on import is not a sign of torch
-        try:
-            self.given(x)
-        except Exception:
-            if "torch" not in sys.modules:
-                raise
-            return True
-        return False
+    def rows(
+        self,
+        points: np.ndarray,
+        names: tuple[str, ...],
+        on_error: OnError,
+        on_call: Callable[[], None],
+    ) -> Signals:
+        """The signals at each row of `points`. Rows that were reported to `on_error` hold NaN."""
+        if self.function.vectorized:
+            on_call()
+            try:
+                return self._together(points, names)
+            except Exception:
+                pass  # find the rows that are to blame
+        elif all(name in self._places for name in names):
+            return self._copied(points, names, on_error, on_call)
+        found = self._blank(len(points), names)
+        for row, x in enumerate(points):
+            on_call()
+            try:
+                _put(found, row, self.signals(x, names))
+            except (Exception, SystemExit) as error:
+                on_error(row, error)
+        return found
+
+    def _blank(self, count: int, names: tuple[str, ...]) -> Signals:
+        return {name: np.full((count, 1 if name == "f" else self.size), np.nan) for name in names}
+
+    def _copied(
+        self,
+        points: np.ndarray,
+        names: tuple[str, ...],
+        on_error: OnError,
+        on_call: Callable[[], None],
+    ) -> Signals:
+        """The usual case, with as little as can be between calls."""
+        found = self._blank(len(points), names)
+        function = partial(self.function.call, **self.parameters)
+        targets = [(found[name], self._places[name]) for name in names]
+        for row, x in enumerate(points.copy()):
+            on_call()
+            try:
+                result = function(x)
+                try:
+                    for target, place in targets:
+                        target[row] = result if place is None else result[place]
+                except (ValueError, TypeError, IndexError):
+                    _put(found, row, self._read(result, ()))
+            except (Exception, SystemExit) as error:
+                on_error(row, error)
+        return {name: self.task.signal(name, value, points) for name, value in found.items()}
+
+    def _together(self, points: np.ndarray, names: tuple[str, ...]) -> Signals:
+        if self._uses_torch(points):
+            return self._from_torch(points, names)
+        given = self.given(points)
+        return {
+            name: given[name] if name in given else self.differenced(points, name) for name in names
+        }
+
+    def _uses_torch(self, points: np.ndarray) -> bool:
+        if self.function.uses_torch is None:
+            _ = self.function.call  # an error on import is not a sign of torch
+            try:
+                self.given(points if self.function.vectorized else points[0])
+                self.function.uses_torch = False
+            except Exception:
+                if "torch" not in sys.modules:
+                    raise
+                self.function.uses_torch = True
+        return self.function.uses_torch
 
     def given(self, x: np.ndarray) -> Signals:
-        result = self.function.call(x.copy(), **self.parameters)
-        parts = result if isinstance(result, tuple) else (result,)
-        # A system's residuals may come as a tuple of numbers.
-        if not self.task.has_objective and self.size > 1 and np.ndim(parts[0]) == 0:
-            parts = (parts,)
-        given = {
-            name: np.array(part, dtype=float) for name, part in zip(self.order, parts, strict=False)
-        }
-        if "g" not in given:
+        """What NumPy code itself gives, at a point or, if it is vectorized, at rows of them."""
+        if self.function.vectorized and x.ndim == 1:
+            return {name: rows[0] for name, rows in self.given(x[None]).items()}
+        read = self._read(self.function.call(x.copy(), **self.parameters), x.shape[:-1])
+        return {name: self.task.signal(name, value, x) for name, value in read.items()}
+
+    def _read(self, result: Any, rows: tuple[int, ...]) -> Signals:
+        is_tuple = isinstance(result, tuple)
+        # A system's residuals may come as a tuple, one for each variable.
+        if is_tuple and not self.task.has_objective and self.size > 1:
+            is_tuple = np.ndim(result[0]) > len(rows)
+            result = result if is_tuple or not rows else np.column_stack(result)
+        parts = dict(zip(self.order, result if is_tuple else (result,), strict=False))
+        if "g" not in parts:
             raise StudyError("it must return (objective, gradient), or be written in torch")
-        for name, value in given.items():
-            if name == "h" and value.shape == (self.size, self.size):
-                value = value.diagonal()
-            wanted = 1 if name == "f" else self.size
-            if value.size != wanted:
-                raise StudyError(f"it returned {value.size} numbers where {wanted} belong")
-            given[name] = self.task.signal(name, value.ravel(), x)
-        return given
+        read = {name: self._shaped(name, part, rows) for name, part in parts.items()}
+        self._places = {name: index if is_tuple else None for index, name in enumerate(parts)}
+        return read
+
+    def _shaped(self, name: str, part: Any, rows: tuple[int, ...]) -> np.ndarray:
+        value, wanted = np.array(part, dtype=float), 1 if name == "f" else self.size
+        if name == "h" and value.shape == (*rows, self.size, self.size):
+            value = value.diagonal(axis1=-2, axis2=-1)
+        if not rows and value.size != wanted:
+            raise StudyError(f"it returned {value.size} numbers where {wanted} belong")
+        if rows and (value.shape[:1] != rows or value.size != rows[0] * wanted):
+            raise StudyError(
+                f"with `vectorized`, x has one row a point, and so must each result: for x of shape"
+                f" {(*rows, self.size)} it returned {value.shape} where {(*rows, wanted)} belongs"
+            )
+        return value.reshape(*rows, wanted)
 
     def differenced(self, x: np.ndarray, name: str) -> np.ndarray:
         """h or d2f by central differences of g."""
         middle = self.given(x)["g"] if name == "d2f" else x
-        result = np.empty(self.size)
+        result = np.empty(x.shape)
         for i in range(self.size):
-            step = np.zeros(self.size)
-            step[i] = width = _DIFFERENCE[name] * max(1.0, abs(x[i]))
-            up, down = self.given(x + step)["g"][i], self.given(x - step)["g"][i]
-            result[i] = (
-                (up - down) / (2 * width) if name == "h" else (up - 2 * middle[i] + down) / width**2
+            step = np.zeros(x.shape)
+            step[..., i] = width = _DIFFERENCE[name] * np.maximum(1.0, np.abs(x[..., i]))
+            up, down = self.given(x + step)["g"][..., i], self.given(x - step)["g"][..., i]
+            result[..., i] = (
+                (up - down) / (2 * width)
+                if name == "h"
+                else (up - 2 * middle[..., i] + down) / width**2
             )
         return result
 
-    def _from_torch(self, x: np.ndarray, names: tuple[str, ...]) -> Signals:
+    def _from_torch(self, points: np.ndarray, names: tuple[str, ...]) -> Signals:
+        """Rows do not affect each other, so the slope of a sum over them gives each its own."""
         torch = sys.modules["torch"]
-        point = torch.tensor(x, dtype=torch.float64, requires_grad=True)
+        x = torch.tensor(points, dtype=torch.float64, requires_grad=True)
 
-        def slope(value: Any) -> Any:
-            if not value.requires_grad:
-                return torch.zeros_like(point)
-            return torch.autograd.grad(value, point, create_graph=True, materialize_grads=True)[0]
+        def slope(values: Any) -> Any:
+            if not values.requires_grad:
+                return torch.zeros_like(x)
+            return torch.autograd.grad(values.sum(), x, create_graph=True, materialize_grads=True)[
+                0
+            ]
 
-        result = self.function.call(point, **self.parameters)
+        result = self.function.call(x if self.function.vectorized else x[0], **self.parameters)
         if isinstance(result, list | tuple) and not self.task.has_objective:
-            result = torch.stack(list(result))
-        if not torch.is_tensor(result) or result.numel() != (
-            1 if self.task.has_objective else self.size
-        ):
+            result = torch.stack(list(result), dim=-1)
+        wanted = 1 if self.task.has_objective else self.size
+        if not torch.is_tensor(result) or result.numel() != wanted * len(points):
             raise StudyError(
                 "in torch it must return one tensor: the objective, or a residual for each variable"
             )
-        values = {self.order[0]: self.task.signal(self.order[0], result.reshape(-1), point)}
-        for below, name in zip(
-            self.order, self.order[1 : max(map(self.order.index, names)) + 1], strict=False
-        ):
+        first, *later = self.order[: max(map(self.order.index, names)) + 1]
+        values = {first: self.task.signal(first, result.reshape(len(points), -1), x)}
+        for below, name in zip(self.order, later, strict=False):
             parts = values[below]
             values[name] = (
-                slope(parts[0])
+                slope(parts)
                 if name == "g"
-                else torch.stack([slope(parts[i])[i] for i in range(self.size)])
+                else torch.stack([slope(parts[:, i])[:, i] for i in range(self.size)], dim=-1)
             )
         return {name: values[name].detach().numpy().astype(float) for name in names}
 
     def check(self, x: np.ndarray) -> None:
         """Compare each derivative that the function gives with finite differences near `x`."""
+        if self.function.vectorized:
+            self._check_rows(x)
         values = self.signals(x, self.task.basic_signals)
         if not all(np.isfinite(value).all() for value in values.values()):
             raise StudyError("it is not finite at the start")
@@ -157,21 +253,37 @@ class PythonInstance(Instance):
             return
         given = self.given(x)
         for below, name in zip(self.order, list(given)[1:], strict=False):
-            for i in np.random.default_rng(0).permutation(self.size)[:12]:
+            floor = 1e-6 * max(np.abs(given[name]).max(), 1e-2)
+            for i in np.random.default_rng(0).permutation(self.size)[:_CHECKED_VARIABLES]:
                 entry = 0 if below == "f" else i
                 estimates = []
-                for width in (1e-3, 1e-5, 1e-7):  # one of them suits the function's scale
+                for width in _SLOPE_WIDTHS:
                     step = np.zeros(self.size)
                     step[i] = width * (abs(x[i]) or 1.0)
                     change = self.given(x + step)[below][entry] - self.given(x - step)[below][entry]
                     estimates.append(change / (2 * step[i]))
                 errors = np.abs(np.array(estimates) - given[name][i])
-                if not (
-                    errors
-                    <= 1e-3 * abs(given[name][i]) + 1e-6 * max(np.abs(given[name]).max(), 1e-2)
-                ).any():
+                if not (errors <= 1e-3 * abs(given[name][i]) + floor).any():
                     what = "gradient" if name == "g" else "derivative"
                     raise StudyError(
                         f"its {what} by x{i + 1} is {given[name][i]:.6g} at the start, "
                         f"but finite differences give {estimates[1]:.6g}"
                     )
+
+    def _check_rows(self, x: np.ndarray) -> None:
+        """A sum or a norm without an axis mixes the points, and raises nothing."""
+        count = 2 if self.size == 3 else 3  # so that rows cannot pass for columns
+        points = x + 1e-3 * np.arange(count)[:, None] * np.where(x, x, 1.0)
+        together = self._together(points, self.task.basic_signals)
+        for name, value in self.signals(points[-1], self.task.basic_signals).items():
+            slack = 1e-6 * np.abs(np.nan_to_num(value)).max()
+            if not np.allclose(together[name][-1], value, 1e-5, slack, equal_nan=True):
+                raise StudyError(
+                    "with `vectorized`, x has one row a point, but the result for one row changes"
+                    " with the others; give each sum or norm `axis=-1`"
+                )
+
+
+def _put(found: Signals, row: int, signals: Mapping[str, np.ndarray]) -> None:
+    for name, rows in found.items():
+        rows[row] = signals[name]

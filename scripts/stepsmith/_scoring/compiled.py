@@ -13,7 +13,6 @@ from stepsmith._problems.study import Study
 from stepsmith._scoring.kernel import score_many
 from stepsmith._scoring.lanes import WIDTH
 from stepsmith._scoring.layout import Layout
-from stepsmith._scoring.simulation import needed_signals
 
 _layouts: weakref.WeakKeyDictionary[Study, dict[tuple[str, ...], Layout]] = (
     weakref.WeakKeyDictionary()
@@ -28,7 +27,7 @@ class CompiledScorer:
     _entry: ClassVar[Callable[..., None] | None] = None
 
     def __init__(self, study: Study, rule: Rule) -> None:
-        names = needed_signals(rule, study.settings)
+        names = study.testbed().signals(rule.operands)
         layouts = _layouts.setdefault(study, {})
         if names not in layouts:
             layouts[names] = Layout(study.runs(), names, study.settings)

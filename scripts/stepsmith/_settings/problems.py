@@ -1,9 +1,10 @@
 """The schema of one entry under `problems`."""
 
-from typing import TYPE_CHECKING, Annotated, Self
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from stepsmith._errors import quote
 from stepsmith._settings.fields import (
@@ -56,6 +57,22 @@ class Distribution(Section):
             return rng.normal(*self.normal, size)
         return rng.choice(self.choice, size) if self.choice else np.full(size, self.fill)
 
+
+def _function(given: Any) -> Any:
+    if not (isinstance(given, str) or callable(given)):
+        raise ValueError("expected file.py:function")
+    return given
+
+
+def _function_name(given: Any) -> str:
+    return given if isinstance(given, str) else getattr(given, "__name__", type(given).__name__)
+
+
+PythonFunction = Annotated[
+    str | Callable[..., Any],
+    PlainValidator(_function),
+    PlainSerializer(_function_name, when_used="json"),
+]
 
 if TYPE_CHECKING:
     MatrixSource = str | list[list[float]]
@@ -113,7 +130,8 @@ class ProblemSettings(Section):
     logistic: Regression | None = None
     quadratic: Quadratic | None = None
     fit: ModelFit | None = None
-    python: str | None = None
+    python: PythonFunction | None = None
+    vectorized: bool | None = None
     starts: Starts
     unknowns: Annotated[list[str], Field(min_length=1), Distinct, OneOrMore] | None = None
     variables: Count | None = None
@@ -129,6 +147,8 @@ class ProblemSettings(Section):
             raise refuse("", "give exactly one of " + ", ".join(KINDS))
         if self.rows and self.kind not in ("least_squares", "logistic", "fit"):
             raise refuse("rows", "only least_squares, logistic and fit have rows to sample")
+        if self.vectorized and self.kind != "python":
+            raise refuse("vectorized", "only a `python` problem takes this")
         for name in self.unknowns or ():
             if not name.isidentifier():
                 raise refuse("unknowns", f"{quote(name)} is not a name that a formula can hold")

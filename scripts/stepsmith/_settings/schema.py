@@ -13,6 +13,7 @@ from pydantic import (
 )
 
 from stepsmith import _limits
+from stepsmith._algorithm import metrics
 from stepsmith._algorithm.tasks import MINIMIZE, TASKS, Task, task_named
 from stepsmith._expressions.operators import GRAMMAR_OPERATORS
 from stepsmith._expressions.trees import Grammar
@@ -32,26 +33,20 @@ from stepsmith._settings.fields import (
     refuse,
 )
 from stepsmith._settings.goals import DEFAULT_KIND, Goal, read_goal
-from stepsmith._settings.problems import ProblemSettings
+from stepsmith._settings.problems import ProblemSettings, PythonFunction
 
 SEARCH_METHODS = ("guided_bo", "latent_bo", "exhaustive", "evolution", "random")
 TUNERS = ("fast", "scip", "certified")
-NORMS = ("l1", "l2", "max")
-METRICS = (
-    *(f"{field}_{norm}" for field in ("gradient", "residual") for norm in NORMS),
-    "objective",
-    "steps_to_tolerance",
-    "wall_time",
-)
 
 
 class PythonMetric(Section):
-    python: str
+    python: PythonFunction
 
 
 if TYPE_CHECKING:
     Metric = str | PythonMetric
     TaskName = Task
+    AggregateName = metrics.Aggregate
 else:
     TaskName = Annotated[
         str,
@@ -61,7 +56,17 @@ else:
         AfterValidator(task_named),
         PlainSerializer(lambda task: task.name),
     ]
-    Metric = by_shape(text=Annotated[str, one_of(*METRICS), Word], mapping=PythonMetric)
+    AggregateName = Annotated[
+        str,
+        one_of(*metrics.AGGREGATES),
+        Word,
+        BeforeValidator(
+            lambda given: str(given) if isinstance(given, metrics.Aggregate) else given
+        ),
+        AfterValidator(metrics.aggregate_named),
+        PlainSerializer(str),
+    ]
+    Metric = by_shape(text=Annotated[str, one_of(*metrics.SPELLINGS), Word], mapping=PythonMetric)
 
 
 class Bounds(Section):
@@ -170,7 +175,7 @@ class Defaults(Section):
 
     steps: Count = 5
     metric: Metric | None = None
-    aggregate: Annotated[str, one_of("mean", "geometric_mean", "max"), Word] = "mean"
+    aggregate: AggregateName = Field(default_factory=lambda: metrics.MEAN)
     tolerance: Positive = 1e-10
     first_step: Positive = 1e-3
     timeout: Positive = 30.0
@@ -206,23 +211,22 @@ class Settings(Given):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.goal.check(self)
-        if self.measure == "objective" and not self.task.has_objective:
+        if "f" in self.measure.signals and not self.task.has_objective:
             raise refuse("metric", f"a {self.task} problem has no objective; use residual_l2")
-        if self.measure == "objective" and self.aggregate == "geometric_mean":
+        if self.measure.is_signed and self.aggregate.takes_logarithms:
             raise refuse("aggregate", "an objective may be negative, so it has no geometric mean")
         return self
 
     @property
-    def measure(self) -> str:
-        """l1, l2, max, objective, steps_to_tolerance, wall_time or python."""
+    def measure(self) -> metrics.Metric:
         if isinstance(self.metric, PythonMetric):
-            return "python"
-        return (self.metric or "l1").removeprefix("gradient_").removeprefix("residual_")
+            return metrics.USERS
+        return metrics.SPELLINGS[self.metric or "gradient_l1"]
 
     @property
     def score_floor(self) -> float:
         """Norms within the tolerance differ by rounding alone, so below this all rules tie."""
-        return self.tolerance * (1 + 1e-9) if self.measure in NORMS else -float("inf")
+        return self.tolerance * (1 + 1e-9) if self.measure.is_norm else -float("inf")
 
     @property
     def seeks_proof(self) -> bool:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stepsmith._algorithm.rules import Rule
+from stepsmith._backends.cost import sample_budget
 from stepsmith._problems.study import Study
-from stepsmith._scoring.cost import sample_budget
 from stepsmith._scoring.kernel import INFEASIBLE
 from stepsmith._tuning import sampling, simplex
 from stepsmith._tuning.fit import Fit, first_feasible
@@ -35,7 +35,7 @@ def tune_fast(study: Study, rule: Rule, threads: int = 1) -> Fit:
     dimension, bounds = len(rule.constants), study.settings.bounds.constants
     if not dimension:
         return first_feasible(study, rule, [()])
-    objective = (Compiled if study.is_compiled else Simulated)(study, rule, threads)
+    objective = (Compiled if study.testbed().is_compiled else Simulated)(study, rule, threads)
     budget = sample_budget(study, rule.expr.size, dimension)
     prior = sampling.sample(max(1, int(budget * _WIDE)), dimension, *bounds)
     seen = _Scored(prior, objective.scores(prior))

@@ -6,10 +6,10 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from stepsmith._algorithm.rules import Rule
+from stepsmith._backends.scoring import score
 from stepsmith._expressions.printer import to_text, without_leading_minus
+from stepsmith._problems.sandbox import UserCodeError
 from stepsmith._problems.study import Study
-from stepsmith._scoring.sandbox import UserCodeError
-from stepsmith._scoring.scores import score
 from stepsmith._settings.schema import Settings
 
 
@@ -64,7 +64,7 @@ def first_feasible(study: Study, rule: Rule, candidates: Iterable[Sequence[float
     for candidate in candidates:
         constants = tuple(float(value) + 0.0 for value in candidate)
         try:
-            value = score(study, rule, constants)
+            value = score(study.testbed(), rule, constants)
         except UserCodeError as error:
             note = str(error)
             continue

@@ -6,11 +6,12 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import leastsq
 
+from stepsmith._algorithm.metrics import L2
 from stepsmith._algorithm.rules import Rule
+from stepsmith._backends.numpy.stepper import iterates
 from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.nodes import NUMBER, ONE, Expr, call, fold, symbol, walk
 from stepsmith._problems.study import Study
-from stepsmith._scoring.simulation import Stepper, field_norm, iterates, needed_signals
 
 _RUNS, _STEPS, _COORDINATES = 3, 20, 48
 _GUESSES, _FITS = 100, 4
@@ -33,21 +34,18 @@ def _recorded(study: Study, teacher: str, signals: tuple[str, ...]) -> dict[str,
     """The operands and the step at some points of the teacher's runs, a row for each."""
     settings, rule, runs = study.settings, study.rule(teacher), study.runs()
     width = min(_COORDINATES, max(run.start.size for run in runs))
-    names = tuple(sorted({*signals, *needed_signals(rule, settings)}))
     first = 1 + (rule.needs_first_step() and settings.steps > 1)
     rows = []
     for run in runs[:: -(-len(runs) // _RUNS)]:
         kept = np.linspace(0, run.start.size - 1, width).round().astype(int)
-        path = iterates(
-            Stepper(rule, (), settings), run.instance, run.start, names, settings.bounds.x
-        )
+        path = iterates(study.testbed(), rule, run.instance, run.start, signals)
         points = []
         for x, at in itertools.islice(path, settings.steps + 1):
             values = {"x": x, **at}
             points.append(
                 {n: v[kept] if v.size > 1 else v.repeat(width) for n, v in values.items()}
             )
-            if field_norm(at["g"], "l2") <= settings.tolerance:
+            if L2.at(at) <= settings.tolerance:
                 break  # later steps are rounding noise
         for k in range(first, len(points), len(points) // _STEPS + 1):
             before, now, after = points[max(k - 2, 0)], points[k - 1], points[k]
@@ -71,7 +69,7 @@ class Imitation:
     def __init__(self, study: Study, rule: Rule, teacher: str) -> None:
         self._rule, self._bounds = rule, study.settings.bounds.constants
         self._numbers = [n.value for n in walk([study.rule(teacher).expr]) if n.op == NUMBER]
-        self._inputs = _recorded(study, teacher, needed_signals(rule, study.settings))
+        self._inputs = _recorded(study, teacher, study.testbed().signals(rule.operands))
         self.is_possible = bool(self._inputs)  # not if the runs end before their second step
         self._steps = self._inputs.get("step", np.zeros((1, 1)))
         self._program = _on_a_sample(rule.body)

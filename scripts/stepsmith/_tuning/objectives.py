@@ -7,14 +7,14 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from stepsmith._algorithm.rules import Rule
+from stepsmith._backends.cost import seconds_per_score
+from stepsmith._backends.scoring import score
 from stepsmith._parallel import map_in_threads
+from stepsmith._problems.sandbox import UserCodeError, WorkerLostError
 from stepsmith._problems.study import Study
 from stepsmith._scoring.compiled import CompiledScorer
-from stepsmith._scoring.cost import seconds_per_score
 from stepsmith._scoring.kernel import INFEASIBLE
 from stepsmith._scoring.lanes import WIDTH
-from stepsmith._scoring.sandbox import UserCodeError, WorkerLostError
-from stepsmith._scoring.scores import score
 from stepsmith._tuning import simplex
 
 _WORTH_A_THREAD = 2e-3  # seconds
@@ -47,7 +47,7 @@ class Objective(ABC):
 
 def compile_kernels(study: Study) -> None:
     """Before any clock starts, so that a cold cache changes neither a result nor a timing."""
-    if not study.is_compiled or simplex.run_compiled.signatures:
+    if not study.testbed().is_compiled or simplex.run_compiled.signatures:
         return
     scorer, nothing = CompiledScorer(study, study.rule("c")), np.empty((0, 1))
     searches = simplex.begin(nothing, scorer(nothing), (0.0, 1.0), 0.0)
@@ -117,14 +117,14 @@ class Simulated(Objective):
 
     def _try(self, point: np.ndarray) -> float | UserCodeError:
         try:
-            return min(score(self.study, self.rule, point.tolist()), INFEASIBLE)
+            return min(score(self.study.testbed(), self.rule, point.tolist()), INFEASIBLE)
         except UserCodeError as error:
             return error
 
     def scores(self, points: np.ndarray) -> np.ndarray:
         values = np.full(len(points), math.inf)
         # Timed runs must not compete for the processor.
-        threads = 1 if self.study.settings.measure == "wall_time" else self.threads
+        threads = 1 if self.study.settings.measure.is_timed else self.threads
         for first in range(0, len(points), threads):
             if self.stopped:
                 break

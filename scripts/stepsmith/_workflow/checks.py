@@ -6,7 +6,7 @@ from typing import Any
 
 from stepsmith._goals.stages import space_of
 from stepsmith._problems.study import Study, read_study
-from stepsmith._scoring.scores import check_user_code
+from stepsmith._problems.user_checks import check_user_code
 
 
 def checked_study(path: str | os.PathLike[str], defaults: Mapping[str, Any] | None = None) -> Study:

@@ -41,7 +41,7 @@ class Estimate:
     def minutes(self, evaluations: float) -> int:
         """A time limit for a job. Users' code may take any time, up to the tuner's limit."""
         each = self.settings.tuner.time_limit
-        if self.study.is_compiled and self.settings.tuner.method == "fast":
+        if self.study.testbed().is_compiled and self.settings.tuner.method == "fast":
             each = min(each, 10 * self.seconds_per_evaluation)
         return 10 + math.ceil(evaluations * (each + 1) / 60)
 

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from stepsmith._algorithm.tasks import FEWEST_STEPS
+from stepsmith._backends.cost import is_starved, sample_budget
 from stepsmith._goals.rule.searching import RuleSpace
 from stepsmith._parallel import map_in_threads
 from stepsmith._problems.study import Study
-from stepsmith._scoring.cost import is_starved, sample_budget
 from stepsmith._tuning.fit import Fit, first_feasible
 from stepsmith._tuning.tuners import tune_rule
 
@@ -30,7 +30,7 @@ def tune_baselines(study: Study, threads: int = 1) -> dict[str, Fit]:
             fits.append(tune_rule(study.changed(tuner={"samples": samples}), rule))
         return min(fits, key=lambda fit: fit.score)
 
-    side_by_side = 1 if settings.measure == "wall_time" else threads
+    side_by_side = 1 if settings.measure.is_timed else threads
     fits = dict(zip(rules, map_in_threads(tune, list(rules.values()), side_by_side), strict=True))
     if settings.task.has_objective:
         fits[FEWEST_STEPS] = _fewest_steps(study, threads)

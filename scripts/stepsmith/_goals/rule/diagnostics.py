@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from stepsmith._algorithm.metrics import L2, Metric
 from stepsmith._algorithm.rules import Rule
+from stepsmith._backends.numpy.stepper import Stepper, iterates
 from stepsmith._judging.trusted import field_at, is_root, largest, solve
 from stepsmith._problems.family import Run
+from stepsmith._problems.sandbox import import_user_code, watchdog
 from stepsmith._problems.study import Study
-from stepsmith._scoring.sandbox import watchdog
-from stepsmith._scoring.scores import import_user_code
-from stepsmith._scoring.simulation import Stepper, field_norm, iterates, needed_signals
-from stepsmith._settings.schema import NORMS, Settings
+from stepsmith._problems.testbed import Testbed
+from stepsmith._settings.schema import Settings
 
 LONG_RUN = 10  # times the tuning horizon
 _LOCAL_STEPS = 200
@@ -21,21 +22,18 @@ _APART = 1e-2  # two solutions differ by this share of their size and of the way
 
 
 def norm_name(settings: Settings) -> str:
-    return settings.measure if settings.measure in NORMS else "l2"
+    return _norm(settings.measure).name
 
 
-def _norms(settings: Settings, rule: Rule, run: Run, start: np.ndarray, steps: int) -> list[float]:
+def _norm(metric: Metric) -> Metric:
+    return metric if metric.is_norm else L2
+
+
+def _norms(testbed: Testbed, rule: Rule, run: Run, start: np.ndarray, steps: int) -> list[float]:
     """Shorter than `steps` + 1 if the run diverges."""
-    points = iterates(
-        Stepper(rule, (), settings),
-        run.instance,
-        start,
-        needed_signals(rule, settings),
-        settings.bounds.x,
-    )
+    points = iterates(testbed, rule, run.instance, start)
     norms = (
-        field_norm(signals["g"], norm_name(settings))
-        for _, signals in itertools.islice(points, steps + 1)
+        _norm(testbed.metric).at(signals) for _, signals in itertools.islice(points, steps + 1)
     )
     return list(itertools.takewhile(math.isfinite, norms))
 
@@ -45,7 +43,7 @@ def trace(study: Study, text: str, split: str, index: int) -> list[float]:
     run = study.runs(split)[index]
     with watchdog(LONG_RUN * study.settings.timeout), np.errstate(all="ignore"):
         return _norms(
-            study.settings, study.rule(text), run, run.start, LONG_RUN * study.settings.steps
+            study.testbed(), study.rule(text), run, run.start, LONG_RUN * study.settings.steps
         )
 
 
@@ -57,21 +55,15 @@ def destinations(study: Study, texts: list[str], split: str, index: int) -> list
         solution = solve(run, settings.task)
         if solution is None:
             return []
-        return [_destination(settings, study.rule(text), run, solution) for text in texts]
+        return [_destination(study.testbed(), study.rule(text), run, solution) for text in texts]
 
 
-def _destination(settings: Settings, rule: Rule, run: Run, solution: np.ndarray) -> dict[str, Any]:
-    steps = iterates(
-        Stepper(rule, (), settings),
-        run.instance,
-        run.start,
-        needed_signals(rule, settings),
-        settings.bounds.x,
-    )
-    path = [x.copy() for x, _ in itertools.islice(steps, LONG_RUN * settings.steps + 1)]
-    if len(path) <= settings.steps:
+def _destination(testbed: Testbed, rule: Rule, run: Run, solution: np.ndarray) -> dict[str, Any]:
+    steps = iterates(testbed, rule, run.instance, run.start)
+    path = [x.copy() for x, _ in itertools.islice(steps, LONG_RUN * testbed.steps + 1)]
+    if len(path) <= testbed.steps:
         return {"error": math.inf, "elsewhere": False, "flees": False}
-    end, last = path[settings.steps], path[-1]
+    end, last = path[testbed.steps], path[-1]
     first_error, error, last_error = (largest(x - solution) for x in (run.start, end, last))
     settles = is_root(run, last)
     gains = largest(field_at(run, end)) < largest(field_at(run, run.start))
@@ -93,15 +85,15 @@ def near_solution(
         solution = solve(run, settings.task)
         if solution is None:
             return None
-        residual = field_norm(run.instance.signals(solution, ("g",))["g"], norm_name(settings))
+        residual = _norm(settings.measure).at(run.instance.signals(solution, ("g",)))
         scale = max(largest(solution), 0.1 * largest(run.start)) or 1.0
         offset = np.random.RandomState(0).normal(size=solution.size) * 1e-3 * scale
-        results = []
+        results, testbed = [], study.testbed()
         for rule in map(study.rule, texts):
-            step = Stepper(rule, (), settings).step(
-                solution, run.instance.signals(solution, needed_signals(rule, settings))
+            step = Stepper(testbed.program(rule)).step(
+                solution, run.instance.signals(solution, testbed.signals(rule.operands))
             )
-            norms = _norms(settings, rule, run, solution + offset, _LOCAL_STEPS)
+            norms = _norms(testbed, rule, run, solution + offset, _LOCAL_STEPS)
             results.append({"step": float(np.abs(step).max()), "rate": _rate(norms, residual)})
     return results
 

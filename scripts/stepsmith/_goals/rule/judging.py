@@ -23,7 +23,6 @@ from stepsmith._judging.judge import Judge, Record
 from stepsmith._judging.references import reference_value, references
 from stepsmith._parallel import one_blas_thread
 from stepsmith._problems.study import Study
-from stepsmith._scoring.simulation import aggregate
 from stepsmith._search.records import History
 from stepsmith._tuning.fit import Fit, allowed_gap, from_record, to_record
 
@@ -96,7 +95,7 @@ def _methods(
 ) -> tuple[list[dict[str, Any]], dict[str, np.ndarray]]:
     settings = study.settings
     values = {name: rule_values(study, fit.rule, split) for name, fit in fits.items()}
-    if settings.measure not in ("python", "wall_time"):
+    if not settings.measure.needs_python:
         for name in references(study):
             runs = range(len(study.runs(split)))
             values[name] = np.array(
@@ -106,7 +105,7 @@ def _methods(
     rows = []
     for name, own in values.items():
         fit = fits.get(name)
-        score = float(aggregate(fair[name], settings)) if fit is None or fit.rule else None
+        score = float(study.testbed().score(fair[name])) if fit is None or fit.rule else None
         rows.append(
             {
                 "method": name,
@@ -134,16 +133,16 @@ def _comparison(
     if not rivals or not fits[DISCOVERED].rule or not np.isfinite(values[DISCOVERED]).all():
         return None
     positive = dict(zip(values, comparable(study, np.array(list(values.values()))), strict=True))
-    rival = min(rivals, key=lambda name: float(aggregate(positive[name], study.settings)))
+    rival = min(rivals, key=lambda name: float(study.testbed().score(positive[name])))
     ratio, low, high = ratio_with_interval(study, positive[rival], positive[DISCOVERED], split)
     tuned = [fits[name].score if name in fits else -math.inf for name in (rival, DISCOVERED)]
-    has_ratio = study.settings.measure != "objective" and min(tuned) >= 0
+    has_ratio = not study.settings.measure.is_signed and min(tuned) >= 0
     floored = np.maximum(tuned, study.settings.tolerance)
     return {
         "baseline": rival,
         "ratio": ratio,
-        "score": float(aggregate(values[DISCOVERED], study.settings)),
-        "baseline_score": float(aggregate(values[rival], study.settings)),
+        "score": float(study.testbed().score(values[DISCOVERED])),
+        "baseline_score": float(study.testbed().score(values[rival])),
         "low": low,
         "high": high,
         "tune_ratio": floored[0] / floored[1] if has_ratio else None,

@@ -9,10 +9,10 @@ import numpy as np
 
 from stepsmith._algorithm.canonical import UNDEFINED, canonical
 from stepsmith._algorithm.rules import Rule
+from stepsmith._backends.cost import sample_budget, seconds_per_score
+from stepsmith._backends.scoring import score
 from stepsmith._expressions.nodes import Expr
 from stepsmith._goals.rule.teachers import with_teachers
-from stepsmith._scoring.cost import sample_budget, seconds_per_score
-from stepsmith._scoring.scores import score
 from stepsmith._search.features import features
 from stepsmith._search.records import History, Proposal
 from stepsmith._search.space import Space
@@ -63,12 +63,12 @@ class RuleSpace(Space):
         return replace(fit, seconds=start.seconds + time.perf_counter() - began)
 
     def rescore(self, fit: Fit) -> float:
-        return score(self.study, self.study.rule(str(fit.rule)), ())
+        return score(self.study.testbed(), self.study.rule(str(fit.rule)))
 
     @property
     def tunes_side_by_side(self) -> bool:
         # SCIP holds the interpreter, and timed runs must not compete for the processor.
-        return self.settings.tuner.method != "scip" and self.settings.measure != "wall_time"
+        return self.settings.tuner.method != "scip" and not self.settings.measure.is_timed
 
     @cached_property
     def seconds_per_evaluation(self) -> float:

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stepsmith._backends.cost import is_starved
 from stepsmith._judging.holdout import charged, rule_values
 from stepsmith._problems.study import Study
-from stepsmith._scoring.cost import is_starved
-from stepsmith._scoring.simulation import aggregate
 from stepsmith._search.records import Evaluation, History
 from stepsmith._tuning.fit import Fit
 
@@ -67,12 +66,14 @@ def choose(study: Study, history: History) -> Choice:
     finalists = list(dict.fromkeys([*guesses, *(fit.form for fit in by_size.values()), *leaders]))
     values = np.array([rule_values(study, fits[form].rule, "select") for form in finalists])
     selection = dict(
-        zip(finalists, aggregate(charged(study, values, "select"), settings).tolist(), strict=True)
+        zip(
+            finalists, study.testbed().score(charged(study, values, "select")).tolist(), strict=True
+        )
     )
     divergent = dict(zip(finalists, (~np.isfinite(values)).sum(axis=1), strict=True))
     # An idle term can gain a few digits, which is not worth a longer rule.
     best = max(min(selection.values()), floor)
-    tie = best + (0 if settings.measure == "objective" else _TIE * abs(best))
+    tie = best + (0 if settings.measure.is_signed else _TIE * abs(best))
     winner = min(
         finalists, key=lambda form: (max(selection[form], tie), divergent[form], sizes[form])
     )

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from stepsmith._backends.cost import is_starved
 from stepsmith._expressions.nodes import walk
 from stepsmith._problems.study import Study
-from stepsmith._scoring.cost import is_starved
 from stepsmith._search.records import History, Proposal
 
 _LEADERS = 8

@@ -1,0 +1,1 @@
+"""Programs run with NumPy: the definition of a score, and the way to users' functions."""

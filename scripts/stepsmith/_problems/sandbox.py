@@ -1,0 +1,217 @@
+"""Worker processes for users' code, so that a hang or a crash costs one job and not the run.
+
+run_guarded(job, study, *args)      # job(study, *args), in a worker if there is users' code
+
+def job(study, ...):
+    import_user_code(study)         # under a time limit of its own
+    with watchdog(study.timeout) as still_alive:
+        ...                         # call run.instance.signals, and still_alive() between runs
+"""
+
+import contextlib
+import faulthandler
+import itertools
+import os
+import pickle
+import subprocess
+import sys
+import time
+import traceback
+import weakref
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+from stepsmith._errors import StudyError
+
+T = TypeVar("T")
+
+IMPORT_SECONDS = 120.0  # importing torch from a network disk is slow, and is not a hang
+_GRACE = 0.1  # of the time allowed; arming the watchdog starts a thread, so it is done rarely
+_ONE_THREAD = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "NUMEXPR_NUM", "VECLIB_MAXIMUM")
+# The library may be importable only by its location, as in a conda job.
+_START = """
+import importlib.util, sys
+sys.path[:] = sys.argv[2:]
+spec = importlib.util.spec_from_file_location("stepsmith", sys.argv[1])
+sys.modules["stepsmith"] = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(sys.modules["stepsmith"])
+from stepsmith._problems.sandbox import serve
+serve()
+"""
+_in_worker = False
+
+
+class UserCodeError(StudyError):
+    """A user's function raised."""
+
+
+class WorkerLostError(UserCodeError):
+    """A user's function hung or crashed."""
+
+
+class Sandbox:
+    """The idle workers of one study and its variants. They end when it is collected."""
+
+    def __init__(self) -> None:
+        self.idle: list[_Worker] = []
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Sandbox, ()
+
+
+class Subject(Protocol):
+    """What a job works on. It is sent to each worker once, so it must not change."""
+
+    @property
+    def sandbox(self) -> Sandbox: ...
+    @property
+    def has_user_code(self) -> bool: ...
+    @property
+    def timeout(self) -> float: ...
+    @property
+    def user_functions(self) -> Iterable[Any]: ...
+
+
+def run_guarded(job: Callable[..., T], subject: Subject, *args: Any) -> T:
+    """`job(subject, *args)`, in a worker if need be. All of it, and the result, must pickle.
+
+    Whatever the job raises there arrives as a UserCodeError. Threads get a worker each.
+    """
+    if _in_worker or not subject.has_user_code:
+        return job(subject, *args)
+    try:
+        worker = subject.sandbox.idle.pop()
+    except IndexError:
+        worker = _Worker()
+    try:
+        succeeded, result = worker.run(job, subject, args)
+    except (EOFError, OSError, pickle.UnpicklingError):
+        worker.close()
+        cause = f"hung for {subject.timeout:g} s (the `timeout` setting)"
+        raise WorkerLostError(f"the Python function crashed or {cause}") from None
+    except BaseException:  # such as Ctrl-C, after which it would go on computing
+        worker.close()
+        raise
+    subject.sandbox.idle.append(worker)
+    if not succeeded:
+        raise UserCodeError(result)
+    return result
+
+
+@contextlib.contextmanager
+def watchdog(seconds: float) -> Iterator[Callable[[], None]]:
+    """End the worker if the block overruns. This works even where C code holds the interpreter.
+
+    Calling what it yields starts the time anew, and costs next to nothing. Do not nest it.
+    """
+    if not _in_worker:
+        yield lambda: None
+        return
+    due = -1.0
+
+    def still_alive() -> None:
+        nonlocal due
+        if (now := time.monotonic()) > due:
+            due = now + _GRACE * seconds
+            faulthandler.dump_traceback_later(min((1 + _GRACE) * seconds, 1e9), exit=True)
+
+    still_alive()
+    try:
+        yield still_alive
+    finally:
+        faulthandler.cancel_dump_traceback_later()
+
+
+def import_user_code(subject: Subject) -> None:
+    for function in subject.user_functions:
+        if not function.is_loaded:
+            with watchdog(max(IMPORT_SECONDS, subject.timeout)):
+                _ = function.call
+
+
+class _Worker:
+    def __init__(self) -> None:
+        library = Path(__file__).parents[1] / "__init__.py"
+        self.process = subprocess.Popen(
+            [sys.executable, "-B", "-P", "-c", _START, str(library), *map(str, sys.path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | {f"{prefix}_THREADS": "1" for prefix in _ONE_THREAD},
+        )
+        self.close = weakref.finalize(self, _end, self.process)
+        self._numbers = itertools.count()
+        self._sent: weakref.WeakKeyDictionary[Subject, int] = weakref.WeakKeyDictionary()
+
+    def run(self, job: Callable[..., Any], subject: Subject, args: tuple[Any, ...]) -> Any:
+        assert self.process.stdin is not None
+        assert self.process.stdout is not None
+        new = None if subject in self._sent else _packed(subject)
+        if new:
+            self._sent[subject] = next(self._numbers)
+        kept = set(self._sent.values())
+        pickle.dump((self._sent[subject], new, kept, _packed((job, args))), self.process.stdin)
+        self.process.stdin.flush()
+        return pickle.load(self.process.stdout)
+
+
+def _packed(value: Any) -> bytes:
+    """Functions of a notebook cannot be imported, so they go by value."""
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps(value)
+    except Exception as error:
+        raise UserCodeError(
+            f"the Python function cannot be sent to a worker process ({error});"
+            " put it in a file, and name it as file.py:function"
+        ) from None
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    process.kill()
+    process.wait()
+    for pipe in (process.stdin, process.stdout):
+        with contextlib.suppress(OSError):
+            if pipe:
+                pipe.close()
+
+
+def serve() -> None:
+    global _in_worker  # noqa: PLW0603
+    _in_worker = True
+    # Keep the pipes from whatever users' code prints or reads.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    subjects: dict[int, Any] = {}
+    with contextlib.suppress(EOFError, BrokenPipeError, KeyboardInterrupt):
+        while True:
+            number, new, kept, call = pickle.load(requests)
+            subjects = {key: value for key, value in subjects.items() if key in kept}
+            subjects.setdefault(number, new)
+            try:
+                if isinstance(subjects[number], bytes):
+                    with watchdog(IMPORT_SECONDS):
+                        subjects[number] = pickle.loads(subjects[number])
+                job, args = pickle.loads(call)
+                reply = pickle.dumps((True, job(subjects[number], *args)))
+            except (Exception, SystemExit) as error:
+                reply = pickle.dumps((False, describe(error)))
+            replies.write(reply)
+            replies.flush()
+
+
+def describe(error: BaseException) -> str:
+    """One line on what users' code raised, and where."""
+    if isinstance(error, StudyError):
+        return str(error)
+    library = str(Path(__file__).parents[1])
+    frames = [
+        f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(library)
+    ]
+    place = f" at {Path(frames[0].filename).name}, line {frames[0].lineno}" if frames else ""
+    return (
+        f"the Python function raised {type(error).__name__}{place}: "
+        + " ".join(str(error).split())[:200]
+    )

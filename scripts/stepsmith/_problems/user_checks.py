@@ -1,0 +1,50 @@
+"""A first call of users' functions, so that a fault shows on loading and names its key."""
+
+import inspect
+
+import numpy as np
+
+from stepsmith._errors import StudyError
+from stepsmith._problems.sandbox import (
+    IMPORT_SECONDS,
+    UserCodeError,
+    import_user_code,
+    run_guarded,
+    watchdog,
+)
+from stepsmith._problems.study import Study
+from stepsmith._problems.user_code import PythonInstance
+
+
+def check_user_code(study: Study) -> None:
+    """Import users' functions, and check their derivatives at the first start."""
+    for index, problem in enumerate(study.settings.problems):
+        try:
+            if problem.python:
+                run_guarded(_check_problem, study, index)
+        except UserCodeError as error:
+            raise study.source.error(["problems", index, "python"], error) from None
+    try:
+        if study.metric_function:
+            run_guarded(_check_metric, study)
+    except UserCodeError as error:
+        raise study.source.error(["metric", "python"], error) from None
+
+
+def _check_problem(study: Study, index: int) -> None:
+    family = study.families[index]
+    for run in family.runs(family.problem.split or "tune")[:1]:
+        assert isinstance(run.instance, PythonInstance)
+        with watchdog(IMPORT_SECONDS):
+            _ = run.instance.function.call
+        with watchdog(study.timeout), np.errstate(all="ignore"):
+            run.instance.check(run.start)
+
+
+def _check_metric(study: Study) -> None:
+    import_user_code(study)
+    assert study.metric_function is not None
+    try:
+        inspect.signature(study.metric_function.call).bind("rule", "problem")
+    except TypeError:
+        raise StudyError("the function must take two arguments: rule, problem") from None

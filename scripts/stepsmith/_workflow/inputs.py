@@ -8,7 +8,7 @@ from stepsmith._files.stored import file_digest, read_arrays, read_json, write_j
 from stepsmith._goals.stages import space_of
 from stepsmith._latent.codec import Codec
 from stepsmith._problems.study import Study
-from stepsmith._scoring.scores import check_user_code
+from stepsmith._problems.user_checks import check_user_code
 from stepsmith._search.journal import Trail
 from stepsmith._search.records import Evaluation
 from stepsmith._search.space import Space

@@ -7,7 +7,7 @@ EXAMPLES := least_squares logistic kinetics kepler colebrook bratu line_search
 .PHONY: run examples test lint test-slurm test-envs format dag
 
 run: $(READY)
-	$(BIN)/snakemake --cores $(CORES)
+	@$(BIN)/stepsmith run -- --cores $(CORES)
 
 $(READY): requirements.lock pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -25,6 +25,7 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/snakefmt --check Snakefile rules
 	$(BIN)/snakemake --lint
 

@@ -1,4 +1,4 @@
-# Stepsmith: discover an update rule for each study in config.yaml.
+# Stepsmith: discover an algorithm for each study in config.yaml.
 
 from pathlib import Path
 
@@ -33,8 +33,8 @@ rule all:
 
 onstart:
     with plain_errors():
-        PROJECT.lock()
+        PROJECT.begin()
 
 
 onsuccess:
-    print(PROJECT.summary())
+    PROJECT.watcher.succeeded()

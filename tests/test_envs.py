@@ -47,9 +47,11 @@ def stages():
 def test_environments_and_lock_file_follow_pyproject():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     listed = {requirement for path in ENVIRONMENTS for requirement in requirements(path)}
-    # Snakemake runs outside the environments, and only the Python interface uses pandas.
+    # Snakemake and the terminal are outside the environments; only the Python interface has pandas.
     assert listed == {
-        entry for entry in project["dependencies"] if not entry.startswith(("snakemake", "pandas"))
+        entry
+        for entry in project["dependencies"]
+        if not entry.startswith(("snakemake", "rich", "pandas"))
     }
     assert {env for env, _ in stages().values()} == {path.stem for path in ENVIRONMENTS}
     locked = set(

@@ -60,7 +60,7 @@ def installed(tmp_path_factory):
         check=False,
     )
     assert done.returncode == 0, done.stderr[-3000:]
-    assert str(site) in done.stdout + done.stderr
+    assert str(site) in next(folder.glob("*/.stepsmith/logs/*.log")).read_text()
     assert {path: path.stat().st_mtime_ns for path in site.rglob("*")} == before, (
         "it wrote to the install"
     )
@@ -75,7 +75,7 @@ def test_the_page_has_every_section_and_names_stay_text(installed):
         "Against the baselines",
         "Best rule by size",
         "Plots",
-        "Where the time went",
+        "The search",
         "Exported code",
         "Settings and versions",
     ):

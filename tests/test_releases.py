@@ -4,10 +4,11 @@ import shutil
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 
 from helpers import ROOT
-from workflows import ENVIRONMENT
+from workflows import ENVIRONMENT, snakemake
 
 
 @pytest.fixture
@@ -25,3 +26,18 @@ def test_a_program_written_for_the_first_release(release):
         check=False,
     )
     assert "ran to its end" in done.stdout, done.stderr[-3000:]
+
+
+def test_the_first_releases_results_open_with_every_evaluation_reused(release):
+    def stored():
+        tables = {p.parent.name: pd.read_csv(p) for p in release.glob("results/*/history.csv")}
+        return tables, sorted(release.glob("results/*/work/journal/*/*"))
+
+    before, journals = stored()
+    for path in release.glob("results/*/history.csv"):
+        path.unlink()
+    snakemake(release, "--until", "publish_results")
+    after, journals_after = stored()
+    assert (len(after), journals_after) == (4, journals)
+    for name, table in before.items():
+        pd.testing.assert_frame_equal(after[name][table.columns], table, obj=name)

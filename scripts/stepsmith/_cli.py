@@ -25,10 +25,9 @@ def _parser() -> argparse.ArgumentParser:
         help="run the whole workflow on some studies",
         epilog="Options after -- go to Snakemake.",
     )
-    run.add_argument("studies", nargs="+", metavar="STUDY")
-    run.add_argument(
-        "--out", default="results", metavar="DIR", help="where results go (default: results)"
-    )
+    run.add_argument("studies", nargs="*", metavar="STUDY", help="default: those of config.yaml")
+    run.add_argument("--out", metavar="DIR", help="where results go (default: results)")
+    run.add_argument("--verbose", action="store_true", help="show Snakemake's own log")
 
     tune = commands.add_parser("tune", help="tune and score one rule", allow_abbrev=False)
     tune.add_argument("study", metavar="STUDY")
@@ -70,15 +69,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments.command == "run":
             from stepsmith._launcher import run_workflow
 
-            return run_workflow(arguments.studies, arguments.out, passed_on)
+            return run_workflow(arguments.studies, arguments.out, passed_on, arguments.verbose)
         if arguments.command == "tune":
             print(_tune(arguments.study, arguments.rule.strip(), arguments.tuner, arguments.json))
+        elif arguments.command == "check":
+            from stepsmith._survey import survey
+
+            print(survey(arguments.study))
         else:
-            print(
-                _check(arguments.study)
-                if arguments.command == "check"
-                else _init(arguments.study, arguments.goal)
-            )
+            print(_init(arguments.study, arguments.goal))
     except (StudyError, OSError) as error:
         print(f"stepsmith: {error}", file=sys.stderr)
         return 2
@@ -100,41 +99,6 @@ def _tune(path: str, rule: str, tuner: str | None, as_json: bool) -> str:
         fields["lower bound"] = f"{fit.lower_bound:.7g}"
     return "\n".join(
         f"{name + ':':13}{value}" for name, value in (fields | {"note": fit.note}).items() if value
-    )
-
-
-def _check(path: str) -> str:
-    from stepsmith._goals.stages import judge_of, space_of
-    from stepsmith._search.space import show_count
-    from stepsmith._workflow.checks import checked_study
-    from stepsmith._workflow.resources import Estimate
-
-    study = checked_study(path)
-    settings, space = study.settings, space_of(study)
-    estimate, doubts = Estimate(space), judge_of(space).doubts()
-    runs = {split: len(study.runs(split)) for split in ("tune", "select", "test")}
-    size = f"{show_count(space.grammar.count())} trees"
-    if space.grammar.count() <= 30_000:
-        size += f", {len(space.everything):,} distinct forms"
-        if settings.search.method == "exhaustive":
-            estimate.evaluations = len(space.everything)
-    largest = max(run.instance.size for run in study.runs())
-    tuner, seconds = settings.tuner.method, max(1, round(estimate.search_seconds))
-    cost = f"{'roughly' if tuner == 'fast' else 'at most'} {seconds:,} s on one core"
-    cost += ", plus the time in your Python code" * study.has_user_code
-    facts = {
-        "problems": f"{len(study.families)}, with up to {largest:,} variable(s)",
-        "runs": "{tune} to tune on, {select} to select on, {test} to test on".format(**runs),
-        "space": size,
-        "search": f"{settings.search.method}, {estimate.evaluations:,} evaluations a seed",
-        "cost": f"{cost}; the other stages add a minute or two",
-    }
-    return "\n".join(
-        [
-            f"{path} is valid.",
-            *(f"{name + ':':10}{fact}" for name, fact in facts.items()),
-            *(f"warning:  {doubt}" for doubt in doubts),
-        ]
     )
 
 

@@ -24,6 +24,7 @@ class Finding:
     start_residual: float
     solution: np.ndarray | None = None
     floor: float = 0.0  # the residual that rounding leaves, if the solver got that far
+    grain: float = 0.0  # and by how much it differs between neighbouring doubles
 
 
 def study_doubts(study: Study) -> list[str]:
@@ -62,8 +63,8 @@ def examine(study: Study, split: str, index: int) -> Finding:
         at_a_kink = grain > 1e-6 * start_residual and largest(field) > 1e-6 * start_residual
         if at_a_kink or not residual <= _ROUNDING_MARGIN * grain:
             return Finding(start_residual, x)
-        # One double may hit zero by luck, but no iteration can be held to finding it.
-        return Finding(start_residual, x, max(residual, grain / 4))
+        least = min(residual, *(float(np.linalg.norm(other)) for other in close_by))
+        return Finding(start_residual, x, least, grain)
 
 
 def _is_outside(x: np.ndarray, box: tuple[float, float]) -> bool:
@@ -95,8 +96,9 @@ def _doubts(study: Study, findings: list[Finding], sample: str) -> list[str]:
             f"The starts of {len(solved)} {sample} already meet `tolerance`, {tolerance:g}: the"
             f" {field} there is about {statistics.median(solved):.1g}. Lower it, or rescale."
         )
-    floors = [each.floor for each in findings if each.floor > tolerance]
-    if len(floors) >= _MANY * count:
+    # Where some runs cannot reach the tolerance, others as coarse reach it only by luck.
+    floors = [each.floor for each in findings if max(each.floor, each.grain) > tolerance]
+    if len(floors) >= _MANY * count and max(floors) > tolerance:
         doubts.append(
             f"In {len(floors)} {sample}, rounding leaves a {field} of up to {max(floors):.1g},"
             f" above `tolerance`, {tolerance:g}. Raise it, or rescale."

@@ -21,6 +21,7 @@ _CALLS = 3000  # for one method
 _CLOSE_BY, _CONTRAST = 1e-4, 100.0
 _UNDERFLOWING = 1e-150
 _RESTARTS = 6
+_FAR_AHEAD = 30.0  # times the way that an unknown has come
 _SCAN = np.geomspace(1e-12, 1e12, 193)
 
 
@@ -135,7 +136,7 @@ class _Hunt:
         found = self.attempt(
             optimize.minimize, self.objective, start, jac=True, method="L-BFGS-B", options=options
         )
-        if found is None or not math.isfinite(found.fun):
+        if found is None or not math.isfinite(found.fun) or self._one_runs_away(found.x):
             return None
         self.restart()
         self.polish(found.x)
@@ -145,6 +146,22 @@ class _Hunt:
         # A kink, or a slow valley, is a minimum too if the objective rises again beyond it.
         rises = not self._value(2 * found.x - start) <= level and largest(found.x) < 1e30
         return found.x if rises or (found.x == start).all() else None
+
+    def _one_runs_away(self, x: np.ndarray) -> bool:
+        """Whether some unknown is still going downhill far ahead, on a slope that fades."""
+        travel, slopes = x - self.run.start, field_at(self.run, x)
+        for index in np.flatnonzero(slopes * travel < 0)[:_LARGEST_DENSE_SOLVE]:
+            ahead = x.copy()
+            ahead[index] += _FAR_AHEAD * travel[index]
+            if 0 <= field_at(self.run, ahead)[index] / slopes[index] < 1 / _CONTRAST:
+                return self._value(ahead) < self._value(self.run.start) and self._fades(x, index)
+        return False
+
+    def _fades(self, x: np.ndarray, index: int) -> bool:
+        """As against ending, as a hinge does: the slope is no rounding error, and goes on."""
+        beyond = x.copy()
+        beyond[index] += _CLOSE_BY * (x - self.run.start)[index]
+        return bool(field_at(self.run, beyond)[index] / field_at(self.run, x)[index] > 0.5)
 
     def _value(self, x: np.ndarray) -> float:
         found = self.attempt(self.objective, x)

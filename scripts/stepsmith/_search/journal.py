@@ -65,6 +65,9 @@ class Trail:
         for index, record in enumerate(records, start):
             self._proposals.setdefault(index, Proposal.from_record(record))
 
+    def forms(self, count: int) -> list[str]:
+        return [proposal.form for index, proposal in self._proposals.items() if index < count]
+
     def follow(
         self, start: int, stop: int, propose: Callable[[], list[Proposal]]
     ) -> list[Proposal]:

@@ -1,23 +1,49 @@
 """Everything that is checked before any job starts."""
 
+import logging
 import os
 from collections.abc import Mapping
 from typing import Any
 
-from stepsmith._goals.stages import space_of
+from stepsmith._errors import StudyError
+from stepsmith._goals.stages import judge_of, space_of
 from stepsmith._problems.study import Study, read_study
 from stepsmith._problems.user_checks import check_user_code
+from stepsmith._search.space import Space
+
+_LOG = logging.getLogger("stepsmith")
 
 
-def checked_study(path: str | os.PathLike[str], defaults: Mapping[str, Any] | None = None) -> Study:
-    study = read_study(path, defaults)
+def checked_study(path: str | os.PathLike[str], config: Mapping[str, Any] | None = None) -> Study:
+    study = read_study(path, config)
     environment = study.settings.environment
     if environment and not (study.path.parent / environment).is_file():
         raise study.source.error(
             ["environment"], f"there is no file {study.path.parent / environment}"
         )
-    check_user_code(study)
     space = space_of(study)
     space.check_tuner()
-    space.check()
+    try:
+        check_user_code(study)
+        space.check()
+    except StudyError as error:
+        if not _needs_its_environment(study, error):
+            raise
+        _LOG.warning("%s; its jobs will check it in %s, under `--sdm conda`", error, environment)
+        Space.check(space)
     return study
+
+
+def doubts_here(space: Space) -> list[str]:
+    """The judge's doubts, as far as this Python can run the study's code."""
+    try:
+        return judge_of(space).doubts()
+    except StudyError as error:
+        if not _needs_its_environment(space.study, error):
+            raise
+        return []
+
+
+def _needs_its_environment(study: Study, error: StudyError) -> bool:
+    """Any exception may come of a package that is missing here, or has another version."""
+    return bool(study.settings.environment) and "the Python function raised" in str(error)

@@ -50,7 +50,10 @@ def running(snakemake: Any) -> Iterator[Job]:
         yield job
     except Exception as error:
         expected = isinstance(error, StudyError | OSError)
-        print(f"stepsmith: {error if expected else repr(error)} (log: {log})", file=console)
+        print(
+            f"stepsmith: {error if expected else repr(error)} (log: {Path(log).resolve()})",
+            file=console,
+        )
         with contextlib.suppress(OSError):  # the disk may be full
             traceback.print_exc()
         sys.exit(1)

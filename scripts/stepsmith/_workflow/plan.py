@@ -187,12 +187,16 @@ class StudyPlan:
     def journal(self) -> str:
         return f"{self.folder}/work/journal/{self.keys['journal']}"
 
+    @property
+    def trail(self) -> str:
+        return f"{self.folder}/work/search/{self.keys['trail']}"
+
     def params(self, stage: str, key: str, **more: Any) -> dict[str, Any]:
         if key != self.keys[stage]:  # a cluster job reads the study again when it starts
             raise StudyError(
                 f"{self.study.path}: the study or the code changed during the run; run again"
             )
-        kept = {"journal": self.journal, "trail": f"{self.folder}/work/search/{self.keys['trail']}"}
+        kept = {"journal": self.journal, "trail": self.trail}
         settings = {
             "path": str(self.study.path),
             "files": self._files,

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,13 +13,13 @@ from stepsmith._imports import library_digest
 from stepsmith._problems.study import read_study
 from stepsmith._settings.fields import validate
 from stepsmith._settings.schema import Config
-from stepsmith._workflow.checks import checked_study
+from stepsmith._workflow.checks import checked_study, doubts_here
 from stepsmith._workflow.plan import SHARED, StudyPlan, VaePlan
 
 SWEPT_SIZES = range(2, 15)
 
 
-def _read_config(given: Mapping[str, Any], files: Iterable[str | Path]) -> Config:
+def read_config(given: Mapping[str, Any], files: Iterable[str | Path]) -> Config:
     """Snakemake merges the files and keeps no lines, so read them again for the messages."""
     sources = []
     for file in files:
@@ -50,12 +51,38 @@ def check_names(paths: Iterable[str | Path]) -> None:
         seen[name.lower()] = path
 
 
+def study_paths(config: Config, root: Path) -> list[Path]:
+    """The shipped studies, below `root`, are found from any working directory."""
+    paths = map(Path, config.studies)
+    return [path if path.exists() or not (root / path).exists() else root / path for path in paths]
+
+
+class Watcher:
+    """Tells the user of a run what Snakemake does not. `stepsmith run` brings its own."""
+
+    def planned(self, project: "Project") -> None:
+        self.project = project
+
+    def warn(self, message: str) -> None:
+        print(f"stepsmith: warning: {message}", file=sys.stderr)
+
+    def begun(self) -> None:
+        """Jobs are about to run."""
+
+    def succeeded(self) -> None:
+        from stepsmith._workflow.ending import print_ending
+
+        print_ending(self.project.finished(), self.project.workdir)
+
+
 class Project:
+    watcher = Watcher()
+
     def __init__(
         self, config: Mapping[str, Any], files: Iterable[str | Path], root: Path, is_main: bool
     ) -> None:
         """`root` holds the Snakefile. Cluster jobs, which are not main, skip the slow checks."""
-        settings = _read_config(config, files)
+        settings = read_config(config, files)
         if set(settings.results) & set("{}<>"):
             raise StudyError(
                 f"results: {quote(settings.results)} holds a bracket that Snakemake reads as a"
@@ -64,11 +91,7 @@ class Project:
         self.results, scripts = os.path.normpath(settings.results), root / "scripts"
         defaults = settings.model_dump(exclude_unset=True, exclude={"studies", "results"})
         check_names(settings.studies)
-        # The shipped studies are found from any working directory.
-        paths = [
-            path if Path(path).exists() or not (root / path).exists() else root / path
-            for path in settings.studies
-        ]
+        paths = study_paths(settings, root)
         studies = [(checked_study if is_main else read_study)(path, defaults) for path in paths]
         if not studies:
             raise StudyError("studies: list at least one study file")
@@ -78,22 +101,28 @@ class Project:
         vaes = [*self.sweep, *(plan.vae for plan in self.plans.values() if plan.vae)]
         self.vaes = {key: vae for vae in vaes for key in (vae.key, vae.tree_key)}
         self._lock: int | None = None
+        self.workdir = Path.cwd()
+        self.watcher.planned(self)
 
     def targets(self) -> list[str]:
         return [target for plan in self.plans.values() for target in plan.targets()]
 
-    def summary(self) -> str:
-        files = [
-            Path(plan.folder, "summary.txt")
-            for plan in self.plans.values()
-            if Path(plan.stamp("report")).exists()
-        ]
-        return "".join(
-            f"\n{file.read_text(encoding='utf-8')}  Report:"
-            f" {file.with_name('report.html').resolve()}\n"
-            for file in files
-            if file.exists()
-        )
+    def finished(self) -> dict[str, Path]:
+        """The folders of the studies whose results are those of the present settings."""
+        return {
+            name: self.workdir.joinpath(plan.folder).resolve()
+            for name, plan in self.plans.items()
+            if all(self.workdir.joinpath(target).exists() for target in plan.targets())
+        }
+
+    def begin(self) -> None:
+        """Before the first job, warn of each unjudged study whose verdict would mean nothing."""
+        self.lock()
+        for name, plan in self.plans.items():
+            if not Path(plan.working("judgement", "judgement")).exists():
+                for doubt in doubts_here(plan.estimate.space):
+                    self.watcher.warn(f"{name}: {doubt}")
+        self.watcher.begun()
 
     def lock(self) -> None:
         """Keep a second run out of the results. Unlike Snakemake's lock, this ends with a kill."""

@@ -7,6 +7,9 @@ from stepsmith._search.space import Space
 from stepsmith._settings.problems import SPLITS
 
 _PROPOSAL_SECONDS = {"latent_bo": 0.15, "guided_bo": 0.2}
+_OPPONENT_EVALUATIONS = 15  # what tuning the opponents and judging cost, in evaluations
+_VAE_SECONDS = 10.0  # for a thousand iterations
+_STARTING_SECONDS = 20.0  # for a dozen jobs to start, and for the plots
 
 
 class Estimate:
@@ -37,6 +40,18 @@ class Estimate:
             _PROPOSAL_SECONDS.get(search.method, 0.0) * search.iterations / search.batch_size
         )
         return len(search.seeds) * (self.evaluations * self.seconds_per_evaluation + proposing)
+
+    @property
+    def run_seconds(self) -> float:
+        """Of a first run, on one core."""
+        settings, vae = self.settings, self.settings.vae
+        solves_minlp = "minlp" not in settings.goal.ignores and not self.study.has_user_code
+        minlp = solves_minlp * settings.minlp.time_limit * ("scip" in settings.minlp.solvers)
+        training = _VAE_SECONDS * (vae.iterations or 1000) / 1000 * settings.search.uses_vae
+        opponents = _OPPONENT_EVALUATIONS * min(
+            self.seconds_per_evaluation, self.space.seconds_per_evaluation * 10
+        )
+        return self.search_seconds + opponents + minlp + training + _STARTING_SECONDS
 
     def minutes(self, evaluations: float) -> int:
         """A time limit for a job. Users' code may take any time, up to the tuner's limit."""

@@ -1,0 +1,67 @@
+"""`stepsmith check`: a study's size, cost and soundness, before any search."""
+
+import time
+
+from stepsmith._goals.stages import space_of
+from stepsmith._progress import duration
+from stepsmith._search.evaluator import Evaluator
+from stepsmith._search.runner import design, screening
+from stepsmith._search.space import Space, show_count
+from stepsmith._settings.problems import SPLITS
+from stepsmith._workflow.checks import checked_study, doubts_here
+from stepsmith._workflow.project import check_names
+from stepsmith._workflow.resources import Estimate
+
+_COUNTED_TREES = 30_000
+_TIMED_SECONDS = 3.0  # no further evaluation is begun after this
+_TIMED_FORMS = 8
+
+
+def survey(path: str) -> str:
+    check_names([path])
+    study = checked_study(path)
+    settings, space = study.settings, space_of(study)
+    estimate, doubts = Estimate(space), doubts_here(space)
+    runs = {split: len(study.runs(split)) for split in SPLITS}
+    size = f"{show_count(space.grammar.count())} trees"
+    if space.grammar.count() <= _COUNTED_TREES:
+        size += f", {len(space.everything):,} distinct forms"
+        if settings.search.method == "exhaustive":
+            estimate.evaluations = len(space.everything)
+        else:
+            estimate.evaluations = min(estimate.evaluations, len(space.everything))
+    is_timed = settings.tuner.method == "fast" and not settings.environment
+    if is_timed:
+        estimate.seconds_per_evaluation = _timed(space)
+    largest = max(run.instance.size for run in study.runs())
+    about = "roughly" if settings.tuner.method == "fast" else "at most"
+    facts = [
+        ("problems", f"{len(study.families)}, with up to {largest:,} variable(s)"),
+        ("runs", "{tune} to tune on, {select} to select on, {test} to test on".format(**runs)),
+        ("space", size),
+        ("search", f"{settings.search.method}, {estimate.evaluations:,} evaluations a seed"),
+        (
+            "cost",
+            f"{about} {max(1, round(estimate.run_seconds)):,} s on one core, of which the"
+            f" search takes {duration(estimate.search_seconds)}"
+            + ", plus the time in your Python code"
+            * (study.has_user_code and not is_timed),
+        ),
+        *(("warning", doubt) for doubt in doubts),
+    ]
+    if "instances" in settings.goal.ignores:
+        del facts[1]
+    first = f"{path} is valid" + (", but its verdict would mean nothing." if doubts else ".")
+    return "\n".join([first, *(f"{name + ':':10}{fact}" for name, fact in facts)])
+
+
+def _timed(space: Space) -> float:
+    """The mean seconds of tuning over the first few forms of the search."""
+    _ = space.prepared
+    evaluator, seconds = Evaluator(screening(space)), list[float]()
+    proposals = design(space, space.settings.search.seeds[0])
+    deadline = time.monotonic() + _TIMED_SECONDS
+    for proposal in proposals[::-1][:: max(1, len(proposals) // _TIMED_FORMS)]:
+        if time.monotonic() < deadline:
+            seconds.append(evaluator.evaluate([proposal])[0].fit.seconds)
+    return sum(seconds) / len(seconds)

@@ -1,0 +1,47 @@
+"""What is stored is reused once it is confirmed, and only then."""
+
+from dataclasses import replace
+
+import pytest
+
+from helpers import BOWL
+from stepsmith._goals.stages import space_of
+from stepsmith._search import evaluator
+from stepsmith._search.evaluator import Evaluator
+from stepsmith._search.journal import Journal, Trail
+from stepsmith._search.records import Proposal
+
+FORM = [Proposal("c*g", "guess")]
+
+
+@pytest.mark.parametrize(
+    ("changes", "is_reused"),
+    [({}, True), ({"score": 1e-3}, False), ({"rule": "-0.01*g"}, False), ({"rule": "?"}, False)],
+)
+def test_a_stored_fit_is_scored_again(make_study, tmp_path, changes, is_reused):
+    space = space_of(make_study(BOWL))
+    true = space.tune("c*g")
+    Journal(tmp_path / "j").add("fast: c*g", replace(true, seconds=1234.0, **changes))
+    for _ in range(2):  # the second time, the journal also holds what the first made of it
+        (entry,) = Evaluator(space, journal=Journal(tmp_path / "j")).evaluate(FORM)
+        assert (entry.fit.score, entry.fit.seconds == 1234.0) == (true.score, is_reused)
+    assert len(list((tmp_path / "j").iterdir())) == 2 - is_reused
+
+
+def test_a_stored_proof_needs_the_same_prover(make_study, tmp_path, monkeypatch):
+    space = space_of(make_study(BOWL, tuner={"method": "certified"}))
+
+    def journals_after_a_run():
+        Evaluator(space, journal=Journal(tmp_path / "j")).evaluate(FORM)
+        return len(list((tmp_path / "j").iterdir()))
+
+    assert (journals_after_a_run(), journals_after_a_run()) == (1, 1)
+    monkeypatch.setattr(evaluator, "PROVER_VERSION", evaluator.PROVER_VERSION + 1)
+    assert (journals_after_a_run(), journals_after_a_run()) == (2, 2)
+
+
+def test_a_changed_search_follows_the_old_trail_to_its_end(tmp_path):
+    old, new = ([Proposal(form, "edit") for form in forms] for forms in ("ab", "xy"))
+    assert Trail(tmp_path).follow(4, 6, lambda: old) == old
+    assert Trail(tmp_path).follow(4, 7, lambda: new) == old
+    assert Trail(tmp_path).follow(6, 8, lambda: new) == new

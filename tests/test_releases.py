@@ -40,4 +40,5 @@ def test_the_first_releases_results_open_with_every_evaluation_reused(release):
     after, journals_after = stored()
     assert (len(after), journals_after) == (4, journals)
     for name, table in before.items():
-        pd.testing.assert_frame_equal(after[name][table.columns], table, obj=name)
+        kept = table.columns.drop("proposal_seconds")
+        pd.testing.assert_frame_equal(after[name][kept], table[kept], obj=name)

@@ -115,21 +115,26 @@ class _Hunt:
     def root_methods(self, task: Task) -> Iterator[None]:
         """Pauses after each."""
         start, rng = self.run.start, np.random.RandomState(0)
-        yield self.polish(start)
+        self.polish(start)
+        yield
         if len(start) == 1:
-            yield self.attempt(self.bisect_nearest)
+            self.attempt(self.bisect_nearest)
+            yield
         if task.returns_point:
             self.attempt(self.iterate)
-            yield self.polish(self.x)
+            self.polish(self.x)
+            yield
         ends = {"krylov": {"fatol": 0, "maxiter": 60}, "df-sane": {"ftol": 1e-15, "maxfev": _CALLS}}
         for name, options in (ends | {"anderson": {"fatol": 0, "maxiter": 500}}).items():
             self.attempt(optimize.root, self.field, start, method=name, options=options)
-            yield self.polish(self.x)
+            self.polish(self.x)
+            yield
         for index in range(_RESTARTS if len(start) <= _LARGEST_DENSE_SOLVE else 0):
             spread = (np.abs(start) + 1) * rng.normal(size=len(start)) * index / 2
             moved = np.clip(start + spread, *self.box)
             self.attempt(optimize.least_squares, self.field, moved, bounds=self.box, max_nfev=60)
-            yield self.polish(self.x)
+            self.polish(self.x)
+            yield
 
     def minimum(self) -> np.ndarray | None:
         start, options = self.run.start, {"ftol": 0, "gtol": 1e-100, "maxfun": _CALLS - 100}

@@ -1,6 +1,7 @@
 """The workflow's other shapes: as a module, fanned out, with a proof, and with nothing found."""
 
 import json
+import re
 
 import yaml
 
@@ -75,3 +76,15 @@ def test_the_latent_sweep_and_the_published_settings_plan(tmp_path):
     )
     assert output.count("rule train_vae:") == 1 + 13
     assert output.count("rule solve_minlp:") == 2 * 2
+
+
+def test_no_job_asks_for_more_minutes_than_the_cap(tmp_path):
+    slow = small(
+        tuner={"method": "scip", "time_limit": 11_000}, search={"iterations": 25, "block": 25}
+    )
+    write_project(tmp_path, usual=slow, capped=slow | {"max_job_minutes": 240})
+    jobs = re.findall(
+        r"study=(\w+).*\n(?:.*threads.*\n)?.*runtime=(\d+)", snakemake(tmp_path, "-n")
+    )
+    longest = {name: max(int(m) for study, m in jobs if study == name) for name, _ in jobs}
+    assert longest == {"usual": 1440, "capped": 240}

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import io, sparse
 
 from common import header, row, study, timed
+from stepsmith._backends.native.scorer import NativeScorer
 from stepsmith._problems.study import Study
-from stepsmith._scoring.compiled import CompiledScorer
 
 RULE = "c*g + c*dx + c*g*dot(dx, dg)/dot(dg, dg)"
 CONSTANTS = np.tile([-0.1, 0.3, -0.05], (8, 1))
@@ -45,7 +45,7 @@ def measure(case: Study) -> np.ndarray:
 
     gradients()
     tracemalloc.start()
-    scorer = CompiledScorer(case, case.rule(RULE))
+    scorer = NativeScorer(case.testbed(), case.rule(RULE))
     assert scorer(CONSTANTS).max() < 1e100, "a run that stops early would flatter the scorer"
     memory = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

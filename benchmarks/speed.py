@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 from common import REFERENCE_FORMS, header, row, study, timed
-from stepsmith._scoring.compiled import CompiledScorer
+from stepsmith._backends.native.scorer import NativeScorer
 from stepsmith._tuning.tuners import tune_rule
 
 
@@ -32,7 +32,7 @@ def numpy_scores(constants: np.ndarray, starts: np.ndarray) -> np.ndarray:
 
 def scorer() -> None:
     case = study("paper_case_1")
-    compiled = CompiledScorer(case, case.rule("(c + x)*(c*g)"))
+    compiled = NativeScorer(case.testbed(), case.rule("(c + x)*(c*g)"))
     starts = np.array([run.start for run in case.runs()]).reshape(2, 2, 2)
     header("sets at a time", "NumPy, ns a score", "compiled, ns a score", "ratio")
     for count in (32, 256, 4096):

@@ -8,7 +8,8 @@ dependencies:
   - pydantic >=2.7,<3
   - pyyaml >=6
   - scipy >=1.13
-  - numba >=0.61
+  - llvmlite >=0.45
+  - numba >=0.62
   - cloudpickle >=3
   - cmaes >=0.11
   - threadpoolctl >=3.1

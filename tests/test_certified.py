@@ -10,11 +10,11 @@ from helpers import BOWL, RICH, seeds, trees
 from stepsmith._algorithm.rules import Rule
 from stepsmith._algorithm.tasks import MINIMIZE
 from stepsmith._backends.enclosure.tape import build_tape, enclose
+from stepsmith._backends.native.scorer import NativeScorer
+from stepsmith._backends.scoring import INFEASIBLE
 from stepsmith._expressions.nodes import NUMBER, SYMBOL, call, fold
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.trees import Grammar
-from stepsmith._scoring.compiled import CompiledScorer
-from stepsmith._scoring.kernel import INFEASIBLE
 from stepsmith._tuning.certified import tune_certified
 
 SMOOTH = Grammar(
@@ -100,7 +100,7 @@ def test_enclosures_cover_every_operand_and_metric(cases, tree, seed):
     for low, high, (bottom, top) in zip(
         lows, highs, enclose(build_tape(study, rule), lows, highs)[0], strict=True
     ):
-        scores = CompiledScorer(study, rule)(rng.uniform(low, high, (40, len(low))))
+        scores = NativeScorer(study.testbed(), rule)(rng.uniform(low, high, (40, len(low))))
         feasible = scores[scores < INFEASIBLE]
         assert ((feasible >= bottom - 1e-9) & (feasible <= top + 1e-9)).all()
 
@@ -114,7 +114,7 @@ def test_no_constants_score_below_a_reported_bound(cases, tree, seed):
     )
     rule = scaled(study, tree)
     shape = (20000, len(rule.constants))
-    scores = CompiledScorer(study, rule)(
+    scores = NativeScorer(study.testbed(), rule)(
         rng.choice([-1, 1], shape) * 10 ** rng.uniform(-5, 1, shape)
     )
     assert (

@@ -5,8 +5,8 @@ from sklearn.linear_model import LogisticRegression
 
 import stepsmith
 from stepsmith import StudyError
+from stepsmith._backends.native.scorer import NativeScorer
 from stepsmith._expressions.evaluation import Function
-from stepsmith._scoring.compiled import CompiledScorer
 
 RNG = np.random.default_rng(0)
 A = RNG.normal(size=(30, 3)) * (RNG.random((30, 3)) < 0.7)
@@ -70,7 +70,7 @@ def test_the_compiled_path_covers_every_kind_and_metric(make_study, kind, metric
         plain = stepsmith.tune(
             study, "{}*g/(1 + abs(h)) + {}*dx + {}*g*sin(f)/k".format(*constants)
         ).score
-        assert CompiledScorer(study, rule)(np.array([constants]))[0] == pytest.approx(
+        assert NativeScorer(study.testbed(), rule)(np.array([constants]))[0] == pytest.approx(
             plain, rel=1e-9
         )
 
@@ -99,7 +99,9 @@ def test_dense_rows_in_fours_agree_with_simulation(make_study, tmp_path, kind, m
     study = make_study(problem, metric=metric)
     sizes = np.linspace(-0.03, -0.01, 9)  # more than one pack
     plain = [stepsmith.tune(study, f"{size}*g").score for size in sizes]
-    np.testing.assert_allclose(CompiledScorer(study, study.rule("c*g"))(sizes[:, None]), plain)
+    np.testing.assert_allclose(
+        NativeScorer(study.testbed(), study.rule("c*g"))(sizes[:, None]), plain
+    )
 
 
 def test_logistic_gradient_vanishes_at_scikit_learns_solution(make_study):

@@ -8,12 +8,11 @@ import stepsmith
 from helpers import BOWL, RICH, seeds, trees
 from stepsmith._algorithm.rules import Rule
 from stepsmith._algorithm.tasks import MINIMIZE
+from stepsmith._backends.native.scorer import NativeScorer
 from stepsmith._backends.numpy.stepper import iterates
-from stepsmith._backends.scoring import score
+from stepsmith._backends.scoring import INFEASIBLE, score
 from stepsmith._expressions.nodes import call
 from stepsmith._expressions.operators import OPERATORS
-from stepsmith._scoring.compiled import CompiledScorer
-from stepsmith._scoring.kernel import INFEASIBLE
 
 HESSIAN = np.array([[2.0, 1], [1, 6]])
 
@@ -40,7 +39,7 @@ def test_the_kernel_agrees_with_simulation(cases, tree, seed):
     rule = Rule(call("*", study.rule("c").expr, tree), MINIMIZE)
     constants = np.random.default_rng(seed).normal(size=(3, len(rule.constants)))
     constants[:, 0] *= 1e-3
-    compiled = CompiledScorer(study, rule)(constants)
+    compiled = NativeScorer(study.testbed(), rule)(constants)
     plain = [score(study.testbed(), rule, row) for row in constants]
     np.testing.assert_allclose(np.where(compiled < INFEASIBLE, compiled, np.inf), plain, rtol=1e-6)
 
@@ -62,7 +61,7 @@ def test_every_operator_in_the_kernel(make_study, op):
     )
     with np.errstate(all="ignore"):
         expected = np.abs(OPERATORS[op].numpy(*(values, 0.7)[: 1 + two]))
-    scores = CompiledScorer(study, rule)(values[:, None])
+    scores = NativeScorer(study.testbed(), rule)(values[:, None])
     np.testing.assert_allclose(
         np.where(scores < INFEASIBLE, scores, np.inf),
         np.where(expected <= 1e150, expected, np.inf),
@@ -72,7 +71,7 @@ def test_every_operator_in_the_kernel(make_study, op):
 
 
 def test_a_score_is_the_same_in_any_batch(cases):
-    scorer = CompiledScorer(cases[1], cases[1].rule("c*sin(g) + c*dx + c*average(c, g)"))
+    scorer = NativeScorer(cases[1].testbed(), cases[1].rule("c*sin(g) + c*dx + c*average(c, g)"))
     constants = np.random.default_rng(0).normal(size=(301, 4))
     np.testing.assert_array_equal(scorer(constants), [scorer(row[None])[0] for row in constants])
 

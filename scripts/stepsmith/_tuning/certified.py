@@ -8,11 +8,11 @@ import numpy as np
 
 from stepsmith._algorithm.rules import Rule
 from stepsmith._backends.enclosure.tape import Tape, build_tape, enclose
+from stepsmith._backends.native.scorer import NativeScorer
+from stepsmith._backends.scoring import INFEASIBLE
 from stepsmith._backends.unrolling import require_algebra
 from stepsmith._parallel import map_in_threads
 from stepsmith._problems.study import Study
-from stepsmith._scoring.compiled import CompiledScorer
-from stepsmith._scoring.kernel import INFEASIBLE
 from stepsmith._tuning.fast import tune_fast
 from stepsmith._tuning.fit import Fit, allowed_gap, first_feasible, with_bound
 
@@ -29,7 +29,7 @@ def tune_certified(
     settings = study.settings
     tape = build_tape(study, rule)
     fit = start or tune_fast(study, rule, threads)
-    scorer = CompiledScorer(study, rule)
+    scorer = NativeScorer(study.testbed(), rule)
     low, high = (np.full((1, len(rule.constants)), end) for end in settings.bounds.constants)
     boxes = _bounded(tape, low, high, np.array([-math.inf]), threads)
     deadline = time.monotonic() + settings.tuner.time_limit  # compiling does not count
@@ -90,7 +90,7 @@ def _bisect(boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _try_centres(
-    study: Study, rule: Rule, scorer: CompiledScorer, boxes: np.ndarray, fit: Fit
+    study: Study, rule: Rule, scorer: NativeScorer, boxes: np.ndarray, fit: Fit
 ) -> Fit:
     lows, highs = np.hsplit(boxes[:, 2:], 2)
     centres = 0.5 * (lows + highs)

@@ -7,8 +7,8 @@ import numpy as np
 
 from stepsmith._algorithm.rules import Rule
 from stepsmith._backends.cost import sample_budget
+from stepsmith._backends.scoring import INFEASIBLE
 from stepsmith._problems.study import Study
-from stepsmith._scoring.kernel import INFEASIBLE
 from stepsmith._tuning import sampling, simplex
 from stepsmith._tuning.fit import Fit, first_feasible
 from stepsmith._tuning.objectives import Compiled, Objective, Simulated

@@ -8,13 +8,12 @@ import numpy as np
 
 from stepsmith._algorithm.rules import Rule
 from stepsmith._backends.cost import seconds_per_score
-from stepsmith._backends.scoring import score
+from stepsmith._backends.native.arithmetic import WIDTH
+from stepsmith._backends.native.scorer import NativeScorer
+from stepsmith._backends.scoring import INFEASIBLE, score
 from stepsmith._parallel import map_in_threads
 from stepsmith._problems.sandbox import UserCodeError, WorkerLostError
 from stepsmith._problems.study import Study
-from stepsmith._scoring.compiled import CompiledScorer
-from stepsmith._scoring.kernel import INFEASIBLE
-from stepsmith._scoring.lanes import WIDTH
 from stepsmith._tuning import simplex
 
 _WORTH_A_THREAD = 2e-3  # seconds
@@ -49,18 +48,16 @@ def compile_kernels(study: Study) -> None:
     """Before any clock starts, so that a cold cache changes neither a result nor a timing."""
     if not study.testbed().is_compiled or simplex.run_compiled.signatures:
         return
-    scorer, nothing = CompiledScorer(study, study.rule("c")), np.empty((0, 1))
+    scorer, nothing = NativeScorer(study.testbed(), study.rule("c")), np.empty((0, 1))
     searches = simplex.begin(nothing, scorer(nothing), (0.0, 1.0), 0.0)
-    simplex.run_compiled(
-        searches, 0, scorer.problems, scorer.step, *scorer.workspace(0), np.empty(0)
-    )
+    simplex.run_compiled(searches, 0, scorer.plan, scorer.workspace(), np.empty(0))
 
 
 class Compiled(Objective):
     width = WIDTH
 
     def __init__(self, study: Study, rule: Rule, threads: int) -> None:
-        self.scorer = CompiledScorer(study, rule)
+        self.scorer = NativeScorer(study.testbed(), rule)
         compile_kernels(study)
         super().__init__(study, rule, threads)
 
@@ -87,7 +84,6 @@ class Compiled(Objective):
     def polish(self, searches: simplex.Searches, ticks: int) -> simplex.Searches:
         def work(share: np.ndarray) -> simplex.Searches:
             own = simplex.subset(searches, share)
-            memory, packs = self.scorer.workspace(len(share))
             chunk = max(1, int(_CLOCK_INTERVAL / self.cost / len(share)))
             for done in range(0, ticks, chunk):
                 if self.stopped:
@@ -95,10 +91,8 @@ class Compiled(Objective):
                 simplex.run_compiled(
                     own,
                     min(chunk, ticks - done),
-                    self.scorer.problems,
-                    self.scorer.step,
-                    memory,
-                    packs,
+                    self.scorer.plan,
+                    self.scorer.workspace(),
                     np.empty(len(share)),
                 )
             return own

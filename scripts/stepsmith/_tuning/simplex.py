@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stepsmith._scoring.compiling import compact, inlined, kernel
-from stepsmith._scoring.kernel import score_many
-from stepsmith._scoring.layout import Problems, Step
+from stepsmith._backends.compiling import compact, inlined, kernel
+from stepsmith._backends.native.driver import Plan, score_many
 
 # What a search's trial point is. Values from 1 up: that vertex of a new simplex.
 _REFLECTED, _EXPANDED, _CONTRACTED = -1, -2, -3
@@ -187,13 +186,11 @@ def tell(s: Searches, scores: np.ndarray) -> None:
 def run_compiled(
     s: Searches,
     ticks: int,
-    p: Problems,
-    rule: Step,
-    memory: np.ndarray,
-    packs: int,
+    plan: Plan,
+    slabs: np.ndarray,
     scores: np.ndarray,
 ) -> None:
     compact()
     for _ in range(ticks):
-        score_many(p, rule, memory, packs, s.trials, scores)
+        score_many(plan, slabs, s.trials, scores)
         tell(s, scores)

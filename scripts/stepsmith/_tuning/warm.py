@@ -8,8 +8,8 @@ from cmaes import CMA
 
 from stepsmith._algorithm.rules import Rule
 from stepsmith._backends.cost import sample_budget
+from stepsmith._backends.scoring import INFEASIBLE
 from stepsmith._problems.study import Study
-from stepsmith._scoring.kernel import INFEASIBLE
 from stepsmith._tuning import sampling
 from stepsmith._tuning.fast import tune_fast
 from stepsmith._tuning.fit import Fit, first_feasible

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from stepsmith._scoring.compiling import compact, inlined, internal
+from stepsmith._backends.compiling import compact, inlined, internal
 
 CENTRE, ERROR, LOW, HIGH, LEAST, DOUBT, TERMS = range(7)
 SQUARE, INVERSE, SQRT, EXP, LOG, ABS, SIN, COS, ATAN, SIGN = range(10)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stepsmith._algorithm.rules import Rule
+from stepsmith._backends.compiling import compact, internal, kernel
 from stepsmith._backends.enclosure import affine
 from stepsmith._backends.enclosure.affine import DOUBT, ERROR, HIGH, LEAST, LOW, TERMS
 from stepsmith._backends.unrolling import expand, rule_step, unroll
@@ -13,7 +14,6 @@ from stepsmith._errors import CannotModelError
 from stepsmith._expressions.evaluation import integer_power
 from stepsmith._expressions.nodes import NUMBER, ZERO, Expr, call, fold, symbol, walk
 from stepsmith._problems.study import Study
-from stepsmith._scoring.compiling import compact, internal, kernel
 
 _ADD, _SUBTRACT, _MULTIPLY, _LARGEST, _ITERATE, _FIRST, _STAY = range(20, 27)
 _OPCODES = {

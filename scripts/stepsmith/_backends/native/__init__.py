@@ -1,0 +1,1 @@
+"""Programs compiled to machine code, with many sets of constants in the vector lanes."""

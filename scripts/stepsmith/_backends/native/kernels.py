@@ -1,0 +1,242 @@
+"""Expressions over vectors, compiled to a kernel: one pass over the variables for each round of sums.
+
+A slab is rows of packs. A scalar takes one row, and a vector one row for each variable, with a set
+of constants in each lane. In a kernel that runs `across` variables, a slab has one set, a scalar
+fills its row, and a vector has WIDTH variables in each.
+
+    kernel(slabs, count, bytes_a_slab, stage)
+
+`stage` points to whole numbers: the kernel's own address, the length of the vectors, and the
+addresses of the parameters and of each column.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from stepsmith._backends.native.arithmetic import WIDTH, Writer, literal, prepared
+from stepsmith._backends.native.jit import Code, compiled
+from stepsmith._expressions.nodes import SYMBOL, Expr, walk
+
+ROW_BYTES = 8 * WIDTH
+PARAMETERS = "ptr noalias %slabs, i64 %count, i64 %stride, ptr noalias readonly %stage"
+LENGTH, NUMBERS, FIRST_COLUMN = 1, 2, 3  # places in a stage
+# How a reduction goes on, and from what it starts.
+REDUCTIONS = {"total": ("+", -0.0), "peak": ("max", -float("inf"))}
+
+
+class Slot(NamedTuple):
+    """Rows of a slab. Across variables, a vector may be read `shift` variables further on."""
+
+    row: int
+    is_vector: bool = False
+    shift: int = 0
+
+
+class Given(NamedTuple):
+    """Numbers that all lanes share: a parameter, or a column with one for each variable."""
+
+    place: int
+    is_vector: bool = False
+
+
+class Picked(NamedTuple):
+    """The scalar that lies as many rows after `row` as the whole number in `counter` says."""
+
+    row: int
+    counter: Slot
+    is_vector: bool = False
+
+
+Inputs = Mapping[str, Slot | Given | Picked]
+
+
+def kernel(inputs: Inputs, outputs: Sequence[tuple[Slot, Expr]], across: bool = False) -> Code:
+    """Every output is computed from the values that the inputs had before the call."""
+    return compiled(_Kernel(inputs, outputs, across).text())
+
+
+def over_slabs(writer: Writer, body: list[str]) -> str:
+    """A kernel's text, whose `body` sees %slab and ends in any block."""
+    writer.lines += [
+        """br label %each
+        each:
+        %slab = phi ptr [%slabs, %begin], [%next, %latch]
+        %left = phi i64 [%count, %begin], [%fewer, %latch]""",
+        *body,
+        """br label %latch
+        latch:
+        %next = getelementptr i8, ptr %slab, i64 %stride
+        %fewer = add i64 %left, -1
+        %finished = icmp eq i64 %fewer, 0
+        br i1 %finished, label %end, label %each
+        end:
+        ret void""",
+    ]
+    return writer.function("void", PARAMETERS)
+
+
+def from_stage(writer: Writer, kind: str, place: int) -> str:
+    return writer.add(
+        "{r}a = getelementptr i64, ptr %stage, i64 {1}\n{r} = load {0}, ptr {r}a", kind, place
+    )
+
+
+class _Kernel:
+    def __init__(self, inputs: Inputs, outputs: Sequence[tuple[Slot, Expr]], across: bool) -> None:
+        self.inputs, self.across = inputs, across
+        values = prepared(value for _, value in outputs)
+        self.outputs = [(slot, value) for (slot, _), value in zip(outputs, values, strict=True)]
+        self.writer = Writer(self._read)
+        self.nodes = walk(values)
+        self.vectors: set[Expr] = set()
+        self.rounds: dict[Expr, int] = {}  # the passes that must be over before it is known
+        self.readers: dict[object, Expr] = {}
+        for node in self.nodes:
+            reduces = node.op in REDUCTIONS
+            self.rounds[node] = max([self.rounds[arg] for arg in node.args], default=0) + reduces
+            if node.op == SYMBOL:
+                place = inputs[node.name]
+                self.readers[type(place), place] = node
+                if place.is_vector:
+                    self.vectors.add(node)
+            elif not (reduces or self.vectors.isdisjoint(node.args)):
+                self.vectors.add(node)
+
+    def text(self) -> str:
+        writer, block = self.writer, "%each"
+        stored = [(slot, value) for slot, value in self.outputs if slot.is_vector]
+        passes = max([*self.rounds.values(), *(self.rounds[value] + 1 for _, value in stored)])
+        self.length = from_stage(writer, "i64", LENGTH)
+        givens = [place for kind, place in self.readers if kind is Given]
+        self.addresses = {
+            place: from_stage(writer, "ptr", place)
+            for place in sorted({self._stage_place(given) for given in givens})
+        }
+        head, writer.lines = writer.lines, []
+        for number in range(1, passes + 1):
+            sums = [n for n in self.nodes if n.op in REDUCTIONS and self.rounds[n] == number]
+            block = self._pass(block, f"pass{number}", sums, stored if number == passes else [])
+        for slot, value in self.outputs:
+            if not slot.is_vector:
+                self._store(slot, value)
+        body, writer.lines = writer.lines, head
+        return over_slabs(writer, body)
+
+    @staticmethod
+    def _stage_place(given: Given) -> int:
+        return FIRST_COLUMN + given.place if given.is_vector else NUMBERS
+
+    def _pass(
+        self, before: str, name: str, sums: list[Expr], stored: list[tuple[Slot, Expr]]
+    ) -> str:
+        """A loop over the variables. What vectors it needs, it computes again and does not keep."""
+        writer, step = self.writer, WIDTH if self.across else 1
+        roots = [*(node.args[0] for node in sums), *(value for _, value in stored)]
+        self._hoist(roots)
+        scalars = dict(writer.known)
+        writer.lines.append(f"br label %{name}\n{name}:")
+        self.index = writer.add("{r} = phi i64 [0, {0}], [%{1}.next, %{1}]", before, name)
+        place = len(writer.lines)
+        self.row = writer.add(
+            "{r}a = mul nuw i64 {0}, {1}\n{r} = getelementptr i8, ptr %slab, i64 {r}a",
+            *(self.index, ROW_BYTES // step),
+        )
+        self.real = self._real_lanes() if self.across else ""
+        for number, node in enumerate(sums):
+            op, empty = REDUCTIONS[node.op]
+            term = self._masked(writer.value(node.args[0]), empty)
+            scalars[node] = writer.apply(op, [f"%{name}.{number}", term])
+            writer.add(
+                "%{0}.{1} = phi {P} [{2}, {3}], [{4}, %{0}]",
+                *(name, number, literal(empty), before, scalars[node]),
+            )
+            writer.lines.insert(place, writer.lines.pop())
+        for slot, value in stored:
+            self._store(slot, value)
+        writer.add(
+            """%{0}.next = add nuw nsw i64 {1}, {2}
+            {r} = icmp ult i64 %{0}.next, {3}
+            br i1 {r}, label %{0}, label %{0}.over
+            {0}.over:""",
+            *(name, self.index, step, self.length),
+        )
+        writer.known = scalars
+        for node in sums if self.across else ():
+            scalars[node] = self._gathered(REDUCTIONS[node.op][0], scalars[node])
+        return f"%{name}.over"
+
+    def _hoist(self, roots: list[Expr]) -> None:
+        """Compute the scalars that a loop needs, before it."""
+        pending, seen = roots[::-1], set()
+        while pending:
+            node = pending.pop()
+            if node not in self.vectors:
+                self.writer.value(node)
+            elif node not in seen:
+                seen.add(node)
+                pending += node.args
+
+    def _real_lanes(self) -> str:
+        """The last row of a vector may reach past its end."""
+        lanes = ", ".join(f"i64 {lane}" for lane in range(WIDTH))
+        return self.writer.add(
+            """{r}a = sub i64 {0}, {1}
+            {r}b = insertelement {W} poison, i64 {r}a, i64 0
+            {r}c = shufflevector {W} {r}b, {W} poison, <{2} x i32> zeroinitializer
+            {r} = icmp slt {W} <{3}>, {r}c""",
+            *(self.length, self.index, WIDTH, lanes),
+        )
+
+    def _masked(self, value: str, otherwise: float) -> str:
+        if not self.across:
+            return value
+        template = "{r} = select {F} {0}, {P} {1}, {P} {2}"
+        return self.writer.add(template, self.real, value, literal(otherwise))
+
+    def _gathered(self, op: str, value: str) -> str:
+        """The reduction of all lanes, in every lane."""
+        for bit in range(WIDTH.bit_length() - 1):
+            partners = ", ".join(f"i32 {lane ^ 1 << bit}" for lane in range(WIDTH))
+            template = "{r} = shufflevector {P} {0}, {P} poison, <{1} x i32> <{2}>"
+            value = self.writer.apply(
+                op, [value, self.writer.add(template, value, WIDTH, partners)]
+            )
+        return value
+
+    def _address(self, slot: Slot) -> str:
+        base, offset = (
+            self.row if slot.is_vector else "%slab",
+            slot.row * ROW_BYTES + 8 * slot.shift,
+        )
+        return self.writer.add("{r} = getelementptr i8, ptr {0}, i64 {1}", base, offset)
+
+    def _store(self, slot: Slot, value: Expr) -> None:
+        result = self.writer.value(value)
+        if (Slot, slot) in self.readers:
+            self.writer.value(self.readers[Slot, slot])  # a later output may need the old value
+        result = self._masked(result, 0.0) if slot.is_vector else result
+        # Or a choice between the old value and a new one becomes a masked store, which is slow.
+        self.writer.add("store volatile {P} {0}, ptr {1}", result, self._address(slot))
+
+    def _read(self, node: Expr) -> str:
+        place, writer = self.inputs[node.name], self.writer
+        if isinstance(place, Slot):
+            return writer.add("{r} = load {P}, ptr {0}, align 8", self._address(place))
+        if isinstance(place, Picked):
+            return writer.add(
+                """{r}a = load double, ptr {0}
+                {r}b = fptosi double {r}a to i64
+                {r}c = getelementptr {P}, ptr {1}, i64 {r}b
+                {r} = load {P}, ptr {r}c""",
+                *(self._address(place.counter), self._address(Slot(place.row))),
+            )
+        address = writer.add(
+            "{r} = getelementptr double, ptr {0}, i64 {1}",
+            *(
+                self.addresses[self._stage_place(place)],
+                self.index if place.is_vector else place.place,
+            ),
+        )
+        if place.is_vector and self.across:
+            return writer.add("{r} = load {P}, ptr {0}, align 8", address)
+        return writer.splat(writer.add("{r} = load double, ptr {0}", address))

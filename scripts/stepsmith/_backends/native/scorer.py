@@ -1,0 +1,192 @@
+"""`graded_scores` in machine code. A score is the same in any batch and on any thread.
+
+Each lane keeps its status in the first rows of its slab:
+
+state        0 while the run goes on, -1 once it has met the tolerance, else how far it overshot
+taken        the steps of this run
+steps_left   0, or how much of the work was left when the lane failed
+overshoot    the state that it failed with
+so_far       the aggregate's reduction over the runs that are finished
+"""
+
+import math
+import threading
+import weakref
+from collections.abc import Mapping
+
+import numpy as np
+
+from stepsmith._algorithm.lowering import STEP, Program
+from stepsmith._algorithm.rules import Rule
+from stepsmith._backends.native.arithmetic import WIDTH
+from stepsmith._backends.native.driver import Plan, score_many
+from stepsmith._backends.native.functions import if_at_most, if_below, if_equal, minus, plus
+from stepsmith._backends.native.jit import Code
+from stepsmith._backends.native.kernels import (
+    FIRST_COLUMN,
+    REDUCTIONS,
+    ROW_BYTES,
+    Given,
+    Picked,
+    Slot,
+    kernel,
+)
+from stepsmith._backends.native.products import Stage
+from stepsmith._backends.native.signals import STATUS, Layout
+from stepsmith._backends.scoring import INFEASIBLE
+from stepsmith._expressions.nodes import ONE, ZERO, Expr, call, fold, number, substitute, symbol
+from stepsmith._problems.testbed import Testbed
+
+_CACHE_BYTES = 24_000  # more slabs at a time spread the cost of a call, until they outgrow this
+_MOST_SLABS = 16
+_STATE, _TAKEN, _STEPS_LEFT, _OVERSHOOT, _SO_FAR, _ = map(symbol, STATUS)
+_GIVEN = {"steps_to_come": Given(0), "runs": Given(1), "start": Given(0, True)}
+
+
+class _Problems:
+    """The kernels and data that every rule of a testbed shares."""
+
+    def __init__(self, testbed: Testbed) -> None:
+        self.layout = Layout([run.instance for run in testbed.runs])
+        metric, aggregate = testbed.metric, testbed.aggregate
+        value = metric.final(metric.progress, testbed.steps, testbed.tolerance)
+        self.watch = None
+        if metric.counts_steps:
+            reached = if_at_most(metric.progress, testbed.tolerance, -1, 0)
+            self.watch = self.kernel({"state": if_equal(_STATE, 0, reached, _STATE)})
+            value = if_below(_STATE, 0, _TAKEN, value)
+        term = aggregate.term(call("finite_or", value, number(math.inf)), number(testbed.tolerance))
+        combine, self.empty = REDUCTIONS[aggregate.reduction]
+        left = if_at_most(_STATE, 0, 0, symbol("steps_to_come") - _TAKEN + 1)
+        self.finish = self.kernel(
+            {
+                "so_far": call(combine, _SO_FAR, term),
+                "overshoot": if_equal(_STEPS_LEFT, 0, _STATE, _OVERSHOOT),
+                "steps_left": if_equal(_STEPS_LEFT, 0, left, _STEPS_LEFT),
+            }
+        )
+        score = aggregate.finish(_SO_FAR, symbol("runs"))
+        grade = (
+            _STEPS_LEFT + 1 + call("finite_or", _OVERSHOOT / (_OVERSHOOT + 1), ONE)
+        ) * INFEASIBLE
+        score = if_equal(_STEPS_LEFT, 0, if_below(score, INFEASIBLE, score, INFEASIBLE), grade)
+        self.conclude = self.kernel(
+            {"score": score, "so_far": number(self.empty), "steps_left": ZERO}
+        )
+        reset = self.kernel({"x": symbol("start"), "state": _STEPS_LEFT, "taken": ZERO})
+        count = len(testbed.runs)
+        self._resets = [
+            Stage(
+                reset,
+                run.instance.size,
+                np.array([(count - index) * testbed.steps, count], float),
+                (self.layout.column(run.start),),
+            )
+            for index, run in enumerate(testbed.runs)
+        ]
+        self._instances = [run.instance for run in testbed.runs]
+        self._tables: dict[tuple[str, ...], tuple[np.ndarray, np.ndarray, list[Stage]]] = {}
+
+    def kernel(self, outputs: Mapping[str, Expr], own: Mapping[str, Slot | Picked] = {}) -> Code:
+        inputs = {**_GIVEN, **self.layout.slots, **own}
+        targets = [(inputs[name], value) for name, value in outputs.items()]
+        return kernel(inputs, targets, self.layout.across)  # type: ignore[arg-type]
+
+    def table(self, names: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """`Plan.stages` and `Plan.runs`."""
+        if names not in self._tables:
+            pairs = zip(self._resets, self._instances, strict=True)
+            runs = [[reset, *self.layout.stages(instance, names)] for reset, instance in pairs]
+            stages = [stage for run in runs for stage in run]
+            table = np.zeros((len(stages), FIRST_COLUMN + max(len(s.columns) for s in stages)), int)
+            for row, (code, length, numbers, columns) in zip(table, stages, strict=True):
+                addresses = [array.ctypes.data for array in (numbers, *columns)]
+                row[: FIRST_COLUMN + len(columns)] = code.address, length, *addresses
+            # The stages are kept too, since the table holds only their addresses.
+            self._tables.setdefault(names, (table, np.cumsum([0, *map(len, runs)]), stages))
+        return self._tables[names][:2]
+
+
+_problems: weakref.WeakKeyDictionary[Testbed, _Problems] = weakref.WeakKeyDictionary()
+
+
+class NativeScorer:
+    """Call it with a set of constants in each row. Scores from INFEASIBLE up mean infeasible."""
+
+    def __init__(self, testbed: Testbed, rule: Rule) -> None:
+        if testbed not in _problems:
+            _problems.setdefault(testbed, _Problems(testbed))
+        self._problems = problems = _problems[testbed]
+        layout, program = problems.layout, testbed.program(rule)
+        slots: dict[str, Slot | Picked] = {}
+        self._rows = layout.rows
+        for name in (*program.memory, *program.constants):
+            slots[name] = Slot(self._rows, name in program.vectors)
+            self._rows += layout.vector_rows if name in program.vectors else 1
+        begin = program.results(program.begin)
+        initial = {name: number(value) for name, value in program.memory.items()}
+        first = initial | dict(zip(begin, substitute(begin.values(), initial), strict=True))
+        step = _step(program, slots, testbed.bounds)
+        self._code = [
+            problems.kernel(first, slots) if first else None,
+            problems.kernel(begin, slots) if program.period else None,
+            problems.watch,
+            problems.kernel(step, slots),
+            problems.finish,
+            problems.conclude,
+        ]
+        names = testbed.signals(rule.operands)
+        self.plan = Plan(
+            *problems.table(names),
+            *(code.address if code else 0 for code in self._code),
+            steps=testbed.steps,
+            period=program.period or 0,
+            sets=1 if layout.across else WIDTH,
+            constants=self._rows - len(program.constants),
+        )
+        vectors = 1 + len(names) + len(program.vectors.intersection(program.memory))
+        in_use = vectors * layout.size + len(STATUS) + len(program.constants)
+        self._slabs = min(max(1, _CACHE_BYTES // (in_use * ROW_BYTES)), _MOST_SLABS)
+        self._own = threading.local()
+
+    def workspace(self) -> np.ndarray:
+        """This thread's slabs."""
+        if not hasattr(self._own, "slabs"):
+            shape = self._slabs, self._rows | 1, WIDTH
+            raw = np.zeros(math.prod(shape) + WIDTH)
+            skip = -raw.ctypes.data % ROW_BYTES // 8  # kernels expect whole cache lines
+            self._own.slabs = raw[skip : skip + math.prod(shape)].reshape(shape)
+            self._own.slabs[:, STATUS.index("so_far")] = self._problems.empty
+        return self._own.slabs
+
+    def __call__(self, constants: np.ndarray) -> np.ndarray:
+        scores = np.empty(len(constants))
+        score_many(self.plan, self.workspace(), np.ascontiguousarray(constants, float), scores)
+        return scores
+
+
+def _step(
+    program: Program, slots: dict[str, Slot | Picked], bounds: tuple[float, float]
+) -> dict[str, Expr]:
+    """The step, then the check of the bounds. Adds to `slots` what it looks up by the step."""
+
+    def looked_up(node: Expr, args: list[Expr]) -> Expr:
+        rows = [slots[arg.name].row if arg.name in program.constants else 0 for arg in args[1:]]
+        if node.op == "pick" and rows[0] and rows == list(range(rows[0], rows[0] + len(rows))):
+            slots[f"from {rows[0]}"] = Picked(rows[0], slots["k"])  # k as the last step left it
+            return symbol(f"from {rows[0]}")
+        return call(node.op, *args) if args else node
+
+    results = program.results(program.step)
+    if "k" in program.memory:
+        results = dict(zip(results, fold(results.values(), looked_up), strict=True))
+    x = plus(symbol("x"), results.pop(STEP))
+    # A lane that has failed goes on from the nearest bound, where no function is slow to compute.
+    inside = if_below(bounds[0], x, x, bounds[0])
+    inside = if_below(inside, bounds[1], inside, bounds[1])
+    overshoot = call("total", call("abs", minus(x, inside)))
+    return results | {
+        "x": inside,
+        "taken": plus(_TAKEN, if_equal(_STATE, 0, 1, 0)),
+        "state": if_equal(_STATE, 0, overshoot, _STATE),
+    }

@@ -1,1 +1,0 @@
-"""Running a rule on a study's instances."""

@@ -1,0 +1,82 @@
+"""How two solvers' counts on the same instances compare, and how sure that is."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import betaincinv
+
+from stepsmith._goals.solver.trials import Trial, geometric_mean
+
+_RESAMPLES = 2000
+_CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True)
+class Tally:
+    """One solver on the first instances of a split. These pass between jobs as JSON."""
+
+    calls: list[int]
+    solved: list[bool]
+    seconds: list[float]
+
+    @classmethod
+    def of(cls, trials: Sequence[Trial]) -> Self:
+        return cls(*([getattr(t, name) for t in trials] for name in ("calls", "solved", "seconds")))
+
+    def charged(self, max_calls: int) -> np.ndarray:
+        """To give up early is no saving."""
+        return np.where(self.solved, self.calls, max_calls)
+
+    def summary(self) -> dict[str, Any]:
+        calls = np.array(self.calls)[self.solved]
+        return {
+            "instances": len(self.calls),
+            "failures": self.solved.count(False),
+            "calls": geometric_mean(calls) if calls.size else None,
+            "mean_calls": calls.mean() if calls.size else None,
+            "most_calls": calls.max() if calls.size else None,
+        }
+
+
+def compare(
+    own: Tally, rival: Tally, max_calls: int, instances: Sequence[Hashable]
+) -> dict[str, Any] | None:
+    """The rival's calls over `own`'s, with a paired bootstrap interval over whole instances.
+
+    Only runs that the rival solves count, so its failures inflate nothing.
+    """
+    runs = np.flatnonzero(rival.solved[: len(own.calls)])
+    if not runs.size:
+        return None
+    theirs, ours = np.array(rival.calls)[runs], own.charged(max_calls)[runs]
+    gains = np.log(theirs / ours)
+    numbers = {
+        name: number for number, name in enumerate(dict.fromkeys(instances[i] for i in runs))
+    }
+    members = [numbers[instances[i]] for i in runs]
+    sums, counts = np.bincount(members, gains), np.bincount(members)
+    low = high = None
+    if len(sums) > 1:
+        picks = np.random.RandomState(0).randint(len(sums), size=(_RESAMPLES, len(sums)))
+        means = sums[picks].sum(axis=1) / counts[picks].sum(axis=1)
+        low, high = np.exp(np.quantile(means, [(1 - _CONFIDENCE) / 2, (1 + _CONFIDENCE) / 2]))
+    return {
+        "instances": runs.size,
+        "calls": geometric_mean(ours),
+        "opponent_calls": geometric_mean(theirs),
+        "ratio": np.exp(gains.mean()),
+        "low": low,
+        "high": high,
+        "mean_calls": ours.mean(),
+        "opponent_mean_calls": theirs.mean(),
+        "worst": int(runs[gains.argmin()]),
+    }
+
+
+def failure_bound(failures: int, count: int) -> float:
+    """Clopper and Pearson's upper bound on the rate."""
+    return (
+        1.0 if failures == count else float(betaincinv(failures + 1, count - failures, _CONFIDENCE))
+    )

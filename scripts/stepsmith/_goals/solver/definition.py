@@ -1,0 +1,54 @@
+"""The solver goal's settings."""
+
+from typing import Any, ClassVar
+
+from stepsmith._algorithm.tasks import Task
+from stepsmith._expressions.trees import Grammar
+from stepsmith._goals.solver.forms import GRAMMAR
+from stepsmith._settings.fields import Count, Positive
+from stepsmith._settings.goals import Goal
+from stepsmith._settings.schema import Given, Settings
+
+
+class SolverGoal(Goal):
+    max_calls: Count = 2000  # a solve that needs more has failed
+    effort: Positive = 1.0  # scales the calls that each stage of the study may spend
+
+    ignores: ClassVar[tuple[str, ...]] = (
+        *Goal.ignores,
+        *("steps", "metric", "aggregate", "first_step", "bounds", "baselines", "tuner.samples"),
+    )
+
+    def defaults(self, given: Given) -> dict[str, Any]:
+        return {
+            "tolerance": 1e-6 if given.task.has_objective else 1e-8,
+            "bounds": {"x": (-1e300, 1e300)},
+            "instances": {"tune": 160, "select": 40, "test": 120},
+            "vae": {"trees": 1000, "train": 800, "hidden": [64], "latent": 8, "iterations": 300},
+            "search": {
+                "guesses": ["classical"],
+                "initial": 10,
+                "iterations": 14,
+                "batch": 2,
+                "shards": 1,
+            },
+            "minlp": {"solvers": []},
+        }
+
+    def grammar(self, settings: Settings) -> Grammar:
+        return GRAMMAR
+
+
+def goal_of(settings: Settings) -> SolverGoal:
+    assert isinstance(settings.goal, SolverGoal)
+    return settings.goal
+
+
+def task_words(task: Task) -> tuple[str, str]:
+    """What a user's function returns, and what must meet the tolerance."""
+    if task.has_objective:
+        return "(objective, gradient)", "the gradient"
+    return ("G(x)", "G(x) - x") if task.returns_point else ("the residual", "the residual")
+
+
+GOAL = SolverGoal

@@ -1,0 +1,196 @@
+"""Tuning the stock solvers, and finding which of them reaches the solution that is meant."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from stepsmith._algorithm.tasks import Task
+from stepsmith._goals.solver.probing import probed, stable_scale, typical_sizes
+from stepsmith._goals.solver.runtime.guard import Solver
+from stepsmith._goals.solver.runtime.parts import Parts
+from stepsmith._goals.solver.runtime.stock import Stock
+from stepsmith._goals.solver.trials import (
+    Bench,
+    Budget,
+    Case,
+    Trial,
+    affordable_calls,
+    geometric_mean,
+    run_at,
+)
+
+CONTENDING = 1.6  # times the best's calls; a method within this is tuned and tested in full
+_WORK = 30_000  # for each of the two rounds
+_FIRST_CASES, _MOST_CASES = 3, 16
+_USUAL_SETTINGS = 25  # that the second round tries
+_CUT, _CUT_MARGIN = 3, 20  # a solve is cut short at this many times the fewest calls, plus these
+_LARGEST_CUBIC = {"BFGS": 500, "hybr": 1000}  # unknowns; beyond, one step takes far too long
+_WITNESSES = 5  # methods whose solutions are compared
+_APART = 0.02  # of the way from the start, beyond which two solutions differ
+_OBJECTIVE_GAP = 1e-4
+
+Grids = dict[str, dict[str, Sequence[Any]]]
+
+
+@dataclass(frozen=True)
+class Opponent:
+    stock: Stock
+    calls: float  # the geometric mean of the smooth count, on the instances that it was tuned on
+
+
+def alone(stock: Stock, parts: tuple[Parts, ...] = ()) -> Solver:
+    return Solver(None, parts, (stock,), usual_calls=10**6)
+
+
+def _grids(task: Task, size: int, stable: float) -> Grids:
+    """Each method's settings, the usual value first. `stable` suits a plain iteration."""
+    grids: Grids
+    if task.has_objective:
+        grids = {
+            "L-BFGS-B": {"maxcor": (10, 30, 100, 5)},
+            "BFGS": {"c2": (0.9, 0.5, 0.99)},
+            "CG": {"c2": (0.4, 0.1, 0.8)},
+        }
+    else:
+        stable = float(f"{stable:.2g}")
+        scales: Sequence[float] = (stable, 1.0, -1.0, 1.8 * stable, stable / 3, 8 * stable)
+        if task.returns_point:
+            scales = (-1.0, -0.5, -1.6, *([stable] if abs(stable) < 0.5 else []))
+        grids = {
+            "Anderson": {"scale": scales, "memory": (5, 10, 20, 50, 3, 2, 1)},
+            "Broyden": {"search": (None, "armijo"), "scale": (*scales, 0.0), "update": (1, 2)},
+            "hybr": {"factor": (100.0, 1.0, 0.1)},
+            "DF-SANE": {"scale": scales[:3], "search": ("cruz", "cheng")},
+            "Newton-Krylov": {"inner": (20, 5, 60)},
+            "SQUAREM": {"scale": scales, "scheme": (3, 1, 2)},
+            "Wegstein": {"scale": scales[:3], "low": (-5.0, -20.0, -200.0), "high": (0.0, 0.9)},
+            "plain iteration": {"scale": scales},
+        }
+    return {name: grid for name, grid in grids.items() if size <= _LARGEST_CUBIC.get(name, size)}
+
+
+class Survey:
+    """Tunes one setting at a time: every method on a few instances, then the best on more."""
+
+    def __init__(
+        self,
+        bench: Bench,
+        cases: Sequence[Case],
+        parts: tuple[Parts, ...] = (),
+        effort: float = 1.0,
+    ) -> None:
+        self.bench, self.cases, self.parts = bench, cases, parts
+        self.budget = affordable_calls(bench.study, effort * _WORK)
+        self._fewest: dict[Case, float] = {}
+        self._seen: dict[tuple[str, Case], float] = {}
+
+    def ranked(self) -> list[Opponent]:
+        study, start = self.bench.study, run_at(self.bench.study, self.cases[0]).start
+        stable, calls = probed(
+            study, stable_scale, self.cases[0], start, typical_sizes(start[None])
+        )
+        self.bench.calls += calls
+        size = max(family.maker.size for family in study.families)
+        grids = _grids(study.settings.task, size, stable or 1.0)
+        usual = [
+            Stock(name, {key: values[0] for key, values in grid.items()})
+            for name, grid in grids.items()
+        ]
+        first = min(self._calls(stock, 1) for stock in usual)
+        count = int(np.clip(self.budget / (_USUAL_SETTINGS * first), 1, _FIRST_CASES))
+        share = self.budget / len(usual)
+        found = [self._tuned(stock, grids[stock.method], count, share) for stock in usual]
+        least = min(each.calls for each in found)
+        count = int(np.clip(self.budget / (_USUAL_SETTINGS * least), count, _MOST_CASES))
+        close = [each for each in found if each.calls <= 1.5 * CONTENDING * least]
+        share = 2 * self.budget / len(close)
+        best = [self._tuned(each.stock, grids[each.stock.method], count, share) for each in close]
+        rest = [
+            Opponent(each.stock, self._calls(each.stock, min(count, 2 * _FIRST_CASES)))
+            for each in found
+            if each not in close
+        ]
+        return sorted([*best, *rest], key=lambda each: each.calls)
+
+    def _tuned(
+        self, stock: Stock, grid: dict[str, Sequence[Any]], count: int, budget: float
+    ) -> Opponent:
+        end, best = self.bench.calls + budget, Opponent(stock, self._calls(stock, count))
+        for key, values in grid.items():
+            for value in values:
+                if self.bench.calls < end:
+                    other = replace(stock, options=best.stock.options | {key: value})
+                    if (calls := self._calls(other, count)) < best.calls:
+                        best = Opponent(other, calls)
+        return best
+
+    def _calls(self, stock: Stock, count: int) -> float:
+        cases = self.cases[:count]
+        new = [case for case in cases if (repr(stock), case) not in self._seen]
+        limits = [_CUT * self._fewest.get(case, math.inf) + _CUT_MARGIN for case in new]
+        trials = self.bench.trials(alone(stock, self.parts), new, limits=limits) if new else []
+        for case, trial in zip(new, trials, strict=True):
+            self._seen[repr(stock), case] = trial.smooth
+            self._fewest[case] = min(trial.smooth, self._fewest.get(case, math.inf))
+        return geometric_mean([self._seen[repr(stock), case] for case in cases])
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The solution that is meant, and what the stock solver took to find it."""
+
+    x: np.ndarray
+    f: float
+    solved: bool
+    smooth: float
+
+    def is_missed_by(self, trial: Trial, start: np.ndarray, task: Task) -> bool:
+        """Whether a trial met the tolerance elsewhere. Another minimum will do if it is as low."""
+        if not (self.solved and trial.solved):
+            return False
+        reach = max(np.linalg.norm(self.x - start), np.linalg.norm(self.x))
+        if np.linalg.norm(trial.x - self.x) <= _APART * reach:
+            return False
+        # By convexity, a point with this gradient may lie this far above the same minimum.
+        slack = trial.norm * np.linalg.norm(trial.x - self.x) + _OBJECTIVE_GAP * abs(self.f)
+        return bool(not task.has_objective or trial.f > self.f + slack)
+
+
+def answer_of(trial: Trial) -> Answer:
+    return Answer(trial.x, trial.f, trial.solved, trial.smooth)
+
+
+def most_faithful(bench: Bench, cases: Sequence[Case], ranked: Sequence[Opponent]) -> Stock:
+    """The fastest method of those that most often reach the solution that is meant.
+
+    That is the lowest minimum, the fixed point that plain iteration heads for, or the root nearest
+    to the start. Acceleration often lands on another, such as a mixture with an empty component.
+    """
+    study, task = bench.study, bench.study.settings.task
+    limit = 2 * _CUT * ranked[0].calls + _CUT_MARGIN
+    cases = cases[: min(_MOST_CASES, int(affordable_calls(study, _WORK) / (_WITNESSES * limit)))]
+    if not cases:
+        return ranked[0].stock
+
+    def ends(stock: Stock) -> list[Trial]:
+        return bench.trials(alone(stock), cases, Budget(), [limit] * len(cases))
+
+    starts = [run_at(study, case).start for case in cases]
+    anchors = starts
+    if task.returns_point:
+        anchors = [trial.x for trial in ends(Stock("plain iteration", {"scale": -1.0}))]
+    witnesses = [ends(each.stock) for each in ranked[:_WITNESSES]]
+    misses = np.zeros(len(witnesses))
+    for start, anchor, trials in zip(starts, anchors, zip(*witnesses, strict=True), strict=True):
+        remoteness = [t.f if task.has_objective else np.linalg.norm(t.x - anchor) for t in trials]
+        meant = trials[int(np.argmin(np.where([t.solved for t in trials], remoteness, np.inf)))]
+        misses += [not t.solved or answer_of(meant).is_missed_by(t, start, task) for t in trials]
+    return ranked[int(misses.argmin())].stock
+
+
+def contenders(ranked: Sequence[Opponent], teacher: Stock) -> list[Opponent]:
+    least = min(each.calls for each in ranked)
+    return [each for each in ranked if each.calls <= CONTENDING * least or each.stock == teacher]

@@ -1,0 +1,42 @@
+"""A solver's figures."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.figure import Figure
+
+from stepsmith._reporting.plots import COLOURS, Record, numbers, progress
+from stepsmith._settings.schema import Settings
+
+_LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+
+
+def figures(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> dict[str, Figure]:
+    comparison = judgement["comparison"]
+    levels = {judgement["opponent"]: comparison["opponent_calls"]} if comparison else {}
+    return {"solved": share_solved(judgement), "progress": progress(judgement, minlp, levels)}
+
+
+def share_solved(judgement: Record) -> Figure:
+    """The export, its opponent, and the next best stock solvers."""
+    own = [row["calls"] if row["solved"] else None for row in judgement["instances"]]
+    methods = sorted(judgement["methods"], key=lambda row: row["method"] != judgement["opponent"])
+    curves = {"the export": own} | {row["method"]: row["solved_in"] for row in methods}
+    shown = {name: np.sort(numbers(calls)) for name, calls in list(curves.items())[: len(_LINES)]}
+    end = 1.3 * np.nanmax([4, *np.concatenate(list(shown.values()))])
+    figure = Figure(figsize=(8, 3.6))
+    axes = figure.add_subplot(
+        xlabel="calls", ylabel="instances solved", xscale="log", xlim=(0.9, end), ylim=(-0.02, 1.02)
+    )
+    for (name, calls), colour, line in zip(shown.items(), COLOURS, _LINES, strict=False):
+        solved = calls[np.isfinite(calls)]
+        shares = np.arange(len(solved) + 1) / len(calls)
+        places, heights = [0.9, *solved, end], [*shares, shares[-1]]
+        axes.step(places, heights, where="post", color=colour, linestyle=line, label=name)
+    axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+    axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+    figure.legend(loc="outside upper center", ncols=len(shown))
+    return figure

@@ -1,0 +1,103 @@
+"""Solvers as forms to search."""
+
+import time
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stepsmith._expressions.nodes import Expr
+from stepsmith._goals.solver.forms import (
+    GRAMMAR,
+    LEARNERS,
+    MODIFIERS,
+    PLAIN,
+    PRECONDITIONERS,
+    STOCK,
+    Form,
+    textbook_operator,
+)
+from stepsmith._goals.solver.records import encode
+from stepsmith._problems.sandbox import WorkerLostError, run_guarded
+from stepsmith._search.space import Space
+from stepsmith._tuning.fit import Fit
+
+if TYPE_CHECKING:
+    from stepsmith._goals.solver.groundwork import Groundwork
+
+_SECONDS_A_FORM = 1.0
+
+
+class SolverSpace(Space):
+    def prepare(self) -> dict[str, Any]:
+        from stepsmith._goals.solver.groundwork import lay_groundwork
+
+        return {"groundwork": encode(lay_groundwork(self.study))}
+
+    @cached_property
+    def ground(self) -> "Groundwork":
+        from stepsmith._goals.solver.groundwork import rebuilt
+
+        return rebuilt(self.prepared["groundwork"])
+
+    def simplified(self, tree: Expr) -> Expr:
+        return Form.of(tree).tree
+
+    def admits(self, form: Expr) -> bool:
+        """L-BFGS needs a symmetric Jacobian."""
+        return self.settings.task.has_objective or "lbfgs" not in Form.of(form).operators
+
+    def classical(self) -> list[str]:
+        usual = (textbook_operator(self.settings.task.has_objective),)
+        forms = [Form(True, operand, usual) for operand in (*PRECONDITIONERS[::-1], PLAIN)]
+        forms += [Form(True, "jacobian", ("broyden",)), Form(False, "jacobian", usual)]
+        return [form.text for form in (*forms, Form(True, STOCK))]
+
+    def features(self, form: str) -> np.ndarray:
+        read = Form.read(form)
+        major = [read.has_start, *(read.operand == name for name in GRAMMAR.operands)]
+        major += [name in read.operators for name in LEARNERS]
+        return np.array([*major, *(0.5 * (name in read.operators) for name in MODIFIERS)], float)
+
+    def tune(self, form: str, threads: int = 1, teachers: Sequence[str] = ()) -> Fit:
+        from stepsmith._goals.solver.tuning import tune_form
+
+        ground, read, began = self.ground, Form.read(form), time.perf_counter()
+        if lacking := ground.lacks(read):
+            return Fit(form=form, note=f"no {lacking} could be fitted")
+        try:
+            tuned = run_guarded(tune_form, self.study, ground.only(read), read)
+        except WorkerLostError as error:
+            return Fit(form=form, note=str(error), seconds=time.perf_counter() - began)
+        return Fit(
+            form=form,
+            rule=read.filled(tuned.constants),
+            constants=tuned.constants,
+            score=tuned.score,
+            status="feasible",
+            seconds=time.perf_counter() - began,
+            method="coordinate walk",
+            details={"instances": tuned.instances, "calls": tuned.calls},
+        )
+
+    def rescore(self, fit: Fit) -> float:
+        from stepsmith._goals.solver.tuning import Scorer
+
+        scorer = Scorer(self.study, self.ground, Form.read(fit.form))
+        return scorer.score(scorer.costs(fit.constants, slice(fit.details["instances"])))
+
+    @property
+    def score_floor(self) -> float:
+        return 1.0
+
+    @property
+    def tunes_side_by_side(self) -> bool:
+        return self.study.has_user_code  # in workers; here the solves would hold the interpreter
+
+    @property
+    def seconds_per_evaluation(self) -> float:
+        return _SECONDS_A_FORM
+
+
+SPACE = SolverSpace

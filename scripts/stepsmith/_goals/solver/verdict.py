@@ -1,0 +1,145 @@
+"""A solver's result in sentences, bad news first."""
+
+import math
+
+from stepsmith._goals.solver.forms import STOCK
+from stepsmith._reporting.report import Record, percent
+
+_LEVEL = 1.005  # a ratio below this prints as 1.00
+_MANY_STRAYS = 0.05  # of the instances
+
+
+def gain(ratio: float) -> str:
+    if max(ratio, 1 / ratio) < _LEVEL:
+        return "as many calls"
+    return f"{ratio:.3g}x fewer calls" if ratio > 1 else f"{1 / ratio:.3g}x more calls"
+
+
+def interval(comparison: Record) -> str:
+    return (
+        "-" if comparison["low"] is None else f"{comparison['low']:.3g} to {comparison['high']:.3g}"
+    )
+
+
+def lost(judgement: Record) -> int:
+    """Instances in or outside the ranges that only the opponent solves."""
+    places = (judgement["inside"], judgement["outside"])
+    return sum(place["failures_where_opponent_solves"] for place in places if place)
+
+
+def outcome(judgement: Record) -> str:
+    comparison, inside = judgement["comparison"], judgement["inside"]
+    if judgement["split"] != "test":
+        return "tie"
+    if not comparison:  # no stock solver solved any
+        return "win" if inside["failures"] < inside["instances"] / 2 else "tie"
+    if comparison["high"] is not None and comparison["high"] < 1:
+        return "loss"
+    is_sound = (
+        inside["failures_where_opponent_solves"] <= inside["opponent_failures"]
+        and inside["other_solutions"] <= _MANY_STRAYS * inside["opponent_instances"]
+    )
+    is_new = judgement["best"]["form"] != STOCK
+    return "win" if is_sound and is_new and (comparison["low"] or 0) > 1 else "tie"
+
+
+def repaid_after(judgement: Record) -> int | None:
+    """The solves after which the calls saved exceed those of the study."""
+    comparison = judgement["comparison"]
+    saved = comparison["opponent_mean_calls"] - comparison["mean_calls"] if comparison else 0
+    return math.ceil(judgement["study_calls"] / saved) if saved > 0 else None
+
+
+def warnings(judgement: Record) -> list[str]:
+    inside, opponent, found = judgement["inside"], judgement["opponent"], []
+    if judgement["split"] != "test":
+        found.append(
+            "Nothing is held out, so the solver was fitted to the very problems that it is measured"
+            " on, and no win is claimed. Give the parameters or the starts a range."
+        )
+    if inside["failures"]:
+        found.append(
+            f"It fails on {inside['failures']} of {inside['instances']} instances inside the"
+            f" ranges; {opponent} fails on {inside['opponent_failures']} of {inside['opponent_instances']}."
+            + f" The function raised {inside['error'][:200]}"
+            * bool(inside["error"])
+        )
+    if count := lost(judgement):
+        found.append(f"It fails on {count} instance(s) that {opponent} solves.")
+    if inside["other_solutions"]:
+        found.append(
+            f"On {inside['other_solutions']} of {inside['opponent_instances']} instances it ends at"
+            f" another solution than {inside['reference']} does from the study's start."
+        )
+    return found
+
+
+def sentences(judgement: Record) -> list[str]:
+    comparison, opponent, found = (
+        judgement["comparison"],
+        judgement["opponent"],
+        warnings(judgement),
+    )
+    if judgement["best"]["form"] == STOCK:
+        found.append(
+            "Nothing beat the best stock solver on the selection instances, so the export runs"
+            f" {judgement['description']}."
+        )
+    if not comparison:
+        inside = judgement["inside"]
+        solved = inside["instances"] - inside["failures"]
+        return [
+            *found,
+            f"It solves {solved} of {inside['instances']} instances; no stock solver solves any.",
+        ]
+    kind = "held-out" if judgement["split"] == "test" else "tuning"
+    sure = f" (95% interval {interval(comparison)})" * (comparison["low"] is not None)
+    return [
+        *found,
+        f"On {comparison['instances']} {kind} instance(s) it takes {comparison['calls']:.3g} calls"
+        f" where tuned {opponent}, the best stock solver, takes"
+        f" {comparison['opponent_calls']:.3g}: a ratio of {comparison['ratio']:.3g}{sure}.",
+    ]
+
+
+def details(judgement: Record) -> list[str]:
+    comparison, opponent = judgement["comparison"], judgement["opponent"]
+    inside, outside, seconds = judgement["inside"], judgement["outside"], judgement["seconds"]
+    lines = [f"Solver: {judgement['description']}"]
+    if comparison:
+        worst = judgement["instances"][comparison["worst"]]
+        took = f"{worst['calls']} calls" if worst["solved"] else "not solved"
+        lines.append(f"Worst instance: {worst['label']}, {took} against {worst['opponent_calls']}.")
+    lines.append(
+        f"Inside the ranges: {inside['failures']} failure(s) in {inside['instances']}, so the rate"
+        f" is below {percent(inside['failure_rate_bound'])} with 95% confidence."
+    )
+    if outside:
+        calls = (
+            f" It takes {gain(outside['comparison']['ratio'])}." if outside["comparison"] else ""
+        )
+        lines.append(
+            f"At twice their width: {outside['failures']} failure(s) in {outside['instances']}, of"
+            f" which {opponent} solves {outside['failures_where_opponent_solves']}.{calls}"
+        )
+    lines.append(
+        f"Time for a solve, with the function's own: {1e3 * seconds['solver']:.3g} ms against"
+        f" {1e3 * seconds['opponent']:.3g} ms."
+    )
+    repaid = repaid_after(judgement)
+    return [
+        *lines,
+        f"The study made {judgement['study_calls']:,} calls, which "
+        + (f"{repaid:,} solves repay." if repaid else "it does not repay."),
+    ]
+
+
+def advice(judgement: Record) -> str:
+    result, opponent = outcome(judgement), judgement["opponent"]
+    if result == "win":
+        return "Use it with care: see the warnings." if warnings(judgement) else "Use it."
+    if judgement["split"] != "test" or not judgement["comparison"]:
+        return "Do not rely on it."
+    if result == "tie" and (judgement["comparison"]["low"] or 0) > 1 and warnings(judgement):
+        return "Do not switch before you have read the warnings."
+    return f"Do not switch: {opponent} does {'better' if result == 'loss' else 'about as well'}."

@@ -25,19 +25,32 @@ VARIANTS = {
     "letter case and spaces": CLEAN.replace("T,rate", " t , RATE").encode(),
     "Unicode minus": CLEAN.replace("-", "−").encode(),
     "spaces between cells": CLEAN.replace(",", "   ").encode(),
+    "a year in the title": ("Survey,2025\n" + CLEAN).encode(),
+    "a year for a title": ("2025\n" + CLEAN).encode(),
+    "a date in the title": ("Saved;03.02.2025\n" + SEMICOLONS).encode(),
+    "NumPy's header": ("# " + CLEAN).encode(),
+    "NumPy's header and spaces": ("# " + CLEAN.replace(",", " ")).encode(),
+    "years for names": b"T,rate,2024\n1.5,-2,1\n0.25,1e-3,2\n300,4.125,4\n",
+    "units": CLEAN.replace("rate", "rate\n[K],(1/s)").encode(),
+    "a repeated header": CLEAN.replace("300", "T,rate\n300").encode(),
+    "a quote in a comment": CLEAN.replace("300", '# pipe,"5\n300').encode(),
+    "a note on two lines": b'T,rate,note\n1.5,-2,"a\n# b, c"\n0.25,1e-3,5"\n300,4.125,\n',
+    "labels that begin with #": b"#,T,rate\n#1,1.5,-2\n#2,0.25,1e-3\n#3,300,4.125\n",
+    "Fortran's exponents": CLEAN.replace("1e-3", "0.1D-02").encode(),
     "a column of text": b"id,T,rate\nA,1.5,-2\n,0.25,1e-3\nC,300,4.125\n",
 }
 
 
-def columns(path, decimal=None):
-    table = read_table(path, decimal)
+def columns(path, decimal=None, names=("T", "rate")):
+    table = read_table(path, decimal, names)
     return table.numbers([table.find("T"), table.find("rate")]).tolist()
 
 
+@pytest.mark.parametrize("names", [(), ("T", "rate")], ids=["any names", "known names"])
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_tables_as_people_save_them(tmp_path, variant):
+def test_tables_as_people_save_them(tmp_path, variant, names):
     (tmp_path / "t.csv").write_bytes(VARIANTS[variant])
-    assert columns(tmp_path / "t.csv") == EXPECTED
+    assert columns(tmp_path / "t.csv", names=names) == EXPECTED
 
 
 @pytest.mark.parametrize(

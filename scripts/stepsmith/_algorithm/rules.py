@@ -66,6 +66,10 @@ class Rule:
             listed = sum(len(node.args) for node in walk([expr]) if node.op == "by_step")
             if expr.size - listed > _limits.RULE_NODES:
                 raise StudyError(f"it has more than {_limits.RULE_NODES:,} nodes")
+            if FREE_BY_STEP in walk([expr]) and steps > _limits.STEPS_WITH_OWN_CONSTANTS:
+                raise StudyError(
+                    f"with `ck`, the limit on `steps` is {_limits.STEPS_WITH_OWN_CONSTANTS:,}"
+                )
             return cls(expr, task, steps)
         except StudyError as error:
             raise StudyError(f"rule {quote(text)}: {error}") from None

@@ -1,25 +1,29 @@
 """Matrices and vectors from CSV, NPY and Matrix Market files."""
 
 import io
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from stepsmith import _limits
 from stepsmith._errors import StudyError
-from stepsmith._expressions.spelling import plain_signs
-from stepsmith._files.tables import read_table
-from stepsmith._files.text import read_bytes, read_text
+from stepsmith._files.matrix_market import read_matrix_market
+from stepsmith._files.tables import Table, read_table
+from stepsmith._files.text import read_bytes
 
 Matrix = Any  # a NumPy array, or a SciPy CSR array
+Fits = Callable[[int, int], bool]  # whether so many rows and columns are what the problem needs
 
 
-def read_array(path: Path, decimal: str | None) -> Matrix:
+def read_array(path: Path, decimal: str | None, fits: Fits | None = None) -> Matrix:
     """Sparse files stay sparse."""
     name = path.name.lower().removesuffix(".gz")
-    if not name.endswith((".npy", ".mtx")):
-        return read_table(path, decimal).numbers()
-    array = _read_npy(path) if name.endswith(".npy") else _read_matrix_market(path)
+    if not name.endswith((".npy", ".mtx", ".mm")):
+        return _without_column_numbers(read_table(path, decimal), fits).numbers()
+    array = _read_npy(path) if name.endswith(".npy") else read_matrix_market(path)
     if array.dtype.kind not in "fiub" or array.ndim not in (1, 2) or 0 in array.shape:
         raise StudyError(f"{path}: expected a matrix or vector of real numbers")
     array = array.astype(float)
@@ -29,24 +33,26 @@ def read_array(path: Path, decimal: str | None) -> Matrix:
 
 
 def _read_npy(path: Path) -> Matrix:
-    content = read_bytes(path)
+    content = read_bytes(path, _limits.BINARY_BYTES)
     try:
         return np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
-    except (ValueError, EOFError, MemoryError) as error:
+    except (ValueError, EOFError, MemoryError, OverflowError) as error:
         raise StudyError(f"{path}: not an NPY file of numbers: {error}") from None
 
 
-def _read_matrix_market(path: Path) -> Matrix:
-    from scipy import io as scipy_io
-    from scipy import sparse
-
-    text = plain_signs(read_text(path)).strip() + "\n"
-    for number, line in enumerate(text.split("\n"), 1):
-        # SciPy would read 1,5 as 1, and 1D3 as 1.
-        if not line.startswith("%") and line.strip("0123456789+-.eE \t"):
-            raise StudyError(f"{path}, line {number}: expected numbers with decimal points")
-    try:
-        matrix = scipy_io.mmread(io.BytesIO(text.encode()))
-    except (ValueError, OverflowError, MemoryError) as error:
-        raise StudyError(f"{path}: not a Matrix Market file: {error}") from None
-    return matrix if isinstance(matrix, np.ndarray) else sparse.csr_array(matrix)
+def _without_column_numbers(table: Table, fits: Fits | None) -> Table:
+    """pandas heads an array's columns 0, 1, ..., which only the shape can tell from data."""
+    first, *rest = table.rows
+    numbers = [str(i) for i in range(len(first.cells))]
+    if table.header or not rest or first.cells not in (numbers, ["", *numbers[:-1]]):
+        return table
+    if fits and first.cells[0] and fits(len(rest) + 1, len(numbers)):
+        return table
+    if not first.cells[0] or (fits and fits(len(rest), len(numbers))):
+        return replace(table, header=first.cells, rows=rest)
+    if len(numbers) == 1 and not all("." in row.text for row in rest):
+        return table
+    raise StudyError(
+        f"{table.path}, line {first.line}: {', '.join(numbers[:3])} may be a header of column"
+        " numbers, or data; delete the line, or write 0.0 for 0"
+    )

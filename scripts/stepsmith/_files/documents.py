@@ -37,11 +37,7 @@ class Source:
 
 
 def read_yaml(path: Path) -> tuple[dict[str, Any], Source]:
-    text = read_text(path)
-    if len(text) > _limits.STUDY_BYTES:
-        raise StudyError(
-            f"{path}: larger than {_limits.STUDY_BYTES:,} bytes; put data in files of its own"
-        )
+    text = read_text(path, _limits.STUDY_BYTES)
     source = Source(str(path))
     try:
         _check_nesting(text, path)

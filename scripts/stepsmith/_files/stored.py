@@ -83,18 +83,22 @@ def read_arrays(path: str | Path) -> dict[str, np.ndarray]:
 
 
 def _cell(column: str, value: Any) -> Any:
-    if not isinstance(value, str) or not value.startswith(("=", "+", "-", "@", "\t", "\r")):
+    if not isinstance(value, str) or not value.lstrip().startswith(("=", "+", "-", "@")):
         return value
     # A spreadsheet would run this as a formula. Brackets keep a rule valid; a quote marks text.
     return f"({value})" if column in ("form", "rule") else f"'{value}"
 
 
-def write_csv(path: str | Path, rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> None:
+def _line(cells: Sequence[Any]) -> str:
     buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows([_cell(column, row.get(column)) for column in columns] for row in rows)
-    write_text(path, buffer.getvalue())
+    csv.writer(buffer).writerow(cells)  # it quotes only the line breaks that it ends lines with
+    return buffer.getvalue().removesuffix("\r\n")
+
+
+def write_csv(path: str | Path, rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> None:
+    lines = [_line([_cell("", column) for column in columns])]
+    lines += (_line([_cell(column, row.get(column)) for column in columns]) for row in rows)
+    write_text(path, "\n".join(lines) + "\n")
 
 
 def digest(*parts: Any) -> str:

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import logging
+import stat
 import zlib
 from pathlib import Path
 
@@ -17,19 +18,35 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
+def _unpacked_size(path: Path, most: int) -> int:
+    """Counted without keeping it, since a small file can unpack to any size."""
+    size = 0
+    with gzip.open(path) as stream:
+        while size <= most and (chunk := stream.read(2**20)):
+            size += len(chunk)
+    return size
+
+
+def read_bytes(path: Path, most: int) -> bytes:
+    """The content, unpacked if it is gzipped, of a file of at most `most` bytes."""
     try:
-        content = path.read_bytes()
-        return gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):  # a pipe or a device may never end
+            raise OSError("it is not a plain file")
+        with path.open("rb") as stream:
+            is_packed = stream.read(2) == b"\x1f\x8b"
+        if max(status.st_size, _unpacked_size(path, most) if is_packed else 0) > most:
+            raise OSError(f"it is larger than the limit, {most:,} bytes")
+        return gzip.decompress(path.read_bytes()) if is_packed else path.read_bytes()
     except (OSError, EOFError, ValueError, zlib.error) as error:
         raise StudyError(
             f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}"
         ) from None
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most: int) -> str:
     """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
-    content = read_bytes(path)
+    content = read_bytes(path, most)
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
     if encoding == "utf-8" and content[:200].count(0) > len(content[:200]) // 4:
         encoding = (

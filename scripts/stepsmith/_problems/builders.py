@@ -8,7 +8,7 @@ import numpy as np
 
 from stepsmith._errors import StudyError, quote
 from stepsmith._expressions.nodes import Expr, call, symbol, symbols
-from stepsmith._files.arrays import Matrix, read_array
+from stepsmith._files.arrays import Fits, Matrix, read_array
 from stepsmith._problems.context import Context, is_variable
 from stepsmith._problems.instances import (
     FormulaInstance,
@@ -30,6 +30,7 @@ class Maker:
     size: int
     rows: int = 0
     is_random: bool = False
+    row_numbers: float = 0  # what an instance stores for each row that it samples
 
 
 def objective(context: Context) -> Maker:
@@ -71,7 +72,7 @@ def fit(context: Context) -> Maker:
     settings = context.problem.fit
     assert settings is not None
     with context.at("fit", "table"):
-        table = context.table(settings.table)
+        table = context.table(settings.table, settings.response, *context.undefined_words())
     with context.at("fit", "model"):
         # No formula can spell these symbols, so a column may have any name.
         columns = {name: f"column {name}" for name in table.header if name.isidentifier()}
@@ -99,7 +100,7 @@ def fit(context: Context) -> Maker:
             model, parameters, dict(zip([*named, observed], chosen.T, strict=True))
         )
 
-    return Maker(make, len(variables), len(data))
+    return Maker(make, len(variables), len(data), row_numbers=data.shape[1])
 
 
 def python(context: Context) -> Maker:
@@ -117,10 +118,10 @@ def python(context: Context) -> Maker:
     )
 
 
-def _matrix(context: Context, given: Any) -> Matrix:
+def _matrix(context: Context, given: Any, fits: Fits | None) -> Matrix:
     with context.at(context.problem.kind, "A"):
         if isinstance(given, str):
-            matrix = read_array(context.file(given), context.problem.decimal)
+            matrix = read_array(context.file(given), context.problem.decimal, fits)
             return matrix.reshape(-1, 1) if matrix.ndim == 1 else matrix
         for number, row in enumerate(given, 1):
             if not row or len(row) != len(given[0]):
@@ -135,7 +136,7 @@ def _vector(context: Context, given: Any, rows: int) -> np.ndarray | Distributio
         return given
     with context.at(context.problem.kind, "b"):
         vector = (
-            read_array(context.file(given), context.problem.decimal)
+            read_array(context.file(given), context.problem.decimal, lambda m, n: m * n == rows)
             if isinstance(given, str)
             else np.array(given)
         )
@@ -148,7 +149,7 @@ def _vector(context: Context, given: Any, rows: int) -> np.ndarray | Distributio
 def quadratic(context: Context) -> Maker:
     settings = context.problem.quadratic
     assert settings is not None
-    matrix = _matrix(context, settings.A)
+    matrix = _matrix(context, settings.A, lambda rows, columns: rows == columns)
     size = matrix.shape[0]
     with context.at("quadratic", "A"):
         if matrix.shape != (size, size) or abs(matrix - matrix.T).max() > 1e-12 * abs(matrix).max():
@@ -165,23 +166,24 @@ def quadratic(context: Context) -> Maker:
         drawn = b.draw(rng, size) if isinstance(b, Distribution) else b
         return MatrixInstance("quadratic", matrix, drawn, plus, parameters)
 
-    return Maker(make, size, is_random=isinstance(b, Distribution) and b.is_random)
+    return Maker(make, size, size, is_random=isinstance(b, Distribution) and b.is_random)
 
 
 def _regression_data(
     context: Context, settings: Regression
 ) -> tuple[Matrix, np.ndarray | Distribution]:
     if settings.table is None:
-        matrix = _matrix(context, settings.A)
+        listed = len(settings.b) if isinstance(settings.b, list) else None
+        matrix = _matrix(context, settings.A, lambda rows, _: rows == listed)
         return matrix, _vector(context, settings.b, matrix.shape[0])
     with context.at(context.problem.kind, "table"):
-        table = context.table(settings.table)
+        table = context.table(settings.table, settings.response or "")
         response = table.find(settings.response or "")
         features = [i for i in range(len(table.header)) if i != response]
-        table.refuse_row_labels(features)
         if not features:
             raise StudyError("the table needs a column besides the response")
-        return table.numbers(features), table.numbers([response])[:, 0]
+        data = table.numbers([*features, response])
+        return data[:, :-1].copy(), data[:, -1].copy()
 
 
 def regression(context: Context) -> Maker:
@@ -211,7 +213,8 @@ def regression(context: Context) -> Maker:
             return MatrixInstance(loss, whole, drawn, plus, parameters)
         return MatrixInstance(loss, _design(matrix[rows], settings), drawn[rows], plus, parameters)
 
-    return Maker(make, whole.shape[1], matrix.shape[0], isinstance(b, Distribution) and b.is_random)
+    is_random = isinstance(b, Distribution) and b.is_random
+    return Maker(make, whole.shape[1], whole.shape[0], is_random, whole.size / whole.shape[0] + 1)
 
 
 def _design(matrix: Matrix, settings: Regression) -> Matrix:

@@ -17,6 +17,7 @@ from stepsmith._files.documents import Source
 from stepsmith._files.tables import Table, read_table
 from stepsmith._settings.problems import ProblemSettings
 
+_NAME = re.compile(r"\b[^\W\d]\w*\b(?! ?\()")
 _VARIABLE = re.compile(r"\bx[1-9][0-9]*\b")
 
 
@@ -48,8 +49,26 @@ class Context:
         self.files.append(self.folder / name)
         return self.files[-1]
 
-    def table(self, name: str) -> Table:
-        return read_table(self.file(name), self.problem.decimal)
+    def table(self, name: str, *columns: str) -> Table:
+        """`columns` are names that its header may hold."""
+        return read_table(self.file(name), self.problem.decimal, columns)
+
+    def undefined_words(self) -> set[str]:
+        """The names in the problem's formulas that only a table can define."""
+        problem = self.problem
+        regression = problem.least_squares or problem.logistic
+        texts = [
+            *(problem.equations or ()),
+            problem.objective,
+            problem.fit and problem.fit.model,
+            problem.quadratic and problem.quadratic.plus,
+            regression and regression.ridge,
+        ]
+        if isinstance(problem.starts, list):
+            texts += (entry for start in problem.starts for entry in start)
+        words = _NAME.findall(plain_text(" + ".join(t for t in texts if isinstance(t, str))))
+        known = {*problem.parameters, *self.unknowns}
+        return {word for word in words if word not in known and not is_variable(word)}
 
     @cached_property
     def unknowns(self) -> list[str]:

@@ -13,6 +13,7 @@ from stepsmith._files.tables import Table
 from stepsmith._problems.builders import BUILDERS
 from stepsmith._problems.context import Context, is_variable
 from stepsmith._problems.instances import Instance, variable_names
+from stepsmith._problems.signatures import keywords
 from stepsmith._settings.problems import SPLITS, Distribution
 from stepsmith._settings.schema import Settings
 
@@ -48,13 +49,7 @@ class Family:
             with context.at("parameters", name):
                 raise StudyError(f"the name {quote(name)} is taken by a variable; rename it")
         context.names += sorted(self.problem.parameters)
-        table = self._read_table()
-        # A column that is named as an unknown holds, say, known solutions.
-        columns = [
-            name
-            for name in dict.fromkeys(table.header if table else ())
-            if name.isidentifier() and not is_variable(name) and name not in context.unknowns
-        ]
+        table, columns = self._read_table()
         context.names += [name for name in columns if name not in self.problem.parameters]
         self.maker = BUILDERS[self.problem.kind](context)
         with context.at("unknowns" if self.problem.unknowns else "variables"):
@@ -62,8 +57,9 @@ class Family:
             if stated not in (0, self.maker.size):
                 raise StudyError(f"the problem has {self.maker.size} variable(s)")
         self.starts = self._read_starts()
-        if settings.measure.is_users:
-            context.used.update(context.names)
+        if settings.measure.is_users:  # it may read any parameter
+            context.used.update(self.problem.parameters)
+            context.used.update(filter(table.holds_numbers, columns) if table else ())
         self.columns = [name for name in columns if name in context.used]
         with context.at("parameter_table"):
             for name in self.problem.parameters.keys() & self.columns:
@@ -80,14 +76,26 @@ class Family:
         """What the study calls x1, x2, ..."""
         return self.context.unknowns or variable_names(self.maker.size)
 
-    def _read_table(self) -> Table | None:
-        if not self.problem.parameter_table:
-            return None
-        with self.context.at("parameter_table"):
-            table = self.context.table(self.problem.parameter_table)
+    def _read_table(self) -> tuple[Table | None, list[str]]:
+        """The parameter table, and those of its columns that the problem could use."""
+        problem, context = self.problem, self.context
+        if not problem.parameter_table:
+            return None, []
+        taken = keywords(problem.python, context.folder) if problem.python else None
+        with context.at("parameter_table"):
+            table = context.table(problem.parameter_table, *(taken or context.undefined_words()))
             if not table.header:
                 raise StudyError(f"{table.path}: expected a header that names the parameters")
-            return table
+        if taken is not None:
+            header = {name.lower() for name in table.header}
+            return table, [name for name in taken if name.lower() in header]
+        # A column that is named as an unknown holds, say, known solutions.
+        return table, [
+            name
+            for name in dict.fromkeys(table.header)
+            if name.isidentifier() and not is_variable(name) and name not in context.unknowns
+            if not problem.python or table.holds_numbers(name)
+        ]
 
     def _read_starts(self) -> list[np.ndarray | Function]:
         starts: list[np.ndarray | Function] = []
@@ -113,6 +121,25 @@ class Family:
         return bool(sampled) or any(
             isinstance(item, Distribution) and item.is_random for item in drawn
         )
+
+    def _most_draws(self, split: str) -> int:
+        if split != (self.problem.split or (split if self.is_random else "tune")):
+            return 0
+        count: int = getattr(self.settings.instances, split) if self.is_random else 1
+        if self.table is None or not count:
+            return count
+        return len(self.table) if self.problem.split else min(count, len(self.table))
+
+    def most_runs(self, split: str) -> int:
+        return self._most_draws(split) * max(len(self.starts), 1)
+
+    @property
+    def held_numbers(self) -> int:
+        """About how many numbers all its runs store, apart from the data that they share."""
+        maker = self.maker
+        own = maker.rows * maker.is_random + (self.problem.rows or 0) * maker.row_numbers
+        each = own + len(self.context.names) + maker.size * max(len(self.starts), 1)
+        return int(each * sum(map(self._most_draws, SPLITS)))
 
     def _rng(self, *key: int) -> np.random.RandomState:
         return np.random.RandomState([self.settings.instances.seed, self.context.index, *key])
@@ -154,9 +181,7 @@ class Family:
         return (*used, run.start.tobytes())
 
     def _all_runs(self, split: str) -> list[Run]:
-        if split != (self.problem.split or (split if self.is_random else "tune")):
-            return []
-        count = getattr(self.settings.instances, split) if self.is_random else 1
+        count = self._most_draws(split)
         if not count:
             return []
         table_rows = data_rows = None
@@ -164,7 +189,7 @@ class Family:
             with self.context.at("parameter_table"):
                 shares = tuple(getattr(self.settings.instances, name) for name in SPLITS)
                 table_rows = self.table[self._pool(len(self.table), split, shares)]
-            count = len(table_rows) if self.problem.split else min(count, len(table_rows))
+            count = min(count, len(table_rows))
         if self.problem.rows:
             with self.context.at("rows"):
                 data_rows = self._pool(self.maker.rows, split, _ROW_SHARES)

@@ -11,6 +11,7 @@ from stepsmith._errors import StudyError
 from stepsmith._files.documents import Source, read_yaml
 from stepsmith._problems.family import Family, Run
 from stepsmith._problems.sandbox import Sandbox
+from stepsmith._problems.sizes import check_sizes
 from stepsmith._problems.testbed import Testbed
 from stepsmith._problems.user_code import UserFunction
 from stepsmith._settings.fields import validate
@@ -123,6 +124,7 @@ def _checked(
     for index, name in enumerate(names):
         if name in names[:index]:
             raise source.error(["problems", index, "name"], "another problem has this name")
+    check_sizes(study.settings, study.families, source)
     for split in SPLITS:
         study.runs(split)
     if not study.runs("tune"):

@@ -2,8 +2,10 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
+from numbers import Real
 from typing import Annotated, Any, TypeVar
 
 import pydantic
@@ -16,7 +18,7 @@ from stepsmith._expressions.spelling import plain_signs
 from stepsmith._files.documents import Source
 
 Model = TypeVar("Model", bound=pydantic.BaseModel)
-_UNSIGNED = r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
+_UNSIGNED = r"((?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)"
 _MAYBE_RANGE = re.compile(f"{_UNSIGNED} *- *{_UNSIGNED}")  # 1-5 is hardly a way to write -4
 
 
@@ -54,8 +56,8 @@ def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
 
 
 def _distinct(items: list[Any]) -> list[Any]:
-    for index, item in enumerate(items):
-        if item in items[:index]:
+    for item, count in Counter(items).items():
+        if count > 1:
             raise ValueError(f"{quote(item)} is listed twice")
     return items
 
@@ -70,6 +72,20 @@ Count = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_number)]
 Whole = Annotated[int, Field(ge=0, lt=2**32), BeforeValidator(_number)]
 Range = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
 Formula = Annotated[str, BeforeValidator(lambda v: repr(v) if isinstance(v, int | float) else v)]
+
+
+def at_most(limit: int) -> BeforeValidator:
+    """For a number, or for the length of a list."""
+
+    def check(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            if len(value) > limit:
+                raise ValueError(f"the limit is {limit:,} entries")
+        elif isinstance(value, str | Real) and _number(value) > limit:
+            raise ValueError(f"the limit is {limit:,}")
+        return value
+
+    return BeforeValidator(check)
 
 
 def one_of(*words: str) -> AfterValidator:

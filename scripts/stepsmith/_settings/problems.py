@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
+from stepsmith import _limits
 from stepsmith._errors import quote
 from stepsmith._settings.fields import (
     Count,
@@ -17,6 +18,7 @@ from stepsmith._settings.fields import (
     Range,
     Section,
     Word,
+    at_most,
     by_shape,
     one_of,
     refuse,
@@ -134,7 +136,7 @@ class ProblemSettings(Section):
     vectorized: bool | None = None
     starts: Starts
     unknowns: Annotated[list[str], Field(min_length=1), Distinct, OneOrMore] | None = None
-    variables: Count | None = None
+    variables: Annotated[Count, at_most(_limits.VARIABLES)] | None = None
     parameters: dict[str, Parameter] = Field(default_factory=dict)
     parameter_table: str | None = None
     rows: Count | None = None

@@ -28,6 +28,7 @@ from stepsmith._settings.fields import (
     Section,
     Whole,
     Word,
+    at_most,
     by_shape,
     one_of,
     refuse,
@@ -75,7 +76,7 @@ class Bounds(Section):
 
 
 class GrammarSettings(Section):
-    depth: Whole = 2
+    depth: Annotated[Whole, at_most(_limits.TREE_DEPTH)] = 2
     operators: Annotated[list[Annotated[str, one_of(*GRAMMAR_OPERATORS), Word]], Distinct] = [
         "+",
         "-",
@@ -85,29 +86,26 @@ class GrammarSettings(Section):
     max_size: Count | None = None
     vanish: bool = False
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.depth > _limits.TREE_DEPTH:
-            raise refuse("depth", f"the limit is {_limits.TREE_DEPTH}")
-        return self
-
 
 class Instances(Section):
-    tune: Count = 8
-    select: Whole = 16
-    test: Whole = 64
+    tune: Annotated[Count, at_most(_limits.RUNS)] = 8
+    select: Annotated[Whole, at_most(_limits.RUNS)] = 16
+    test: Annotated[Whole, at_most(_limits.RUNS)] = 64
     seed: Whole = 0
 
 
+Width = Annotated[Count, at_most(_limits.VAE_WIDTH)]
+
+
 class VaeSettings(Section):
-    trees: Count = 5000
+    trees: Annotated[Count, at_most(_limits.VAE_TREES)] = 5000
     train: Count = 4000
-    hidden: Annotated[list[Count], Field(min_length=1)] | None = None
-    latent: Count | None = None
+    hidden: Annotated[list[Width], Field(min_length=1), at_most(_limits.VAE_LAYERS)] | None = None
+    latent: Width | None = None
     beta: NonNegative = 0.1
     learning_rate: Positive | None = None
-    iterations: Count | None = None
-    batch: Count | None = None
+    iterations: Annotated[Count, at_most(_limits.VAE_ITERATIONS)] | None = None
+    batch: Annotated[Count, at_most(_limits.VAE_TREES)] | None = None
     seed: Whole = 0
 
     @model_validator(mode="after")
@@ -121,14 +119,16 @@ class VaeSettings(Section):
 
 class SearchSettings(Section):
     method: Annotated[str, one_of(*SEARCH_METHODS), Word] = "guided_bo"
-    initial: Count = 10
-    iterations: Whole = 40
-    seed: Annotated[list[Whole], Field(min_length=1), Distinct, OneOrMore] = [0]
-    batch: Count = 1
+    initial: Annotated[Count, at_most(_limits.EVALUATIONS)] = 10
+    iterations: Annotated[Whole, at_most(_limits.EVALUATIONS)] = 40
+    seed: Annotated[
+        list[Whole], Field(min_length=1), Distinct, at_most(_limits.SEEDS), OneOrMore
+    ] = [0]
+    batch: Annotated[Count, at_most(_limits.BATCH)] = 1
     guesses: Annotated[list[Formula], OneOrMore] = []
     penalty: Positive = 1000.0
     block: Count = 25
-    shards: Count = 2
+    shards: Annotated[Count, at_most(_limits.BATCH)] = 2
     fan_out: bool = False
 
     @property
@@ -147,9 +147,9 @@ class SearchSettings(Section):
 
 class TunerSettings(Section):
     method: Annotated[str, one_of(*TUNERS), Word] = "fast"
-    time_limit: Positive = 60.0
+    time_limit: Annotated[Positive, at_most(_limits.TIME_LIMIT_SECONDS)] = 60.0
     gap: NonNegative = 1e-4
-    samples: Count | None = None
+    samples: Annotated[Count, at_most(_limits.TUNER_SAMPLES)] | None = None
 
 
 class MinlpSettings(Section):
@@ -157,12 +157,12 @@ class MinlpSettings(Section):
         "scip",
         "baron",
     ]
-    time_limit: Positive = 20.0
+    time_limit: Annotated[Positive, at_most(_limits.TIME_LIMIT_SECONDS)] = 20.0
 
 
 class BaselineSettings(Section):
     threshold: Positive = 1e-3
-    max_steps: Count = 1000
+    max_steps: Annotated[Count, at_most(_limits.STEPS)] = 1000
 
 
 class PlotSettings(Section):
@@ -173,12 +173,12 @@ class PlotSettings(Section):
 class Defaults(Section):
     """What config.yaml may set for every study."""
 
-    steps: Count = 5
+    steps: Annotated[Count, at_most(_limits.STEPS)] = 5
     metric: Metric | None = None
     aggregate: AggregateName = Field(default_factory=lambda: metrics.MEAN)
     tolerance: Positive = 1e-10
     first_step: Positive = 1e-3
-    timeout: Positive = 30.0
+    timeout: Annotated[Positive, at_most(_limits.TIMEOUT_SECONDS)] = 30.0
     environment: str | None = None
     max_job_minutes: Count = 1440
     bounds: Bounds = Field(default_factory=Bounds)
@@ -204,13 +204,16 @@ class Given(Defaults):
         default_factory=lambda: read_goal(DEFAULT_KIND)
     )
     task: TaskName = Field(default_factory=lambda: MINIMIZE)
-    problems: Annotated[list[ProblemSettings], Field(min_length=1)]
+    problems: Annotated[list[ProblemSettings], Field(min_length=1), at_most(_limits.PROBLEMS)]
 
 
 class Settings(Given):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.goal.check(self)
+        most = _limits.STEPS_WITH_OWN_CONSTANTS
+        if "ck" in (self.grammar.operands or ()) and self.steps > most:
+            raise refuse("steps", f"with `ck` in the grammar, the limit is {most:,}")
         if "f" in self.measure.signals and not self.task.has_objective:
             raise refuse("metric", f"a {self.task} problem has no objective; use residual_l2")
         if self.measure.is_signed and self.aggregate.takes_logarithms:

@@ -1,0 +1,182 @@
+"""Which records of a table are its titles, its comments, its header and its data."""
+
+import logging
+import re
+from collections import Counter
+from collections.abc import Collection
+from pathlib import Path
+from typing import NamedTuple
+
+from stepsmith._errors import StudyError
+from stepsmith._files.records import (
+    SAMPLED_LINES,
+    Record,
+    count_names,
+    is_numeric,
+    refuse_hidden_rows,
+    trimmed,
+)
+
+_LOG = logging.getLogger("stepsmith")
+_YEAR = re.compile(r"(?<![\d.])(19|20)\d\d(?!\d)|\b\d\d?\.\d\d?\.(19|20)\d\d\b")
+_BROKEN_NUMBER = re.compile(
+    r"#[A-Z/0]+[!?]?|##+|[<>~($]? *[-+]?[\d.,]+ *(%|\)|\^.*)?|[-?]?|#?n/?a|null|none|missing", re.I
+)
+_COMMENT = re.compile(r"#(\s|#*$)")
+_UNIT_OR_RULE = re.compile(r"[(\[](-|.*([^\W\de]|%).*)[)\]]|:?[-=]{3,}:?|")
+
+
+class Parts(NamedTuple):
+    header: list[str]  # empty if the file has none
+    rows: list[Record]
+    commented: list[Record]  # comments that have the shape of a row
+
+
+def find_parts(path: Path, records: list[Record], delimiter: str, names: Collection[str]) -> Parts:
+    """The header is the row with the most `names`, if any has one. All below it is data."""
+    if not records:
+        raise StudyError(f"{path}: the file holds no rows")
+    plain = trimmed([record for record in records if not record.text.startswith("#")])
+    sizes = Counter(len(r.cells) for r in reversed(plain[:SAMPLED_LINES]) if r.has_number)
+    if not sizes:  # the labels of all rows may begin with #
+        sizes = Counter(len(r.cells) for r in reversed(records) if r.has_number)
+    if not sizes:
+        raise StudyError(f"{path}, line {records[-1].line}: the file holds no row of numbers")
+    width = sizes.most_common(1)[0][0]
+    start = _after_named_header(records, names)
+    if start:
+        above, header = records[: start - 1], _uncommented(records[start - 1])
+    else:
+        start, header = _guess_header(path, records, width)
+        above = []
+    for record in records:
+        if "\n" in record.text:
+            is_data = start < len(records) and record.line >= records[start].line
+            refuse_hidden_rows(path, record, delimiter, width, own=int(is_data))
+    body, commented = _without_comments(records[start:], width)
+    if header:
+        if body and _is_units(body[0]):
+            body = body[1:]
+        header, *body = trimmed([header, *(row for row in body if row.cells != header.cells)])
+    else:
+        body = trimmed(body)
+    if not body:
+        raise StudyError(f"{path}, line {records[-1].line}: no row of numbers follows the header")
+    _check_widths(path, header, body)
+    _check_titles(path, above, body[0])
+    return Parts(header.cells if header else [], body, commented)
+
+
+def _uncommented(record: Record) -> Record:
+    """NumPy writes its header as a comment."""
+    if record.text.startswith("# ") and record.cells[0] == "#":
+        return record._replace(cells=record.cells[1:])
+    first = record.cells[0].lstrip("# ") or record.cells[0]
+    return record._replace(cells=[first, *record.cells[1:]])
+
+
+def _after_named_header(records: list[Record], names: Collection[str]) -> int:
+    """The index of the first record below the header, or 0 if no record holds a name."""
+
+    def rank(index: int) -> tuple[int, bool, bool]:
+        record, below = records[index], records[index + 1]
+        return count_names(record.cells, names), not record.text.startswith("#"), below.has_number
+
+    best = max(range(min(len(records) - 1, SAMPLED_LINES)), key=rank, default=None)
+    return best + 1 if best is not None and rank(best)[0] else 0
+
+
+def _is_dated(record: Record) -> bool:
+    """Whether it has a year, and no other number."""
+    numbers = filter(is_numeric, record.cells)
+    return bool(_YEAR.search(record.text)) and all(map(_YEAR.fullmatch, numbers))
+
+
+def _has_word(record: Record) -> bool:
+    return not all(is_numeric(cell) or _BROKEN_NUMBER.fullmatch(cell) for cell in record.cells)
+
+
+def _is_units(record: Record) -> bool:
+    return any(record.cells) and all(map(_UNIT_OR_RULE.fullmatch, record.cells))
+
+
+def _filled(record: Record) -> int:
+    return sum(map(bool, record.cells))
+
+
+def _guess_header(path: Path, records: list[Record], width: int) -> tuple[int, Record | None]:
+    """Where data begins, and the header: the last and fullest row above the first number."""
+    start, header = 0, None
+    for index, record in enumerate(records):
+        is_remark = record.text.startswith("#") and _has_word(record) and not record.has_number
+        is_comment = is_remark or bool(_COMMENT.match(record.text))
+        is_short = len(record.cells) < width or _filled(record) == 1 < width
+        if header is None and index + 1 < len(records) and _is_title(record, is_short, width):
+            start = index + 1
+        elif is_comment and not (header and record.has_number):
+            start = index + 1 if header is None else start
+        elif record.has_number or (header and _is_units(record)):
+            break
+        elif not _has_word(record):
+            raise StudyError(
+                f"{path}, line {record.line}: this row holds neither names nor plain numbers"
+            )
+        elif header is None or _filled(record) >= _filled(header):
+            start, header = index + 1, record
+    if header is None and start:
+        last = _uncommented(records[start - 1])
+        header = last if _filled(last) == len(last.cells) == width else None
+    return start, header
+
+
+def _is_title(record: Record, is_short: bool, width: int) -> bool:
+    if _is_dated(record):
+        return _has_word(record) or (is_short and len(record.cells) < width)
+    # One name over two columns may be the header of a column of decimal commas.
+    may_be_header = width == 2 and record.cells == record.cells[:1] and " " not in record.text
+    is_lone = _filled(record) == 1 < width and bool(record.cells[0]) and not may_be_header
+    return _has_word(record) and (is_lone or (record.has_number and len(record.cells) != width))
+
+
+def _without_comments(records: list[Record], width: int) -> tuple[list[Record], list[Record]]:
+    """The rows, and the comments that look like rows. #1 is a label, and #N/A a broken cell."""
+    model = next((r for r in records if r.has_number and not r.text.startswith("#")), None)
+    rows, commented = [], []
+    for record in records:
+        if not record.text.startswith("#"):
+            rows.append(record)
+            continue
+        cells = _uncommented(record).cells
+        is_wide = max(len(cells), len(record.cells)) >= width
+        if _BROKEN_NUMBER.fullmatch(record.cells[0]) and is_wide:
+            rows.append(record)
+        elif is_wide and any(map(is_numeric, cells)):
+            (commented if model and _COMMENT.match(record.text) else rows).append(record)
+    return rows, commented
+
+
+def _check_widths(path: Path, header: Record | None, body: list[Record]) -> None:
+    width = Counter(len(row.cells) for row in reversed(body)).most_common(1)[0][0]
+    if header and all(len(row.cells) != len(header.cells) for row in body):
+        hint = '; for decimal commas set `decimal: ","` on the problem'
+        raise StudyError(
+            f"{path}, line {header.line}: the header has {len(header.cells)} cell(s) but the rows"
+            f" have {width}{hint if len(header.cells) < width else ''}"
+        )
+    width = len(header.cells) if header else width
+    for row in body:
+        if len(row.cells) != width:
+            raise StudyError(
+                f"{path}, line {row.line}: {len(row.cells)} cell(s), but the others have {width}"
+            )
+
+
+def _check_titles(path: Path, above: list[Record], row: Record) -> None:
+    """Sorting a sheet can move its header down among the rows."""
+    shape = [is_numeric(cell) for cell in row.cells]
+    for record in above:
+        is_title = record.text.startswith("#") or _is_dated(record)
+        if not is_title and [is_numeric(cell) for cell in record.cells] == shape:
+            if shape[0]:
+                raise StudyError(f"{path}, line {record.line}: this row stands above the header")
+            _LOG.warning("%s, line %d: this row is left out, as a title", path, record.line)

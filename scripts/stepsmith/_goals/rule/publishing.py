@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from stepsmith._algorithm.tasks import GRADIENT_DESCENT
-from stepsmith._export import bundle
+from stepsmith._backends.source import bundle
 from stepsmith._goals.rule import verdict as words
 from stepsmith._goals.rule.sections import sections
 from stepsmith._reporting.report import Comparison, Record, Report, figure
@@ -155,7 +155,7 @@ def _usage(settings: Settings) -> str:
     if settings.task.has_objective:
         call = "scipy.optimize.minimize(objective, x0, jac=gradient, method=rule_numpy.minimize)"
     else:
-        call = "rule_numpy.root(function, x0)"
+        call = f"rule_numpy.{settings.task}(function, x0)"
     return f"import rule_numpy  # in export/\n\nresult = {call}"
 
 

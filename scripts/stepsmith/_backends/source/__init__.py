@@ -1,0 +1,1 @@
+"""A rule as files that stand alone: NumPy, torch, SymPy and LaTeX."""

@@ -1,1 +1,0 @@
-"""Rules as code and as mathematics."""

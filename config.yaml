@@ -66,6 +66,7 @@ tuner:
 minlp:
   solvers: [scip, baron]  # [] skips this baseline; a missing solver is reported and skipped
   time_limit: 20
+  warm_start: null    # false starts cold, and not from tuned gradient descent
 
 baselines:            # gradient descent as the paper tunes it: fewest steps to this gradient norm
   threshold: 0.001

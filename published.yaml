@@ -2,4 +2,4 @@
 # The paper solves each tree to optimality; the time limit keeps one tree from taking hours.
 search: {method: latent_bo}
 tuner: {method: scip, time_limit: 600}
-minlp: {solvers: [scip, baron], time_limit: 3600}
+minlp: {solvers: [scip, baron], time_limit: 3600, warm_start: false}

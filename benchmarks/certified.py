@@ -1,19 +1,31 @@
-"""Time to close a 1e-4 gap: the certified tuner, SCIP and MAiNGO. About 15 minutes."""
+"""Time to close a 1e-4 gap: the certified tuner and MAiNGO. One thread, CPU time; 2 minutes."""
 
+import operator
 import statistics
+import time
 from typing import Any
 
 import maingopy
 
-from common import REFERENCE_FORMS, header, row, study, timed
+from common import REFERENCE_FORMS, header, row, study
 from stepsmith._algorithm.rules import Rule
-from stepsmith._backends.unrolling import rule_step, unroll
-from stepsmith._expressions.nodes import NUMBER, SYMBOL, Expr, fold
-from stepsmith._expressions.operators import OPERATORS
+from stepsmith._backends.graph import Target, Value
+from stepsmith._backends.unrolling import unroll
 from stepsmith._problems.study import Study
 from stepsmith._tuning.tuners import tune_rule
 
-CAP = 60
+CAP = 15
+FUNCTIONS = {
+    "+": operator.add,
+    "-": operator.sub,
+    "/": operator.truediv,
+    "neg": operator.neg,
+    "*": lambda a, b: a**2 if a is b else a * b,
+    "**": lambda a, b: a ** int(b),
+    "abs": maingopy.fabs,
+    "signal": lambda a: a,
+    "outcome": lambda a: a,
+}
 
 
 class ReducedSpace(maingopy.MAiNGOmodel):
@@ -22,7 +34,7 @@ class ReducedSpace(maingopy.MAiNGOmodel):
     def __init__(self, case: Study, rule: Rule) -> None:
         super().__init__()
         self.rule, self.bounds = rule, case.settings.bounds
-        self.score, self.iterates = unroll(case, rule.operands, rule_step(rule, case.settings))
+        self.unrolled = unroll(case.testbed(), rule, Target("MAiNGO", frozenset(FUNCTIONS)))
 
     def get_variables(self) -> list[Any]:
         bounds = maingopy.Bounds(*self.bounds.constants)
@@ -34,27 +46,18 @@ class ReducedSpace(maingopy.MAiNGOmodel):
     def evaluate(self, variables: list[Any]) -> Any:
         result, (low, high) = maingopy.EvaluationContainer(), self.bounds.x
         limits: list[Any] = []
-
-        def visit(node: Expr, args: list[Any]) -> Any:
-            if node.op == NUMBER:
-                return node.value
-            if node.op == SYMBOL:
-                return variables[self.rule.constants.index(node.name)]
-            if node.op == "iterate":
+        done: dict[Value, Any] = {}
+        for node in self.unrolled.nodes:
+            args = [done.get(arg, arg) for arg in node.args]
+            if node.op == "constant":
+                done[node] = variables[int(args[0])]
+            elif node.op == "iterate":
                 limits.extend([args[0] - high, low - args[0]])
                 # Clipping changes no feasible point, and keeps the relaxations finite.
-                return maingopy.squash_node(args[0], low, high)
-            if node.op == "signal":
-                return args[0]
-            if node.op == "magnitude":
-                return maingopy.fabs(args[0])
-            if node.op == "**":
-                return args[0] ** int(args[1])
-            if node.op == "*" and node.args[0] is node.args[1]:
-                return args[0] ** 2
-            return OPERATORS[node.op].numpy(*args)
-
-        result.objective = fold([*self.iterates, self.score], visit)[-1]
+                done[node] = maingopy.squash_node(args[0], low, high)
+            else:
+                done[node] = FUNCTIONS[node.op](*args)
+        result.objective = done[self.unrolled.score]
         result.ineqSquash = limits
         return result
 
@@ -79,46 +82,21 @@ def maingo(case: Study, rule: Rule) -> tuple[float, bool]:
 
 
 def main() -> None:
-    header(
-        "case",
-        "form",
-        "certified, s",
-        "SCIP, s",
-        "MAiNGO, s",
-        "certified's score",
-        "SCIP's",
-        "MAiNGO's",
-    )
-    over_scip, over_maingo = [], []
+    header("case", "form", "certified, s", "MAiNGO, s", "certified's score", "MAiNGO's")
+    ratios = []
     for name in ("paper_case_1", "paper_case_2"):
-        ours = study(name, tuner={"method": "certified", "time_limit": CAP})
-        theirs = ours.changed(tuner={"method": "scip"})
-        tune_rule(ours, ours.rule("c*g"))
+        case = study(name, tuner={"method": "certified", "time_limit": CAP})
+        tune_rule(case, case.rule("c*(g + g)"))
         for form in REFERENCE_FORMS:
-            rule = ours.rule(form)
-            seconds, fit = timed(tune_rule, ours, rule, repeats=3)
-            maingo_seconds, (maingo_score, closed) = timed(maingo, ours, rule)
-            scip = tune_rule(theirs, rule)
-            over_scip.append(min(scip.seconds, CAP) / seconds)
-            over_maingo.append(min(maingo_seconds, CAP) / seconds)
-            times = [
-                f"{spent:.3g}" if done else "open"
-                for spent, done in (
-                    (seconds, fit.status == "optimal"),
-                    (scip.seconds, scip.status == "optimal"),
-                    (maingo_seconds, closed),
-                )
-            ]
-            row(
-                name[-1],
-                f"`{form}`",
-                *times,
-                *(f"{s:.6f}" for s in (fit.score, scip.score, maingo_score)),
-            )
-    print(
-        f"\nMedian speed-up: {statistics.median(over_scip):.0f} over SCIP,"
-        f" {statistics.median(over_maingo):.1f} over MAiNGO"
-    )
+            began = time.process_time()
+            fit = tune_rule(case, case.rule(form))
+            between = time.process_time()
+            score, closed = maingo(case, case.rule(form))
+            ours, theirs = between - began, min(time.process_time() - between, CAP)
+            ratios.append(theirs / ours)
+            times = ours if fit.status == "optimal" else "open", theirs if closed else "open"
+            row(name[-1], f"`{form}`", *times, f"{fit.score:.6f}", f"{score:.6f}")
+    print(f"\nMedian speed-up: {statistics.median(ratios):.0f}")
 
 
 if __name__ == "__main__":

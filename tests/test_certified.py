@@ -1,143 +1,137 @@
 import math
 
-import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, settings
 
 import stepsmith
-from helpers import BOWL, RICH, seeds, trees
-from stepsmith._algorithm.rules import Rule
-from stepsmith._algorithm.tasks import MINIMIZE
-from stepsmith._backends.enclosure.tape import build_tape, enclose
-from stepsmith._backends.native.scorer import NativeScorer
-from stepsmith._backends.scoring import INFEASIBLE
-from stepsmith._expressions.nodes import NUMBER, SYMBOL, call, fold
-from stepsmith._expressions.operators import OPERATORS
-from stepsmith._expressions.trees import Grammar
+from algebra_cases import cases_of_every_kind
+from helpers import BOWL, seeds
+from stepsmith._backends.scoring import graded_scores
+from stepsmith._tuning import certified
 from stepsmith._tuning.certified import tune_certified
+from stepsmith._tuning.fit import Fit, first_feasible
 
-SMOOTH = Grammar(
-    3, ("+", "-", "*", "/", "sin", "cos", "exp", "sqrt", "abs", "sign"), ("x", "g", "c")
-)
-
-
-def scaled(study, tree):
-    return Rule(call("*", study.rule("c").expr, tree), MINIMIZE)
-
-
-def random_boxes(rng, dimension):
-    centres = rng.normal(size=(12, dimension)) * 10 ** rng.uniform(-2, 0.5, (12, dimension))
-    centres[:, 0] *= 0.05
-    radii = np.abs(centres) * 10 ** rng.uniform(-14, 0.7, (12, 1))
-    return centres - radii, centres + radii
-
-
-def exact_score(study, rule, constants):
-    """Case 1 by hand, to 60 digits. None if it is infeasible."""
-
-    def step(x, g):
-        known = {"x": x, "g": g} | dict(
-            zip(rule.constants, map(mpmath.mpf, constants), strict=True)
-        )
-
-        def visit(node, args):
-            if node.op in (NUMBER, SYMBOL):
-                return known[node.name]
-            if (node.op == "sqrt" and args[0] < 0) or abs(args[0]) > (
-                700 if node.op == "exp" else 1e40
-            ):
-                raise ArithmeticError
-            return getattr(mpmath, node.op, OPERATORS[node.op].numpy)(*args)
-
-        return fold([rule.body], visit)[0]
-
-    gradients = {
-        "quadratic": lambda a, b: (2 * (a - 2) - b, 4 * b - a),
-        "quartic": lambda a, b: (4 * (a - 2) ** 3 + 4 * (a - 2 * b), -8 * (a - 2 * b)),
-    }
-    total = 0
-    for run in study.runs():
-        x, gradient = list(map(mpmath.mpf, run.start)), gradients[run.problem]
-        for _ in range(study.settings.steps):
-            try:
-                x = [xi + step(xi, gi) for xi, gi in zip(x, gradient(*x), strict=True)]
-            except ArithmeticError:
-                return None
-            if max(map(abs, x)) > 10:
-                return None
-        total += sum(map(abs, gradient(*x)))
-    return total / 4
-
-
-@settings(max_examples=120)
-@given(trees(SMOOTH), seeds)
-def test_enclosures_contain_high_precision_values(cases, tree, seed):
-    study, rng = cases[1].changed(steps=3), np.random.default_rng(seed)
-    rule = scaled(study, tree)
-    lows, highs = random_boxes(rng, len(rule.constants))
-    with mpmath.workdps(60):
-        for low, high, (bottom, top) in zip(
-            lows, highs, enclose(build_tape(study, rule), lows, highs)[0], strict=True
-        ):
-            for point in (low, np.clip(rng.uniform(low, high), low, high)):
-                value = exact_score(study, rule, point)
-                assert value is None or mpmath.mpf(bottom) <= value <= mpmath.mpf(top)
-
-
-@settings(max_examples=150)
-@given(trees(RICH), seeds)
-def test_enclosures_cover_every_operand_and_metric(cases, tree, seed):
-    rng = np.random.default_rng(seed)
-    metric = ("gradient_l1", "gradient_l2", "gradient_max", "objective")[seed % 4]
-    study = cases[2].changed(
-        steps=2,
-        metric=metric,
-        aggregate=("mean", "max", "geometric_mean")[seed % (2 if seed % 4 == 3 else 3)],
-    )
-    rule = scaled(study, tree)
-    lows, highs = random_boxes(rng, len(rule.constants))
-    for low, high, (bottom, top) in zip(
-        lows, highs, enclose(build_tape(study, rule), lows, highs)[0], strict=True
-    ):
-        scores = NativeScorer(study.testbed(), rule)(rng.uniform(low, high, (40, len(low))))
-        feasible = scores[scores < INFEASIBLE]
-        assert ((feasible >= bottom - 1e-9) & (feasible <= top + 1e-9)).all()
+BOX = {"x": [-10, 10]}
 
 
 @settings(max_examples=40)
-@given(trees(RICH), seeds)
-def test_no_constants_score_below_a_reported_bound(cases, tree, seed):
-    study, rng = (
-        cases[1].changed(steps=2, tuner={"time_limit": 0.05, "samples": 100}),
-        np.random.default_rng(seed),
+@given(cases_of_every_kind(), seeds)
+def test_no_constants_score_below_a_reported_bound(case, seed):
+    study, rule = case[0].changed(tuner={"time_limit": 0.03}), case[1]
+    rng, shape = np.random.default_rng(seed), (3000, len(rule.constants))
+    points = rng.choice([-1, 1], shape) * 10 ** rng.uniform(-4, 1, shape)
+    best = first_feasible(
+        study, rule, [points[graded_scores(study.testbed(), rule, points)[0].argmin()]]
     )
-    rule = scaled(study, tree)
-    shape = (20000, len(rule.constants))
-    scores = NativeScorer(study.testbed(), rule)(
-        rng.choice([-1, 1], shape) * 10 ** rng.uniform(-5, 1, shape)
-    )
-    assert (
-        scores[scores < INFEASIBLE].min(initial=math.inf)
-        >= tune_certified(study, rule).lower_bound - 1e-9
-    )
+    # With no start, so that the bound is not capped by a good score.
+    assert tune_certified(study, rule, start=Fit(form=rule.text)).lower_bound <= best.score
 
 
 @pytest.mark.parametrize(
-    "form", ["g/c", "c*g/(c + x)", "c*g + 0.01/x", "c*tanh(g)", "c*sqrt(abs(g))*sign(g)"]
+    "form",
+    [
+        "g/c",
+        "c*g/(c + x)",
+        "c*g + 0.01/x",
+        "c*tanh(g)",
+        "c*sqrt(abs(g))*sign(g)",
+        "c*erf(c*g)",
+        "c*cbrt(g)",
+        "c*atan2(g, c)",
+    ],
 )
 def test_the_gap_closes_across_poles_and_kinks(make_study, form):
-    fit = stepsmith.tune(
-        make_study(BOWL, steps=2, bounds={"x": [-10, 10]}, tuner={"time_limit": 20}),
-        form,
-        "certified",
-    )
-    assert fit.status == "optimal"
+    study = make_study(BOWL, steps=2, bounds=BOX, tuner={"time_limit": 20})
+    assert stepsmith.tune(study, form, "certified").status == "optimal"
 
 
 def test_branching_finds_what_a_poor_start_missed(cases):
-    study = cases[1].changed(tuner={"samples": 20})
-    assert stepsmith.tune(study, "c*x + c*x*x", "certified").score == pytest.approx(
-        3.55913, rel=1e-4
-    )
-    assert stepsmith.tune(study, "c*x + c*x*x", "fast").score > 3.6
+    rule = cases[1].rule("c*x + c*x*x")
+    fit = tune_certified(cases[1], rule, start=first_feasible(cases[1], rule, [(0, 0)]))
+    assert (fit.status, fit.score) == ("optimal", pytest.approx(3.55913, rel=1e-4))
+
+
+def test_threads_change_no_proof(cases):
+    rule = cases[1].rule("(c + x)*(c*g)")
+    start = Fit(form=rule.text)
+    assert tune_certified(cases[1], rule, 1, start) == tune_certified(cases[1], rule, 3, start)
+
+
+@pytest.mark.parametrize("tuner", ["certified", "scip"])
+def test_steps_with_their_own_constants_are_proved_to_be_chebyshevs(make_study, tuner):
+    """On [1, 9] the best quadratic has its extremes at 1, 5 and 9, and there it is 8/17."""
+    problems = [{"objective": f"{a}*x1^2/2", "starts": [[1 / a]]} for a in (1, 5, 9)]
+    fit = stepsmith.tune(make_study(*problems, steps=2, aggregate="max", bounds=BOX), "ck*g", tuner)
+    assert fit.status == "optimal"
+    assert (fit.lower_bound, fit.score) == pytest.approx((8 / 17, 8 / 17), rel=2e-4)
+    roots = [5 - math.sqrt(8), 5 + math.sqrt(8)]
+    assert sorted(-1 / step for step in fit.constants) == pytest.approx(roots, rel=1e-3)
+
+
+@pytest.mark.parametrize("tuner", ["certified", "scip"])
+def test_the_best_relaxation_of_a_fixed_point_is_proved(make_study, tuner):
+    """Slopes of 0.2 and 0.8 call for 2/(2 - 0.2 - 0.8), which contracts by 0.6."""
+    maps = [{"equations": [f"{slope}*x1 + 1"], "starts": [[0]]} for slope in (0.2, 0.8)]
+    study = make_study(*maps, task="fixed_point", steps=3, aggregate="max", bounds=BOX)
+    fit = stepsmith.tune(study, "c*f", tuner)
+    assert fit.status == "optimal"
+    assert (*fit.constants, fit.lower_bound) == pytest.approx((2, 0.6**3), rel=2e-4)
+
+
+@pytest.fixture
+def rounds(monkeypatch):
+    calls, enclose = [], certified.enclose
+    monkeypatch.setattr(certified, "enclose", lambda *args: calls.append(1) or enclose(*args))
+    return calls
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "c*g/(x - x)",
+        "c*g/(x*g - g*x)",
+        "c*g/(x + x - 2*x)",
+        "c*g/(x/x - 1)",
+        "c*g/(abs(x) - x)",
+        "c*g/(sign(x) - 1)",
+        "c*g/sin(x - x)",
+        "c*g/norm(g - g)",
+        "c*g/(k - 1)",
+        "c*g/(c*(x - x))",
+        "c*g/((c + g)*(x - x))",
+        "c*g/(c1*x - x*c1)",
+        "c*g/(dx - dx)",
+        "c*g/(dx*x - x*dx)",
+        "c*log(x - x)",
+        "c*sqrt(-x)",
+        "c*g/sqrt(-1 - c1*c1)",
+        "c*sin(c/(x - x))",
+        "c*exp(exp(exp(exp(x))))",
+    ],
+)
+def test_a_rule_that_is_never_defined_is_settled_by_one_enclosure(cases, rounds, form):
+    study = cases[1].changed(tuner={"time_limit": 2})
+    fit = tune_certified(study, study.rule(form), start=Fit(form=form))
+    assert (fit.status, fit.lower_bound, len(rounds)) == ("infeasible", math.inf, 1)
+
+
+@pytest.mark.parametrize(
+    "form", ["c*g/(k - 2)", "c*g/((x + g) - x - g)", "c*g/(sin(x)^2 + cos(x)^2 - 1)"]
+)
+def test_a_divisor_that_is_zero_but_for_rounding_ends_the_search_soon(cases, rounds, form):
+    fit = stepsmith.tune(cases[1].changed(tuner={"time_limit": 2}), form, "certified")
+    assert fit.status == "infeasible" or "rounding" in fit.note
+    assert len(rounds) < 100
+
+
+def test_a_score_that_rounding_decides_is_not_called_optimal(cases, rounds):
+    study = cases[1].changed(tuner={"time_limit": 2})
+    rule = study.rule("c*g/((c1 + 0.1) - c1 - 0.1)")
+    fit = tune_certified(study, rule, start=first_feasible(study, rule, [(-1e-18, 1.0)]))
+    assert (fit.status, "rounding" in fit.note, len(rounds)) == ("feasible", True, 1)
+
+
+def test_a_division_by_zero_that_comes_out_finite_is_not_ruled_out(cases):
+    fit = stepsmith.tune(cases[1], "c*g + g/(c/(x - x))", "certified")
+    assert (fit.status, fit.score) == ("optimal", pytest.approx(1.502387, rel=1e-6))

@@ -91,7 +91,7 @@ def test_infeasibility_is_proved(make_study, tuner):
     assert (fit.status, fit.score, fit.rule) == ("infeasible", math.inf, None)
 
 
-@pytest.mark.parametrize(("tuner", "limit"), [("scip", 1.5), ("certified", 0.03)])
+@pytest.mark.parametrize(("tuner", "limit"), [("scip", 1.5), ("certified", 1e-4)])
 def test_a_time_out_keeps_a_true_bound(cases, tuner, limit):
     fit = stepsmith.tune(
         cases[2].changed(tuner={"time_limit": limit, "gap": 1e-9}), "(c + x)*(c*g)", tuner

@@ -1,45 +1,63 @@
-"""The whole iteration written out as one scalar expression, for the solvers that need algebra.
+"""A program's steps on all of a study's runs, written out as one scalar function of its constants.
 
 Beyond the operator table it uses these nodes:
 
-iterate(a)             a, which must lie within the bounds on x
-signal(a)              a, a gradient or the like: solvers do far better with a variable for it
-first(step, instead)   `instead` where the first step is undefined
-stay(step, g)          0 where the step is undefined and g is within the tolerance
-magnitude(a), largest(a, b)   abs and max, in places where the score only grows with them
+constant(i)    the program's constant number i
+iterate(a)     a, which must lie within the bounds on x
+signal(a)      a, a gradient or the like: solvers do far better with a variable for it
+outcome(a)     a, the metric of a run, which must be finite
 """
 
-from collections.abc import Callable
-from functools import reduce
+import math
+import weakref
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
 
 from stepsmith import _limits
-from stepsmith._algorithm.rules import SIGNALS, Rule
+from stepsmith._algorithm.lowering import STEP, Program
+from stepsmith._algorithm.rules import Rule
+from stepsmith._backends.graph import Formula, Graph, Node, Target, Value
 from stepsmith._errors import CannotModelError
-from stepsmith._expressions.evaluation import integer_power
-from stepsmith._expressions.nodes import ONE, ZERO, Expr, call, fold, number, substitute, total
+from stepsmith._expressions.evaluation import unroll_powers
+from stepsmith._expressions.nodes import NUMBER, Expr, call, fold, number, symbol, symbols
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._problems.family import Run
-from stepsmith._problems.instances import variable_names
-from stepsmith._problems.study import Study
-from stepsmith._settings.schema import Settings
+from stepsmith._problems.instances import Instance, variable_names
+from stepsmith._problems.testbed import Testbed
 
-Vector = list[Expr]
-# The operands and the step number to the step.
-StepBuilder = Callable[[dict[str, Vector], int], Vector]
+Vector = list[Value]  # with one entry, it stands for that many of any length
+# From the program's names and the number of steps taken, the next step.
+StepBuilder = Callable[[Graph, Mapping[str, Vector], int], Vector]
+
+_OPERATIONS_A_VARIABLE = 8  # in a typical step
+_PAIRWISE = {"total": "+", "peak": "max"}
+_formulas: weakref.WeakKeyDictionary[Instance, dict[str, Formula]] = weakref.WeakKeyDictionary()
 
 
-def require_algebra(study: Study, solver: str) -> None:
-    settings = study.settings
-    if any(problem.python for problem in settings.problems):
+class Unrolled(NamedTuple):
+    """`nodes` are in order, run by run. If no constants are feasible, the score may be just inf."""
+
+    nodes: list[Node]
+    score: Value
+
+
+class _InfeasibleError(Exception):
+    """Whatever the constants."""
+
+
+def require_algebra(testbed: Testbed, solver: str) -> None:
+    if not testbed.metric.has_closed_form:
+        raise CannotModelError(
+            f"{solver} cannot model the metric {testbed.metric}, which has no closed form"
+        )
+    if testbed.has_user_code:
         raise CannotModelError(
             f"{solver} cannot model a Python function; it needs formulas or matrices"
         )
-    if not settings.measure.has_closed_form:
-        raise CannotModelError(
-            f"{solver} cannot model the metric {settings.measure}, which has no closed form"
-        )
-    operations = settings.steps * sum(
-        run.instance.terms + 8 * run.instance.size for run in study.runs()
+    operations = testbed.steps * sum(
+        run.instance.terms + _OPERATIONS_A_VARIABLE * run.instance.size for run in testbed.runs
     )
     if operations > _limits.UNROLLED_OPERATIONS:
         raise CannotModelError(
@@ -48,112 +66,124 @@ def require_algebra(study: Study, solver: str) -> None:
         )
 
 
-def unroll(study: Study, operands: frozenset[str], step: StepBuilder) -> tuple[Expr, list[Expr]]:
-    """The score, and every iterate. The score need not depend on them all, but the bounds do."""
-    iterates: list[Expr] = []
-    values = [_unroll_run(run, study.settings, operands, step, iterates) for run in study.runs()]
-    if study.settings.aggregate.name == "max":
-        return _largest(values), iterates
-    if study.settings.aggregate.name == "mean":
-        return total(values) / len(values), iterates
-    logs = [
-        call("log", call("largest", value, number(study.settings.tolerance))) for value in values
-    ]
-    return call("exp", total(logs) / len(values)), iterates
+def unroll(
+    testbed: Testbed, rule: Rule, target: Target, step: StepBuilder | None = None
+) -> Unrolled:
+    """If there is a `step`, it takes the place of the rule's formula, and reads its operands."""
+    require_algebra(testbed, target.name)
+    unroller = _Unroller(Graph(target), testbed.program(rule), testbed, step)
+    try:
+        with np.errstate(all="ignore"):
+            values = [unroller.outcome(run) for run in testbed.runs]
+            score = unroller.combined(values)
+    except _InfeasibleError:
+        return Unrolled([], math.inf)
+    return Unrolled(unroller.graph.needed_by([*unroller.iterates, score]), score)
 
 
-def _largest(values: Vector) -> Expr:
-    return reduce(lambda a, b: call("largest", a, b), values)
-
-
-def _norm(vector: Vector) -> Expr:
-    return call("sqrt", total(call("*", entry, entry) for entry in vector))
-
-
-def _unroll_run(
-    run: Run, settings: Settings, operands: frozenset[str], step: StepBuilder, iterates: list[Expr]
-) -> Expr:
-    size = run.instance.size
-    last = "f" if settings.measure.is_signed else "g"
-    formulas = {
-        name: run.instance.formulas(name) for name in SIGNALS if name in {"g", last, *operands}
-    }
-
-    def signals(x: Vector) -> dict[str, Vector]:
-        point = dict(zip(variable_names(size), x, strict=True))
-        return {
-            name: apply("signal", [substitute(parts, point)]) for name, parts in formulas.items()
+class _Unroller:
+    def __init__(
+        self, graph: Graph, program: Program, testbed: Testbed, step: StepBuilder | None
+    ) -> None:
+        self.graph, self._program, self._testbed, self._step = graph, program, testbed, step
+        self.iterates: Vector = []  # the score need not depend on them all, but the bounds do
+        self._lines = [
+            (name, *unroll_powers([value])) for name, value in (*program.begin, *program.step)
+        ]
+        self._first_values: dict[str, Vector] = {
+            **{
+                name: [graph.node("constant", float(i))] for i, name in enumerate(program.constants)
+            },
+            **{name: [float(value)] for name, value in program.memory.items()},
         }
 
-    x, dx = [number(value) for value in run.start], [ZERO] * size
-    now = before = signals(x)
-    for k in range(1, settings.steps + 1):
-        dg = [ZERO if k == 1 else a - b for a, b in zip(now["g"], before["g"], strict=True)]
-        known = now | {
-            "x": x,
-            "dx": dx,
-            "dg": dg,
-            "k": [number(k)] * size,
-            "f": now.get("f", []) * size,
-        }
-        dx = step(known, k)
-        x = [call("iterate", a + b) for a, b in zip(x, dx, strict=True)]
-        iterates.extend(x)
-        before, now = now, signals(x)
-    if settings.measure.is_signed:
-        return now["f"][0]
-    if settings.measure.name == "l2" and size > 1:
-        return _norm(now["g"])
-    magnitudes = [call("magnitude", entry) for entry in now["g"]]
-    return _largest(magnitudes) if settings.measure.name == "max" else total(magnitudes)
+    def outcome(self, run: Run) -> Value:
+        graph, program, size = self.graph, self._program, run.instance.size
+        graph.stop_sharing()
+        names = dict(self._first_values)
+        x = [self._iterate(value) for value in run.start.tolist()]
+        for taken in range(self._testbed.steps):
+            names |= {"x": x, **self._signals(run.instance, x, program.signals)}
+            skipped = 0 if program.begins_pass(taken) else len(program.begin)
+            for name, value in self._lines[skipped:]:
+                if name == STEP and self._step:
+                    whole = {key: _spread(entries, size) for key, entries in names.items()}
+                    names[name] = self._step(graph, whole, taken)
+                else:
+                    names[name] = self._evaluate(value, names, size)
+            moves = zip(x, _spread(names[STEP], size), strict=True)
+            x = [self._iterate(graph.apply("+", *move)) for move in moves]
+        metric = self._testbed.metric.progress
+        if size == 1 and metric.op == "norm":  # far easier to bound than the root of a square
+            metric = call("abs", *metric.args)
+        (result,) = self._evaluate(metric, self._signals(run.instance, x, symbols(metric)), size)
+        if isinstance(result, Node):
+            return graph.node("outcome", result)
+        if not math.isfinite(result):
+            raise _InfeasibleError
+        return result
 
+    def combined(self, values: Vector) -> Value:
+        aggregate = self._testbed.aggregate
+        terms = aggregate.term(symbol("values"), number(self._testbed.tolerance))
+        score = aggregate.finish(call(aggregate.reduction, terms), number(len(values)))
+        return self._evaluate(score, {"values": values}, len(values))[0]
 
-def apply(op: str, args: list[Vector]) -> Vector:
-    """An operator on vectors of scalar expressions."""
-    if op == "dot":
-        return [total(call("*", a, b) for a, b in zip(*args, strict=True))] * len(args[0])
-    if op == "norm":
-        return [_norm(args[0])] * len(args[0])
-    return [call(op, *entries) for entries in zip(*args, strict=True)]
-
-
-def rule_step(rule: Rule, settings: Settings) -> StepBuilder:
-    """`rule`, with its constants left as the symbols c1, c2, ..."""
-    averages: dict[Expr, Vector] = {}
-
-    def build(operands: dict[str, Vector], k: int) -> Vector:
-        size = len(operands["x"])
-
+    def _evaluate(self, expr: Expr, names: Mapping[str, Vector], size: int) -> Vector:
         def visit(node: Expr, args: list[Vector]) -> Vector:
             if not args:
-                return operands.get(node.name) or [node] * size
-            if node.op != "average":
-                return apply(node.op, args)
-            means = averages[node] if k > 1 else [ZERO] * size
-            averages[node] = [
-                mean + rate / (ONE - integer_power(ONE - rate, k)) * (value - mean)
-                for mean, rate, value in zip(means, *args, strict=True)
+                return [node.value] if node.op == NUMBER else names[node.name]
+            if node.op == "pick":
+                (k,) = args[0]
+                assert isinstance(k, float)
+                return args[int(k)]
+            if OPERATORS[node.op].reduces:
+                return [self._reduce(node.op, [_spread(arg, size) for arg in args])]
+            length = max(map(len, args))
+            rows = zip(*[_spread(arg, length) for arg in args], strict=True)
+            return [self.graph.apply(node.op, *row) for row in rows]
+
+        return fold([expr], visit)[0]
+
+    def _reduce(self, op: str, args: list[Vector]) -> Value:
+        entry = OPERATORS[op]
+        if all(isinstance(value, float) for arg in args for value in arg):
+            return float(entry.numpy(*map(np.array, args))[0])
+        if entry.definition:
+            named = dict(zip("ab", args, strict=False))
+            return self._evaluate(entry.definition(*map(symbol, named)), named, len(args[0]))[0]
+        (level,) = args
+        while len(level) > 1:
+            pairs = zip(level[::2], level[1::2], strict=False)
+            odd = level[len(level) // 2 * 2 :]
+            level = [self.graph.apply(_PAIRWISE[op], *pair) for pair in pairs] + odd
+        return level[0]
+
+    def _iterate(self, value: Value) -> Value:
+        if isinstance(value, Node):
+            self.iterates.append(self.graph.node("iterate", value))
+            return self.iterates[-1]
+        low, high = self._testbed.bounds
+        if not low <= value <= high:
+            raise _InfeasibleError
+        return value
+
+    def _signals(self, instance: Instance, x: Vector, wanted: Iterable[str]) -> dict[str, Vector]:
+        if all(isinstance(value, float) for value in x):
+            known = instance.signals(np.array(x), tuple(wanted))
+            return {name: known[name].astype(float).tolist() for name in wanted}
+        formulas = _formulas.setdefault(instance, {})
+        point = dict(zip(variable_names(len(x)), x, strict=True))
+        signals = {}
+        for name in wanted:
+            if name not in formulas:
+                formulas[name] = Formula(instance.formulas(name))
+            signals[name] = [
+                self.graph.node("signal", value) if isinstance(value, Node) else value
+                for value in formulas[name](self.graph.apply, point)
             ]
-            return averages[node]
-
-        (step,) = fold([rule.body], visit)
-        if not rule.uses_history:
-            return step
-        if k > 1:
-            return apply("stay", [step, operands["g"]])
-        scale = number(-settings.first_step) / call("max", ONE, _norm(operands["g"]))
-        return apply("first", [step, [g * scale for g in operands["g"]]])
-
-    return build
+        return signals
 
 
-def expand(roots: list[Expr]) -> list[Expr]:
-    """Rewrite the operators that have an expansion, such as tanh, in the simpler ones."""
-
-    def visit(node: Expr, args: list[Expr]) -> Expr:
-        entry = OPERATORS.get(node.op)
-        if entry and (rewrite := entry.expansion or entry.definition):
-            return rewrite(*args)
-        return call(node.op, *args) if args else node
-
-    return fold(roots, visit)
+def _spread(vector: Vector, size: int) -> Vector:
+    return vector * size if len(vector) == 1 else vector

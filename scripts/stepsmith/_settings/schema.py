@@ -158,6 +158,7 @@ class MinlpSettings(Section):
         "baron",
     ]
     time_limit: Annotated[Positive, at_most(_limits.TIME_LIMIT_SECONDS)] = 20.0
+    warm_start: bool | None = None  # on, unless false
 
 
 class BaselineSettings(Section):

@@ -15,7 +15,7 @@ def check_tuner(study: Study) -> None:
     method = study.settings.tuner.method
     try:
         if method != "fast":
-            require_algebra(study, f"the {method} tuner")
+            require_algebra(study.testbed(), f"the {method} tuner")
     except CannotModelError as error:
         raise CannotModelError(
             study.source.error(["tuner", "method"], f"{error}; use the fast tuner")

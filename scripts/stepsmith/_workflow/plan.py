@@ -142,7 +142,9 @@ class StudyPlan:
             "baselines": self._slice(
                 "baselines", tuner=("time_limit", "samples"), grammar=("operands",)
             ),
-            "minlp": self._slice("grammar", tuner=("gap",), minlp=("time_limit",)),
+            "minlp": self._slice(
+                "grammar", tuner=("gap", "samples"), minlp=("time_limit", "warm_start")
+            ),
             "judgement": self._slice("tuner", "grammar", search=("method",)),
         }
 

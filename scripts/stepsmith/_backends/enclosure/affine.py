@@ -1,229 +1,205 @@
-"""Affine arithmetic with intervals, rounded outwards.
+"""Affine arithmetic with intervals, rounded outwards, on a pack of boxes at once.
 
-A value is one row: CENTRE + sum(row[TERMS + j] * e_j) + ERROR * [-1, 1], where e_j in [-1, 1]
-places constant j in its box. It also lies in [LOW, HIGH], and is at least LEAST in size, which
-is what is left to know after a division across zero. LEAST is infinite if the value is certain
-not to be finite; DOUBT is 1 if it might not be.
+A value is a row of packs: CENTRE + sum(row[TERMS + j] * e_j) + ERROR * [-1, 1], with each e_j in
+[-1, 1]. The first e_j place the constants in their box. The later ones stand for the errors of
+iterates, which then cancel in x + c*g(x) as they do in the iteration, and do not pile up.
+RADIUS is the sum of the terms' sizes. The value also lies in [LOW, HIGH], and is at least LEAST in
+size, which is what is left to know after a division across zero. LEAST is infinite if the value is
+certain not to be finite. DOUBT is MAYBE if it might not be, and NAN if it is no number at all.
+
+A function takes a value as the index of its row's first pack, and the number of its terms.
 """
 
 import math
 
 import numpy as np
 
-from stepsmith._backends.compiling import compact, inlined, internal
+from stepsmith._backends.compiling import inlined, internal
+from stepsmith._backends.enclosure.packs import (
+    Mask,
+    Pack,
+    anywhere,
+    fill,
+    larger,
+    load,
+    smaller,
+    store,
+    where,
+)
 
-CENTRE, ERROR, LOW, HIGH, LEAST, DOUBT, TERMS = range(7)
-SQUARE, INVERSE, SQRT, EXP, LOG, ABS, SIN, COS, ATAN, SIGN = range(10)
+CENTRE, ERROR, RADIUS, LOW, HIGH, LEAST, DOUBT, TERMS = range(8)
+MAYBE, NAN = 1.0, 2.0
 # Far more than the roundings of one operation, or the error of the C library's functions.
-_ROUNDING = 2.0**-47
-_TINY, _HUGE = 1e-300, 1e300
+ROUNDING = 2.0**-47
+_SUMMING = 2.0**-52  # for each term of a sum
+TINY, _HUGE = 1e-300, 1e300
 
 
 @inlined
-def _down(value: float) -> float:
-    return min(value, _HUGE) * (1 - math.copysign(_ROUNDING, value)) - _TINY
+def down(value: Pack) -> Pack:
+    value = smaller(_HUGE, value)
+    return value - ROUNDING * abs(value)
 
 
 @inlined
-def _up(value: float) -> float:
-    return -_down(-value)
+def up(value: Pack) -> Pack:
+    value = larger(-_HUGE, value)
+    return value + ROUNDING * abs(value)
 
 
 @inlined
-def _radius(a: np.ndarray) -> float:
-    compact()
-    radius: float = a[ERROR]
-    for j in range(TERMS, len(a)):
-        radius += abs(a[j])
+def size(memory: np.ndarray, a: int) -> Pack:
+    return larger(-load(memory, a + LOW), load(memory, a + HIGH))
+
+
+@inlined
+def reach(memory: np.ndarray, a: int) -> Pack:
+    """How far the affine form may be from its centre."""
+    return load(memory, a + RADIUS) + load(memory, a + ERROR)
+
+
+@inlined
+def is_undefined(memory: np.ndarray, a: int) -> Mask:
+    return load(memory, a + LEAST) == math.inf
+
+
+@inlined
+def set_form(memory: np.ndarray, out: int, centre: Pack, error: Pack, radius: Pack) -> None:
+    store(memory, out + CENTRE, centre)
+    store(memory, out + ERROR, error)
+    store(memory, out + RADIUS, radius)
+
+
+@inlined
+def set_range(
+    memory: np.ndarray, out: int, low: Pack, high: Pack, least: Pack, doubt: Pack
+) -> None:
+    store(memory, out + LOW, low)
+    store(memory, out + HIGH, high)
+    store(memory, out + LEAST, least)
+    store(memory, out + DOUBT, doubt)
+
+
+@internal
+def narrow(memory: np.ndarray, out: int, terms: int) -> None:
+    """Combine a row's form with its range, and replace the form where the range says more."""
+    centre, error = load(memory, out + CENTRE), load(memory, out + ERROR)
+    radius = load(memory, out + RADIUS) * (1 + terms * _SUMMING)
+    low, high = load(memory, out + LOW), load(memory, out + HIGH)
+    least, doubt = load(memory, out + LEAST), load(memory, out + DOUBT)
+    spread = (radius + error) * (1 + ROUNDING)
+    undefined = (least == math.inf) | (doubt == NAN)
+    usable = (abs(centre) + spread < _HUGE) & ~undefined
+    low = where(usable, larger(down(centre - spread), low), low)
+    high = where(usable, smaller(up(centre + spread), high), high)
+    kept = usable & (error <= high - low)
+    if anywhere(~kept):
+        low, high = where(undefined, -math.inf, low), where(undefined, math.inf, high)
+        least = where(undefined, math.inf, least)
+        bounded = (low > -_HUGE) & (high < _HUGE)
+        middle = where(bounded, 0.5 * (low + high), 0.0)
+        centre = where(kept, centre, middle)
+        error = where(kept, error, up(larger(high - middle, middle - low)))
+        radius = where(kept, radius, 0.0)
+        doubt = where(bounded, doubt, larger(doubt, MAYBE))
+        for j in range(out + TERMS, out + TERMS + terms):
+            store(memory, j, where(kept, load(memory, j), 0.0))
+    set_form(memory, out, centre, error, radius)
+    set_range(memory, out, low, high, larger(larger(low, -high), least), doubt)
+
+
+@inlined
+def narrow_to_range(memory: np.ndarray, out: int, terms: int) -> None:
+    """For a row that has a range but no form."""
+    set_form(memory, out, fill(0.0), fill(math.inf), fill(0.0))
+    narrow(memory, out, terms)
+
+
+@inlined
+def scale_terms(memory: np.ndarray, out: int, a: int, factor: Pack, begin: int, end: int) -> Pack:
+    """Returns the sum of the new terms' sizes."""
+    radius = fill(0.0)
+    for j in range(TERMS + begin, TERMS + end):
+        term = factor * load(memory, a + j)
+        store(memory, out + j, term)
+        radius = radius + abs(term)
     return radius
 
 
-@inlined
-def _size(a: np.ndarray) -> float:
-    return float(max(-a[LOW], a[HIGH]))
-
-
-@inlined
-def _is_zero(a: np.ndarray) -> bool:
-    return bool(a[LOW] == 0 and a[HIGH] == 0)
-
-
 @internal
-def set_interval(out: np.ndarray, low: float, high: float, least: float, doubt: float) -> None:
-    compact()
-    for j in range(TERMS, len(out)):
-        out[j] = 0.0
-    bounded = low > -_HUGE and high < _HUGE
-    out[CENTRE] = 0.5 * (low + high) if bounded else 0.0
-    out[ERROR] = 0.0 if low == high else _up(max(high - out[CENTRE], out[CENTRE] - low))
-    out[LOW], out[HIGH], out[LEAST] = low, high, max(least, low, -high)
-    out[DOUBT] = doubt if bounded else 1.0
+def linear(
+    memory: np.ndarray, out: int, a: int, terms: int, b: int, shared: int, p: float, q: float
+) -> None:
+    """p*a + q*b, where b has no more terms than a. Neither factor may be 0."""
+    radius = scale_terms(memory, out, a, fill(p), shared, terms)
+    for j in range(TERMS, TERMS + shared):
+        term = p * load(memory, a + j) + q * load(memory, b + j)
+        store(memory, out + j, term)
+        radius = radius + abs(term)
+    a_size, b_size = size(memory, a), size(memory, b)
+    underflow = where(a_size + b_size > 0.0, TINY, 0.0)  # an exact 0 must stay one
+    left, right = p * load(memory, a + CENTRE), q * load(memory, b + CENTRE)
+    scale = abs(left) + abs(right) + abs(p) * reach(memory, a) + abs(q) * reach(memory, b)
+    error = abs(p) * load(memory, a + ERROR) + abs(q) * load(memory, b + ERROR)
+    set_form(memory, out, left + right, error + ROUNDING * scale + underflow, radius)
 
-
-@inlined
-def set_undefined(out: np.ndarray) -> None:
-    set_interval(out, -math.inf, math.inf, math.inf, 1.0)
-
-
-@internal
-def copy(out: np.ndarray, a: np.ndarray) -> None:
-    compact()
-    for j in range(len(out)):
-        out[j] = a[j]
-
-
-@internal
-def narrow(out: np.ndarray, low: float, high: float, least: float, doubt: float) -> None:
-    """Combine the affine form in `out` with an interval, and keep the better of the two."""
-    radius = _up(_radius(out))
-    if not abs(out[CENTRE]) + radius < _HUGE:
-        set_interval(out, low, high, least, doubt)
-        return
-    low, high = max(low, _down(out[CENTRE] - radius)), min(high, _up(out[CENTRE] + radius))
-    if out[ERROR] > high - low:
-        set_interval(out, low, high, least, doubt)
-    else:
-        out[LOW], out[HIGH], out[LEAST], out[DOUBT] = low, high, max(least, low, -high), doubt
-
-
-@internal
-def add(out: np.ndarray, a: np.ndarray, b: np.ndarray, sign: float) -> None:
-    """a + sign * b."""
-    compact()
-    doubt = max(a[DOUBT], b[DOUBT])
-    if max(a[LEAST], b[LEAST]) == math.inf:
-        set_undefined(out)
-        return
-    if _is_zero(a) and _is_zero(b):
-        set_interval(out, 0.0, 0.0, 0.0, doubt)
-        return
-    out[CENTRE], out[ERROR] = a[CENTRE] + sign * b[CENTRE], a[ERROR] + b[ERROR]
-    for j in range(TERMS, len(out)):
-        out[j] = a[j] + sign * b[j]
-    out[ERROR] += _ROUNDING * (abs(out[CENTRE]) + _radius(out)) + _TINY
-    low, high = (b[LOW], b[HIGH]) if sign > 0 else (-b[HIGH], -b[LOW])
-    least = max(0.0, _down(max(a[LEAST] - _size(b), b[LEAST] - _size(a))))
-    narrow(out, _down(a[LOW] + low), _up(a[HIGH] + high), least, doubt)
+    a_low, a_high = (a + LOW, a + HIGH) if p > 0 else (a + HIGH, a + LOW)
+    b_low, b_high = (b + LOW, b + HIGH) if q > 0 else (b + HIGH, b + LOW)
+    low = down(p * load(memory, a_low)) + down(q * load(memory, b_low)) - underflow
+    high = up(p * load(memory, a_high)) + up(q * load(memory, b_high)) + underflow
+    least = larger(down(abs(p) * load(memory, a + LEAST)) - up(abs(q) * b_size), 0.0)
+    least = larger(down(abs(q) * load(memory, b + LEAST)) - up(abs(p) * a_size), least)
+    least = where(is_undefined(memory, a) | is_undefined(memory, b), math.inf, least - underflow)
+    doubt = larger(load(memory, a + DOUBT), load(memory, b + DOUBT))
+    set_range(memory, out, low, high, larger(least, 0.0), doubt)
+    narrow(memory, out, terms)
 
 
 @inlined
-def _times(a: float, b: float) -> float:
-    return a * b if a and b else 0.0  # an interval's infinite end is a limit
+def _times(a: Pack, b: Pack) -> Pack:
+    return where((a == 0.0) | (b == 0.0), 0.0, a * b)  # an interval's infinite end is a limit
 
 
 @internal
-def multiply(out: np.ndarray, a: np.ndarray, b: np.ndarray) -> None:
-    compact()
-    doubt = max(a[DOUBT], b[DOUBT])
-    if max(a[LEAST], b[LEAST]) == math.inf:
-        set_undefined(out)
-        return
-    if _is_zero(a) or _is_zero(b):
-        set_interval(out, 0.0, 0.0, 0.0, doubt)
-        return
-    a_radius, b_radius = _radius(a), _radius(b)
-    out[CENTRE] = a[CENTRE] * b[CENTRE]
-    out[ERROR] = abs(a[CENTRE]) * b[ERROR] + abs(b[CENTRE]) * a[ERROR] + a_radius * b_radius
-    for j in range(TERMS, len(out)):
-        out[j] = a[CENTRE] * b[j] + b[CENTRE] * a[j]
-        half = 0.5 * a[j] * b[j]  # e_j squared lies in [0, 1], not in [-1, 1]
-        out[CENTRE] += half
-        out[ERROR] -= abs(half)
-    out[ERROR] += _ROUNDING * (abs(a[CENTRE]) + a_radius) * (abs(b[CENTRE]) + b_radius) + _TINY
-    p, q = _times(a[LOW], b[LOW]), _times(a[LOW], b[HIGH])
-    r, s = _times(a[HIGH], b[LOW]), _times(a[HIGH], b[HIGH])
-    narrow(
-        out,
-        _down(min(p, q, r, s)),
-        _up(max(p, q, r, s)),
-        max(0.0, _down(a[LEAST] * b[LEAST])),
-        doubt,
+def multiply(memory: np.ndarray, out: int, a: int, terms: int, b: int, shared: int) -> None:
+    """b has no more terms than a."""
+    a_centre, b_centre = load(memory, a + CENTRE), load(memory, b + CENTRE)
+    radius = scale_terms(memory, out, a, b_centre, shared, terms)
+    squares, saved = fill(0.0), fill(0.0)
+    for j in range(TERMS, TERMS + shared):
+        a_term, b_term = load(memory, a + j), load(memory, b + j)
+        term, square = a_centre * b_term + b_centre * a_term, a_term * b_term
+        store(memory, out + j, term)
+        radius, squares, saved = radius + abs(term), squares + square, saved + abs(square)
+    a_reach, b_reach = reach(memory, a), reach(memory, b)
+    underflow = where((size(memory, a) > 0.0) & (size(memory, b) > 0.0), TINY, 0.0)
+    error = (
+        abs(a_centre) * load(memory, b + ERROR)
+        + abs(b_centre) * load(memory, a + ERROR)
+        + (a_reach * b_reach - 0.5 * saved)  # e_j squared lies in [0, 1], not in [-1, 1]
+        + ROUNDING * (abs(a_centre) + a_reach) * (abs(b_centre) + b_reach)
     )
+    set_form(memory, out, a_centre * b_centre + 0.5 * squares, error + underflow, radius)
+
+    a_low, a_high = load(memory, a + LOW), load(memory, a + HIGH)
+    b_low, b_high = load(memory, b + LOW), load(memory, b + HIGH)
+    p, q = _times(a_low, b_low), _times(a_low, b_high)
+    r, s = _times(a_high, b_low), _times(a_high, b_high)
+    low = down(smaller(smaller(p, q), smaller(r, s))) - underflow
+    high = up(larger(larger(p, q), larger(r, s))) + underflow
+    least = larger(down(load(memory, a + LEAST) * load(memory, b + LEAST)) - underflow, 0.0)
+    least = where(is_undefined(memory, a) | is_undefined(memory, b), math.inf, least)
+    doubt = larger(load(memory, a + DOUBT), load(memory, b + DOUBT))
+    set_range(memory, out, low, high, least, doubt)
+    narrow(memory, out, terms)
 
 
 @internal
-def _value_and_slope(op: int, t: float) -> tuple[float, float]:
-    if op == SQUARE:
-        return t * t, 2 * t
-    if op == ABS:
-        return abs(t), math.copysign(1.0, t)
-    if op == INVERSE:
-        return 1 / t, -1 / t / t
-    if op == SQRT:
-        return math.sqrt(t), 0.5 / math.sqrt(t)
-    if op == EXP:
-        return math.exp(t), math.exp(t)
-    if op == LOG:
-        return math.log(t), 1 / t
-    if op == ATAN:
-        return math.atan(t), 1 / (1 + t * t)
-    return (math.sin(t), math.cos(t)) if op == SIN else (math.cos(t), -math.sin(t))
-
-
-@inlined
-def _holds_phase(low: float, high: float, phase: float) -> bool:
-    """Whether [low, high] may hold phase + 2 pi n."""
-    slack = 1e-14 * (1 + max(abs(low), abs(high)))
-    return bool(np.floor((high - phase) / math.tau + slack) >= (low - phase) / math.tau - slack)
-
-
-@internal
-def function(out: np.ndarray, op: int, a: np.ndarray) -> None:
-    """A tangent through the middle of the range, and bounds on the function's distance from it."""
-    compact()
-    low, high, doubt = a[LOW], a[HIGH], a[DOUBT]
-    if op in (SQRT, LOG) and low <= 0 and not (op == SQRT and low == 0):
-        low, doubt = 0.0, 1.0
-    if (
-        high < low
-        or (op == INVERSE and _is_zero(a))
-        or (a[LEAST] == math.inf and op not in (INVERSE, EXP, ATAN, SIGN))
-    ):
-        set_undefined(out)
-        return
-    if op == SIGN:
-        set_interval(out, float(np.sign(low)), float(np.sign(high)), 0.0, doubt)
-        return
-    if op == INVERSE and low <= 0 <= high:
-        most = _up(1 / a[LEAST])
-        set_interval(out, -most, most, max(0.0, _down(1 / _size(a))), doubt)
-        return
-    if _is_zero(a) and op in (SQUARE, SQRT, ABS, SIN, ATAN):
-        copy(out, a)
-        return
-
-    at_low, at_high = _value_and_slope(op, low)[0], _value_and_slope(op, high)[0]
-    bottom, top = min(at_low, at_high), max(at_low, at_high)
-    middle = 0.5 * (low + high)
-    value, slope = _value_and_slope(op, middle)
-    if op in (SQUARE, ABS) and low < 0 < high:
-        bottom = a[LEAST] ** 2 if op == SQUARE else a[LEAST]
-        if op == ABS:
-            middle, value, slope = 0.0, 0.0, (high + low) / (high - low)
-    if op in (SIN, COS):
-        peak = math.pi / 2 if op == SIN else 0.0
-        top = 1.0 if _holds_phase(low, high, peak) else top
-        bottom = -1.0 if _holds_phase(low, high, peak + math.pi) else bottom
-    if op in (SIN, COS, ATAN):  # their second derivatives are at most 1 in size
-        above = 0.5 * max(high - middle, middle - low) ** 2
-        below = -above
-    else:  # convex or concave, so furthest from the tangent at an end
-        left, right = (
-            at_low - value - slope * (low - middle),
-            at_high - value - slope * (high - middle),
-        )
-        below, above = min(0.0, left, right), max(0.0, left, right)
-
-    out[CENTRE] = value + slope * (a[CENTRE] - middle) + 0.5 * (below + above)
-    scale = (
-        abs(at_low)
-        + abs(at_high)
-        + abs(value)
-        + above
-        + abs(slope) * (abs(a[CENTRE]) + _radius(a) + _size(a))
-    )
-    out[ERROR] = abs(slope) * a[ERROR] + 0.5 * (above - below) + _ROUNDING * scale + _TINY
-    for j in range(TERMS, len(out)):
-        out[j] = slope * a[j]
-    floor = 0.0 if op in (SQUARE, SQRT, EXP, ABS) else -math.inf
-    narrow(out, max(floor, _down(bottom)), _up(top), 0.0, doubt)
+def choose(
+    memory: np.ndarray, out: int, a: int, terms: int, b: int, b_terms: int, first: Mask
+) -> None:
+    """a in the lanes of `first`, and b in the others."""
+    for j in range(TERMS + max(terms, b_terms)):
+        of_a = load(memory, a + j) if j < TERMS + terms else fill(0.0)
+        of_b = load(memory, b + j) if j < TERMS + b_terms else fill(0.0)
+        store(memory, out + j, where(first, of_a, of_b))

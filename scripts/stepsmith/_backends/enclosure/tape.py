@@ -1,4 +1,4 @@
-"""Bounds on a rule's score over boxes of constants."""
+"""The unrolled iteration as a tape: the instructions that enclose its score."""
 
 import math
 from typing import NamedTuple
@@ -6,166 +6,178 @@ from typing import NamedTuple
 import numpy as np
 
 from stepsmith._algorithm.rules import Rule
-from stepsmith._backends.compiling import compact, internal, kernel
-from stepsmith._backends.enclosure import affine
-from stepsmith._backends.enclosure.affine import DOUBT, ERROR, HIGH, LEAST, LOW, TERMS
-from stepsmith._backends.unrolling import expand, rule_step, unroll
+from stepsmith._backends.enclosure.affine import TERMS
+from stepsmith._backends.enclosure.boxes import FIXED_ROWS, INSTRUCTIONS, Tape
+from stepsmith._backends.enclosure.functions import FUNCTIONS
+from stepsmith._backends.graph import Node, Target, Value
+from stepsmith._backends.unrolling import unroll
 from stepsmith._errors import CannotModelError
-from stepsmith._expressions.evaluation import integer_power
-from stepsmith._expressions.nodes import NUMBER, ZERO, Expr, call, fold, symbol, walk
-from stepsmith._problems.study import Study
+from stepsmith._problems.testbed import Testbed
 
-_ADD, _SUBTRACT, _MULTIPLY, _LARGEST, _ITERATE, _FIRST, _STAY = range(20, 27)
-_OPCODES = {
-    "+": _ADD, "-": _SUBTRACT, "*": _MULTIPLY, "max": _LARGEST, "largest": _LARGEST,
-    "iterate": _ITERATE, "first": _FIRST, "stay": _STAY, "square": affine.SQUARE,
-    "inverse": affine.INVERSE, "sqrt": affine.SQRT, "exp": affine.EXP, "log": affine.LOG,
-    "abs": affine.ABS, "magnitude": affine.ABS, "sin": affine.SIN, "cos": affine.COS,
-    "atan": affine.ATAN, "sign": affine.SIGN,
-}  # fmt: skip
+_COMPOSED = ("+", "-", "*", "/", "neg", "**", "max", "atan2", "finite_or", "zero_within")
+_TARGET = Target("the certified tuner", frozenset({*FUNCTIONS, *_COMPOSED}))
+_OPCODES = {name: index for index, name in enumerate(INSTRUCTIONS)}
+# Each term makes every later operation dearer. The margins for rounding allow no more than 100.
+_MOST_ERROR_TERMS = 64
 
 
-class Tape(NamedTuple):
-    """The first rows of memory are the constants, then the numbers, then the instructions."""
+class _Scaled(NamedTuple):
+    """A number times a line's result. Sums take the number in, which saves a line."""
 
-    code: np.ndarray
-    numbers: np.ndarray
-    result: int
-    low: float
-    high: float
-    tolerance: float
+    line: int
+    factor: float = 1.0
 
 
-def _product(a: Expr, b: Expr) -> Expr:
-    return call("square", a) if a is b else call("*", a, b)
+# The first lines only stand for the fixed rows.
+_ZERO, _ONE, _INFINITE, _NAN = map(_Scaled, range(len(FIXED_ROWS)))
 
 
-def _primitive(node: Expr, args: list[Expr]) -> Expr:
-    if node.op == "signal":
-        return args[0]
-    if node.op == "neg":
-        return call("-", ZERO, args[0])
-    if node.op == "*":
-        return _product(*args)
-    if node.op == "/":
-        return call("*", args[0], call("inverse", args[1]))
-    return call(node.op, *args) if args else node
+def build_tape(testbed: Testbed, rule: Rule) -> Tape:
+    nodes, score = unroll(testbed, rule, _TARGET)
+    writer = _Writer(len(rule.constants), testbed.bounds)
+    done: dict[Value, _Scaled] = {}
+    for node in nodes:
+        done[node] = writer.write(node, [done.get(arg) or _number(arg) for arg in node.args])
+    writer.line("outcome", done.get(score) or _number(score))
+    return writer.tape()
 
 
-def _without_powers(node: Expr, args: list[Expr]) -> Expr:
-    if node.op != "**":
-        return call(node.op, *args) if args else node
-    base, exponent = args
-    if exponent.op == NUMBER and exponent.value.is_integer():
-        return integer_power(base, int(exponent.value))
-    if exponent.op != NUMBER and not (base.op == NUMBER and base.value > 0):
-        # A negative base is defined at whole exponents alone, which a logarithm cannot follow.
-        raise CannotModelError(
-            "the certified tuner cannot model a^b where both vary; write exp(b*log(a))"
-        )
-    return call("exp", call("*", exponent, call("log", base)))
+def _number(value: Value) -> _Scaled:
+    assert isinstance(value, float)
+    if not math.isfinite(value):
+        return _NAN if math.isnan(value) else _INFINITE
+    return _Scaled(_ONE.line, value) if value else _ZERO
 
 
-def build_tape(study: Study, rule: Rule) -> Tape:
-    settings = study.settings
-    score, iterates = unroll(study, rule.operands, rule_step(rule, settings))
-    roots = fold(fold(expand([*iterates, score]), _without_powers), _primitive)
-    nodes = walk(roots)
-    numbers = [node for node in nodes if node.op == NUMBER]
-    operations = [node for node in nodes if node.args]
-    row = {node: i for i, node in enumerate([*map(symbol, rule.constants), *numbers, *operations])}
-    code = [(_OPCODES[node.op], row[node.args[0]], row[node.args[-1]]) for node in operations]
-    return Tape(
-        np.array(code),
-        np.array([n.value for n in numbers]),
-        row[roots[-1]],
-        *settings.bounds.x,
-        settings.tolerance,
-    )
+class _Writer:
+    def __init__(self, dimension: int, bounds: tuple[float, float]) -> None:
+        self._dimension, self._bounds = dimension, bounds
+        self._inputs = len(FIXED_ROWS) + dimension
+        self._lines: list[tuple[int, int, int, float, float]] = []
+        self._terms = [0] * len(FIXED_ROWS) + [dimension] * dimension  # of each line's result
+        self._curved = [False] * self._inputs  # whether it has an error beyond rounding
+        self._error_terms = 0  # in use by this run
+        self._written: dict[tuple[int, int, int, float, float], _Scaled] = {}
 
+    def write(self, node: Node, args: list[_Scaled]) -> _Scaled:
+        op, a, b, last = node.op, args[0], args[-1], node.args[-1]
+        if op in ("+", "-"):
+            return self._sum(a, b if op == "+" else _negated(b))
+        if op in ("*", "/"):
+            return self._product(a, b if op == "*" else self._inverse(b))
+        if op in ("signal", "neg"):
+            return a if op == "signal" else _negated(a)
+        if op == "constant":
+            assert isinstance(last, float)
+            return _Scaled(len(FIXED_ROWS) + int(last))
+        if op == "**":
+            return self._power(a, b, *node.args)
+        if op == "max":  # (a + b + |a - b|)/2 keeps the slopes where the two ranges overlap
+            twice = self._sum(self._sum(a, b), self.line("abs", self._sum(a, _negated(b))))
+            return self.line("both", _Scaled(twice.line, 0.5), self.line("larger", a, b))
+        if op == "atan2":
+            return self._angle(a, b)
+        if op == "zero_within":
+            assert isinstance(last, float)
+            return self.line(op, a, _ZERO, last)
+        return self.line(op, a, _ZERO, *self._bounds) if op == "iterate" else self.line(op, *args)
 
-def enclose(tape: Tape, lows: np.ndarray, highs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each box: the score's range over its feasible points, and each constant's influence.
+    def line(
+        self, op: str, a: _Scaled, b: _Scaled = _ZERO, p: float = 0.0, q: float = 0.0
+    ) -> _Scaled:
+        return self._emit(op, self._plain(a), self._plain(b), p, q)
 
-    The range begins at infinity if the box has no feasible point.
-    """
-    count, dimension = lows.shape
-    memory = np.zeros((dimension + len(tape.numbers) + len(tape.code), TERMS + dimension))
-    ranges, influence = np.empty((count, 2)), np.zeros((count, dimension))
-    _enclose(
-        tape, np.ascontiguousarray(lows), np.ascontiguousarray(highs), memory, ranges, influence
-    )
-    return ranges, influence
+    def _emit(self, op: str, a: int, b: int, p: float, q: float) -> _Scaled:
+        line = _OPCODES[op], a, b, p, q
+        if line in self._written:
+            return self._written[line]
+        terms = max(self._terms[a], self._terms[b])
+        curved = op != "linear" or self._curved[a] or self._curved[b]
+        if op == "iterate":
+            curved = self._curved[a]
+            if curved and self._error_terms < _MOST_ERROR_TERMS:
+                self._error_terms += 1
+                terms = self._dimension + self._error_terms
+        self._lines.append(line)
+        self._written[line] = result = _Scaled(len(self._terms))
+        if op == "outcome":
+            terms, self._error_terms = min(terms, self._dimension), 0
+            self._written.clear()
+        self._terms.append(terms)
+        self._curved.append(curved)
+        return result
 
+    def _plain(self, a: _Scaled) -> int:
+        return a.line if a.factor == 1 else self._sum(a, _ZERO).line
 
-@internal
-def _choose(out: np.ndarray, op: int, a: np.ndarray, b: np.ndarray, tolerance: float) -> None:
-    """The operators whose result is one of two values."""
-    if op == _LARGEST:
-        if a[LOW] >= b[HIGH] or b[LOW] >= a[HIGH]:
-            affine.copy(out, a if a[LOW] >= b[HIGH] else b)
-            out[DOUBT] = max(a[DOUBT], b[DOUBT])
-        else:
-            affine.set_interval(
-                out, max(a[LOW], b[LOW]), max(a[HIGH], b[HIGH]), 0.0, max(a[DOUBT], b[DOUBT])
+    def _sum(self, a: _Scaled, b: _Scaled) -> _Scaled:
+        if self._terms[a.line] < self._terms[b.line]:
+            a, b = b, a
+        return self._emit("linear", a.line, b.line, a.factor, b.factor)
+
+    def _product(self, a: _Scaled, b: _Scaled) -> _Scaled:
+        if self._terms[a.line] < self._terms[b.line] or a.line == _ONE.line:
+            a, b = b, a
+        if b.line == _ONE.line:
+            line = a.line if abs(a.factor) == 1 else self._plain(a)
+            return _Scaled(line, -b.factor if a.factor == -1 else b.factor)
+        return self.line("square", a) if a == b else self.line("*", a, b)
+
+    def _inverse(self, a: _Scaled) -> _Scaled:
+        if a.line == _ONE.line and math.isfinite(1 / a.factor):
+            return _Scaled(a.line, 1 / a.factor)
+        return self.line("inverse", a)
+
+    def _power(self, a: _Scaled, b: _Scaled, base: Value, exponent: Value) -> _Scaled:
+        if isinstance(exponent, float) and exponent.is_integer():
+            return self._whole_power(a, int(exponent))
+        if isinstance(exponent, Node) and not (isinstance(base, float) and base > 0):
+            # A negative base is defined at whole exponents alone, which a logarithm cannot follow.
+            raise CannotModelError(
+                f"{_TARGET.name} cannot model a^b where both vary; write exp(b*log(a))"
             )
-    elif not a[DOUBT] or (op == _STAY and b[LEAST] > tolerance):
-        affine.copy(out, a)
-    elif op == _FIRST and a[LEAST] == math.inf:
-        affine.copy(out, b)
-    else:
-        low, high = (b[LOW], b[HIGH]) if op == _FIRST else (0.0, 0.0)
-        affine.set_interval(out, min(a[LOW], low), max(a[HIGH], high), 0.0, 1.0)
+        return self.line("exp", self._product(b, self.line("log", a)))
+
+    def _whole_power(self, a: _Scaled, exponent: int) -> _Scaled:
+        if exponent < 0:
+            return self._inverse(self._whole_power(a, -exponent))
+        if exponent < 2:
+            return a if exponent else _ONE
+        for divisor, op in ((2, "square"), (3, "cube")):
+            if exponent % divisor == 0:
+                return self.line(op, self._whole_power(a, exponent // divisor))
+        return self._product(self._whole_power(a, exponent - 1), a)
+
+    def _angle(self, rise: _Scaled, run: _Scaled) -> _Scaled:
+        """Each of three half-planes has a smooth formula."""
+        flat = self.line("atan", self._product(rise, self._inverse(run)))
+        steep = _negated(self.line("atan", self._product(run, self._inverse(rise))))
+        angle = self.line("angle_if", run, flat)
+        for side, offset in ((rise, math.pi / 2), (_negated(rise), -math.pi / 2)):
+            other = self.line("angle_if", side, self._sum(steep, _number(offset)))
+            angle = self.line("both", other, angle)
+        return angle
+
+    def tape(self) -> Tape:
+        """A result's row is used again after its last reader, so that memory stays in the cache."""
+        stride, terms = TERMS + max(self._terms), self._terms
+        last_reader = {}
+        for index, (_, a, b, _, _) in enumerate(self._lines, self._inputs):
+            last_reader[a] = last_reader[b] = index
+        rows, count, code = [stride * i for i in range(self._inputs)], self._inputs, []
+        free: list[int] = []
+        for index, (op, a, b, _, _) in enumerate(self._lines, self._inputs):
+            if not free:
+                free.append(stride * count)
+                count += 1
+            rows.append(free.pop())
+            code.append((op, rows[index], terms[index], rows[a], terms[a], rows[b], terms[b]))
+            for read in {a, b}:
+                if read >= self._inputs and last_reader[read] == index:
+                    free.append(rows[read])
+        numbers = np.array([line[3:] for line in self._lines], float)
+        return Tape(np.array(code, np.int64), numbers, count, stride)
 
 
-@internal
-def _run(tape: Tape, memory: np.ndarray, influence: np.ndarray) -> bool:
-    """Returns False once every point of the box is known to be infeasible."""
-    compact()
-    first = len(memory) - len(tape.code)
-    for line in range(len(tape.code)):
-        op, out = tape.code[line, 0], memory[first + line]
-        a, b = memory[tape.code[line, 1]], memory[tape.code[line, 2]]
-        if op == _MULTIPLY:
-            affine.multiply(out, a, b)
-        elif op in (_ADD, _SUBTRACT):
-            affine.add(out, a, b, 1.0 if op == _ADD else -1.0)
-        elif op == _ITERATE:
-            low = max(a[LOW], tape.low, a[LEAST] if a[LEAST] > -tape.low else -math.inf)
-            high = min(a[HIGH], tape.high, -a[LEAST] if a[LEAST] > tape.high else math.inf)
-            if low > high:
-                return False
-            affine.copy(out, a)
-            affine.narrow(out, low, high, a[LEAST], 0.0)
-            for j in range(len(influence)):
-                influence[j] += min(abs(a[TERMS + j]) / (1 + a[ERROR]), 1e100)
-        elif op < _ADD:
-            affine.function(out, op, a)
-        else:
-            _choose(out, op, a, b, tape.tolerance)
-    return bool(memory[tape.result, LEAST] < math.inf)
-
-
-@kernel
-def _enclose(
-    tape: Tape,
-    lows: np.ndarray,
-    highs: np.ndarray,
-    memory: np.ndarray,
-    ranges: np.ndarray,
-    influence: np.ndarray,
-) -> None:
-    compact()
-    dimension = lows.shape[1]
-    for index in range(len(tape.numbers)):
-        affine.set_interval(
-            memory[dimension + index], tape.numbers[index], tape.numbers[index], 0.0, 0.0
-        )
-    for box in range(len(lows)):
-        for j in range(dimension):
-            constant = memory[j]
-            affine.set_interval(constant, lows[box, j], highs[box, j], 0.0, 0.0)
-            constant[TERMS + j], constant[ERROR] = constant[ERROR], 0.0
-        feasible = _run(tape, memory, influence[box])
-        ranges[box, 0] = memory[tape.result, LOW] if feasible else math.inf
-        ranges[box, 1] = memory[tape.result, HIGH] if feasible else math.inf
+def _negated(a: _Scaled) -> _Scaled:
+    return _Scaled(a.line, -a.factor)

@@ -1,26 +1,19 @@
-"""The unrolled iteration as a Pyomo model, and SCIP to solve it. The MINLP shares both."""
+"""The unrolled iteration as a Pyomo model. The `scip` tuner and the MINLP share it."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common import tee
-from pyomo.common.enums import CaptureOutputMode
 from pyomo.common.errors import IntervalException
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
-from pyomo.contrib.solver.common.factory import SolverFactory
-from pyomo.contrib.solver.common.results import TerminationCondition
 
-from stepsmith._backends.unrolling import expand
+from stepsmith._backends.graph import Node, Target, Value
+from stepsmith._backends.pyomo.solver import Solver
+from stepsmith._backends.unrolling import Unrolled
 from stepsmith._errors import CannotModelError
-from stepsmith._expressions.nodes import NUMBER, SYMBOL, Expr, walk
 from stepsmith._expressions.operators import OPERATORS
-from stepsmith._settings.schema import Settings
-
-FEASIBILITY_TOLERANCE = 1e-6  # SCIP's and BARON's default
 
 
 def absolute(value: Any) -> Any:
@@ -39,26 +32,29 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "**": pow,
     **{op: OPERATORS[op].numpy for op in ("+", "-", "*", "/", "neg")},
 }
+_ANGLES = ("atan", "atan2")  # written with sin and cos
+_INCREASING = frozenset({"+", "max", "sqrt", "exp", "log", "outcome"})
+_STAY_UNDEFINED = frozenset({"+", "-", "*", "/", "neg", "abs", "sqrt", "log", "sin", "cos"})
+
+
+def target(name: str, solver: Solver) -> Target:
+    held = {*_FUNCTIONS, "cbrt", "finite_or", "zero_within"} - solver.lacks
+    return Target(name, frozenset(held.union(_ANGLES if "sin" in held else ())))
 
 
 class UndefinedError(ArithmeticError):
-    """A part that holds no variable is not finite, or an iterate of that kind is out of bounds."""
+    """An iterate or the score is not finite, whatever the variables."""
 
 
 class Translator:
-    """Adds expressions to a model. Each iterate becomes a bounded variable and an equation."""
+    """Builds a model. Each iterate and each signal becomes a bounded variable and an equation."""
 
-    def __init__(self, settings: Settings, solver: str, skips_first_step: bool = False) -> None:
+    def __init__(self, bounds: tuple[float, float], name: str) -> None:
         self.model = pyo.ConcreteModel()
         self.model.values_ = pyo.VarList()
         self.model.equations = pyo.ConstraintList()
-        self.named: dict[str, Any] = {}
-        self._bounds, self._solver, self._skips_first_step = (
-            settings.bounds.x,
-            solver,
-            skips_first_step,
-        )
-        self._done: dict[Expr, Any] = {}
+        self._bounds, self._name = bounds, name
+        self._definitions: list[tuple[Any, Callable[..., float], tuple[Any, ...]]] = []
 
     def variable(self, low: float | None = None, high: float | None = None) -> Any:
         variable = self.model.values_.add()
@@ -66,54 +62,109 @@ class Translator:
         variable.setub(high)
         return variable
 
+    def dependent(self, low: float, high: float, function: Callable[..., float], *args: Any) -> Any:
+        """A variable that the caller ties to `function(*args)` by constraints."""
+        variable = self.variable(low, high)
+        self._definitions.append((variable, function, args))
+        return variable
+
+    def complete_start(self) -> None:
+        """Once the free variables have values, give all the others theirs."""
+        for variable, function, args in self._definitions:
+            variable.set_value(float(function(*map(pyo.value, args))), skip_validation=True)
+
     def require(self, relation: Any) -> None:
         self.model.equations.add(relation)
+
+    def equal(self, value: Any, low: float, high: float) -> Any:
+        variable = self.dependent(low, high, float, value)
+        self.require(variable == value)
+        return variable
 
     def held(self, value: Any) -> Any:
         """`value` as a number or as a single variable, bounded by interval arithmetic."""
         if isinstance(value, float) or value.is_variable_type():
             return value
-        variable = self.variable(*value_range(value))
-        self.require(variable == value)
-        return variable
+        return self.equal(value, *value_range(value))
 
-    def translate(self, roots: list[Expr]) -> list[Any]:
-        roots = expand(roots)
-        for node in walk(roots):
-            if node not in self._done:
-                self._done[node] = self._node(node, [self._done[arg] for arg in node.args])
-        return [self._done[root] for root in roots]
+    def minimise(self, unrolled: Unrolled, own: Mapping[str, Callable[..., Any]]) -> None:
+        """`own` translates the constants, and any other nodes that the caller put in."""
+        done: dict[Value, Any] = {}
+        rising = _rising(unrolled)
+        for node in unrolled.nodes:
+            args = [done.get(arg, arg) for arg in node.args]
+            if node.op in own:
+                done[node] = own[node.op](*args)
+            else:
+                done[node] = self._node(node.op, args, node in rising)
+        self.model.score = pyo.Objective(expr=_defined(done.get(unrolled.score, unrolled.score)))
 
-    def minimise(self, score: Expr, iterates: list[Expr]) -> None:
-        self.model.score = pyo.Objective(expr=_defined(self.translate([*iterates, score])[-1]))
-
-    def _node(self, node: Expr, args: list[Any]) -> Any:
-        op = node.op
-        if op in (NUMBER, SYMBOL):
-            return node.value if op == NUMBER else self.named[node.name]
-        if op in ("first", "stay"):
-            return args[op == "first" and (self._skips_first_step or _is_undefined(args[0]))]
-        if op == "signal":
-            return self.held(args[0])
+    def _node(self, op: str, args: list[Any], rising: bool) -> Any:
+        a, b = args[0], args[-1]
         if op == "iterate":
-            iterate = self.variable(*self._bounds)
-            self.require(iterate == _defined(args[0]))
-            return iterate
-        if op in ("magnitude", "largest"):
-            ceiling = self.variable(0.0 if op == "magnitude" else None)
-            for side in (args[0], -args[0]) if op == "magnitude" else args:
-                self.require(ceiling >= _defined(side))
-            return ceiling
-        if all(isinstance(arg, float) for arg in args):
+            return self.equal(_defined(a), *self._bounds)
+        if op in ("signal", "outcome"):
+            return self.held(a) if op == "signal" else _defined(a)
+        if op == "finite_or":  # a step that is undefined only for some constants has no stand-in
+            return b if _is_undefined(a) else a
+        if op == "zero_within" and not isinstance(a, float):
+            return math.nan
+        if any(isinstance(arg, float) for arg in args):
+            known = self._number(op, args)
+            if known is not None:
+                return known
+        if rising and op in ("abs", "max"):
+            return self._ceiling(a, -a, 0.0) if op == "abs" else self._ceiling(a, b, -math.inf)
+        if op in _ANGLES:
+            return self._angle(a, b if op == "atan2" else 1.0)
+        return self._cube_root(a) if op == "cbrt" else _FUNCTIONS[op](*args)
+
+    def _number(self, op: str, args: list[Any]) -> float | None:
+        """The result, if the numbers decide it. The sign of a 0 or an infinity means nothing."""
+        a, b = (arg if isinstance(arg, float) else None for arg in (args[0], args[-1]))
+        if any(arg is not None and math.isinf(arg) for arg in (a, b)) and op not in _STAY_UNDEFINED:
+            raise CannotModelError(f"{self._name} cannot model {op} of an infinite value")
+        if a is not None and b is not None:
             with np.errstate(all="ignore"):
                 return float(OPERATORS[op].numpy(*map(np.float64, args)))
-        if any(map(_is_undefined, args)) or (
-            op == "/" and isinstance(args[1], float) and not args[1]
-        ):
-            return math.nan
-        if op not in _FUNCTIONS:
-            raise CannotModelError(f"{self._solver} cannot model {op}")
-        return _FUNCTIONS[op](*args)
+        known = a if b is None else b
+        if op == "/" and b is not None and (b == 0 or math.isinf(b)):
+            return 0.0 if b else math.inf
+        if _is_undefined(known):
+            return known
+        return 0.0 if known == 0 and op in ("*", "/") else None
+
+    def _ceiling(self, a: Any, b: Any, low: float) -> Any:
+        """Where the score only grows with a maximum, two inequalities do for it."""
+        ceiling = self.dependent(low, math.inf, max, a, b)
+        self.require(ceiling >= a)
+        self.require(ceiling >= b)
+        return ceiling
+
+    def _angle(self, rise: Any, run: Any) -> Any:
+        limit = math.pi / 2 if value_range(run)[0] > 0 else math.pi
+        angle = self.dependent(-limit, limit, math.atan2, rise, run)
+        self.require(run * pyo.sin(angle) == rise * pyo.cos(angle))
+        if limit == math.pi:  # rule out the opposite direction
+            self.require(run * pyo.cos(angle) + rise * pyo.sin(angle) >= 0)
+        return angle
+
+    def _cube_root(self, value: Any) -> Any:
+        low, high = map(math.cbrt, value_range(value))
+        root = self.dependent(low, high, math.cbrt, value)
+        self.require(root**3 == value)
+        return root
+
+
+def _rising(unrolled: Unrolled) -> set[Node]:
+    """The nodes that reach only the score, and only through functions that grow with them."""
+    others: set[Value] = set()
+    for node in reversed(unrolled.nodes):
+        factor = {"*": node.args[0], "/": node.args[-1]}.get(node.op)
+        grows = node.op in _INCREASING or (isinstance(factor, float) and factor > 0)
+        if node in others or not grows:
+            others.update(node.args)
+    return {node for node in unrolled.nodes if node not in others}
 
 
 def value_range(value: Any) -> tuple[float, float]:
@@ -134,40 +185,3 @@ def _defined(value: Any) -> Any:
     if _is_undefined(value):
         raise UndefinedError
     return value
-
-
-@dataclass(frozen=True)
-class Solved:
-    lower_bound: float  # infinite if the model is proved infeasible
-    solutions: list[tuple[float, list[float]]]  # best first: when found, and the watched variables
-    termination: str
-
-
-def solve_with_scip(
-    model: Any, watched: list[Any], time_limit: float, gap: float, verbose: bool = False
-) -> Solved:
-    solver: Any = SolverFactory("scip_direct")
-    # SCIP holds the interpreter, so the thread that would drain a captured log never runs.
-    mode, tee.OVERRIDE_CAPTURE_OUTPUT = tee.OVERRIDE_CAPTURE_OUTPUT, CaptureOutputMode.DISABLE
-    try:
-        results = solver.solve(
-            model,
-            time_limit=time_limit,
-            rel_gap=gap,
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-            solver_options={"display/verblevel": 4 if verbose else 0},
-        )
-    finally:
-        tee.OVERRIDE_CAPTURE_OUTPUT = mode
-    # Pyomo does not pass on when each solution was found.
-    scip, variables = solver._solver_model, solver._pyomo_var_to_solver_var_map
-    solutions = [
-        (
-            scip.getSolTime(found),
-            [found[variables[v]] if v in variables else v.value or 0.0 for v in watched],
-        )
-        for found in scip.getSols()
-    ]
-    infeasible = results.termination_condition == TerminationCondition.provenInfeasible
-    return Solved(math.inf if infeasible else results.objective_bound, solutions, scip.getStatus())

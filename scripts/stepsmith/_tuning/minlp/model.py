@@ -1,17 +1,20 @@
 """The MINLP: binaries choose each node's symbol, and every node has a value at every step."""
 
 import math
-from collections.abc import Sequence
+import operator
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
 
 from stepsmith import _limits
-from stepsmith._algorithm.rules import HISTORY
-from stepsmith._backends.pyomo.model import Translator, absolute, value_range
+from stepsmith._algorithm.rules import FREE, FREE_BY_STEP, HISTORY, Rule
+from stepsmith._backends.graph import Graph
+from stepsmith._backends.pyomo.model import Translator, absolute, target, value_range
+from stepsmith._backends.pyomo.solver import Solver
 from stepsmith._backends.unrolling import Vector, require_algebra, unroll
 from stepsmith._errors import CannotModelError
-from stepsmith._expressions.nodes import Expr, symbol
+from stepsmith._expressions.nodes import Expr, symbol, total
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.trees import Tree
 from stepsmith._problems.study import Study
@@ -19,15 +22,19 @@ from stepsmith._problems.study import Study
 # Quotients and exponentials have no finite bounds, and a global solver needs some.
 LARGEST_VALUE = 1e9
 SMALLEST_DIVISOR = 1e-4
+CONSTANTS = (FREE.name, FREE_BY_STEP.name)
 
 
 class Superstructure:
     """`restricted` says that the model leaves out some rules, so its bound is no proof."""
 
-    def __init__(self, study: Study, fixed: Tree | None = None) -> None:
-        require_algebra(study, "the MINLP")
+    def __init__(self, study: Study, solver: Solver, fixed: Tree | None = None) -> None:
+        require_algebra(study.testbed(), "the MINLP")
+        name = f"the MINLP with {solver.name}"
         self.settings, self.grammar = study.settings, study.settings.tree_grammar
         grammar = self.grammar
+        if lacking := sorted(solver.lacks.intersection(grammar.operators)):
+            raise CannotModelError(f"{name} cannot model {' or '.join(lacking)}")
         if "/" in grammar.operators and set(HISTORY) & set(grammar.operands):
             raise CannotModelError(
                 "the MINLP cannot model division by dx or dg, which is undefined at the first step"
@@ -41,12 +48,16 @@ class Superstructure:
             )
         self.restricted = False
         self._inner = grammar.nodes // 2
-        self._translator = Translator(self.settings, "the MINLP")
+        self._translator = Translator(self.settings.bounds.x, name)
         self.model = model = self._translator.model
         choices = [(node, name) for node in range(grammar.nodes) for name in self._symbols(node)]
         model.chosen = pyo.Var(choices, domain=pyo.Binary)
         low, high = self.settings.bounds.constants
-        model.constant = pyo.Var(range(grammar.nodes), bounds=(min(low, 0), max(high, 0)))
+        by_step = FREE_BY_STEP.name in grammar.operands
+        self._values_a_constant = self.settings.steps if by_step else 1
+        model.constant = pyo.Var(
+            range(grammar.nodes), range(self._values_a_constant), bounds=(min(low, 0), max(high, 0))
+        )
         self._add_arity_rules()
         if fixed is None:
             self._add_cuts()
@@ -54,12 +65,14 @@ class Superstructure:
             model.chosen[node, name].fix(
                 int(fixed is not None and grammar.symbols[fixed[node]] == name)
             )
-        self._names = {
-            name: self.settings.task.inner_names.get(name, name)
-            for name in grammar.operands
-            if name != "c"
-        }
-        self._translator.minimise(*unroll(study, frozenset(self._names.values()), self._step))
+        # The program of a rule with every operand has the lines that work them all out.
+        operands = [name for name in grammar.operands if name not in CONSTANTS] or ["x"]
+        self._inner_names = {key: self.settings.task.inner_names.get(key, key) for key in operands}
+        everything = Rule(total(map(symbol, operands)), self.settings.task)
+        self._translator.minimise(
+            unroll(study.testbed(), everything, target(name, solver), self._step),
+            {"tree": self._tree, "entry": lambda vector, index: vector[int(index)]},
+        )
 
     def _symbols(self, node: int) -> Sequence[str]:
         return self.grammar.symbols[1:] if node < self._inner else self.grammar.operands
@@ -78,8 +91,15 @@ class Superstructure:
         require(self._any(0) == 1)
         for node in range(self.grammar.nodes):
             require(self._any(node) <= 1)
-            require(self.model.constant[node] >= low * self._any(node, ["c"]))
-            require(self.model.constant[node] <= high * self._any(node, ["c"]))
+            used = self._any(node, CONSTANTS)
+            first, *later = (self._constant(node, n) for n in range(self._values_a_constant))
+            for constant in (first, *later):
+                require(constant >= low * used)
+                require(constant <= high * used)
+            for constant in later:  # a plain c is the same at every step
+                room = (high - low) * self._any(node, [FREE_BY_STEP.name])
+                require(constant - first <= room)
+                require(first - constant <= room)
             if node < self._inner:
                 require(self._any(2 * node + 1) == self._any(node, self.grammar.binary))
                 require(self._any(2 * node + 2) == self._any(node, self.grammar.operators))
@@ -112,11 +132,17 @@ class Superstructure:
             if absorbs and {"+", "-"} <= set(symbols):
                 require(self._any(node, ["-"]) + self._any(right, ["c"]) <= 1)
 
-    def _step(self, operands: dict[str, Vector], _: int) -> Vector:
-        translator, size = self._translator, len(operands["x"])
+    def _step(self, graph: Graph, names: Mapping[str, Vector], taken: int) -> Vector:
+        operands = [value for inner in self._inner_names.values() for value in names[inner]]
+        tree = graph.node("tree", float(taken), *operands)
+        return [graph.node("entry", tree, float(i)) for i in range(len(names["x"]))]
+
+    def _tree(self, taken: float, *operands: Any) -> list[Any]:
+        """The root's value at one step. `operands` holds their vectors end to end."""
+        size = len(operands) // len(self._inner_names)
         known = {
-            name: [self._translator.held(v) for v in translator.translate(operands[inner])]
-            for name, inner in self._names.items()
+            name: [self._translator.held(value) for value in operands[i * size : (i + 1) * size]]
+            for i, name in enumerate(self._inner_names)
         }
         values: dict[int, list[Any]] = {}
         reach = self.settings.bounds.x[1] - self.settings.bounds.x[0]
@@ -124,32 +150,26 @@ class Superstructure:
             options = {
                 name: self._option(node, name, known, values)
                 for name in self._symbols(node)
-                if name != "c"
+                if name not in CONSTANTS
             }
             values[node] = []
             for i in range(size):
-                ends = [
-                    0.0,
-                    *self.settings.bounds.constants,
-                    *(e for o in options.values() for e in value_range(o[i])),
-                ]
-                limits = (
-                    (max(min(ends), -reach), min(max(ends), reach))
-                    if node == 0
-                    else (min(ends), max(ends))
-                )
-                value = self._bounded(*limits)
-                picked = sum(
+                ends = [end for option in options.values() for end in value_range(option[i])]
+                ends += [0.0, *self.settings.bounds.constants]
+                limit = math.inf if node else reach
+                value = self._constant(node, int(taken)) + sum(
                     self.model.chosen[node, name] * option[i] for name, option in options.items()
                 )
-                translator.require(value == self.model.constant[node] + picked)
-                values[node].append(value)
-        translator.named.update((value.name, value) for value in values[0])
-        return [symbol(value.name) for value in values[0]]
+                capped = self._capped(max(min(ends), -limit), min(max(ends), limit))
+                values[node].append(self._translator.equal(value, *capped))
+        return values[0]
 
-    def _bounded(self, low: float, high: float) -> Any:
+    def _constant(self, node: int, taken: int) -> Any:
+        return self.model.constant[node, taken % self._values_a_constant]
+
+    def _capped(self, low: float, high: float) -> tuple[float, float]:
         self.restricted |= max(-low, high) > LARGEST_VALUE
-        return self._translator.variable(max(low, -LARGEST_VALUE), min(high, LARGEST_VALUE))
+        return max(low, -LARGEST_VALUE), min(high, LARGEST_VALUE)
 
     def _option(
         self, node: int, name: str, known: dict[str, list[Any]], values: dict[int, list[Any]]
@@ -171,25 +191,39 @@ class Superstructure:
         return [self._entry(name, a, b, chosen) for a, b in zip(left, right, strict=True)]
 
     def _entry(self, op: str, a: Any, b: Any, chosen: Any) -> Any:
-        require = self._translator.require
+        translator = self._translator
         if op in ("+", "-", "*"):
             return OPERATORS[op].numpy(a, b)
         if op in ("sin", "cos", "abs"):
             return {"sin": pyo.sin, "cos": pyo.cos, "abs": absolute}[op](b)
         if op == "/":
-            quotient = self._bounded(-math.inf, math.inf)
-            require(quotient * (chosen * b + 1 - chosen) == chosen * a)
-            require(absolute(b) >= SMALLEST_DIVISOR * chosen)
+            dividend, divisor = chosen * a, chosen * b + 1 - chosen
+            capped = self._capped(-math.inf, math.inf)
+            quotient = translator.dependent(*capped, operator.truediv, dividend, divisor)
+            translator.require(quotient * divisor == dividend)
+            translator.require(absolute(b) >= SMALLEST_DIVISOR * chosen)
             return quotient
         if op == "sign":  # relaxed at 0, where it may take any value in [-1, 1]
-            sign = self._bounded(-1.0, 1.0)
-            require(sign * b == absolute(b))
+            sign = translator.dependent(-1.0, 1.0, OPERATORS[op].numpy, b)
+            translator.require(sign * b == absolute(b))
             return sign
+        if op not in ("exp", "sqrt"):
+            raise CannotModelError(f"the MINLP cannot model {op}")
         ceiling = math.log(LARGEST_VALUE) if op == "exp" else math.inf
         self.restricted |= b.ub > ceiling
-        argument = self._bounded(0.0 if op == "sqrt" else b.lb, min(b.ub, ceiling))
-        require(argument == chosen * b)
+        argument = translator.equal(chosen * b, 0.0 if op == "sqrt" else b.lb, min(b.ub, ceiling))
         return pyo.exp(argument) if op == "exp" else pyo.sqrt(argument)
+
+    def start_from(self, tree: Tree, constants: Sequence[float]) -> None:
+        """Give every variable its value for this rule, whose constants count from left to right."""
+        for (node, name), chosen in self.model.chosen.items():
+            chosen.set_value(int(self.grammar.symbols[tree[node]] == name))
+        for variable in self.model.constant.values():
+            variable.set_value(0.0)
+        for keys, value in zip(self._constants_of(tree), constants, strict=True):
+            for key in keys:
+                self.model.constant[key].set_value(value)
+        self._translator.complete_start()
 
     @property
     def watched(self) -> list[Any]:
@@ -201,13 +235,16 @@ class Superstructure:
         for (node, name), value in zip(self.model.chosen, values, strict=False):
             if value > 0.5:
                 tree[node] = self.grammar.symbols.index(name)
-        constants, (low, high) = values[-self.grammar.nodes :], self.settings.bounds.constants
+        found = dict(zip(self.model.constant, values[len(self.model.chosen) :], strict=True))
+        low, high = self.settings.bounds.constants
+        constants = [min(max(found[keys[0]], low), high) for keys in self._constants_of(tree)]
+        return self.grammar.to_expr(tree), constants
 
-        def collect(node: int) -> list[float]:
-            if node >= len(tree) or not tree[node]:
-                return []
-            if self.grammar.symbols[tree[node]] == "c":
-                return [min(max(constants[node], low), high)]
-            return collect(2 * node + 1) + collect(2 * node + 2)
-
-        return self.grammar.to_expr(tree), collect(0)
+    def _constants_of(self, tree: Sequence[int], node: int = 0) -> list[list[tuple[int, int]]]:
+        """For each of the rule's constants, the entries of `model.constant` that hold it."""
+        name = self.grammar.symbols[tree[node]] if node < len(tree) else ""
+        keys = [(node, step) for step in range(self._values_a_constant)]
+        if name in CONSTANTS:
+            return [[key] for key in keys] if name == FREE_BY_STEP.name else [keys]
+        children = (2 * node + 1, 2 * node + 2) if name else ()
+        return [keys for child in children for keys in self._constants_of(tree, child)]

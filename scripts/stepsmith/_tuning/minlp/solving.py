@@ -1,21 +1,23 @@
 """Solving the MINLP, and checking what the solver says by simulation."""
 
-import math
+import itertools
 import time
 from dataclasses import replace
 from typing import Any
 
-import pyomo.environ as pyo
-
 from stepsmith._algorithm.rules import Rule
-from stepsmith._backends.pyomo.model import Solved, solve_with_scip
+from stepsmith._backends.pyomo.baron import BARON
+from stepsmith._backends.pyomo.model import UndefinedError
+from stepsmith._backends.pyomo.scip import SCIP
+from stepsmith._backends.pyomo.solver import Request, SolverUnavailableError
 from stepsmith._errors import CannotModelError
 from stepsmith._expressions.trees import Tree
 from stepsmith._problems.study import Study
 from stepsmith._tuning.fit import Fit, first_feasible, to_record
-from stepsmith._tuning.minlp.model import LARGEST_VALUE, SMALLEST_DIVISOR, Superstructure
+from stepsmith._tuning.minlp.model import CONSTANTS, LARGEST_VALUE, SMALLEST_DIVISOR, Superstructure
 from stepsmith._tuning.scip import with_solver_bound
 
+_SOLVERS = {"scip": SCIP, "baron": BARON}
 _RESTRICTED = (
     f"the solver's bound covers only rules with node values within {LARGEST_VALUE:g} "
     f"and divisors of at least {SMALLEST_DIVISOR:g}"
@@ -27,69 +29,75 @@ def solve_minlp(
 ) -> dict[str, Any]:
     """A fit's fields, with the best score over time. Beyond a fit's statuses, it may be
     `unavailable`, `unsupported` or `failed`."""
-    record: dict[str, Any] = {
-        "solver": solver,
-        "time_limit": study.settings.minlp.time_limit,
-        "trace": [],
-    }
-
-    def without_result(status: str, note: str) -> dict[str, Any]:
-        return record | to_record(Fit(form="", status=status, note=note))
-
-    if solver == "baron" and not pyo.SolverFactory("baron").available(exception_flag=False):
-        return without_result("unavailable", "BARON is not installed: no `baron` on the PATH")
-    began = time.perf_counter()
+    record = {"solver": solver, "time_limit": study.settings.minlp.time_limit, "trace": []}
     try:
-        structure = Superstructure(study, fixed)
-        limits = study.settings.minlp.time_limit, study.settings.tuner.gap
-        solved = (solve_with_scip if solver == "scip" else _solve_with_baron)(
-            structure.model, structure.watched, *limits, verbose
-        )
+        return record | _solve(study, solver, fixed, verbose)
+    except SolverUnavailableError as error:
+        status, note = "unavailable", str(error)
     except CannotModelError as error:
-        return without_result("unsupported", str(error))
-    except Exception as error:  # a baseline's licence or numerics must not stop the run
-        return without_result("failed", f"{type(error).__name__}: {error}")
+        status, note = "unsupported", str(error)
+    except UndefinedError:
+        status, note = (
+            "unsupported",
+            "the MINLP cannot model a problem that is undefined at a start",
+        )
+    except Exception as error:  # a baseline's numerics must not stop the run
+        status, note = "failed", str(error) or type(error).__name__
+    return record | to_record(Fit(form="", status=status, note=note))
 
-    best = Fit(form="")
+
+def _solve(study: Study, name: str, fixed: Tree | None, verbose: bool) -> dict[str, Any]:
+    settings, solver = study.settings, _SOLVERS[name]
+    solver.require()
+    began = time.perf_counter()
+    structure = Superstructure(study, solver, fixed)
+    found: list[tuple[float, Fit]] = []
+    if fixed is None and settings.minlp.warm_start is not False and (start := _descent(study)):
+        structure.start_from(start[0], start[1].constants)
+        found.append((start[1].seconds, start[1]))
+    head_start = sum(seconds for seconds, _ in found)
+    limits = settings.minlp.time_limit, settings.tuner.gap
+    solved = solver.solve(Request(structure.model, structure.watched, *limits, verbose))
     for seconds, values in sorted(solved.solutions):
         expr, constants = structure.decode(values)
-        fit = first_feasible(study, Rule(expr, study.settings.task), [constants])
+        rule = Rule(expr, settings.task, settings.steps)
+        found.append((head_start + seconds, first_feasible(study, rule, [constants])))
+
+    best, trace = Fit(form=""), []
+    for seconds, fit in found:
         if fit.score < best.score:
             best = fit
-            record["trace"].append({"seconds": seconds, "score": fit.score, "rule": fit.rule})
-    if structure.restricted:
-        best = replace(best, note=_RESTRICTED)
+            trace.append({"seconds": seconds, "score": fit.score, "rule": fit.rule})
+    if solved.doubt or structure.restricted:
+        best = replace(best, note=solved.doubt or _RESTRICTED)
     else:
-        best = with_solver_bound(best, solved.lower_bound, study.settings)
-    return (
-        record
-        | to_record(replace(best, seconds=time.perf_counter() - began))
-        | {
-            "solver_bound": solved.lower_bound,
-            "termination": solved.termination,
-            "binaries": len(structure.model.chosen),
-            "variables": structure.model.nvariables(),
-            "constraints": structure.model.nconstraints(),
-        }
-    )
+        best = with_solver_bound(best, solved.lower_bound, settings.tuner.gap)
+    return to_record(replace(best, seconds=time.perf_counter() - began)) | {
+        "trace": trace,
+        "solver_bound": solved.lower_bound,
+        "termination": solved.termination,
+        "binaries": len(structure.model.chosen),
+        "variables": structure.model.nvariables(),
+        "constraints": structure.model.nconstraints(),
+    }
 
 
-def _solve_with_baron(
-    model: Any, watched: list[Any], time_limit: float, gap: float, verbose: bool
-) -> Solved:
-    """BARON gives its last solution only, and has no sine or cosine."""
-    began = time.perf_counter()
-    options = {"MaxTime": time_limit, "EpsR": gap}
-    results = pyo.SolverFactory("baron").solve(
-        model, options=options, load_solutions=False, tee=verbose
-    )
-    termination = str(results.solver.termination_condition)
-    if termination == "infeasible":
-        return Solved(math.inf, [], termination)
-    solutions = []
-    if len(results.solution):
-        model.solutions.load_from(results)
-        solutions.append(
-            (time.perf_counter() - began, [variable.value or 0.0 for variable in watched])
-        )
-    return Solved(float(results.problem.lower_bound), solutions, termination)
+def _descent(study: Study) -> tuple[Tree, Fit] | None:
+    """The best of the ways in which the grammar writes gradient descent, tuned."""
+    from stepsmith._tuning.tuners import tune_rule
+
+    settings, grammar = study.settings, study.settings.tree_grammar
+    if not grammar.depth or (settings.grammar.max_size or grammar.nodes) < 3:
+        return None
+    fields = [name for name in grammar.operands if settings.task.inner_names.get(name, name) == "g"]
+    constants = [name for name in grammar.operands if name in CONSTANTS]
+    forms = []
+    for field, constant in itertools.product(fields[:1], constants):
+        if "*" in grammar.operators:  # in the one order that the model's cuts allow
+            forms.append("*".join(sorted((field, constant), key=grammar.symbols.index)))
+        elif "/" in grammar.operators:
+            forms.append(f"{field}/{constant}")
+    fast = study.changed(tuner={"method": "fast"})
+    fits = [tune_rule(fast, fast.rule(form)) for form in forms]
+    best = min(fits, key=lambda fit: fit.score, default=Fit(form=""))
+    return None if best.rule is None else (grammar.parse(best.form), best)

@@ -1,0 +1,6 @@
+# The fresh_* studies are for tuners.py. No tuner was developed on them.
+problems:
+  - {name: banana, objective: (1 - x1)^2 + 3*(x2 - x1^2)^2, starts: [[-0.6, 0.9], [1.4, 0.7]]}
+  - {name: tilted, objective: 2*(x1 - 1)^2 + (x2 + 2)^2 + 0.7*x1*x2, starts: [[3, 1], [-1.5, -3]]}
+steps: 5
+bounds: {x: [-8, 8]}

@@ -22,6 +22,7 @@ from stepsmith._goals.stages import space_of
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.journal import Journal
 from stepsmith._search.records import Proposal
+from stepsmith._tuning.fit import Fit
 from stepsmith._tuning.minlp.solving import solve_minlp
 
 WITHOUT_MODEL = ("erf", "erfc", "normcdf")
@@ -99,6 +100,16 @@ def test_a_quotient_by_infinity_is_zero_and_not_a_missing_first_step(make_study)
     fit = stepsmith.tune(study, "c*g + c*g/(c + g/dx)", "scip")
     assert fit.status == "optimal"
     assert fit.lower_bound == pytest.approx(stepsmith.tune(study, "c*g").score, rel=1e-3)
+
+
+@pytest.mark.parametrize(("form", "is_reused"), [("c*g + c*dx", True), ("c*g/(c + g/dx)", False)])
+def test_only_the_bounds_that_the_first_model_could_get_wrong_are_proved_again(
+    make_study, tmp_path, form, is_reused
+):
+    space = space_of(make_study(BOWL, steps=1, bounds=BOX, tuner={"method": "scip"}))
+    Journal(tmp_path / "j").add(f"scip: {form}", Fit(form=form, seconds=1234.0))
+    (entry,) = Evaluator(space, journal=Journal(tmp_path / "j")).evaluate([Proposal(form, "guess")])
+    assert (entry.fit.seconds == 1234.0) == is_reused
 
 
 @pytest.fixture

@@ -109,7 +109,7 @@ def _without_node(op: str, args: tuple[Value, ...]) -> Value | None:
     if op == "finite_or":
         return None if isinstance(a, Node) else a if math.isfinite(a) else b
     if isinstance(a, float) and isinstance(b, float):
-        return float(OPERATORS[op].numpy(*map(np.float64, args)))
+        return float(OPERATORS[op].numpy(*np.array(args)))
     known = a if isinstance(a, float) else b
     assert isinstance(known, float)
     if math.isnan(known) and op != "**":  # nan**0 is 1

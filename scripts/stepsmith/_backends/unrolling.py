@@ -88,7 +88,7 @@ class _Unroller:
         self.graph, self._program, self._testbed, self._step = graph, program, testbed, step
         self.iterates: Vector = []  # the score need not depend on them all, but the bounds do
         self._lines = [
-            (name, *unroll_powers([value])) for name, value in (*program.begin, *program.step)
+            (name, unroll_powers([value])[0]) for name, value in (*program.begin, *program.step)
         ]
         self._first_values: dict[str, Vector] = {
             **{

@@ -12,7 +12,7 @@ from stepsmith._search.journal import Journal
 from stepsmith._search.records import INVALID, Evaluation, History, Proposal
 from stepsmith._search.space import Space
 from stepsmith._tuning.fit import Fit
-from stepsmith._tuning.prover import PROVER_VERSION
+from stepsmith._tuning.prover import PROVER_VERSION, tuner_name
 
 _LOG = logging.getLogger("stepsmith")
 _PROGRESS = logging.getLogger("stepsmith.progress")
@@ -39,7 +39,10 @@ class Evaluator:
         teachers = {proposal.form: proposal.teachers for proposal in proposals if proposal.form}
         # The tuner is in the key, since the screening for a proof shares the proof's journal.
         method = self.space.settings.tuner.method
-        keys = {form: " after ".join([f"{method}: {form}", *teachers[form]]) for form in teachers}
+        keys = {
+            form: " after ".join([f"{tuner_name(method, form)}: {form}", *teachers[form]])
+            for form in teachers
+        }
         if method != "fast":
             keys = {form: _proved_by(key) for form, key in keys.items()}
         fits = self._each(

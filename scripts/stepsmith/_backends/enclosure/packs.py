@@ -6,15 +6,16 @@ work only in kernels. A plain number stands for itself in every lane.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-LANES = 16
-Pack = Mask = Any  # as Python sees them
+LANES = 8
+Pack: TypeAlias = Any
+Mask: TypeAlias = Any
 _FLOATS, _TRUTHS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(1), LANES)
 
 
@@ -22,7 +23,7 @@ class _Lanes(types.Type):
     pass
 
 
-_PACK, _MASK = _Lanes("BoxFloats"), _Lanes("BoxTruths")  # type: ignore[no-untyped-call]
+_PACK, _MASK = _Lanes("BoxFloats"), _Lanes("BoxTruths")
 
 
 @register_model(_Lanes)
@@ -55,7 +56,11 @@ def _define(function: Any, result: Any, emit: Callable[..., Any], *signatures: A
         pairs = zip(args, signature.args, strict=True)
         return emit(builder, *(_in_lanes(context, builder, *pair) for pair in pairs))
 
-    typers = {1: lambda a: typer(a), 2: lambda a, b: typer(a, b), 3: lambda a, b, c: typer(a, b, c)}  # noqa: PLW0108
+    typers: Any = {
+        1: lambda a: typer(a),
+        2: lambda a, b: typer(a, b),
+        3: lambda a, b, c: typer(a, b, c),
+    }
     type_callable(function)(lambda _: typers[len(signatures[0])])
     for signature in signatures:
         lower_builtin(function, *signature)(lowered)

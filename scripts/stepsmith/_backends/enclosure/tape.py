@@ -80,7 +80,9 @@ class _Writer:
         if op == "zero_within":
             assert isinstance(last, float)
             return self.line(op, a, _ZERO, last)
-        return self.line(op, a, _ZERO, *self._bounds) if op == "iterate" else self.line(op, *args)
+        if op == "iterate":
+            return self.line(op, a, _ZERO, *self._bounds)
+        return self.line(op, a, b) if len(args) == 2 else self.line(op, a)
 
     def line(
         self, op: str, a: _Scaled, b: _Scaled = _ZERO, p: float = 0.0, q: float = 0.0

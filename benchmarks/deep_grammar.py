@@ -1,48 +1,23 @@
-"""Searches on a depth-3 grammar with / sin cos exp, with DEAP and two ablations. 40 minutes."""
+"""Searches on a depth-3 grammar with / sin cos exp, and DEAP's. 30 minutes."""
 
 import operator
 import random
-import sys
 
 import numpy as np
 from deap import algorithms, base, creator, gp, tools
 
 from common import header, row, study
-from searching import method_for, run
-from stepsmith._expressions.nodes import Expr, call, symbol
+from searching import Bench, options
+from stepsmith._expressions.nodes import call, symbol
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._goals.stages import space_of
 from stepsmith._problems.study import Study
 from stepsmith._search.evaluator import Evaluator
-from stepsmith._search.guided_bo import GuidedBO
 from stepsmith._search.runner import best_score
 
-BUDGET, SEEDS = 200, range(20)
+BUDGET = 200
 GRAMMAR = {"depth": 3, "operators": ["+", "-", "*", "/", "sin", "cos", "exp"]}
-METHODS = (
-    "guided_bo",
-    "without the VAE",
-    "without edits",
-    "evolution",
-    "DEAP",
-    "random",
-    "latent_bo",
-)
-
-
-class WithoutVae(GuidedBO):
-    """The same number of candidates, from the grammar's sampler and from edits."""
-
-    def anywhere(self, rng: random.Random, count: int) -> list[Expr]:
-        return [self.space.sample(rng) for _ in range(count)]
-
-    def nearby(self, rng: random.Random, parents: list[Expr], count: int) -> list[Expr]:
-        return GuidedBO.edited(self, rng, parents, count)
-
-
-class WithoutEdits(GuidedBO):
-    def edited(self, rng: random.Random, parents: list[Expr], count: int) -> list[Expr]:
-        return self.nearby(rng, parents, count)
+METHODS = ("guided_bo", "evolution", "DEAP", "random", "latent_bo")
 
 
 def deap_search(case: Study, seed: int, evaluator: Evaluator) -> float:
@@ -82,28 +57,21 @@ def deap_search(case: Study, seed: int, evaluator: Evaluator) -> float:
     return min(scores.values())
 
 
-def best_of(case: Study, name: str, seed: int, evaluator: Evaluator) -> float:
+def best_of(bench: Bench, name: str, seed: int) -> float:
     if name == "DEAP":
-        return deap_search(case, seed, evaluator)
-    ablation = {"without the VAE": WithoutVae, "without edits": WithoutEdits}.get(name)
-    method = method_for(case, "guided_bo" if ablation else name, seed)
-    return best_score(
-        run(ablation(method.space, seed, method.codec) if ablation else method, evaluator)
-    )
+        return deap_search(bench.case, seed, bench.evaluator)
+    return best_score(bench.run(name, seed))
 
 
 def main() -> None:
+    given = options(__doc__, METHODS, seeds=20).parse_args()
     creator.create("Fitness", base.Fitness, weights=(-1.0,))
     creator.create("Individual", gp.PrimitiveTree, fitness=creator.Fitness)
-    case = study(
-        "paper_case_1",
-        grammar=GRAMMAR,
-        search={"initial": 20, "iterations": BUDGET - 20, "batch": 4},
-    )
-    evaluator = Evaluator(space_of(case))
+    search = {"initial": 20, "iterations": BUDGET - 20, "batch": 4}
+    bench = Bench(study("paper_case_1", grammar=GRAMMAR, search=search), given.cache)
     header("method", "median best score", "quartiles", "best")
-    for name in sys.argv[1:] or METHODS:
-        scores = [best_of(case, name, seed, evaluator) for seed in SEEDS]
+    for name in given.methods:
+        scores = [best_of(bench, name, seed) for seed in range(given.seeds)]
         low, median, high = np.quantile(scores, [0.25, 0.5, 0.75], method="midpoint")
         row(name, f"{median:.3f}", f"{low:.3f} to {high:.3f}", f"{min(scores):.3f}")
 

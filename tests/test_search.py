@@ -122,6 +122,8 @@ def test_newtons_step_is_rediscovered(make_study):
         task="root",
         steps=6,
         grammar={"operators": ["+", "-", "*", "/"], "operands": ["f", "df", "c"]},
+        vae=QUICK_VAE,
+        search={"iterations": 12},
     )
     best = stepsmith.search(study).best
     assert stepsmith.tune(study, "-f/df").score < 1e-10
@@ -136,7 +138,12 @@ def test_momentum_is_rediscovered(make_study):
         "starts": {"normal": [0, 1]},
     }
     study = make_study(
-        problem, steps=30, metric="gradient_l2", grammar={"operands": ["g", "dx", "c"]}
+        problem,
+        steps=30,
+        metric="gradient_l2",
+        grammar={"operands": ["g", "dx", "c"]},
+        vae=QUICK_VAE,
+        search={"iterations": 10},
     )
     best = stepsmith.search(study).best
     assert best.form == "c*dx + c*g"

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from stepsmith._algorithm.rules import Rule
 from stepsmith._algorithm.tasks import MINIMIZE, TASKS
-from stepsmith._algorithm.units import is_balanced
 from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.operators import GRAMMAR_OPERATORS
 from stepsmith._expressions.trees import Grammar
+from stepsmith._goals.rule.units import is_balanced
 
 GRAMMAR = Grammar(4, GRAMMAR_OPERATORS, ("x", "g", "dx", "k", "f", "h", "c"))
 

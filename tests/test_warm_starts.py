@@ -5,9 +5,9 @@ import pytest
 import stepsmith
 from helpers import judgement_of
 from stepsmith._algorithm.tasks import MINIMIZE
-from stepsmith._algorithm.units import is_balanced
 from stepsmith._backends import cost
 from stepsmith._goals.rule.baselines import tune_baselines
+from stepsmith._goals.rule.units import is_balanced
 from stepsmith._goals.stages import space_of
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.journal import Journal

@@ -1,4 +1,3 @@
-# The four unseen_* studies were written after guided_bo was, and it was never tuned on them.
 problems:
   - {name: booth, objective: (x1 + 2*x2 - 7)^2 + (2*x1 + x2 - 5)^2, starts: [[4, 5], [0.5, 1]]}
   - {name: entropy, objective: x1*log(x1) + x2*log(x2) + (x1 + x2 - 4)^2, starts: [[3, 4], [0.5, 1.5]]}

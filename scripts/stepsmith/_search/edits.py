@@ -1,31 +1,21 @@
-"""Small random changes to good trees."""
+"""Small changes to good trees."""
 
-import math
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
-from stepsmith._algorithm.rules import FREE, is_constant
-from stepsmith._expressions.nodes import Expr, call, substitute, symbol, symbols
-from stepsmith._expressions.operators import OPERATORS, REDUCTIONS
+from stepsmith._expressions.nodes import Expr, call, symbol
 from stepsmith._expressions.trees import Grammar
 from stepsmith._search.records import History
-from stepsmith._search.space import Space
 
 Path = tuple[int, ...]
 
-_RATIOS = 0.35
 
+class Move(NamedTuple):
+    """One way to draw children from some parents. `origin` names it in the history."""
 
-def ranked_trees(space: Space, history: History, count: int) -> list[Expr]:
-    """The trees of the best feasible forms, best first, with tied constants set free."""
-    feasible = [entry for entry in history if math.isfinite(entry.fit.score)]
-    trees = []
-    floor = space.score_floor
-    feasible.sort(key=lambda entry: (max(entry.fit.score, floor), len(entry.fit.form)))
-    for entry in feasible[:count]:
-        tree = space.parse(entry.proposal.tree)
-        trees += substitute([tree], {name: FREE for name in symbols(tree) if is_constant(name)})
-    return trees
+    origin: str
+    draw: Callable[[random.Random, list[Expr]], list[Expr]]
 
 
 def favour_first(rng: random.Random, trees: list[Expr]) -> Expr:
@@ -38,81 +28,109 @@ def _parts(tree: Expr, path: Path = ()) -> Iterator[tuple[Path, Expr]]:
         yield from _parts(arg, (*path, index))
 
 
-def _random_part(rng: random.Random, parents: list[Expr]) -> tuple[Expr, Path, Expr]:
+def random_part(rng: random.Random, parents: list[Expr]) -> tuple[Expr, Path, Expr]:
     """A parent, a place in it, and what stands there."""
     tree = favour_first(rng, parents)
     return tree, *rng.choice(list(_parts(tree)))
 
 
-def _replaced(tree: Expr, path: Path, part: Expr) -> Expr:
+def replaced(tree: Expr, path: Path, part: Expr) -> Expr:
     if not path:
         return part
     args = list(tree.args)
-    args[path[0]] = _replaced(args[path[0]], path[1:], part)
+    args[path[0]] = replaced(args[path[0]], path[1:], part)
     return call(tree.op, *args)
 
 
 def prunings(tree: Expr) -> list[Expr]:
     """The trees left when one operator gives way to one of its arguments."""
-    return [_replaced(tree, path, arg) for path, part in _parts(tree) for arg in part.args]
+    return [replaced(tree, path, arg) for path, part in _parts(tree) for arg in part.args]
 
 
-def _ratio(grammar: Grammar, rng: random.Random) -> Expr | None:
-    """Sometimes, a quotient of two norms or inner products.
+class Editor:
+    """Edits for any grammar. A goal subclasses this to add what it knows of its own trees."""
 
-    One alone grows with the problem's scale and spoils a rule, so single edits never get to two.
-    """
-    reductions = [op for op in grammar.operators if op in REDUCTIONS]
-    vectors = [symbol(name) for name in grammar.operands if name not in ("c", "k")]
-    if not (reductions and vectors and "/" in grammar.operators) or rng.random() > _RATIOS:
-        return None
-    op = rng.choice(reductions)
-    return call("/", *(call(op, *rng.choices(vectors, k=OPERATORS[op].arity)) for _ in range(2)))
+    kinds: tuple[str, ...] = ("swap", "regrow", "cross", "prune", "wrap", "wrap")
 
+    def __init__(self, grammar: Grammar) -> None:
+        self.grammar = grammar
 
-def _twig(space: Space, rng: random.Random) -> Expr:
-    """A small tree, often with a constant of its own so that tuning can switch it off."""
-    twig = _ratio(space.grammar, rng) or space.grammar.sample(rng, rng.choice([1, 1, 3]))
-    return call("*", FREE, twig) if rng.random() < 0.5 else twig
+    def as_parent(self, tree: Expr) -> Expr:
+        """A guess or an evaluated tree, made ready for editing."""
+        return tree
 
+    def plain(self, tree: Expr) -> Expr:
+        """A tree that is no larger and would tune as well, for `guided_bo` to try instead."""
+        return tree
 
-def edit(space: Space, rng: random.Random, parents: list[Expr]) -> Expr | None:
-    """One mutation or crossover; None if it falls outside the grammar."""
-    grammar = space.grammar
-    tree, path, part = _random_part(rng, parents)
-    _, _, donor = _random_part(rng, parents)
-    kind = rng.choice(["swap", "regrow", "cross", "prune", "wrap", "wrap", "extend"])
-    if kind == "swap" and part.args:
-        new = call(
-            rng.choice((grammar.binary if len(part.args) == 2 else grammar.unary) or [part.op]),
-            *part.args,
-        )
-    elif kind == "swap":
-        new = symbol(rng.choice(grammar.operands))
-    elif kind == "cross":
-        new = donor
-    elif kind == "prune" and part.args:
-        new = rng.choice(part.args)
-    elif kind == "extend":
-        path, new = (), call("+", tree, rng.choice([_twig(space, rng), call("*", FREE, donor)]))
-    elif kind == "wrap" and grammar.operators:
-        op = rng.choice(grammar.operators)
-        new = (
-            call(op, part)
-            if op in grammar.unary
-            else call(op, *rng.sample([part, _twig(space, rng)], 2))
-        )
-    else:
-        new = _ratio(grammar, rng) or grammar.sample(rng, rng.choice([3, 5]))
-    child = _replaced(tree, path, new)
-    return child if grammar.to_tree(child) else None
+    def is_padded(self, form: Expr) -> bool:
+        """Whether a part of it is idle. The trust region passes over such forms."""
+        return False
 
+    def local_moves(self, history: History) -> Sequence[Move | None]:
+        """The moves that take turns in the trust region. None is any edit or latent neighbour."""
+        return [None]
 
-def extension(space: Space, rng: random.Random, parents: list[Expr]) -> Expr | None:
-    """A parent with one more term, which its constant can switch off; so it scores no worse."""
-    grammar = space.grammar
-    tree, path, part = _random_part(rng, parents)
-    _, _, donor = _random_part(rng, parents)
-    term = rng.choice([donor, _ratio(grammar, rng) or grammar.sample(rng, 3)])
-    child = _replaced(tree, path, call("+", part, call("*", FREE, term)))
-    return child if grammar.to_tree(child) else None
+    def twig(self, rng: random.Random) -> Expr:
+        """A small tree to join to a part."""
+        return self.grammar.sample(rng, rng.choice([1, 1, 3]))
+
+    def branch(self, rng: random.Random) -> Expr:
+        """A small tree to stand in place of a part."""
+        return self.grammar.sample(rng, rng.choice([3, 5]))
+
+    def changed(
+        self, kind: str, rng: random.Random, tree: Expr, path: Path, part: Expr, donor: Expr
+    ) -> Expr:
+        grammar = self.grammar
+        if kind == "swap":
+            new = rng.choice(self._swapped(part) or [part])
+        elif kind == "cross":
+            new = donor
+        elif kind == "prune" and part.args:
+            new = rng.choice(part.args)
+        elif kind == "wrap" and grammar.operators:
+            op = rng.choice(grammar.operators)
+            args = [part] if op in grammar.unary else rng.sample([part, self.twig(rng)], 2)
+            new = call(op, *args)
+        else:
+            new = self.branch(rng)
+        return replaced(tree, path, new)
+
+    def edit(self, rng: random.Random, parents: list[Expr]) -> Expr | None:
+        """One mutation or crossover; None if it falls outside the grammar."""
+        tree, path, part = random_part(rng, parents)
+        _, _, donor = random_part(rng, parents)
+        child = self.changed(rng.choice(self.kinds), rng, tree, path, part, donor)
+        return child if self.grammar.to_tree(child) else None
+
+    def edits(self, rng: random.Random, parents: list[Expr], tries: int) -> list[Expr]:
+        children = (self.edit(rng, parents) for _ in range(tries if parents else 0))
+        return [child for child in children if child]
+
+    def neighbours(self, rng: random.Random, trees: list[Expr], most: int) -> list[Expr]:
+        """The trees that differ from one of `trees` at one node, or a sample of them."""
+        changes = [
+            (tree, path, new)
+            for tree in trees
+            for path, part in _parts(tree)
+            for new in self._swapped(part) + self._reshaped(part, len(path))
+            if new is not part
+        ]
+        return [replaced(*change) for change in rng.sample(changes, min(most, len(changes)))]
+
+    def _reshaped(self, part: Expr, depth: int) -> list[Expr]:
+        """`part` with a root that takes another number of arguments."""
+        grammar = self.grammar
+        if depth >= grammar.depth:
+            return []
+        stems = part.args or (part,)
+        unary = [call(op, stem) for op in grammar.unary for stem in stems]
+        binary = [call(op, stems[0], symbol(x)) for op in grammar.binary for x in grammar.operands]
+        return unary * (len(part.args) != 1) + binary * (len(part.args) != 2)
+
+    def _swapped(self, part: Expr) -> list[Expr]:
+        if not part.args:
+            return [symbol(name) for name in self.grammar.operands]
+        operators = self.grammar.binary if len(part.args) == 2 else self.grammar.unary
+        return [call(op, *part.args) for op in operators]

@@ -3,11 +3,11 @@
 Proposals depend on the seed and the history alone, so a search can stop and resume anywhere.
 """
 
+import math
 import random
 
 from stepsmith._expressions.nodes import Expr
 from stepsmith._expressions.printer import to_text
-from stepsmith._search.edits import edit, ranked_trees
 from stepsmith._search.records import History, Proposal
 from stepsmith._search.space import Space
 
@@ -41,6 +41,13 @@ class RandomSearch:
             taken.add(proposals[-1].form)
         return proposals
 
+    def ranked_trees(self, history: History, count: int) -> list[Expr]:
+        """The trees of the best feasible forms, best first."""
+        space, floor = self.space, self.space.score_floor
+        feasible = [entry for entry in history if math.isfinite(entry.fit.score)]
+        feasible.sort(key=lambda entry: (max(entry.fit.score, floor), len(entry.fit.form)))
+        return [space.editor.as_parent(space.parse(e.proposal.tree)) for e in feasible[:count]]
+
 
 class RandomTrees(RandomSearch):
     def design(self) -> list[Proposal]:
@@ -70,7 +77,7 @@ class Evolution(RandomSearch):
 
     def propose(self, history: History, count: int) -> list[Proposal]:
         rng, taken = self.rng(history), {entry.proposal.form for entry in history}
-        parents = ranked_trees(self.space, history, self.population)
+        parents = self.ranked_trees(history, self.population)
         proposals = []
         for _ in range(count):
             child = (
@@ -86,7 +93,7 @@ class Evolution(RandomSearch):
 
     def _child(self, rng: random.Random, parents: list[Expr], taken: set[str]) -> Expr | None:
         for _ in range(200):
-            child = edit(self.space, rng, parents)
+            child = self.space.editor.edit(rng, parents)
             if child and (form := self.space.form(child)) and form not in taken:
                 return child
         return None

@@ -4,10 +4,10 @@ import math
 import random
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from stepsmith._expressions.printer import to_text
 from stepsmith._files.stored import plain
 from stepsmith._parallel import one_blas_thread
 from stepsmith._problems.study import Study
+from stepsmith._search.edits import Editor
 from stepsmith._search.records import History, Proposal
 from stepsmith._tuning.fit import Fit
 
@@ -29,6 +30,20 @@ def show_count(count: int) -> str:
     return f"{count:,}" if count < 10**15 else f"{Decimal(count):.2e}"
 
 
+def hashed(tokens: Iterable[str]) -> np.ndarray:
+    """A bag of words in a fixed number of features."""
+    counts = np.zeros(_BUCKETS)
+    for token in tokens:
+        code = zlib.crc32(token.encode())
+        counts[code % _BUCKETS] += 1 if code & 1 << 20 else -1
+    return counts
+
+
+class Described(NamedTuple):
+    features: np.ndarray
+    estimate: float
+
+
 class Space(ABC):
     """A form is the text of a simplified tree. The methods down to `check_tuner` are a goal's to
     override; the rest are the same for all."""
@@ -37,6 +52,7 @@ class Space(ABC):
         self.study, self.settings = study, study.settings
         self.grammar = study.settings.tree_grammar
         self._forms: dict[Expr, str | None] = {}
+        self._described: dict[str, Described] = {}
 
     @abstractmethod
     def tune(self, form: str, threads: int = 1, teachers: Sequence[str] = ()) -> Fit:
@@ -70,15 +86,21 @@ class Space(ABC):
 
     def features(self, form: str) -> np.ndarray:
         """A point for the Gaussian process, on which unlike forms lie about 2 apart."""
-        expr, bag = self.parse(form), np.zeros(_BUCKETS + 2)
+        expr, tokens = self.parse(form), []
         for node in walk([expr]):
             name = node.name or node.op
             children = (f"{name} {i} {arg.name or arg.op}" for i, arg in enumerate(node.args))
-            for token in (name, *children):
-                code = zlib.crc32(token.encode())
-                bag[code % _BUCKETS] += 0.4 if code & 1 << 20 else -0.4
-        bag[-1] = 0.3 * math.log(expr.size)
-        return bag
+            tokens += [name, *children]
+        return np.append(0.4 * hashed(tokens), 0.3 * math.log(expr.size))
+
+    def estimate(self, form: str) -> float:
+        """A guess at the tuned score, in about a millisecond. Only the order of forms counts, and
+        `guided_bo` learns how far to trust it."""
+        return 0.0
+
+    @cached_property
+    def editor(self) -> Editor:
+        return Editor(self.grammar)
 
     @property
     def score_floor(self) -> float:
@@ -127,6 +149,11 @@ class Space(ABC):
         if form not in self._forms:
             self._forms[form] = to_text(form) if self.admits(form) else None
         return self._forms[form]
+
+    def described(self, form: str) -> Described:
+        if form not in self._described:
+            self._described[form] = Described(self.features(form), self.estimate(form))
+        return self._described[form]
 
     def propose(self, tree: Expr, origin: str) -> Proposal:
         # A guess with numbers stays as it was written: they may be there to scale a constant.

@@ -18,7 +18,7 @@ _GUESSES, _FITS = 100, 4
 _WORST_MISS = 1e3
 
 
-def _on_a_sample(body: Expr) -> Function:
+def on_a_sample(body: Expr) -> Function:
     """The step, where each coordinate stands for `weight` of them in `dot` and `norm`."""
     weight = symbol("weight")
     factors = {"dot": weight, "norm": call("sqrt", weight)}
@@ -55,7 +55,7 @@ def _recorded(study: Study, teacher: str, signals: tuple[str, ...]) -> dict[str,
     inputs = {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
     if rows and all(node.op != "average" for node in walk([rule.body])):
         # From the same sample as the imitator's, so that a form which contains it fits exactly.
-        steps = _on_a_sample(rule.body)(inputs, width)[0]
+        steps = on_a_sample(rule.body)(inputs, width)[0]
         inputs["step"] = np.where(np.isfinite(steps), steps, inputs["step"])
     return inputs
 
@@ -72,7 +72,7 @@ class Imitation:
         self._inputs = _recorded(study, teacher, study.testbed().signals(rule.operands))
         self.is_possible = bool(self._inputs)  # not if the runs end before their second step
         self._steps = self._inputs.get("step", np.zeros((1, 1)))
-        self._program = _on_a_sample(rule.body)
+        self._program = on_a_sample(rule.body)
         sizes = np.sqrt((self._steps**2).sum(axis=1, keepdims=True) * len(self._steps))
         self._weights = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)
 

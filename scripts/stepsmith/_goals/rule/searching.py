@@ -1,25 +1,33 @@
 """Rules as forms to search."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from stepsmith._algorithm.canonical import UNDEFINED, canonical
 from stepsmith._algorithm.rules import Rule
+from stepsmith._algorithm.tasks import Task
 from stepsmith._backends.cost import sample_budget, seconds_per_score
 from stepsmith._backends.scoring import score
 from stepsmith._expressions.nodes import Expr
+from stepsmith._goals.rule.edits import RuleEditor
+from stepsmith._goals.rule.features import features
 from stepsmith._goals.rule.teachers import with_teachers
-from stepsmith._search.features import features
 from stepsmith._search.records import History, Proposal
 from stepsmith._search.space import Space
 from stepsmith._tuning.fit import Fit
 from stepsmith._tuning.tuners import check_tuner, tune_rule
 
 _TYPICAL_NODES, _TYPICAL_CONSTANTS = 15, 2
+
+
+@lru_cache(maxsize=1)
+def _outline(form: str, task: Task) -> Rule:
+    """The rule with one constant for each `ck`, read once for its features and its estimate."""
+    return Rule.parse(form, task)
 
 
 class RuleSpace(Space):
@@ -36,7 +44,24 @@ class RuleSpace(Space):
         return not must_vanish or Rule(form, self.settings.task).vanishes_at_solutions()
 
     def features(self, form: str) -> np.ndarray:
-        return features(form, self.settings.task)
+        return features(_outline(form, self.settings.task))
+
+    def estimate(self, form: str) -> float:
+        return self._estimator(_outline(form, self.settings.task))
+
+    @cached_property
+    def _estimator(self) -> Callable[[Rule], float]:
+        from stepsmith._goals.rule.estimate import Estimator
+        from stepsmith._goals.rule.probes import record_probes
+
+        texts = [*self.grammar.operands, *(guess.form for guess in self.guesses)]
+        operands = {name for text in texts for name in self.study.rule(text).operands}
+        probes = record_probes(self.study, operands)
+        return Estimator(probes, self.settings.steps, self.settings.bounds.constants)
+
+    @cached_property
+    def editor(self) -> RuleEditor:
+        return RuleEditor(self.grammar, self.settings.task)
 
     @property
     def score_floor(self) -> float:

@@ -1,0 +1,44 @@
+"""How often a search reaches a grammar's optimum in 100 evaluations. 10 minutes for each half.
+
+The sixteen grammars were split before any was tuned. Change the search by the development half.
+"""
+
+import math
+import statistics
+
+from common import ROOT, header, row, share
+from searching import Bench, options
+from stepsmith._problems.study import read_study
+from stepsmith._search.records import History
+
+BUDGET, INITIAL = 100, 10
+
+
+def evaluations_to(goal: float, history: History) -> float:
+    return next((n for n, entry in enumerate(history, 1) if entry.fit.score <= goal), math.inf)
+
+
+def main() -> None:
+    parser = options(__doc__, ("guided_bo", "evolution", "random"), seeds=20)
+    parser.add_argument("half", choices=("development", "reported"))
+    given = parser.parse_args()
+    header("grammar", "task", "forms", "optimum", *(f"`{name}`" for name in given.methods))
+    totals: dict[str, list[bool]] = {name: [] for name in given.methods}
+    for path in sorted((ROOT / "benchmarks" / "studies" / "grammars" / given.half).glob("*.yaml")):
+        case = read_study(path).changed(search={"initial": INITIAL, "iterations": BUDGET - INITIAL})
+        bench = Bench(case, given.cache)
+        everything = bench.everything()
+        best, cells = everything[0].fit, []
+        goal = bench.as_good_as(best.score)
+        for name in given.methods:
+            runs = (bench.run(name, seed, goal) for seed in range(given.seeds))
+            needed = [evaluations_to(goal, history) for history in runs]
+            hits, median = [n <= BUDGET for n in needed], statistics.median_high(needed)
+            totals[name] += hits
+            cells.append(f"{sum(hits)}" + (f" ({median})" if median <= BUDGET else ""))
+        row(path.stem, case.settings.task, f"{len(everything):,}", f"`{best.form}`", *cells)
+    row("all", "", "", "", *map(share, totals.values()))
+
+
+if __name__ == "__main__":
+    main()

@@ -159,6 +159,8 @@ def test_parameter_tables(saved, content):
         ("10,1\na,b\n20,2", "line 1: this row stands above the header"),
         ("pipe,a\n# 1,10\n2,20", "line 2: this may be a comment"),
         ("a\n" + "1" * 100_000 + "x\n1", "line 2: '111"),
+        (",a\n,10\n# 1,20", "line 3: this may be a comment"),
+        ("a,note\n10,5,\n20,5,", "line 2: more cells than the header"),
         ("a,a\n10,20", "twice"),
     ],
     ids=lambda value: value[:30],
@@ -208,8 +210,9 @@ def tables(draw):
         title + rows
     )
     text = buffer.getvalue()
-    if extras and draw(st.booleans()):  # as a program that never quotes would write it
-        text = end.join(delimiter.join(cell.replace("\n", " ") for cell in row) for row in rows)
+    cells = "".join(map("".join, rows))
+    if not {delimiter, "\n"} & set(cells) and draw(st.booleans()):  # a program that never quotes
+        text = end.join(map(delimiter.join, rows))
     encoding = draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]))
     return values, text.encode(encoding), not extras and mark == "."
 

@@ -67,6 +67,9 @@ def test_a_fixed_point_may_be_written_either_way(written, equation):
         ("equations: [2(x1-1)]", r"did you mean '2\*\(x1-1\)'"),
         ("equations: [2x + 3 sin x]", r"did you mean '2\*x\*?.*sin\(x\)'"),
         ("equations: ['x[0]**2 - 2']", r"did you mean 'x1\*\*2 - 2'"),
+        ("equations: [2πx]", r"did you mean '2\*π\*x'"),
+        ("equations: [sin^2(x)]", r"did you mean 'sin\(x\)\^2'"),
+        ("equations: [x - 1,5]", "write decimals with a point"),
         ("equations: [log1m(x)]", "unknown function 'log1m'; the functions are"),
         ("equations: [x + y]", "unknown name 'y'.*`unknowns`"),
         ("equations: [x + x1]", "unknown name 'x'"),
@@ -83,6 +86,18 @@ def test_a_fixed_point_may_be_written_either_way(written, equation):
 def test_mistakes_are_named(written, problem, message):
     with pytest.raises(StudyError, match=message):
         written(problem + ", starts: [[1]]")
+
+
+@pytest.mark.parametrize("name", ["log1p", "expm1", "asinh", "atanh", "erf", "cbrt"])
+def test_small_arguments_keep_their_digits(written, name):
+    study = written(f"equations: [{name}(x)], starts: [[0.5]]")
+    assert residual(study, -1e-21) == [pytest.approx(getattr(math, name)(-1e-21), 1e-14, 0)]
+
+
+def test_a_study_built_in_python_may_hold_arrays():
+    problem = {"least_squares": {"A": np.eye(2), "b": np.ones(2)}, "starts": [np.zeros(2)]}
+    study = stepsmith.load_study({"problems": [problem], "steps": np.int64(2)})
+    assert residual(study, 3, 4) == [2, 3]
 
 
 def test_two_spellings_are_two_names():

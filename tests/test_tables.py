@@ -33,7 +33,7 @@ VARIANTS = {
     "years for names": b"T,rate,2024\n1.5,-2,1\n0.25,1e-3,2\n300,4.125,4\n",
     "units": CLEAN.replace("rate", "rate\n[K],(1/s)").encode(),
     "a repeated header": CLEAN.replace("300", "T,rate\n300").encode(),
-    "a quote in a comment": CLEAN.replace("300", '# pipe,"5\n300').encode(),
+    "a quote in a comment": CLEAN.replace("300", '# a 5" pipe\n300').encode(),
     "a note on two lines": b'T,rate,note\n1.5,-2,"a\n# b, c"\n0.25,1e-3,5"\n300,4.125,\n',
     "labels that begin with #": b"#,T,rate\n#1,1.5,-2\n#2,0.25,1e-3\n#3,300,4.125\n",
     "Fortran's exponents": CLEAN.replace("1e-3", "0.1D-02").encode(),

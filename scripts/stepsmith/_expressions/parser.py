@@ -203,7 +203,9 @@ class Reader:
             return symbol(alike[0])
         choices = [*self.names, *(f"{self.numbered}{i}" for i in (1, 2) if self.numbered)]
         hint = suggest(name, choices or ["pi"])
-        if name == "e":
+        if name.lower() in self.functions:
+            hint = f"the function is written {name.lower()}(...)"
+        elif name == "e":
             hint = "define it, or for Euler's number write exp(a) in place of e^a"
         elif name == f"{self.numbered}0":
             hint = f"the numbers begin with {self.numbered}1"

@@ -30,6 +30,7 @@ class Parts(NamedTuple):
     header: list[str]  # empty if the file has none
     rows: list[Record]
     commented: list[Record]  # comments that have the shape of a row
+    overlong: list[Record]  # rows with more cells than the header, if only empty ones
 
 
 def find_parts(path: Path, records: list[Record], delimiter: str, names: Collection[str]) -> Parts:
@@ -44,6 +45,7 @@ def find_parts(path: Path, records: list[Record], delimiter: str, names: Collect
         raise StudyError(f"{path}, line {records[-1].line}: the file holds no row of numbers")
     width = sizes.most_common(1)[0][0]
     start = _after_named_header(records, names)
+    header: Record | None
     if start:
         above, header = records[: start - 1], _uncommented(records[start - 1])
     else:
@@ -54,6 +56,9 @@ def find_parts(path: Path, records: list[Record], delimiter: str, names: Collect
             is_data = start < len(records) and record.line >= records[start].line
             refuse_hidden_rows(path, record, delimiter, width, own=int(is_data))
     body, commented = _without_comments(records[start:], width)
+    if commented and not any(row.cells[0] for row in body):  # a column that only they fill
+        raise doubtful_comment(path, commented[0])
+    overlong = [row for row in body if header and len(row.cells) > len(header.cells)]
     if header:
         if body and _is_units(body[0]):
             body = body[1:]
@@ -64,12 +69,19 @@ def find_parts(path: Path, records: list[Record], delimiter: str, names: Collect
         raise StudyError(f"{path}, line {records[-1].line}: no row of numbers follows the header")
     _check_widths(path, header, body)
     _check_titles(path, above, body[0])
-    return Parts(header.cells if header else [], body, commented)
+    return Parts(header.cells if header else [], body, commented, overlong)
+
+
+def doubtful_comment(path: Path, record: Record) -> StudyError:
+    return StudyError(
+        f"{path}, line {record.line}: this may be a comment, or a row whose label begins with #;"
+        " delete the line, or put the label in quotes"
+    )
 
 
 def _uncommented(record: Record) -> Record:
     """NumPy writes its header as a comment."""
-    if record.text.startswith("# ") and record.cells[0] == "#":
+    if record.text.startswith("# ") and record.text.split()[:2] == ["#", *record.cells[1:2]]:
         return record._replace(cells=record.cells[1:])
     first = record.cells[0].lstrip("# ") or record.cells[0]
     return record._replace(cells=[first, *record.cells[1:]])
@@ -141,7 +153,8 @@ def _is_title(record: Record, is_short: bool, width: int) -> bool:
 def _without_comments(records: list[Record], width: int) -> tuple[list[Record], list[Record]]:
     """The rows, and the comments that look like rows. #1 is a label, and #N/A a broken cell."""
     model = next((r for r in records if r.has_number and not r.text.startswith("#")), None)
-    rows, commented = [], []
+    rows: list[Record] = []
+    commented: list[Record] = []
     for record in records:
         if not record.text.startswith("#"):
             rows.append(record)

@@ -49,14 +49,14 @@ def find_delimiter(lines: list[str], decimal: str | None, names: Collection[str]
 
 
 def split_records(path: Path, lines: list[str], delimiter: str) -> list[Record]:
-    """Those that hold anything. A line that begins with # is a record whatever its quotes."""
+    """Those that hold anything."""
     records, start, end = [], 0, 0
 
     def feed() -> Iterator[str]:
         nonlocal end
         while end < len(lines):
-            line, end = lines[end].strip(" "), end + 1
-            yield line.replace('"', "") if end == start + 1 and _is_remark(line) else line + "\n"
+            end += 1
+            yield lines[end - 1].strip(" ") + "\n"
         if end > start:
             raise StudyError(f'{path}, line {start + 1}: a quote (") opens here and never closes')
 
@@ -74,10 +74,6 @@ def split_records(path: Path, lines: list[str], delimiter: str) -> list[Record]:
     return records
 
 
-def _is_remark(line: str) -> bool:
-    return line.startswith("#") and (line.count('"') % 2 == 1 or line[1:2] == " ")
-
-
 def trimmed(records: list[Record]) -> list[Record]:
     """Spreadsheets pad every row to the widest range that was ever touched."""
     used = {i for record in records for i, cell in enumerate(record.cells) if cell}
@@ -91,7 +87,7 @@ def refuse_hidden_rows(path: Path, record: Record, delimiter: str, width: int, o
     """Ditto marks and inch signs pair up as quotes. `own` of the record's lines may be rows."""
     pieces = (line.split(delimiter) for line in record.text.split("\n"))
     rows = sum(
-        len(cells) >= width and any(is_numeric(cell.strip('" ')) for cell in cells)
+        len(cells) >= min(width, 2) and any(is_numeric(cell.strip('" ')) for cell in cells)
         for cells in pieces
     )
     if rows > own:

@@ -12,7 +12,7 @@ import numpy as np
 from stepsmith import _limits
 from stepsmith._errors import StudyError, quote, suggest
 from stepsmith._expressions.spelling import plain_text
-from stepsmith._files.headers import Parts, find_parts
+from stepsmith._files.headers import Parts, doubtful_comment, find_parts
 from stepsmith._files.records import Record, find_delimiter, is_numeric, split_records
 from stepsmith._files.text import read_text
 from stepsmith._files.totals import summary_row
@@ -28,6 +28,7 @@ class Table:
     header: list[str]  # empty if the file has none
     rows: list[Record]
     commented: list[Record]
+    overlong: list[Record]
     delimiter: str
     decimal: str | None
 
@@ -58,6 +59,8 @@ class Table:
         self._refuse_row_labels(used)
         self._check_comments(has_labels=0 not in used)
         others = sorted(set(everything).difference(used))
+        if everything[-1] in others:
+            self._refuse_cut_decimals()
         mark = self.decimal or self._decimal_mark(used, others)
         values = np.array([[self._number(row, i, mark) for i in used] for row in self.rows])
         labels = [
@@ -77,13 +80,19 @@ class Table:
 
     def _check_comments(self, has_labels: bool) -> None:
         for row in self.commented[:1]:
-            place = f"{self.path}, line {row.line}"
             if has_labels:
-                raise StudyError(
-                    f"{place}: this may be a comment, or a row whose label begins with #; delete"
-                    " the line, or put the label in quotes"
-                )
+                raise doubtful_comment(self.path, row)
+            place = f"{self.path}, line {row.line}"
             _LOG.warning("%s: %d row(s) are left out, as comments", place, len(self.commented))
+
+    def _refuse_cut_decimals(self) -> None:
+        """In `a,note` over `2,5,` the last comma may be padding, or end the number 2,5."""
+        if self.delimiter == "," and not self.decimal:
+            for row in (row for row in self.overlong if "." not in row.text):
+                raise StudyError(
+                    f"{self.path}, line {row.line}: more cells than the header has; if no comma"
+                    ' is a decimal mark, set `decimal: "."` on the problem'
+                )
 
     def _refuse_row_labels(self, columns: list[int]) -> None:
         """pandas and R save row numbers in a column without a name, which is not data."""

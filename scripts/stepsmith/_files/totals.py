@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ _TOTAL = (
     "(grand |sub-? ?)?(totals?|totale|totaal|totalt|sum|summe|summa|somme|suma|soma|"
     "(ins)?gesamt\\w*|razem|итого|всего|合[計计]|[総总][計计]|\u03c3|∑)"
 )
-_STATISTICS: dict[str, Callable[..., np.ndarray]] = {
+_STATISTICS: dict[str, Callable[..., Any]] = {
     f"{_TOTAL}|all|overall": np.sum,
     "mean|average|avg|mittelwert|moyenne|media|all|overall": np.mean,
     "median": np.median,

@@ -52,8 +52,9 @@ def equations(context: Context) -> Maker:
     with context.at("equations"):
         size = context.size(*system)
         if size != len(system):
+            hint = " (a comma parts equations: write decimals with a point)" * (size < len(system))
             raise StudyError(
-                f"{len(system)} equation(s) in {size} variable(s); the numbers must match"
+                f"{len(system)} equation(s) in {size} variable(s); the numbers must match{hint}"
             )
     model = Formulas(variable_names(size), equations=system)
     return Maker(lambda parameters, *_: FormulaInstance(model, parameters), size)

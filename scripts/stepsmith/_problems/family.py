@@ -37,6 +37,7 @@ class Family:
         self.name = self.problem.name or f"problem_{index + 1}"
         self.context = context = Context(self.problem, index, folder, source, settings.task)
         self.files = context.files
+        self._drawn: dict[str, list[Run]] = {}
         with context.at(self.problem.kind):
             if self.problem.kind != "python" and (self.problem.kind == "equations") != (
                 not settings.task.has_objective
@@ -181,6 +182,11 @@ class Family:
         return (*used, run.start.tobytes())
 
     def _all_runs(self, split: str) -> list[Run]:
+        if split not in self._drawn:
+            self._drawn[split] = self._draw_split(split)
+        return self._drawn[split]
+
+    def _draw_split(self, split: str) -> list[Run]:
         count = self._most_draws(split)
         if not count:
             return []

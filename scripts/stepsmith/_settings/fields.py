@@ -8,6 +8,7 @@ from contextlib import suppress
 from numbers import Real
 from typing import Annotated, Any, TypeVar
 
+import numpy as np
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
 from pydantic_core import PydanticCustomError
@@ -161,9 +162,18 @@ _CAUSES = {
 }
 
 
+def _without_numpy(value: Any) -> Any:
+    """A study built in Python may hold arrays, and NumPy's own numbers."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _without_numpy(item) for key, item in value.items()}
+    return [*map(_without_numpy, value)] if isinstance(value, list | tuple) else value
+
+
 def validate(model: type[Model], given: Any, source: Source) -> Model:
     try:
-        return model.model_validate(given)
+        return model.model_validate(_without_numpy(given))
     except pydantic.ValidationError as failure:
         error = failure.errors()[0]
         key = [part for part in error["loc"] if part not in ("<text>", "<list>", "<mapping>")]

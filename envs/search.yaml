@@ -16,3 +16,4 @@ dependencies:
   - scikit-optimize >=0.10.2
   - pyomo >=6.11,<7
   - pyscipopt >=6
+  - python-flint >=0.7

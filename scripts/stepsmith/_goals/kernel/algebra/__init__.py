@@ -1,0 +1,1 @@
+"""Other ways to write an equation, and the steps that solve each."""

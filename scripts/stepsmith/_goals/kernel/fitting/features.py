@@ -1,0 +1,202 @@
+"""What a start may be a formula of. The grammar's operands name sets of these features.
+
+    plain    the parameters
+    scaled   the same, but the logarithm of each that has a wide range
+    start    the study's start
+    lead     the one feature that says the most
+    best     as many features as there are parameters, chosen together
+    cheap    the same, with more regard for their cost
+    extra    the feature that adds the most to `best`
+    spare    the feature that adds the most to `cheap`
+
+The candidates are the parameters, what the equation computes from them alone, their products and
+ratios, simple functions of all these, and the equation's own parts at a typical root.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from stepsmith._expressions.evaluation import unroll_powers
+from stepsmith._expressions.nodes import NUMBER, ONE, Expr, call, number, walk
+from stepsmith._expressions.operators import rewritten
+from stepsmith._goals.kernel.algebra.steps import chained
+from stepsmith._goals.kernel.algebra.terms import varies
+from stepsmith._goals.kernel.fitting.regression import Band
+from stepsmith._goals.kernel.fitting.views import View
+from stepsmith._goals.kernel.problem import Problem
+from stepsmith._goals.kernel.program.operations import CALL_COSTS, likely_cost
+from stepsmith._goals.kernel.program.tape import evaluate
+from stepsmith._goals.kernel.program.tidying import tidied
+
+_REFERENCE_STEPS = ("order4",)  # whose band weighs the points
+_SHIFTS = (0.003, 0.05, 0.4)  # of a range: how far beyond its end a singularity is put
+_MOST_BASES = 16
+_THRIFT = 3.0  # how much more `cheap` minds the cost
+_TRIAL_TERMS = 22
+_SWEEPS = 2
+
+
+def own_start(problem: Problem, view: View) -> Expr:
+    start = chained(problem.start, [view.rewrite.into])
+    return tidied(unroll_powers(rewritten([start]))[0])
+
+
+def in_logarithms(band: Band) -> tuple[Band, float] | None:
+    """The band of log(sign*target), and that sign, if the target keeps to one."""
+    sign = float(np.sign(band.target[0]))
+    low, high = sign * band.target - band.width, sign * band.target + band.width
+    if not (low + high > 0).all():
+        return None
+    width = np.log1p(band.width / np.abs(band.target))
+    return Band(np.log(sign * band.target), width), sign
+
+
+def _functions_of(base: Expr, values: np.ndarray, shifted: bool) -> Iterator[Expr]:
+    low, high = float(values.min()), float(values.max())
+    positives = [base] if low > 0 else [-base] if high < 0 else []
+    for shift in _SHIFTS if shifted else ():
+        gap = shift * (high - low)
+        positives += [base + (gap - low), number(high + gap) - base]
+    for each in positives:
+        yield from (call("log", each), call("sqrt", each), ONE / each)
+    if low < 0 < high:
+        yield base * base
+
+
+class Candidates:
+    """A view's candidate features, with their values on its sample."""
+
+    def __init__(self, problem: Problem, view: View) -> None:
+        self.problem, self.view, self.inputs = problem, view, view.sample.inputs
+        self.start = own_start(problem, view)
+        self.band = view.band(_REFERENCE_STEPS, problem.max_error)
+        self.shared = {node for node in walk([view.step("halley")]) if not varies(node)}
+        self.units: dict[Expr, np.ndarray] = {}
+        seen = set()
+        with np.errstate(all="ignore"):
+            for feature in sorted(dict.fromkeys(map(tidied, self._all())), key=self.cost):
+                values = evaluate(feature, self.inputs)
+                if np.isfinite(values).all() and np.ptp(values) > 1e-9 * np.abs(values).max():
+                    units = (values - values.min()) * (2 / np.ptp(values)) - 1
+                    key = np.abs(units[:12]).round(7).tobytes()  # the same up to scale and shift
+                    if key not in seen or feature in self.scaled + problem.parameters:
+                        seen.add(key)
+                        self.units[feature] = units
+
+    @cached_property
+    def scaled(self) -> list[Expr]:
+        pairs = zip(self.problem.parameters, self.problem.axes, strict=True)
+        return [call("log", parameter) if axis.is_wide else parameter for parameter, axis in pairs]
+
+    def cost(self, *features: Expr) -> int:
+        return likely_cost(features, self.shared)
+
+    def _all(self) -> Iterator[Expr]:
+        view, parameters = self.view, self.problem.parameters
+        hoisted = [n for n in walk([view.step("halley")]) if n.args and n in self.shared]
+        mixed = [
+            feature
+            for a, b in itertools.combinations(parameters, 2)
+            for feature in (a * b, a / b, b / a)
+        ]
+        first = [*parameters, self.start]
+        for base in [*first, *hoisted[:_MOST_BASES], *mixed]:
+            values = evaluate(base, self.inputs)
+            if base.op != NUMBER and np.isfinite(values).all():
+                yield base
+                yield from _functions_of(base, values, shifted=base in first)
+        typical = map(number, np.quantile(view.roots, (0.1, 0.5, 0.9)))
+        parts = [
+            part
+            for node in walk([view.rewrite.residual])
+            if node.op in CALL_COSTS and varies(node)
+            for part in (node, node.args[0])
+        ]
+        for estimate in (*typical, self.start):
+            for part in (*parts, view.rewrite.residual, view.step("newton"), view.step("halley")):
+                yield chained(estimate, [part])
+
+
+class Survey:
+    """Ranks sets of features for one kind of fit, by a least-squares fit of about fixed size."""
+
+    def __init__(self, candidates: Candidates, fit: str) -> None:
+        self.candidates, self.rational = candidates, fit == "ratio"
+        logarithms = in_logarithms(candidates.band) if fit == "power" else None
+        self.band = logarithms[0] if logarithms else candidates.band
+        self.size = len(candidates.problem.axes)
+        self._misfits: dict[frozenset[Expr], float] = {}
+
+    def misfit(self, features: Sequence[Expr], rows: np.ndarray | slice = slice(None)) -> float:
+        """The logarithm of the mean miss, in widths of the band."""
+        units = [self.candidates.units[feature][rows] for feature in features]
+        target, width = self.band.target[rows], self.band.width[rows]
+        most = _TRIAL_TERMS if self.size > 1 else _TRIAL_TERMS // 3
+        degree = 1 + (len(units) > 2 and not self.rational)
+        while (1 + self.rational) * math.comb(len(units) + degree + 1, len(units)) <= most:
+            degree += 1
+        columns, level = [np.ones(len(target))], [(0, np.ones(len(target)))]
+        for _ in range(degree):
+            level = [(i, c * units[i]) for first, c in level for i in range(first, len(units))]
+            columns += [column for _, column in level]
+        above = np.array(columns)
+        matrix = np.vstack([above, -target * above[1:]]) if self.rational else above
+        below = np.ones(len(target))
+        for _ in range(1 + self.rational):
+            weighted = matrix / (width * below)
+            gram = weighted @ weighted.T
+            gram.flat[:: len(gram) + 1] *= 1 + 1e-13
+            solution = dposv(gram, weighted @ (target / (width * below)))[1]
+            if self.rational:
+                below = np.maximum(1 + solution[len(above) :] @ above[1:], 1e-4)
+        misses = (solution @ matrix - target) / (width * below)
+        return float(np.nan_to_num(np.log(np.mean(misses**4) + 1e-6) / 4, nan=np.inf))
+
+    def price(self, features: Sequence[Expr], thrift: float = 1.0) -> float:
+        """A rough cost of a start in these features: more terms make up for a worse fit."""
+        key = frozenset(features)
+        if key not in self._misfits:
+            with np.errstate(all="ignore"):
+                self._misfits[key] = self.misfit(features)
+        return 4 * self.size * self._misfits[key] + thrift * self.candidates.cost(*features)
+
+    def _addition(self, others: Sequence[Expr], thrift: float = 1.0) -> list[Expr]:
+        left = [feature for feature in self.candidates.units if feature not in others]
+        return sorted(left, key=lambda feature: self.price([*others, feature], thrift))[:1]
+
+    def _chosen(self, thrift: float) -> list[Expr]:
+        """From the best of the obvious sets, by swapping one feature at a time."""
+        scaled, lead = self.operand("scaled"), self.operand("lead")
+        obvious = [self.operand("plain"), scaled]
+        obvious += [[*scaled[:i], *scaled[i + 1 :], *lead] for i in range(len(scaled))]
+        chosen = min(obvious, key=lambda features: self.price(features, thrift))
+        for _ in range(_SWEEPS * len(chosen) if len(chosen) < 3 else len(chosen)):
+            chosen = chosen[1:] + self._addition(chosen[1:], thrift)
+        return list(dict.fromkeys(chosen))
+
+    @cached_property
+    def best(self) -> list[Expr]:
+        return self._chosen(1.0)
+
+    @cached_property
+    def cheap(self) -> list[Expr]:
+        return self._chosen(_THRIFT)
+
+    def operand(self, name: str) -> list[Expr]:
+        candidates = self.candidates
+        features: dict[str, Callable[[], list[Expr]]] = {
+            "plain": lambda: candidates.problem.parameters,
+            "scaled": lambda: candidates.scaled,
+            "start": lambda: [candidates.start],
+            "lead": lambda: self._addition([]),
+            "best": lambda: self.best,
+            "cheap": lambda: self.cheap,
+            "extra": lambda: self._addition(self.best),
+            "spare": lambda: self._addition(self.cheap, _THRIFT),
+        }
+        return [feature for feature in features[name]() if feature in candidates.units]

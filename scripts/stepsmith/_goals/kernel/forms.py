@@ -1,0 +1,64 @@
+"""The grammar of kernels, which is the same for every equation, and what its trees mean.
+
+    second(halley(split(ratio(best, start))))
+
+reads from the inside: a ratio of polynomials in two sets of features, fitted on two pieces of the
+box; then one Halley step; all on the second most promising way to write the equation.
+"""
+
+from dataclasses import dataclass
+
+from stepsmith._expressions.nodes import Expr, call, symbol, walk
+
+ORDERS = {"newton": 2, "halley": 3, "order4": 4, "order5": 5, "order6": 6}
+ORDERS |= {"series3": 3, "series4": 4}
+FITS = ("poly", "ratio", "power")
+VIEWS = ("", "second", "third")
+SPLIT = "split"
+# Sets of features. `fitting.features` says what each holds for an equation.
+OPERANDS = ("best", "cheap", "lead", "extra", "spare", "plain", "scaled", "start")
+ARITIES = dict.fromkeys(FITS, 2) | dict.fromkeys((*ORDERS, SPLIT, *VIEWS[1:]), 1)
+MOST_CUTS = 2
+
+
+@dataclass(frozen=True)
+class Form:
+    """With no `fit`, the steps begin at the study's own start."""
+
+    fit: str = ""
+    operands: tuple[str, ...] = ("start",)
+    steps: tuple[str, ...] = ()
+    cuts: int = 0
+    view: int = 0
+
+    @classmethod
+    def of(cls, tree: Expr) -> "Form":
+        """Every tree is a form. The outermost fit gathers all operands below it, and the
+        outermost view counts."""
+        steps, node = [], tree
+        while node.args and node.op not in FITS:
+            if node.op in ORDERS:
+                steps.append(node.op)
+            (node,) = node.args
+        names = [part.name or part.op for part in reversed(walk([tree]))]
+        fit = node.op if node.args else "" if node.name == "start" else FITS[0]
+        return cls(
+            fit,
+            tuple(name for name in OPERANDS if name in names),
+            tuple(reversed(steps)),
+            min(names.count(SPLIT), MOST_CUTS) if fit else 0,
+            next((VIEWS.index(name) for name in names if name in VIEWS), 0),
+        )
+
+    @property
+    def tree(self) -> Expr:
+        level = [symbol(name) for name in self.operands]
+        if len(level) == 1 and self.fit:
+            level *= 2
+        while len(level) > 1:
+            pairs = [level[i : i + 2] for i in range(0, len(level), 2)]
+            level = [call(self.fit, *pair) if len(pair) == 2 else pair[0] for pair in pairs]
+        (tree,) = level
+        for op in filter(None, (*[SPLIT] * self.cuts, *self.steps, VIEWS[self.view])):
+            tree = call(op, tree)
+        return tree

@@ -1,0 +1,68 @@
+"""A kernel's figures."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.figure import Figure
+
+from stepsmith._reporting.plots import COLOURS, Record, numbers, progress
+from stepsmith._settings.schema import Settings
+
+_LEAST_SHOWN = 1e-17
+
+
+def figures(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> dict[str, Figure]:
+    rival = judgement["comparison"]["opponent"]
+    levels = {rival["method"]: rival["cost"]} if rival else {}
+    drawn = {"front": front(judgement), "progress": progress(judgement, minlp, levels)}
+    return drawn | ({"error_map": error_map(judgement)} if judgement["kernel"] else {})
+
+
+def front(judgement: Record) -> Figure:
+    figure, problem = Figure(figsize=(8, 4.2)), judgement["problem"]
+    axes = figure.add_subplot(
+        xscale="log",
+        yscale="log",
+        xlabel="cost, in additions",
+        ylabel=f"worst {problem['error']} error",
+    )
+    lines = {"kernels found": judgement["front"]}
+    for name in ("Newton", "Halley"):
+        lines[f"{name} steps"] = [
+            r for r in judgement["opponents"]["ladder"] if name in r["method"]
+        ]
+    for (label, rows), colour, marker in zip(lines.items(), COLOURS, "os^", strict=False):
+        errors = np.maximum(numbers([row["error"] for row in rows]), _LEAST_SHOWN)
+        costs = [row["cost"] for row in rows]
+        axes.step(costs, errors, where="post", marker=marker, color=colour, label=label)
+    axes.axhline(problem["max_error"], color="0.4", linestyle=":", label="allowed")
+    if kernel := judgement["kernel"]:
+        place = kernel["cost"], max(kernel["measured_error"], _LEAST_SHOWN)
+        axes.plot(*place, "k*", markersize=14, markerfacecolor="none", label="exported")
+    axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+    figure.legend(loc="outside upper center", ncols=5)
+    return figure
+
+
+def error_map(judgement: Record) -> Figure:
+    problem, drawn = judgement["problem"], judgement["kernel"]["map"]
+    figure = Figure(figsize=(8, 4.2))
+    axes, label = figure.add_subplot(), f"{problem['error']} error"
+    errors, first = np.array(drawn["errors"], float), problem["axes"][0]
+    if errors.ndim == 1:
+        axes.stairs(errors, drawn["edges"][0], color=COLOURS[0], fill=True)
+        axes.axhline(problem["max_error"], color="0.4", linestyle=":", label="allowed")
+        axes.set_ylabel(label)
+        figure.legend(loc="outside upper center")
+    else:
+        second = problem["axes"][1]
+        mesh = axes.pcolormesh(*drawn["edges"], errors.T, vmin=0, vmax=problem["max_error"])
+        figure.colorbar(mesh, label=f"{label}, up to what is allowed")
+        axes.set_ylabel(second["name"], parse_math=False)
+        axes.set_yscale("log" if second["is_wide"] else "linear")
+    axes.set_xlabel(first["name"], parse_math=False)
+    axes.set_xscale("log" if first["is_wide"] else "linear")
+    return figure

@@ -1,0 +1,1 @@
+"""A bound on the error over the whole box."""

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from stepsmith._problems.study import Study, read_study
 
 ROOT = Path(__file__).parents[1]
@@ -30,6 +32,11 @@ def timed(function: Callable[..., Any], *args: Any, repeats: int = 1) -> tuple[f
         result = function(*args)
         seconds.append(time.perf_counter() - began)
     return statistics.median(seconds), result
+
+
+def least_times(functions: Sequence[Callable[[], Any]], rounds: int) -> np.ndarray:
+    """Each one's shortest time. They take turns, so that other load meets them all alike."""
+    return np.min([[timed(function)[0] for function in functions] for _ in range(rounds)], axis=0)
 
 
 def row(*cells: Any) -> None:

@@ -1,75 +1,74 @@
-"""The scorer against batched NumPy, and the fast tuner against SCIP. One thread; 4 minutes."""
+"""The scorer against C that is written for one rule. It needs `cc`; one thread, some seconds."""
 
-import statistics
-import sys
+import ctypes
+import subprocess
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
-from common import REFERENCE_FORMS, header, row, study, timed
+from common import header, least_times, row, study
 from stepsmith._backends.native.scorer import NativeScorer
-from stepsmith._tuning.tuners import tune_rule
+
+RULE = "(c + x)*(c*g)"
+# Case 1 and the paper's rule. Sets of constants are the inner loop, so that the compiler vectorises
+# it, and BLOCK of them are in flight at a time. The best BLOCK counts.
+SOURCE = r"""
+#include <math.h>
+void scores(long count, const double *restrict first, const double *restrict second,
+            const double *restrict starts, double *restrict out) {
+  for (long at = 0; at < count; at += BLOCK) {
+    double total[BLOCK] = {0};
+    #pragma GCC unroll 4
+    for (int run = 0; run < 4; run++)
+      for (int i = 0; i < BLOCK; i++) {
+        double x = starts[2*run], y = starts[2*run + 1], gx, gy;
+        long outside = 0;
+        #pragma GCC unroll 6
+        for (int step = 0; step <= 5; step++) {
+          double u = x - 2, w = 4*(x - 2*y);
+          gx = run < 2 ? 2*u - y : 4*u*u*u + w;
+          gy = run < 2 ? 4*y - x : -2*w;
+          if (step == 5) break;
+          x += (first[at + i] + x)*(second[at + i]*gx);
+          y += (first[at + i] + y)*(second[at + i]*gy);
+          outside |= !(fabs(x) <= 10) | !(fabs(y) <= 10);
+        }
+        total[i] += fabs(gx) + fabs(gy) + (outside ? INFINITY : 0);
+      }
+    for (int i = 0; i < BLOCK; i++) out[at + i] = total[i]/4;
+  }
+}
+"""
 
 
-def numpy_scores(constants: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """Case 1 and the paper's rule written out, for all constants and both starts at once."""
-    first, second = constants.T
-    total, feasible = np.zeros(len(constants)), np.ones(len(constants), bool)
-    for problem in range(2):
-        x = np.repeat(starts[problem].T[:, :, None], len(constants), axis=2)
-        for step in range(6):
-            u, v = x[0] - 2, x[1]
-            if problem == 0:
-                g = np.stack([2 * u - v, 4 * v - x[0]])
-            else:
-                w = 4 * (x[0] - 2 * v)
-                g = np.stack([4 * u * u * u + w, -2 * w])
-            if step < 5:
-                x = x + (first + x) * (second * g)
-                feasible &= (np.abs(x) <= 10).all(axis=(0, 1))
-        total += np.abs(g).sum(axis=(0, 1))
-    return np.where(feasible, total / 4, np.inf)
+def c_scorer(folder: Path, block: int, constants: np.ndarray, starts: np.ndarray) -> Callable:
+    (folder / "loop.c").write_text(SOURCE)
+    library = folder / f"loop{block}.so"
+    flags = ["-O3", "-march=native", "-fno-trapping-math", "-shared", "-fPIC", f"-DBLOCK={block}"]
+    subprocess.run(["cc", *flags, folder / "loop.c", "-o", library], check=True)
+    function = ctypes.CDLL(str(library)).scores
+    arrays = *constants.T.copy(), starts, np.empty(len(constants))
+    arguments = ctypes.c_long(len(constants)), *(a.ctypes.data_as(ctypes.c_void_p) for a in arrays)
+    return lambda: (function(*arguments), arrays[-1])[1]
 
 
-def scorer() -> None:
+def main() -> None:
     case = study("paper_case_1")
-    compiled = NativeScorer(case.testbed(), case.rule("(c + x)*(c*g)"))
-    starts = np.array([run.start for run in case.runs()]).reshape(2, 2, 2)
-    header("sets at a time", "NumPy, ns a score", "compiled, ns a score", "ratio")
-    for count in (32, 256, 4096):
-        # All feasible, so that the compiled scorer cannot stop early.
+    starts = np.array([run.start for run in case.runs()])
+    ours = NativeScorer(case.testbed(), case.rule(RULE))
+    header("sets at a time", "C, ns a score", "Stepsmith, ns a score", "ratio")
+    for count in (256, 4096):
+        # All feasible, so that the scorer cannot stop early.
         constants = np.random.default_rng(0).uniform([4, -0.008], [6, -0.004], (count, 2))
-        np.testing.assert_allclose(compiled(constants), numpy_scores(constants, starts), rtol=1e-9)
-        rounds = [
-            (
-                timed(numpy_scores, constants, starts, repeats=20)[0],
-                timed(compiled, constants, repeats=20)[0],
-            )
-            for _ in range(50)
-        ]
-        theirs, ours = np.median(rounds, axis=0) / count * 1e9
-        row(count, round(theirs), round(ours), f"{theirs / ours:.1f}")
-
-
-def tuner() -> None:
-    header("case", "form", "fast, ms", "SCIP, s", "ratio", "fast's score less SCIP's")
-    ratios = []
-    for name in ("paper_case_1", "paper_case_2"):
-        ours, theirs = study(name), study(name, tuner={"method": "scip", "time_limit": 20})
-        for form in REFERENCE_FORMS:
-            seconds, fit = timed(tune_rule, ours, ours.rule(form), repeats=15)
-            scip = tune_rule(theirs, theirs.rule(form))
-            ratios.append(min(scip.seconds, 20) / seconds)
-            row(
-                name[-1],
-                f"`{form}`",
-                f"{seconds * 1e3:.1f}",
-                f"{min(scip.seconds, 20):.1f}",
-                round(ratios[-1]),
-                f"{fit.score - scip.score:.0e}",
-            )
-    print(f"\nMedian ratio: {statistics.median(ratios):.0f}")
+        with tempfile.TemporaryDirectory() as folder:
+            loops = [c_scorer(Path(folder), block, constants, starts) for block in (8, 32, 256)]
+        for loop in loops:
+            np.testing.assert_allclose(ours(constants), loop(), rtol=1e-9)
+        own, *theirs = least_times([lambda c=constants: ours(c), *loops], 300) / count * 1e9
+        row(count, f"{min(theirs):.1f}", f"{own:.1f}", f"{own / min(theirs):.2f}")
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("scorer", "tuner"):
-        {"scorer": scorer, "tuner": tuner}[part]()
+    main()

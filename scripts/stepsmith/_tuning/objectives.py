@@ -57,7 +57,7 @@ class Compiled(Objective):
     width = WIDTH
 
     def __init__(self, study: Study, rule: Rule, threads: int) -> None:
-        self.scorer = NativeScorer(study.testbed(), rule)
+        self.scorer = NativeScorer(study.testbed(), rule, True)
         compile_kernels(study)
         super().__init__(study, rule, threads)
 

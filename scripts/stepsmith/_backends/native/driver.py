@@ -18,6 +18,7 @@ class Plan(NamedTuple):
     """Attributes:
     stages: a row for each call of a problem's kernel. A run's first one sets it at its start.
     runs: where each run's stages begin, and where the last one's end.
+    pieces: calls that do part of the work of `step`, before it.
     first, again, watch, step, finish, conclude: kernels' addresses, or 0 for nothing to do.
     sets: how many sets of constants a slab holds.
     constants: the row of the first.
@@ -25,6 +26,7 @@ class Plan(NamedTuple):
 
     stages: np.ndarray
     runs: np.ndarray
+    pieces: np.ndarray
     first: int
     again: int
     watch: int
@@ -43,15 +45,15 @@ def _emit_call(_: Any, builder: Any, __: Any, args: Any) -> None:
 
 
 _call: Any = intrinsic(
-    lambda _, address, slabs, count, stride, stage: (types.void(*[types.int64] * 5), _emit_call)
+    lambda _, address, slabs, count, stride, stage, piece: (types.void(*[types.int64] * 6), _emit_call)
 )
 
 
 @inlined
 def _any_zero(slabs: np.ndarray, count: int, row: int) -> bool:
     compact()
-    for slab in range(count):
-        for lane in range(WIDTH):
+    for slab in range(np.uint64(count)):
+        for lane in range(np.uint64(WIDTH)):
             if slabs[slab, row, lane] == 0:
                 return True
     return False
@@ -63,42 +65,70 @@ def _run(plan: Plan, slabs: np.ndarray, count: int, run: int) -> None:
     memory, stride, table = slabs.ctypes.data, slabs.strides[0], plan.stages.ctypes.data
     begin, end = plan.runs[run], plan.runs[run + 1]
     own = table + begin * plan.stages.strides[0]
-    _call(plan.stages[begin, 0], memory, count, stride, own)
+    _call(plan.stages[begin, 0], memory, count, stride, own, 0)
     for taken in range(plan.steps + 1):
         for stage in range(begin + 1, end):
             at = table + stage * plan.stages.strides[0]
-            _call(plan.stages[stage, 0], memory, count, stride, at)
+            _call(plan.stages[stage, 0], memory, count, stride, at, 0)
         if plan.watch:
-            _call(plan.watch, memory, count, stride, own)
+            _call(plan.watch, memory, count, stride, own, 0)
         if taken == plan.steps:
             break
         if plan.first and taken == 0:
-            _call(plan.first, memory, count, stride, own)
+            _call(plan.first, memory, count, stride, own, 0)
         elif plan.again and taken % plan.period == 0:
-            _call(plan.again, memory, count, stride, own)
-        _call(plan.step, memory, count, stride, own)
+            _call(plan.again, memory, count, stride, own, 0)
+        for piece in range(len(plan.pieces)):
+            at = plan.pieces.ctypes.data + piece * plan.pieces.strides[0]
+            _call(plan.pieces[piece, 0], memory, count, stride, own, at)
+        _call(plan.step, memory, count, stride, own, 0)
         if not _any_zero(slabs, count, _STATE):
             break
-    _call(plan.finish, memory, count, stride, own)
+    _call(plan.finish, memory, count, stride, own, 0)
+
+
+@inlined
+def _deal(plan: Plan, slabs: np.ndarray, constants: np.ndarray) -> int:
+    """Put the first sets in the lanes; spare lanes repeat one. Returns the slabs in use."""
+    sets = np.uint64(plan.sets)
+    count = min(len(slabs), (len(constants) - 1) // plan.sets + 1)
+    for slab in range(np.uint64(count)):
+        first = slab * sets
+        own = min(sets, np.uint64(len(constants)) - first)
+        for index in range(np.uint64(constants.shape[1])):
+            row = slabs[slab, np.uint64(plan.constants) + index]
+            if own == WIDTH:
+                for lane in range(np.uint64(WIDTH)):
+                    row[lane] = constants[first + lane, index]
+            else:
+                for lane in range(np.uint64(WIDTH)):
+                    row[lane] = constants[first + lane if lane < own else first, index]
+    return count
+
+
+@inlined
+def _collect(plan: Plan, slabs: np.ndarray, count: int, scores: np.ndarray) -> None:
+    sets = np.uint64(plan.sets)
+    for slab in range(np.uint64(count)):
+        first = slab * sets
+        own = min(sets, np.uint64(len(scores)) - first)
+        if own == WIDTH:
+            for lane in range(np.uint64(WIDTH)):
+                scores[first + lane] = slabs[slab, _SCORE, lane]
+        else:
+            for lane in range(own):
+                scores[first + lane] = slabs[slab, _SCORE, lane]
 
 
 @kernel
 def score_many(plan: Plan, slabs: np.ndarray, constants: np.ndarray, scores: np.ndarray) -> None:
     """Score each row of `constants`, with as many slabs at a time as there are."""
     compact()
-    last, spread = len(scores) - 1, plan.sets > 1
     for first in range(0, len(scores), len(slabs) * plan.sets):
-        count = min(len(slabs), (last - first) // plan.sets + 1)
-        for slab in range(count):
-            for lane in range(WIDTH):
-                own = min(first + slab * plan.sets + lane * spread, last)
-                for index in range(constants.shape[1]):
-                    slabs[slab, plan.constants + index, lane] = constants[own, index]
+        count = _deal(plan, slabs, constants[first:])
         for run in range(len(plan.runs) - 1):
             _run(plan, slabs, count, run)
             if not _any_zero(slabs, count, _STEPS_LEFT):
                 break
-        _call(plan.conclude, slabs.ctypes.data, count, slabs.strides[0], plan.stages.ctypes.data)
-        for slab in range(count):
-            for lane in range(min(plan.sets, last + 1 - first - slab * plan.sets)):
-                scores[first + slab * plan.sets + lane] = slabs[slab, _SCORE, lane]
+        _call(plan.conclude, slabs.ctypes.data, count, slabs.strides[0], plan.stages.ctypes.data, 0)
+        _collect(plan, slabs, count, scores[first:])

@@ -43,7 +43,7 @@ def _linker() -> Any:
 def compiled(text: str) -> Code:
     """The text may call the C library's functions by name."""
     with _lock:
-        machine = _machine(1 if text.count("\n") < _LINES_TO_OPTIMISE else 0)
+        machine = _machine(0 if text.count("\n") > _LINES_TO_OPTIMISE else 1)
         # A context of its own, since one keeps every number that it has seen.
         with binding.parse_assembly(text, binding.create_context()) as module:
             image = machine.emit_object(module)

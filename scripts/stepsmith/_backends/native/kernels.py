@@ -4,10 +4,11 @@ A slab is rows of packs. A scalar takes one row, and a vector one row for each v
 of constants in each lane. In a kernel that runs `across` variables, a slab has one set, a scalar
 fills its row, and a vector has WIDTH variables in each.
 
-    kernel(slabs, count, bytes_a_slab, stage)
+    kernel(slabs, count, bytes_a_slab, stage, piece)
 
 `stage` points to whole numbers: the kernel's own address, the length of the vectors, and the
-addresses of the parameters and of each column.
+addresses of the parameters and of each column. So does `piece`: the kernel's address, and for each
+`Operand` its offset and the bytes from one variable to the next.
 """
 
 from collections.abc import Mapping, Sequence
@@ -18,7 +19,7 @@ from stepsmith._backends.native.jit import Code, compiled
 from stepsmith._expressions.nodes import SYMBOL, Expr, walk
 
 ROW_BYTES = 8 * WIDTH
-PARAMETERS = "ptr noalias %slabs, i64 %count, i64 %stride, ptr noalias readonly %stage"
+PARAMETERS = "ptr %slabs, i64 %count, i64 %stride, ptr %stage, ptr %piece"
 LENGTH, NUMBERS, FIRST_COLUMN = 1, 2, 3  # places in a stage
 # How a reduction goes on, and from what it starts.
 REDUCTIONS = {"total": ("+", -0.0), "peak": ("max", -float("inf"))}
@@ -47,12 +48,28 @@ class Picked(NamedTuple):
     is_vector: bool = False
 
 
-Inputs = Mapping[str, Slot | Given | Picked]
+class Operand(NamedTuple):
+    """A vector or a scalar whose rows only the call gives, in `piece`."""
+
+    place: int
+    is_vector: bool = True
 
 
-def kernel(inputs: Inputs, outputs: Sequence[tuple[Slot, Expr]], across: bool = False) -> Code:
-    """Every output is computed from the values that the inputs had before the call."""
-    return compiled(_Kernel(inputs, outputs, across).text())
+Inputs = Mapping[str, Slot | Given | Picked | Operand]
+Outputs = Sequence[tuple[Slot | Operand, Expr]]
+
+
+def kernel(
+    inputs: Inputs,
+    outputs: Outputs,
+    across: bool = False,
+    length: int | None = None,
+) -> Code:
+    """Every output is computed from the values that the inputs had before the call.
+
+    With a `length`, the passes are written out for that many variables.
+    """
+    return compiled(_Kernel(inputs, outputs, across, length).text())
 
 
 def over_slabs(writer: Writer, body: list[str]) -> str:
@@ -75,15 +92,16 @@ def over_slabs(writer: Writer, body: list[str]) -> str:
     return writer.function("void", PARAMETERS)
 
 
-def from_stage(writer: Writer, kind: str, place: int) -> str:
-    return writer.add(
-        "{r}a = getelementptr i64, ptr %stage, i64 {1}\n{r} = load {0}, ptr {r}a", kind, place
-    )
+def from_stage(writer: Writer, kind: str, place: int, table: str = "%stage") -> str:
+    template = "{r}a = getelementptr i64, ptr {2}, i64 {1}\n{r} = load {0}, ptr {r}a"
+    return writer.add(template, kind, place, table)
 
 
 class _Kernel:
-    def __init__(self, inputs: Inputs, outputs: Sequence[tuple[Slot, Expr]], across: bool) -> None:
-        self.inputs, self.across = inputs, across
+    def __init__(
+        self, inputs: Inputs, outputs: Outputs, across: bool, length: int | None
+    ) -> None:
+        self.inputs, self.across, self.fixed_length = inputs, across, length
         values = prepared(value for _, value in outputs)
         self.outputs = [(slot, value) for (slot, _), value in zip(outputs, values, strict=True)]
         self.writer = Writer(self._read)
@@ -112,10 +130,21 @@ class _Kernel:
             place: from_stage(writer, "ptr", place)
             for place in sorted({self._stage_place(given) for given in givens})
         }
+        places = [*(place for _, place in self.readers), *(slot for slot, _ in self.outputs)]
+        self.operands = {
+            place: [from_stage(writer, "i64", 2 * place.place + n, "%piece") for n in (1, 2)]
+            for place in places
+            if isinstance(place, Operand)
+        }
         head, writer.lines = writer.lines, []
         for number in range(1, passes + 1):
             sums = [n for n in self.nodes if n.op in REDUCTIONS and self.rounds[n] == number]
-            block = self._pass(block, f"pass{number}", sums, stored if number == passes else [])
+            stores = stored if number == passes else []
+            self._hoist([*(node.args[0] for node in sums), *(value for _, value in stores)])
+            if self.fixed_length:
+                self._written_out(self.fixed_length, sums, stores)
+            else:
+                block = self._loop(block, f"pass{number}", sums, stores)
         for slot, value in self.outputs:
             if not slot.is_vector:
                 self._store(slot, value)
@@ -126,13 +155,23 @@ class _Kernel:
     def _stage_place(given: Given) -> int:
         return FIRST_COLUMN + given.place if given.is_vector else NUMBERS
 
-    def _pass(
-        self, before: str, name: str, sums: list[Expr], stored: list[tuple[Slot, Expr]]
+    def _written_out(self, length: int, sums: list[Expr], stored: Outputs) -> None:
+        writer, scalars = self.writer, self.writer.known
+        for index in range(length):
+            writer.known, self.index = dict(scalars), str(index)
+            self.row = writer.add("{r} = getelementptr {P}, ptr %slab, i64 {0}", index)
+            for node in sums:
+                term, op = writer.value(node.args[0]), REDUCTIONS[node.op][0]
+                scalars[node] = writer.apply(op, [scalars[node], term]) if index else term
+            for slot, value in stored:
+                self._store(slot, value)
+        writer.known = scalars
+
+    def _loop(
+        self, before: str, name: str, sums: list[Expr], stored: Outputs
     ) -> str:
         """A loop over the variables. What vectors it needs, it computes again and does not keep."""
         writer, step = self.writer, WIDTH if self.across else 1
-        roots = [*(node.args[0] for node in sums), *(value for _, value in stored)]
-        self._hoist(roots)
         scalars = dict(writer.known)
         writer.lines.append(f"br label %{name}\n{name}:")
         self.index = writer.add("{r} = phi i64 [0, {0}], [%{1}.next, %{1}]", before, name)
@@ -203,14 +242,21 @@ class _Kernel:
             )
         return value
 
-    def _address(self, slot: Slot) -> str:
+    def _address(self, slot: Slot | Operand) -> str:
+        if isinstance(slot, Operand):
+            return self.writer.add(
+                """{r}a = mul i64 {2}, {1}
+                {r}b = add i64 {r}a, {0}
+                {r} = getelementptr i8, ptr %slab, i64 {r}b""",
+                *(*self.operands[slot], self.index),
+            )
         base, offset = (
             self.row if slot.is_vector else "%slab",
             slot.row * ROW_BYTES + 8 * slot.shift,
         )
         return self.writer.add("{r} = getelementptr i8, ptr {0}, i64 {1}", base, offset)
 
-    def _store(self, slot: Slot, value: Expr) -> None:
+    def _store(self, slot: Slot | Operand, value: Expr) -> None:
         result = self.writer.value(value)
         if (Slot, slot) in self.readers:
             self.writer.value(self.readers[Slot, slot])  # a later output may need the old value
@@ -220,7 +266,7 @@ class _Kernel:
 
     def _read(self, node: Expr) -> str:
         place, writer = self.inputs[node.name], self.writer
-        if isinstance(place, Slot):
+        if isinstance(place, Slot | Operand):
             return writer.add("{r} = load {P}, ptr {0}, align 8", self._address(place))
         if isinstance(place, Picked):
             return writer.add(

@@ -12,12 +12,13 @@ so_far       the aggregate's reduction over the runs that are finished
 import math
 import threading
 import weakref
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
 
 from stepsmith._algorithm.lowering import STEP, Program
-from stepsmith._algorithm.rules import Rule
+from stepsmith._algorithm.rules import Rule, is_constant
 from stepsmith._backends.native.arithmetic import WIDTH
 from stepsmith._backends.native.driver import Plan, score_many
 from stepsmith._backends.native.functions import if_at_most, if_below, if_equal, minus, plus
@@ -31,16 +32,20 @@ from stepsmith._backends.native.kernels import (
     Slot,
     kernel,
 )
+from stepsmith._backends.native.pieces import NO_PIECES, Pieces
 from stepsmith._backends.native.products import Stage
 from stepsmith._backends.native.signals import STATUS, Layout
 from stepsmith._backends.scoring import INFEASIBLE
-from stepsmith._expressions.nodes import ONE, ZERO, Expr, call, fold, number, substitute, symbol
+from stepsmith._expressions.nodes import ONE, ZERO, Expr, call, fold, number, substitute, symbol, symbols, walk
 from stepsmith._problems.testbed import Testbed
 
 _CACHE_BYTES = 24_000  # more slabs at a time spread the cost of a call, until they outgrow this
 _MOST_SLABS = 16
 _STATE, _TAKEN, _STEPS_LEFT, _OVERSHOOT, _SO_FAR, _ = map(symbol, STATUS)
 _GIVEN = {"steps_to_come": Given(0), "runs": Given(1), "start": Given(0, True)}
+_GIVEN |= {"low": Given(2), "high": Given(3)}
+_BODY = symbol("body")
+Slots = dict[str, Slot | Picked]
 
 
 class _Problems:
@@ -48,6 +53,7 @@ class _Problems:
 
     def __init__(self, testbed: Testbed) -> None:
         self.layout = Layout([run.instance for run in testbed.runs])
+        self._shared: dict[Hashable, Code] = {}  # even writing their text takes time
         metric, aggregate = testbed.metric, testbed.aggregate
         value = metric.final(metric.progress, testbed.steps, testbed.tolerance)
         self.watch = None
@@ -79,7 +85,7 @@ class _Problems:
             Stage(
                 reset,
                 run.instance.size,
-                np.array([(count - index) * testbed.steps, count], float),
+                np.array([(count - index) * testbed.steps, count, *testbed.bounds], float),
                 (self.layout.column(run.start),),
             )
             for index, run in enumerate(testbed.runs)
@@ -87,10 +93,16 @@ class _Problems:
         self._instances = [run.instance for run in testbed.runs]
         self._tables: dict[tuple[str, ...], tuple[np.ndarray, np.ndarray, list[Stage]]] = {}
 
-    def kernel(self, outputs: Mapping[str, Expr], own: Mapping[str, Slot | Picked] = {}) -> Code:
-        inputs = {**_GIVEN, **self.layout.slots, **own}
+    def kernel(self, outputs: Mapping[str, Expr], own: Slots | None = None) -> Code:
+        inputs: dict[str, Any] = {**_GIVEN, **self.layout.slots, **(own or {})}
         targets = [(inputs[name], value) for name, value in outputs.items()]
-        return kernel(inputs, targets, self.layout.across)  # type: ignore[arg-type]
+        key = (*targets, *(inputs[name] for name in symbols(*outputs.values())))
+        if key not in self._shared:
+            code = kernel(inputs, targets, self.layout.across, self.layout.length)
+            if any(map(is_constant, symbols(*outputs.values()))):
+                return code
+            self._shared[key] = code
+        return self._shared[key]
 
     def table(self, names: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
         """`Plan.stages` and `Plan.runs`."""
@@ -111,41 +123,57 @@ _problems: weakref.WeakKeyDictionary[Testbed, _Problems] = weakref.WeakKeyDictio
 
 
 class NativeScorer:
-    """Call it with a set of constants in each row. Scores from INFEASIBLE up mean infeasible."""
+    """Call it with a set of constants in each row. Scores from INFEASIBLE up mean infeasible.
 
-    def __init__(self, testbed: Testbed, rule: Rule) -> None:
+    `is_brief` says that the scores to come will not repay compiling the rule. It changes no score.
+    """
+
+    def __init__(self, testbed: Testbed, rule: Rule, is_brief: bool = False) -> None:
         if testbed not in _problems:
             _problems.setdefault(testbed, _Problems(testbed))
         self._problems = problems = _problems[testbed]
         layout, program = problems.layout, testbed.program(rule)
-        slots: dict[str, Slot | Picked] = {}
-        self._rows = layout.rows
-        for name in (*program.memory, *program.constants):
-            slots[name] = Slot(self._rows, name in program.vectors)
-            self._rows += layout.vector_rows if name in program.vectors else 1
+        slots: Slots = {}
+        self._rows, vectors = layout.rows, {_BODY.name, *program.vectors}
+        for name in (_BODY.name, *program.memory, *program.constants):
+            slots[name] = Slot(self._rows, name in vectors)
+            self._rows += layout.vector_rows if name in vectors else 1
+        first_constant = self._rows - len(program.constants)
         begin = program.results(program.begin)
         initial = {name: number(value) for name, value in program.memory.items()}
         first = initial | dict(zip(begin, substitute(begin.values(), initial), strict=True))
-        step = _step(program, slots, testbed.bounds)
+        results, pieces = program.results(program.step), NO_PIECES
+        self._numbers = {STATUS.index("so_far"): problems.empty}
+        if is_brief and not layout.across and (parted := _parted(results)):
+            body, results = parted
+            inputs: dict[str, Any] = {**layout.slots, **slots}
+            made = Pieces(
+                body, inputs[_BODY.name], inputs, self._rows, layout.vector_rows, layout.length
+            )
+            pieces, self._rows = made.table, made.rows
+            self._numbers |= made.numbers
+        elif "k" in program.memory:
+            results = _with_lookups(results, program, slots)
         self._code = [
             problems.kernel(first, slots) if first else None,
             problems.kernel(begin, slots) if program.period else None,
             problems.watch,
-            problems.kernel(step, slots),
+            problems.kernel(_taken(results), slots),
             problems.finish,
             problems.conclude,
         ]
         names = testbed.signals(rule.operands)
         self.plan = Plan(
             *problems.table(names),
+            pieces,
             *(code.address if code else 0 for code in self._code),
             steps=testbed.steps,
             period=program.period or 0,
             sets=1 if layout.across else WIDTH,
-            constants=self._rows - len(program.constants),
+            constants=first_constant,
         )
-        vectors = 1 + len(names) + len(program.vectors.intersection(program.memory))
-        in_use = vectors * layout.size + len(STATUS) + len(program.constants)
+        in_use = 1 + len(names) + len(vectors.intersection(program.memory)) + 2 * bool(len(pieces))
+        in_use = in_use * layout.size + len(STATUS) + len(program.constants)
         self._slabs = min(max(1, _CACHE_BYTES // (in_use * ROW_BYTES)), _MOST_SLABS)
         self._own = threading.local()
 
@@ -156,7 +184,8 @@ class NativeScorer:
             raw = np.zeros(math.prod(shape) + WIDTH)
             skip = -raw.ctypes.data % ROW_BYTES // 8  # kernels expect whole cache lines
             self._own.slabs = raw[skip : skip + math.prod(shape)].reshape(shape)
-            self._own.slabs[:, STATUS.index("so_far")] = self._problems.empty
+            for row, value in self._numbers.items():
+                self._own.slabs[:, row] = value
         return self._own.slabs
 
     def __call__(self, constants: np.ndarray) -> np.ndarray:
@@ -165,27 +194,40 @@ class NativeScorer:
         return scores
 
 
-def _step(
-    program: Program, slots: dict[str, Slot | Picked], bounds: tuple[float, float]
-) -> dict[str, Expr]:
-    """The step, then the check of the bounds. Adds to `slots` what it looks up by the step."""
+def _parted(results: dict[str, Expr]) -> tuple[Expr, dict[str, Expr]] | None:
+    """The rule's own formula, and `results` in terms of it, if those are common to many rules."""
+    step = results[STEP]
+    is_guarded = step.op == "finite_or"
+    body = step.args[0] if is_guarded else step
+    rest = results | {STEP: call(step.op, _BODY, step.args[1]) if is_guarded else _BODY}
+    if any(map(is_constant, symbols(*rest.values()))):
+        return None
+    return None if any(node.op == "pick" for node in walk([body])) else (body, rest)
 
-    def looked_up(node: Expr, args: list[Expr]) -> Expr:
-        rows = [slots[arg.name].row if arg.name in program.constants else 0 for arg in args[1:]]
-        if node.op == "pick" and rows[0] and rows == list(range(rows[0], rows[0] + len(rows))):
-            slots[f"from {rows[0]}"] = Picked(rows[0], slots["k"])  # k as the last step left it
-            return symbol(f"from {rows[0]}")
+
+def _with_lookups(results: dict[str, Expr], program: Program, slots: Slots) -> dict[str, Expr]:
+    """A step's own constant is read from its row, and not chosen among all. Adds to `slots`."""
+    counter = Slot(slots["k"].row)  # as the last step left it
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        if node.op == "pick":
+            rows = [slots[a.name].row if a.name in program.constants else 0 for a in args[1:]]
+            if rows[0] and rows == list(range(rows[0], rows[0] + len(rows))):
+                slots[f"c from {rows[0]}"] = Picked(rows[0], counter)
+                return symbol(f"c from {rows[0]}")
         return call(node.op, *args) if args else node
 
-    results = program.results(program.step)
-    if "k" in program.memory:
-        results = dict(zip(results, fold(results.values(), looked_up), strict=True))
-    x = plus(symbol("x"), results.pop(STEP))
+    return dict(zip(results, fold(results.values(), visit), strict=True))
+
+
+def _taken(results: dict[str, Expr]) -> dict[str, Expr]:
+    """With the step added to x, and the check of the bounds."""
+    x, low, high = plus(symbol("x"), results[STEP]), symbol("low"), symbol("high")
     # A lane that has failed goes on from the nearest bound, where no function is slow to compute.
-    inside = if_below(bounds[0], x, x, bounds[0])
-    inside = if_below(inside, bounds[1], inside, bounds[1])
+    inside = if_below(low, x, x, low)
+    inside = if_below(inside, high, inside, high)
     overshoot = call("total", call("abs", minus(x, inside)))
-    return results | {
+    return {name: value for name, value in results.items() if name != STEP} | {
         "x": inside,
         "taken": plus(_TAKEN, if_equal(_STATE, 0, 1, 0)),
         "state": if_equal(_STATE, 0, overshoot, _STATE),

@@ -22,6 +22,7 @@ from stepsmith._problems.instances import FormulaInstance, Instance, MatrixInsta
 # The first rows of every slab. `scorer.py` says what they hold.
 STATUS = ("state", "taken", "steps_left", "overshoot", "so_far", "score")
 _SMALL = 8  # studies with up to this many variables share a layout, and so their compiled code
+_WRITTEN_OUT = 4  # variables; a loop over so few costs as much as its body
 _LEAST_ACROSS = 1000  # variables; with a set of constants in each lane, these outgrow the cache
 # No formula can spell these names.
 _X, _PRODUCT, _CURVATURE = symbol("x"), symbol("A x"), symbol("loss curvature")
@@ -32,6 +33,7 @@ _B, _DIAGONAL, _SHARE = symbol("the b"), symbol("the diagonal"), symbol("a row's
 class Layout:
     """Attributes:
     across: whether the lanes run across variables, with one set of constants in a slab.
+    length: the number of variables, if kernels are written out for it.
     rows: those of a slab that the problems use. A rule's rows come after them.
     vector_rows: the rows that a vector takes.
     """
@@ -48,6 +50,8 @@ class Layout:
             self.across = len(shapes) == 1 and len(reaches) == len(offsets)
             margin = self.across and int(max(reaches) + abs(tallest - size)) // WIDTH + 2
         self.size, self.vector_rows = size, self._rows_for(size)
+        alike = all(instance.size == size for instance in instances)
+        self.length = size if alike and size <= _WRITTEN_OUT else None
         self.slots = {name: Slot(row) for row, name in enumerate((*STATUS, "f"))}
         self.rows = len(self.slots) + margin
         for name in ("x", "g", "h", "d2f", _PRODUCT.name, _CURVATURE.name):

@@ -5,7 +5,7 @@ Both are expressions, which every back end reads. A new one is an entry in a tab
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,8 @@ _G = symbol("g")
 L2_NORM = call("norm", _G)
 
 
-@cache
-def _function(expr: Expr) -> Function:
+@lru_cache(maxsize=64)
+def function_of(expr: Expr) -> Function:
     return Function([expr])
 
 
@@ -65,7 +65,7 @@ class Metric:
 
     def at(self, signals: Mapping[str, np.ndarray]) -> float:
         """`progress` at one point."""
-        return float(_function(self.progress)(signals, signals[self.signals[0]].size)[0][0])
+        return float(function_of(self.progress)(signals, signals[self.signals[0]].size)[0][0])
 
     def final(self, progress: Expr, steps: int, tolerance: float) -> Expr:
         """The value of a run that took all its steps.

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Rule:
     """
 
     def __init__(self, expr: Expr, task: Task, steps: int = 1) -> None:
-        self.expr, self.task = expr, task
+        self.expr, self.task, self._steps = expr, task, steps
         (spread,) = substitute([expr], {FREE_BY_STEP.name: call("by_step", *[FREE] * steps)})
         periods = {len(node.args) for node in walk([spread]) if node.op == "by_step"}
         if len(periods) > 1:
@@ -58,6 +59,9 @@ class Rule:
         self.constants = [name for name in names if is_constant(name)]
         self.operands = frozenset(names).difference(self.constants)
         self.uses_history = not self.operands.isdisjoint(HISTORY)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _received, (self.expr, self.task, self._steps)
 
     @classmethod
     def parse(cls, text: str, task: Task, steps: int = 1) -> "Rule":
@@ -83,6 +87,19 @@ class Rule:
         numbers = {name: number(value) for name, value in zip(self.constants, values, strict=True)}
         return fold_numbers(substitute([self.numbered], numbers)[0])
 
+    def tied(self) -> "Tied | None":
+        """The rule with `c` for each `ck`, if it has any."""
+        if FREE_BY_STEP.name not in symbols(self.expr):
+            return None
+        rule = Rule(substitute([self.expr], {FREE_BY_STEP.name: FREE})[0], self.task)
+        sources, pairs = {}, [(self.numbered, rule.numbered)]
+        while pairs:
+            own, other = pairs.pop()
+            if own.name in self.constants:
+                sources[own.name] = rule.constants.index(other.name)
+            pairs += zip(own.args, other.args or itertools.repeat(other), strict=False)
+        return Tied(rule, [sources[name] for name in self.constants])
+
     def probe(self, **scales: float) -> np.ndarray:
         """Steps at generic points and constants, with some operands multiplied by `scales`."""
         generic = _generic((*sorted(self.operands), *self.constants))
@@ -100,6 +117,17 @@ class Rule:
         steps = self.probe(g=tiny, dx=tiny, dg=tiny)
         defined = steps[~np.isnan(steps)]
         return defined.size > 0 and bool((np.abs(defined) < 1e-13).all())
+
+
+@lru_cache(maxsize=16)
+def _received(expr: Expr, task: Task, steps: int) -> Rule:
+    """A worker that is sent one rule many times prepares it once."""
+    return Rule(expr, task, steps)
+
+
+class Tied(NamedTuple):
+    rule: Rule
+    sources: list[int]  # for each constant of the rule with `ck`, the one that it is here
 
 
 @lru_cache(maxsize=4096)

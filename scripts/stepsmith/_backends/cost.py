@@ -1,43 +1,59 @@
-"""What scoring costs, from operation counts. No clock is read, so budgets are repeatable."""
+"""What scoring costs, and so how many scores a form gets. No clock is read, so budgets repeat."""
 
 import weakref
 
 from stepsmith._problems.study import Study
+from stepsmith._problems.testbed import Testbed
 
 # Seconds on a current server core.
-_COMPILED_OPERATION = 2e-10
+_NATIVE_OPERATION = 2e-10
 _NUMPY_OPERATION = 2e-9
 _NUMPY_CALL = 1e-6
-_TUNING_SECONDS = 0.3
 
-_totals: weakref.WeakKeyDictionary[Study, tuple[int, int]] = weakref.WeakKeyDictionary()
+_TUNING_SECONDS = 0.3  # what one form may take, if that buys at least the least budget
+_COMBING_SECONDS = 0.02  # combing costs some five budgets, so only those below this get it
+# Scores for each constant. More than the thorough number seldom finds a better basin, and with one
+# or two constants the comb does that work.
+_THOROUGH, _THOROUGH_WITH = 14_000, {1: 8000, 2: 10_000}
+_LEAST_NATIVE, _LEAST_PYTHON, _LEAST_VECTORIZED = 250, 80, 1000
+_GLOBAL_SEARCH, _TYPICAL_SIZE = 10_000, 15  # the scores that one needs, for a form of this size
+
+_totals: weakref.WeakKeyDictionary[Testbed, tuple[int, int]] = weakref.WeakKeyDictionary()
 
 
-def seconds_per_score(study: Study, rule_size: int) -> float:
-    if study not in _totals:
-        instances = [run.instance for run in study.runs()]
-        _totals[study] = sum(i.terms for i in instances), sum(i.size for i in instances)
-    terms, variables = _totals[study]
+def seconds_per_score(testbed: Testbed, rule_size: int) -> float:
+    """With a guess for the time in users' code."""
+    if testbed not in _totals:
+        instances = [run.instance for run in testbed.runs]
+        _totals[testbed] = sum(i.terms for i in instances), sum(i.size for i in instances)
+    terms, variables = _totals[testbed]
     operations = terms + variables * (rule_size // 2 + 4)
-    if study.testbed().is_compiled:
-        return study.settings.steps * operations * _COMPILED_OPERATION
-    return study.settings.steps * (
-        operations * _NUMPY_OPERATION + len(study.runs()) * (rule_size + 20) * _NUMPY_CALL
-    )
+    if testbed.is_compiled:
+        return testbed.steps * operations * _NATIVE_OPERATION
+    calls = len(testbed.runs) * (rule_size + 20)
+    return testbed.steps * (operations * _NUMPY_OPERATION + calls * _NUMPY_CALL)
 
 
 def sample_budget(study: Study, rule_size: int, constants: int) -> int:
     """How many sets of constants the fast tuner tries."""
     if study.settings.tuner.samples:
         return study.settings.tuner.samples
-    thorough = 14_000 * constants
-    least = (250 if study.testbed().is_compiled else 80) * constants
-    return max(least, min(thorough, int(_TUNING_SECONDS / seconds_per_score(study, rule_size))))
+    testbed = study.testbed()
+    least = _LEAST_NATIVE if testbed.is_compiled else _LEAST_PYTHON
+    least = _LEAST_VECTORIZED if testbed.is_vectorized else least
+    affordable = int(_TUNING_SECONDS / seconds_per_score(testbed, rule_size))
+    return max(
+        least * constants, min(_THOROUGH_WITH.get(constants, _THOROUGH) * constants, affordable)
+    )
+
+
+def can_comb(study: Study, rule_size: int, budget: int) -> bool:
+    return budget * seconds_per_score(study.testbed(), rule_size) < _COMBING_SECONDS
 
 
 def is_starved(study: Study) -> bool:
     """Whether scores are so dear that a typical form's constants get no global search."""
-    affordable = _TUNING_SECONDS / seconds_per_score(study, rule_size=15)
-    return (
-        study.testbed().is_compiled and max(affordable, study.settings.tuner.samples or 0) < 10_000
-    )
+    testbed = study.testbed()
+    affordable = _TUNING_SECONDS / seconds_per_score(testbed, _TYPICAL_SIZE)
+    samples = max(affordable, study.settings.tuner.samples or 0)
+    return testbed.is_compiled and samples < _GLOBAL_SEARCH

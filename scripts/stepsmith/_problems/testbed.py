@@ -51,6 +51,12 @@ class Testbed:
         """Whether native code can score it."""
         return not (self.has_user_code or self.metric.needs_python)
 
+    @cached_property
+    def is_vectorized(self) -> bool:
+        """Whether it calls Python, but with many sets of constants at a time."""
+        in_rows = all(function.vectorized for function in self.user_functions)
+        return in_rows and self.has_user_code and not self.metric.needs_python
+
     def score(self, values: np.ndarray) -> np.ndarray:
         """Combine the runs' values along the last axis."""
         return self.aggregate.of(values, self.tolerance)

@@ -2,8 +2,8 @@
 
 import importlib.util
 import sys
-from collections.abc import Callable, Mapping
-from functools import cache, cached_property, partial
+from collections.abc import Callable
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +17,6 @@ from stepsmith._problems.instances import Instance, Signals
 _DIFFERENCE = {"h": 1e-6, "d2f": 1e-4}
 _SLOPE_WIDTHS = (1e-3, 1e-5, 1e-7)  # one of them suits the function's scale
 _CHECKED_VARIABLES = 12
-
-# Told the row and the error, where the function fails at one of many points.
-OnError = Callable[[int, BaseException], None]
 
 
 @cache
@@ -44,6 +41,8 @@ class UserFunction:
     ) -> None:
         self.vectorized = vectorized
         self.uses_torch: bool | None = None
+        # Where each signal was in the last result that was checked; None for the whole of it.
+        self.places: dict[str, int | None] = {}
         self.path: Path | None = None
         if callable(reference):
             vars(self)["call"] = reference
@@ -82,68 +81,15 @@ class PythonInstance(Instance):
     ) -> None:
         self.function, self.task, self.size, self.parameters = function, task, size, parameters
         self.order = task.returns
-        # Where each signal was in the last result that was checked; None for the whole of it.
-        self._places: dict[str, int | None] = {}
 
     def signals(self, x: np.ndarray, names: tuple[str, ...]) -> Signals:
         if self.function.vectorized or self._uses_torch(x[None]):
-            return {name: rows[0] for name, rows in self._together(x[None], names).items()}
+            return {name: rows[0] for name, rows in self.together(x[None], names).items()}
         given = self.given(x)
         return {name: given[name] if name in given else self.differenced(x, name) for name in names}
 
-    def rows(
-        self,
-        points: np.ndarray,
-        names: tuple[str, ...],
-        on_error: OnError,
-        on_call: Callable[[], None],
-    ) -> Signals:
-        """The signals at each row of `points`. Rows that were reported to `on_error` hold NaN."""
-        if self.function.vectorized:
-            on_call()
-            try:
-                return self._together(points, names)
-            except Exception:
-                pass  # find the rows that are to blame
-        elif all(name in self._places for name in names):
-            return self._copied(points, names, on_error, on_call)
-        found = self._blank(len(points), names)
-        for row, x in enumerate(points):
-            on_call()
-            try:
-                _put(found, row, self.signals(x, names))
-            except (Exception, SystemExit) as error:
-                on_error(row, error)
-        return found
-
-    def _blank(self, count: int, names: tuple[str, ...]) -> Signals:
-        return {name: np.full((count, 1 if name == "f" else self.size), np.nan) for name in names}
-
-    def _copied(
-        self,
-        points: np.ndarray,
-        names: tuple[str, ...],
-        on_error: OnError,
-        on_call: Callable[[], None],
-    ) -> Signals:
-        """The usual case, with as little as can be between calls."""
-        found = self._blank(len(points), names)
-        function = partial(self.function.call, **self.parameters)
-        targets = [(found[name], self._places[name]) for name in names]
-        for row, x in enumerate(points.copy()):
-            on_call()
-            try:
-                result = function(x)
-                try:
-                    for target, place in targets:
-                        target[row] = result if place is None else result[place]
-                except (ValueError, TypeError, IndexError):
-                    _put(found, row, self._read(result, ()))
-            except (Exception, SystemExit) as error:
-                on_error(row, error)
-        return {name: self.task.signal(name, value, points) for name, value in found.items()}
-
-    def _together(self, points: np.ndarray, names: tuple[str, ...]) -> Signals:
+    def together(self, points: np.ndarray, names: tuple[str, ...]) -> Signals:
+        """The signals at rows of points, from a vectorized function; or at one row, in torch."""
         if self._uses_torch(points):
             return self._from_torch(points, names)
         given = self.given(points)
@@ -167,10 +113,11 @@ class PythonInstance(Instance):
         """What NumPy code itself gives, at a point or, if it is vectorized, at rows of them."""
         if self.function.vectorized and x.ndim == 1:
             return {name: rows[0] for name, rows in self.given(x[None]).items()}
-        read = self._read(self.function.call(x.copy(), **self.parameters), x.shape[:-1])
+        read = self.read(self.function.call(x.copy(), **self.parameters), x.shape[:-1])
         return {name: self.task.signal(name, value, x) for name, value in read.items()}
 
-    def _read(self, result: Any, rows: tuple[int, ...]) -> Signals:
+    def read(self, result: Any, rows: tuple[int, ...] = ()) -> Signals:
+        """The parts of what NumPy code returned, checked."""
         is_tuple = isinstance(result, tuple)
         # A system's residuals may come as a tuple, one for each variable.
         if is_tuple and not self.task.has_objective and self.size > 1:
@@ -180,7 +127,9 @@ class PythonInstance(Instance):
         if "g" not in parts:
             raise StudyError("it must return (objective, gradient), or be written in torch")
         read = {name: self._shaped(name, part, rows) for name, part in parts.items()}
-        self._places = {name: index if is_tuple else None for index, name in enumerate(parts)}
+        self.function.places = {
+            name: index if is_tuple else None for index, name in enumerate(parts)
+        }
         return read
 
     def _shaped(self, name: str, part: Any, rows: tuple[int, ...]) -> np.ndarray:
@@ -274,7 +223,7 @@ class PythonInstance(Instance):
         """A sum or a norm without an axis mixes the points, and raises nothing."""
         count = 2 if self.size == 3 else 3  # so that rows cannot pass for columns
         points = x + 1e-3 * np.arange(count)[:, None] * np.where(x, x, 1.0)
-        together = self._together(points, self.task.basic_signals)
+        together = self.together(points, self.task.basic_signals)
         for name, value in self.signals(points[-1], self.task.basic_signals).items():
             slack = 1e-6 * np.abs(np.nan_to_num(value)).max()
             if not np.allclose(together[name][-1], value, 1e-5, slack, equal_nan=True):
@@ -282,8 +231,3 @@ class PythonInstance(Instance):
                     "with `vectorized`, x has one row a point, but the result for one row changes"
                     " with the others; give each sum or norm `axis=-1`"
                 )
-
-
-def _put(found: Signals, row: int, signals: Mapping[str, np.ndarray]) -> None:
-    for name, rows in found.items():
-        rows[row] = signals[name]

@@ -1,139 +1,103 @@
-"""The `fast` tuner: sample widely, then race local searches from the best distinct samples."""
+"""The `fast` tuner: sample widely, then search locally from the best distinct samples."""
 
+import itertools
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from stepsmith._algorithm.rules import Rule
-from stepsmith._backends.cost import sample_budget
-from stepsmith._backends.scoring import INFEASIBLE
+from stepsmith._backends.cost import can_comb, sample_budget
+from stepsmith._backends.native.arithmetic import WIDTH
 from stepsmith._problems.study import Study
-from stepsmith._tuning import sampling, simplex
+from stepsmith._tuning import sampling
+from stepsmith._tuning.combing import comb
+from stepsmith._tuning.evolution import Strategy
 from stepsmith._tuning.fit import Fit, first_feasible
-from stepsmith._tuning.objectives import Compiled, Objective, Simulated
+from stepsmith._tuning.objectives import Objective, objective_for
+from stepsmith._tuning.racing import COARSE, Scored, race, scored, whole_packs
 
-# Shares of the budget: the first sample, each of three near the best, then each heat of the race.
-_WIDE, _NEAR, _HEATS = 0.3, 0.07, (0.25, 0.12, 0.12)
-_TICKS_A_CONSTANT = 10
-_ROOM_TO_EXPLORE, _COARSE = 64, 0.5
-_CHEAP_SECONDS = 0.02
-_COMBING_EFFORT, _WITHIN_REACH = 3, 4
-
-
-class _Scored(NamedTuple):
-    points: np.ndarray
-    values: np.ndarray
-
-    @property
-    def feasible(self) -> np.ndarray:
-        return self.points.compress(self.values < INFEASIBLE, axis=0)
+# Shares of the budget: the first sample, and each of three near the best. The rest is local search.
+_WIDE, _NEAR = 0.3, 0.07
+_LEAST_HUNT = 1000  # scores spent on a form whose first sample has no feasible point
+_MOST_SAMPLED = 60_000  # numbers in the first sample; with many constants, none is a lucky hit
+# Simplices from many starts do best with few constants and many scores, and CMA-ES otherwise.
+_FEW, _SEVERAL, _SCORES_TO_RACE = 2, 6, 1000  # constants, constants, scores for each
+_LEAST_FOR_BOTH, _EVOLVED_SHARE = 4, 0.2  # constants; of the local search
+_FIRST_MOVE, _LEAST_SIZE = 0.2, 1e-3  # of each constant's size, and that of the largest one's
+_GENERATION, _MOST_GENERATIONS = 32, 3000
+_GENERATIONS_A_CONSTANT = 40
+_VECTORIZED_GENERATIONS = 7  # for each constant; there a generation takes as long as one score
+_CHECKED = 4  # finalists, since plain simulation may refuse a chaotic one
 
 
 def tune_fast(study: Study, rule: Rule, threads: int = 1) -> Fit:
     """The same study and rule always give the same fit."""
-    dimension, bounds = len(rule.constants), study.settings.bounds.constants
-    if not dimension:
+    if not rule.constants:
         return first_feasible(study, rule, [()])
-    objective = (Compiled if study.testbed().is_compiled else Simulated)(study, rule, threads)
+    finalists, ways, note = _search(study, rule, threads)
+    fit = first_feasible(study, rule, finalists.best(_CHECKED).feasible)
+    return replace(fit, note=fit.note or note, method=", ".join(ways))
+
+
+def _search(study: Study, rule: Rule, threads: int) -> tuple[Scored, list[str], str]:
+    """The finalists, the ways that were taken, and why it fell short if it did."""
+    testbed, dimension, ways = study.testbed(), len(rule.constants), ["sampling"]
     budget = sample_budget(study, rule.expr.size, dimension)
-    prior = sampling.sample(max(1, int(budget * _WIDE)), dimension, *bounds)
-    seen = _Scored(prior, objective.scores(prior))
+    objective = objective_for(testbed, rule, study.settings, threads, budget)
+    wide = max(1, min(int(budget * _WIDE), _MOST_SAMPLED // dimension))
+    prior = sampling.sample(wide, dimension, *objective.bounds)
+    if tied := rule.tied():
+        # The best constants that are the same at every step: `ck` then never does worse than `c`.
+        alike, ways = _search(study, tied.rule, threads)[0], ["tied steps", *ways]
+        prior = np.concatenate([alike.best(1).points[:, tied.sources], prior])
+    seen = Scored(prior, objective.scores(prior))
+    can_race = dimension <= _SEVERAL and budget >= _SCORES_TO_RACE * dimension
+    races = (dimension <= _FEW or can_race) and not testbed.is_vectorized
     if not len(seen.feasible):
         # Most such forms have no feasible point, so look for one before spending the budget.
-        seen = _race(objective, min(budget, max(budget // 12, 2000)), seen, _COARSE)
+        hunt = min(budget // 2, max(budget // 24, _LEAST_HUNT))
+        seen = race(objective, hunt, seen, COARSE) if races else _evolve(objective, hunt, seen)
         if not len(seen.feasible):
-            return Fit(form=rule.text, note=objective.note)
+            return seen, ways, objective.note
+    near = min(whole_packs(budget * _NEAR, min(objective.width, WIDTH)), wide)
     for turn in range(3):
-        parents = seen.points[sampling.distinct_best(*seen, max(2, budget // 300), 0.3)]
-        seen = _with(
-            objective,
-            seen,
-            sampling.offspring(parents, _whole_packs(budget * _NEAR, objective.width), turn),
-        )
-    finalists = _race(objective, budget, seen, _COARSE)
-    if dimension <= 2 and budget * objective.cost < _CHEAP_SECONDS and len(finalists.feasible):
-        finalists = _comb(objective, budget, seen, finalists)
-    fit = first_feasible(study, rule, finalists.feasible[:4])
-    return replace(fit, note=fit.note or objective.note)
+        parents = seen.leaders(max(2, budget // 300), 0.3).points
+        seen = seen.joined(scored(objective, sampling.offspring(parents, near, turn)))
+    left, finalists = max(0, budget - wide - 3 * near), seen
+    evolved = int(left * _EVOLVED_SHARE) * (dimension >= _LEAST_FOR_BOTH) if races else left
+    if races:
+        finalists, ways = race(objective, left - evolved, seen, COARSE), [*ways, "simplex"]
+    if evolved:
+        finalists, ways = _evolve(objective, evolved, finalists), [*ways, "CMA-ES"]
+    elif (
+        dimension <= _FEW
+        and can_comb(study, rule.expr.size, budget)
+        and study.settings.score_floor < finalists.values.min()
+        and (combed := comb(objective, budget, seen, finalists.best(_CHECKED)))
+    ):
+        finalists, ways = combed, [*ways, "comb"]
+    return finalists, ways, objective.note
 
 
-def _with(objective: Objective, seen: _Scored, more: np.ndarray) -> _Scored:
-    more = np.clip(more, *objective.study.settings.bounds.constants)
-    return _Scored(np.vstack([seen.points, more]), np.append(seen.values, objective.scores(more)))
-
-
-def _race(objective: Objective, budget: int, seen: _Scored, spacing: float) -> _Scored:
-    """Local searches in heats, each for a quarter of the last one's. The finalists, best first."""
-    dimension = seen.points.shape[1]
-    count = _whole_packs(budget * _HEATS[0] / _TICKS_A_CONSTANT / dimension, objective.width)
-    radius = spacing / count ** (1 / dimension)
-    starts = sampling.distinct_best(*seen, count, radius)
-    if count >= _ROOM_TO_EXPLORE and spacing >= _COARSE:
-        # A deep basin is often steep, so that the samples on its sides look poor.
-        order = np.flatnonzero(seen.values < INFEASIBLE)
-        order = order[sampling.ranking(seen.values[order])]
-        outposts = order[sampling.first_in_each(np.floor(np.arcsinh(seen.points[order] * 2) * 3))]
-        starts = np.concatenate([outposts[~np.isin(outposts, starts)][: count // 2], starts])[
-            :count
-        ]
-    bounds = objective.study.settings.bounds.constants
-    searches = simplex.begin(
-        seen.points[starts], np.minimum(seen.values[starts], 1e300), bounds, min(radius, 0.25)
-    )
-    for heat, share in enumerate(_HEATS):
-        if heat:
-            count = _whole_packs(count / 4, objective.width)
-            searches = simplex.subset(
-                searches, sampling.distinct_best(*simplex.best(searches), count, radius / 4)
-            )
-        searches = objective.polish(searches, int(budget * share / count))
-    points, values = simplex.best(searches)
-    ranked = np.argsort(values, kind="stable")
-    return _Scored(points[ranked], values[ranked])
-
-
-def _comb(objective: Objective, budget: int, seen: _Scored, finalists: _Scored) -> _Scored:
-    """Chaotic rules hide deep basins a percent wide, so search where the score is rugged."""
-    regions = sampling.regions(np.vstack([finalists.points[:1], seen.feasible]))
-    best = finalists.values[0]
-    if not len(_near_peaks(objective, regions, best + _WITHIN_REACH * abs(best))):
-        return finalists
-    for turn in range(3):  # map the feasible set, out to its thin arms and nearby islands
-        nearby = _with(objective, finalists, sampling.scatter(regions, budget // 4, 0.3, turn))
-        regions = sampling.regions(np.vstack([regions, nearby.feasible]))
-    rugged = _near_peaks(objective, np.vstack([regions, nearby.feasible[: budget // 8]]))
-    if not len(rugged):
-        return finalists
-    dense = _with(
-        objective,
-        finalists,
-        sampling.scatter(sampling.regions(rugged), _COMBING_EFFORT * budget, 0.06, 0),
-    )
-    raced = _race(objective, budget, dense, 0.1)
-    # The deepest basins lie beside shallower ones, so look once more about the finalists.
-    return _race(
-        objective,
-        budget // 2,
-        _with(objective, raced, sampling.scatter(raced.points, budget, 0.03, 1)),
-        0.02,
-    )
-
-
-def _near_peaks(
-    objective: Objective, points: np.ndarray, ceiling: float = INFEASIBLE
-) -> np.ndarray:
-    """Those of `points` near which the score has a peak, and dips below `ceiling`.
-
-    A norm's kinks make only troughs, so a peak is a sign of chaos.
-    """
-    lines = points[:, None] * (1 + 0.025 * np.arange(-2, 3))[:, None]
-    values = objective.scores(lines.reshape(-1, points.shape[1])).reshape(len(points), -1)
-    values = np.where(values < INFEASIBLE, values, np.nan)
-    sides = np.maximum(values[:, :-2], values[:, 2:])
-    peaked = (values[:, 1:-1] - sides > 1e-3 * np.abs(sides)).any(axis=1)
-    return points[peaked & (values < ceiling).any(axis=1)]
-
-
-def _whole_packs(count: float, width: int) -> int:
-    return max(1, int(count) // width) * width
+def _evolve(objective: Objective, budget: int, seen: Scored) -> Scored:
+    """CMA-ES from each of the leaders in turn, with larger generations each time."""
+    found, dimension = seen.leaders(_CHECKED, COARSE), seen.points.shape[1]
+    if objective.testbed.is_vectorized:
+        count = min(budget // (_VECTORIZED_GENERATIONS * dimension), objective.width)
+    else:
+        count = min(budget // (_GENERATIONS_A_CONSTANT * dimension), _GENERATION)
+    count, generations = whole_packs(count, WIDTH), _MOST_GENERATIONS
+    for seed, start in enumerate(itertools.cycle(found.points)):
+        sizes = np.abs(start) + _LEAST_SIZE * (np.abs(start).max() or 1.0)
+        strategy = Strategy(start, np.diag(_FIRST_MOVE * sizes), objective.bounds, count, seed)
+        while not strategy.is_done:
+            if budget < count or not generations or objective.stopped:
+                return found
+            points = strategy.ask()
+            values = objective.scores(points)
+            strategy.tell(values)
+            budget, generations = budget - count, generations - 1
+            if values.min() < found.values[0]:
+                found = found.joined(Scored(points, values)).best(_CHECKED)
+        count *= 2
+    return found

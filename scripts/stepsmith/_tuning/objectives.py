@@ -1,8 +1,11 @@
-"""What the fast tuner minimises: the compiled scorer, or plain simulation of users' code."""
+"""What the fast tuner minimises: the native scorer, or simulation where Python is involved."""
 
 import math
 import time
+import weakref
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -10,132 +13,201 @@ from stepsmith._algorithm.rules import Rule
 from stepsmith._backends.cost import seconds_per_score
 from stepsmith._backends.native.arithmetic import WIDTH
 from stepsmith._backends.native.scorer import NativeScorer
-from stepsmith._backends.scoring import INFEASIBLE, score
+from stepsmith._backends.scoring import graded_scores
 from stepsmith._parallel import map_in_threads
 from stepsmith._problems.sandbox import UserCodeError, WorkerLostError
-from stepsmith._problems.study import Study
-from stepsmith._tuning import simplex
+from stepsmith._problems.testbed import Testbed
+from stepsmith._settings.schema import Settings
+from stepsmith._tuning import cells, simplex
 
-_WORTH_A_THREAD = 2e-3  # seconds
+# In seconds. None of them changes a result.
+_WORTH_A_THREAD = 5e-3
+_WORTH_A_WORKER = 0.5
+_WORTH_COMPILING = 0.04
 _CLOCK_INTERVAL = 0.2
-_LOSSES_ALLOWED = 2
+
+_LOSSES_ALLOWED = 2  # each may take the whole timeout
+_VECTORIZED_SETS = 512  # in one call
+_PILOT = 64  # points that show which runs are the hardest
+_SCREENING_SHARE, _PASS_SHARE = 0.25, 0.3  # of the runs, and of the points
 
 
 class Objective(ABC):
-    width: int  # this many scores cost no more than one
+    """Attributes:
+    width: this many scores cost no more than one.
+    note: why some scores are missing, if they are.
+    """
 
-    def __init__(self, study: Study, rule: Rule, threads: int) -> None:
-        self.study, self.rule, self.threads = study, rule, threads
-        self.cost = seconds_per_score(study, rule.expr.size)
-        self.deadline = time.monotonic() + study.settings.tuner.time_limit
-        self.note = ""
+    width: int
+
+    def __init__(self, testbed: Testbed, rule: Rule, settings: Settings, threads: int) -> None:
+        self.testbed, self.rule, self.threads = testbed, rule, threads
+        self.bounds, self.note = settings.bounds.constants, ""
+        self._deadline = time.monotonic() + settings.tuner.time_limit
 
     @property
     def stopped(self) -> bool:
-        if time.monotonic() > self.deadline:
+        if time.monotonic() > self._deadline:
             self.note = "stopped at tuner.time_limit"
             return True
         return False
 
     @abstractmethod
-    def scores(self, points: np.ndarray) -> np.ndarray: ...
+    def scores(self, points: np.ndarray) -> np.ndarray:
+        """From INFEASIBLE up where they fail, and infinite where there was no time."""
 
     @abstractmethod
     def polish(self, searches: simplex.Searches, ticks: int) -> simplex.Searches: ...
 
+    def promising(self, points: np.ndarray) -> np.ndarray:
+        """Those of `points` that are worth scoring, if there is a cheap way to tell."""
+        return points
 
-def compile_kernels(study: Study) -> None:
-    """Before any clock starts, so that a cold cache changes neither a result nor a timing."""
-    if not study.testbed().is_compiled or simplex.run_compiled.signatures:
+
+def objective_for(
+    testbed: Testbed, rule: Rule, settings: Settings, threads: int, budget: int
+) -> Objective:
+    if testbed.is_compiled:
+        return Native(testbed, rule, settings, threads, budget)
+    return Simulated(testbed, rule, settings, threads)
+
+
+_ready: weakref.WeakKeyDictionary[Testbed, set[frozenset[str]]] = weakref.WeakKeyDictionary()
+
+
+def compile_kernels(testbed: Testbed, rule: Rule) -> None:
+    """What forms share, before any clock starts: a cold cache may not change a result."""
+    if rule.operands in _ready.setdefault(testbed, set()) or not rule.constants:
         return
-    scorer, nothing = NativeScorer(study.testbed(), study.rule("c")), np.empty((0, 1))
-    searches = simplex.begin(nothing, scorer(nothing), (0.0, 1.0), 0.0)
-    simplex.run_compiled(searches, 0, scorer.plan, scorer.workspace(), np.empty(0))
+    nothing = np.zeros((1, len(rule.constants)))
+    cells.regions(nothing)
+    searches = simplex.begin(nothing, np.zeros(1), (0.0, 1.0), 0.0)
+    if testbed.is_compiled:
+        scorer = NativeScorer(testbed, rule, is_brief=True)
+        simplex.run_compiled(searches, 0, scorer.plan, scorer.workspace(), scorer(nothing[:0]))
+    else:
+        simplex.tell(searches, np.zeros(1))
+    _ready[testbed].add(rule.operands)
 
 
-class Compiled(Objective):
+class Native(Objective):
     width = WIDTH
 
-    def __init__(self, study: Study, rule: Rule, threads: int) -> None:
-        self.scorer = NativeScorer(study.testbed(), rule, True)
-        compile_kernels(study)
-        super().__init__(study, rule, threads)
+    def __init__(
+        self, testbed: Testbed, rule: Rule, settings: Settings, threads: int, budget: int
+    ) -> None:
+        self._cost = seconds_per_score(testbed, rule.expr.size)
+        self._scorer = NativeScorer(testbed, rule, budget * self._cost < _WORTH_COMPILING)
+        super().__init__(testbed, rule, settings, threads)
 
-    def _shares(self, count: int, ticks: int) -> list[np.ndarray]:
+    def _shares(self, count: int, ticks: int) -> list[slice]:
         """Whole packs for each thread that has enough work."""
         packs = -(-count // WIDTH)
-        threads = max(1, min(self.threads, packs, int(count * ticks * self.cost / _WORTH_A_THREAD)))
-        size = -(-packs // threads) * WIDTH
-        return [np.arange(first, min(first + size, count)) for first in range(0, count, size)]
+        threads = max(
+            1, min(self.threads, packs, int(count * ticks * self._cost / _WORTH_A_THREAD))
+        )
+        size = max(1, -(-packs // threads)) * WIDTH
+        return [slice(first, min(first + size, count)) for first in range(0, count, size)]
 
-    def scores(self, points: np.ndarray) -> np.ndarray:
+    def _in_shares(
+        self, score: Callable[[np.ndarray], np.ndarray], points: np.ndarray
+    ) -> np.ndarray:
+        if len(points) * self._cost < _WORTH_A_THREAD:
+            return score(points)
         values = np.full(len(points), math.inf)
-        chunk = WIDTH * max(1, int(_CLOCK_INTERVAL / self.cost / WIDTH))
+        chunk = WIDTH * max(1, int(_CLOCK_INTERVAL / self._cost / WIDTH))
 
-        def work(share: np.ndarray) -> None:
-            for first in range(share[0], share[-1] + 1, chunk):
-                part = slice(first, min(first + chunk, share[-1] + 1))
+        def work(share: slice) -> None:
+            for first in range(share.start, share.stop, chunk):
                 if first == 0 or not self.stopped:
-                    values[part] = self.scorer(points[part])
+                    part = slice(first, min(first + chunk, share.stop))
+                    values[part] = score(points[part])
 
         map_in_threads(work, self._shares(len(points), 1), self.threads)
         return values
 
-    def polish(self, searches: simplex.Searches, ticks: int) -> simplex.Searches:
-        def work(share: np.ndarray) -> simplex.Searches:
-            own = simplex.subset(searches, share)
-            chunk = max(1, int(_CLOCK_INTERVAL / self.cost / len(share)))
-            for done in range(0, ticks, chunk):
-                if self.stopped:
-                    break
-                simplex.run_compiled(
-                    own,
-                    min(chunk, ticks - done),
-                    self.scorer.plan,
-                    self.scorer.workspace(),
-                    np.empty(len(share)),
-                )
-            return own
+    def scores(self, points: np.ndarray) -> np.ndarray:
+        return self._in_shares(self._scorer, points)
 
-        parts = map_in_threads(work, self._shares(len(searches.phase), ticks), self.threads)
-        return simplex.joined(parts)
+    def promising(self, points: np.ndarray) -> np.ndarray:
+        """A good score needs every run to go well, so the hardest runs rule out most points."""
+        runs = len(self.testbed.runs)
+        if runs == 1 or len(points) < _PILOT:
+            return points
+        points.clip(*self.bounds, out=points)
+        pilot = points[:: 1 + len(points) // _PILOT]
+        by_run = np.array([self._scorer(pilot, [run]) for run in range(runs)])
+        hardest = np.argsort(-np.sort(by_run)[:, len(pilot) // 2], kind="stable")
+        chosen = hardest[: math.ceil(_SCREENING_SHARE * runs)].tolist()
+        values = self._in_shares(partial(self._scorer, runs=chosen), points)
+        passed = values <= cells.level(values, int(_PASS_SHARE * len(values)))
+        return points.compress(passed, axis=0)
+
+    def polish(self, searches: simplex.Searches, ticks: int) -> simplex.Searches:
+        def work(share: slice) -> None:
+            own, scorer = simplex.subset(searches, share), self._scorer
+            scores = np.empty(len(own.phase))
+            chunk = max(1, int(_CLOCK_INTERVAL / self._cost / len(scores)))
+            for done in range(0, ticks, chunk):
+                if not self.stopped:
+                    now = min(chunk, ticks - done)
+                    simplex.run_compiled(own, now, scorer.plan, scorer.workspace(), scores)
+
+        map_in_threads(work, self._shares(len(searches.phase), ticks), self.threads)
+        return searches
 
 
 class Simulated(Objective):
-    width = 1
-    losses = 0
+    def __init__(self, testbed: Testbed, rule: Rule, settings: Settings, threads: int) -> None:
+        # Timed runs must not compete for the processor.
+        super().__init__(testbed, rule, settings, 1 if testbed.metric.is_timed else threads)
+        self.width = _VECTORIZED_SETS if testbed.is_vectorized else 1
+        self._losses, self._is_wary = 0, False
+        self._seconds: float | None = None  # for one score, once that is known
 
     @property
     def stopped(self) -> bool:
-        return self.losses >= _LOSSES_ALLOWED or super().stopped
+        return self._losses >= _LOSSES_ALLOWED or super().stopped
 
-    def _try(self, point: np.ndarray) -> float | UserCodeError:
+    def _batch(self, points: np.ndarray) -> tuple[np.ndarray, str]:
+        began = time.monotonic()
         try:
-            return min(score(self.study.testbed(), self.rule, point.tolist()), INFEASIBLE)
+            result = graded_scores(self.testbed, self.rule, points)
+        except WorkerLostError:
+            raise
         except UserCodeError as error:
-            return error
+            return np.full(len(points), math.inf), str(error)
+        self._seconds = (time.monotonic() - began) / len(points)
+        return result
+
+    def _batches(self, left: np.ndarray) -> list[np.ndarray]:
+        """A vectorized function may round by the number of rows, so no clock may choose that."""
+        if self.testbed.is_vectorized or self._seconds is None:
+            return [left[: self.width]]
+        size = max(1, int(_CLOCK_INTERVAL / max(self._seconds, 1e-6)))
+        workers = min(self.threads, max(1, int(len(left) * self._seconds / _WORTH_A_WORKER)))
+        return [left[first : first + size] for first in range(0, len(left), size)][:workers]
 
     def scores(self, points: np.ndarray) -> np.ndarray:
-        values = np.full(len(points), math.inf)
-        # Timed runs must not compete for the processor.
-        threads = 1 if self.study.settings.measure.is_timed else self.threads
-        for first in range(0, len(points), threads):
-            if self.stopped:
-                break
-            results = map_in_threads(self._try, list(points[first : first + threads]), threads)
-            for index, result in enumerate(results, first):
-                if self.losses >= _LOSSES_ALLOWED:
-                    break  # where one thread would have stopped
-                if isinstance(result, UserCodeError):
-                    self.losses += isinstance(result, WorkerLostError)
-                    self.note = str(result)
-                else:
-                    values[index] = result
+        values, done = np.full(len(points), math.inf), 0
+        while done < len(points) and not self.stopped:
+            # After a hang or a crash, one set at a time, to lose no other with it.
+            batches = [points[done : done + 1]] if self._is_wary else self._batches(points[done:])
+            try:
+                results = map_in_threads(self._batch, batches, self.threads)
+            except WorkerLostError as error:
+                is_found = sum(map(len, batches)) == 1  # the set that is to blame
+                self._losses, done = self._losses + is_found, done + is_found
+                self._is_wary, self.note = True, str(error)
+                continue
+            for scores, error in results:
+                values[done : done + len(scores)] = scores
+                done, self.note = done + len(scores), error or self.note
         return values
 
     def polish(self, searches: simplex.Searches, ticks: int) -> simplex.Searches:
         for _ in range(ticks):
             if self.stopped:
                 break
-            simplex.tell(searches, np.minimum(self.scores(searches.trials), INFEASIBLE))
+            simplex.tell(searches, np.minimum(self.scores(searches.trials), 1e300))
         return searches

@@ -1,11 +1,10 @@
-"""Where the fast tuner looks for constants, and how it keeps its samples apart."""
+"""Where the fast tuner looks for constants."""
 
 from functools import lru_cache
 
 import numpy as np
 
 _DECADES = 7
-_MIXER = 0x2545F4914F6CDD1D  # odd, so multiplying by it scrambles without merging
 
 
 @lru_cache(maxsize=64)
@@ -39,20 +38,20 @@ def sample(count: int, dimension: int, low: float, high: float) -> np.ndarray:
     return np.where(outside, mirrored, points)
 
 
-@lru_cache(maxsize=64)
-def _noise(count: int, dimension: int, turn: int) -> tuple[np.ndarray, np.ndarray]:
-    rng = np.random.RandomState(turn)
-    return rng.normal(size=(count, dimension)), rng.uniform(size=(4, count, 1))
-
-
 def _repeated(parents: np.ndarray, count: int) -> np.ndarray:
     return np.tile(parents, (count // len(parents) + 1, 1))[:count]
 
 
 def scatter(parents: np.ndarray, count: int, width: float, turn: int) -> np.ndarray:
     """Points about the parents, each constant changed by a factor near 1 +- `width`."""
-    normal, _ = _noise(count, parents.shape[1], turn)
-    return _repeated(parents, count) * np.exp(normal * width)
+    points = _repeated(parents, count)
+    points *= _factors(count, parents.shape[1], width, turn)
+    return points
+
+
+@lru_cache(maxsize=64)
+def _factors(count: int, dimension: int, width: float, turn: int) -> np.ndarray:
+    return np.exp(np.random.RandomState(turn).normal(size=(count, dimension)) * width)
 
 
 def offspring(parents: np.ndarray, count: int, turn: int) -> np.ndarray:
@@ -66,55 +65,11 @@ def offspring(parents: np.ndarray, count: int, turn: int) -> np.ndarray:
 
 @lru_cache(maxsize=64)
 def _mutations(count: int, dimension: int, turn: int) -> tuple[np.ndarray, np.ndarray]:
-    normal, (scale, chance, which, fresh) = _noise(count, dimension, turn)
+    rng = np.random.RandomState(turn)
+    normal = rng.normal(size=(count, dimension))
+    scale, chance, which, fresh = rng.uniform(size=(4, count, 1))
     redrawn = chance < 0.5 * (dimension > 1)
     replaced = redrawn & (np.arange(dimension) == (which * dimension).astype(int))
     factors = np.where(redrawn, ~replaced, np.exp(normal * 10 ** (1.3 * scale - 1.5)))
     values = (2 * fresh - 1) * np.where(scale < 0.7, 1, np.exp(normal * 2))
     return factors, np.where(replaced, values, 0.0)
-
-
-def _sorted_with_indices(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Integers sorted by their high bits, and where they were.
-
-    An index in the low bits breaks ties alike on every processor, faster than a stable sort.
-    """
-    bits = len(keys).bit_length()
-    packed = np.sort(keys >> bits << bits | np.arange(len(keys)))
-    return packed >> bits, packed & (1 << bits) - 1
-
-
-def ranking(values: np.ndarray) -> np.ndarray:
-    """Indices from the least value to the greatest, to some ten digits."""
-    raw = values.view(np.int64)
-    return _sorted_with_indices(np.where(raw < 0, raw ^ np.iinfo(np.int64).max, raw))[1]
-
-
-def first_in_each(cells: np.ndarray) -> np.ndarray:
-    """Indices of the first of each distinct row of whole numbers."""
-    names = np.zeros(len(cells), np.int64)
-    for column in cells.T:
-        names = (names + column.astype(np.int64)) * _MIXER
-    names, indices = _sorted_with_indices(names)
-    return np.sort(np.append(indices[:1], indices[1:][names[1:] != names[:-1]]))
-
-
-def distinct_best(points: np.ndarray, values: np.ndarray, count: int, radius: float) -> np.ndarray:
-    """The best point of each of the best `count` cells, whose sides are `radius` in log size."""
-    # Only the leading values need sorting, and a thin sample of them all shows where those end.
-    stride = 1 + len(values) // 512
-    thin = np.sort(values[::stride])
-    leading = np.flatnonzero(values <= thin[min(len(thin) - 1, 16 * count // stride + 2)])
-    order = leading[ranking(values[leading])]
-    order = order[first_in_each(np.floor(np.arcsinh(points[order] * 1e30) / radius))]
-    # Points that differ only in a constant too small to matter score alike.
-    ranked = values[order]
-    with np.errstate(invalid="ignore"):
-        fresh = np.append(True, np.diff(ranked) > 1e-4 * radius * np.abs(ranked[1:]))
-    return np.concatenate([order[fresh], order[~fresh]])[:count]
-
-
-def regions(points: np.ndarray) -> np.ndarray:
-    """One point from each cell of a grid that is finest, relatively, at the large constants."""
-    largest = np.array([np.abs(column).max(initial=1e-300) for column in points.T])
-    return points[first_in_each(np.floor(np.arcsinh(points / largest * 8) * 16))]

@@ -42,18 +42,10 @@ def begin(
     return searches
 
 
-def subset(searches: Searches, chosen: np.ndarray) -> Searches:
-    vertices, values, phase, restarts, trials = (
-        np.take(array, chosen, axis=0) for array in searches[:5]
-    )
+def subset(searches: Searches, chosen: np.ndarray | slice) -> Searches:
+    """A slice shares its memory with `searches`."""
+    vertices, values, phase, restarts, trials = (array[chosen] for array in searches[:5])
     return Searches(vertices, values, phase, restarts, trials, searches.low, searches.high)
-
-
-def joined(parts: list[Searches]) -> Searches:
-    vertices, values, phase, restarts, trials = (
-        np.concatenate([part[i] for part in parts]) for i in range(5)
-    )
-    return Searches(vertices, values, phase, restarts, trials, parts[0].low, parts[0].high)
 
 
 def best(searches: Searches) -> tuple[np.ndarray, np.ndarray]:

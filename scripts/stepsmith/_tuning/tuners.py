@@ -34,14 +34,14 @@ def tune_rule(study: Study, rule: Rule, threads: int = 1, teachers: Sequence[str
         from stepsmith._tuning.objectives import compile_kernels
         from stepsmith._tuning.warm import tune_warm
 
-        compile_kernels(study)
+        compile_kernels(study.testbed(), rule)
         began = time.perf_counter()
         fit = tune_warm(study, rule, teachers, threads)
     else:
         from stepsmith._tuning.fast import tune_fast
         from stepsmith._tuning.objectives import compile_kernels
 
-        compile_kernels(study)
+        compile_kernels(study.testbed(), rule)
         began = time.perf_counter()
         fit = tune_fast(study, rule, threads)
     if method == "certified":

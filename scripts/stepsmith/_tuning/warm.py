@@ -4,20 +4,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from cmaes import CMA
 
 from stepsmith._algorithm.rules import Rule
 from stepsmith._backends.cost import sample_budget
-from stepsmith._backends.scoring import INFEASIBLE
+from stepsmith._backends.scoring import INFEASIBLE, score
 from stepsmith._problems.study import Study
 from stepsmith._tuning import sampling
+from stepsmith._tuning.evolution import Strategy
 from stepsmith._tuning.fast import tune_fast
 from stepsmith._tuning.fit import Fit, first_feasible
 from stepsmith._tuning.imitation import Imitation
-from stepsmith._tuning.objectives import Compiled
+from stepsmith._tuning.objectives import objective_for
 
 _WIDE = 0.1  # of the budget
 _FIRST_MOVE = 0.1  # of a step's length
+_GENERATION = 8  # scores
 _HORIZON = 12  # generations
 
 
@@ -32,28 +33,27 @@ def tune_warm(study: Study, rule: Rule, teachers: Sequence[str], threads: int = 
     imitations = [imitation for imitation in imitations if imitation.is_possible]
     if not imitations:
         return tune_fast(study, rule, threads)
-    objective = Compiled(study, rule, threads)
     budget = sample_budget(study, rule.expr.size, dimension)
+    objective = objective_for(study.testbed(), rule, study.settings, threads, budget)
     starts = [imitation.closest() for imitation in imitations]
     points = np.vstack([*starts, sampling.sample(int(budget * _WIDE) + 1, dimension, *bounds)])
     values = objective.scores(points)
     centre = points[values.argmin()]
     axes = imitations[-1].axes(centre)
-    strategy = CMA(np.zeros(dimension), _FIRST_MOVE, seed=0, population_size=objective.width)
-    goal = float(Compiled(study, study.rule(teachers[0]), 1).scores(np.empty((1, 0)))[0])
+    strategy = Strategy(centre, _FIRST_MOVE * axes, bounds, _GENERATION, seed=0)
+    goal = min(score(study.testbed(), study.rule(teachers[0])), INFEASIBLE)
     trail: list[tuple[float, float]] = []
-    while len(points) < budget and not (objective.stopped or strategy.should_stop()):
-        moves = np.array([strategy.ask() for _ in range(objective.width)])
-        trials = np.clip(centre + moves @ axes.T, *bounds)
+    while len(points) < budget and not (objective.stopped or strategy.is_done):
+        trials = strategy.ask()
         scores = objective.scores(trials)
-        strategy.tell(list(zip(moves, np.minimum(scores, 1e300), strict=True)))
+        strategy.tell(scores)
         points, values = np.vstack([points, trials]), np.append(values, scores)
         trail.append((float(values.min()), float(np.median(scores))))
         if _is_done(trail, goal):
             break
     best = np.argsort(values, kind="stable")[:4]
     fit = first_feasible(study, rule, points[best[values[best] < INFEASIBLE]])
-    return replace(fit, note=fit.note or objective.note)
+    return replace(fit, note=fit.note or objective.note, method="imitation, CMA-ES")
 
 
 def _is_done(trail: list[tuple[float, float]], goal: float) -> bool:

@@ -39,6 +39,7 @@ _INSTRUCTIONS = {
     "if_at_most": "{r}a = fcmp ole {P} {0}, {1}\n{r} = select {F} {r}a, {P} {2}, {P} {3}",
     "if_equal": "{r}a = fcmp oeq {P} {0}, {1}\n{r} = select {F} {r}a, {P} {2}, {P} {3}",
     "fma": "{r} = call {P} @llvm.fma.{v}({P} {0}, {P} {1}, {P} {2})",
+    "plus_square": "{r} = call {P} @llvm.fmuladd.{v}({P} {1}, {P} {1}, {P} {0})",
     "nearest": "{r} = call {P} @llvm.rint.{v}({P} {0})",
     # Adding 2^52 puts a whole number in the low bits. With the bias it is an exponent.
     "power_of_two": """{r}a = fadd {P} {0}, splat (double 4503599627371519.0)

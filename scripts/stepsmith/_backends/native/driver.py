@@ -11,13 +11,13 @@ from stepsmith._backends.compiling import compact, inlined, kernel
 from stepsmith._backends.native.arithmetic import WIDTH
 from stepsmith._backends.native.signals import STATUS
 
-_STATE, _STEPS_LEFT, _SCORE = map(STATUS.index, ("state", "steps_left", "score"))
+_STATE, _SCORE = STATUS.index("state"), STATUS.index("score")
 
 
 class Plan(NamedTuple):
     """Attributes:
     stages: a row for each call of a problem's kernel. A run's first one sets it at its start.
-    runs: where each run's stages begin, and where the last one's end.
+    runs: where each run's stages begin and end.
     pieces: calls that do part of the work of `step`, before it.
     first, again, watch, step, finish, conclude: kernels' addresses, or 0 for nothing to do.
     sets: how many sets of constants a slab holds.
@@ -45,16 +45,19 @@ def _emit_call(_: Any, builder: Any, __: Any, args: Any) -> None:
 
 
 _call: Any = intrinsic(
-    lambda _, address, slabs, count, stride, stage, piece: (types.void(*[types.int64] * 6), _emit_call)
+    lambda _, address, slabs, count, stride, stage, piece: (
+        types.void(*[types.int64] * 6),
+        _emit_call,
+    )
 )
 
 
 @inlined
-def _any_zero(slabs: np.ndarray, count: int, row: int) -> bool:
+def _any_running(slabs: np.ndarray, count: int) -> bool:
     compact()
     for slab in range(np.uint64(count)):
         for lane in range(np.uint64(WIDTH)):
-            if slabs[slab, row, lane] == 0:
+            if slabs[slab, _STATE, lane] == 0:
                 return True
     return False
 
@@ -63,7 +66,7 @@ def _any_zero(slabs: np.ndarray, count: int, row: int) -> bool:
 def _run(plan: Plan, slabs: np.ndarray, count: int, run: int) -> None:
     compact()
     memory, stride, table = slabs.ctypes.data, slabs.strides[0], plan.stages.ctypes.data
-    begin, end = plan.runs[run], plan.runs[run + 1]
+    begin, end = plan.runs[run, 0], plan.runs[run, 1]
     own = table + begin * plan.stages.strides[0]
     _call(plan.stages[begin, 0], memory, count, stride, own, 0)
     for taken in range(plan.steps + 1):
@@ -82,7 +85,7 @@ def _run(plan: Plan, slabs: np.ndarray, count: int, run: int) -> None:
             at = plan.pieces.ctypes.data + piece * plan.pieces.strides[0]
             _call(plan.pieces[piece, 0], memory, count, stride, own, at)
         _call(plan.step, memory, count, stride, own, 0)
-        if not _any_zero(slabs, count, _STATE):
+        if not _any_running(slabs, count):
             break
     _call(plan.finish, memory, count, stride, own, 0)
 
@@ -126,9 +129,9 @@ def score_many(plan: Plan, slabs: np.ndarray, constants: np.ndarray, scores: np.
     compact()
     for first in range(0, len(scores), len(slabs) * plan.sets):
         count = _deal(plan, slabs, constants[first:])
-        for run in range(len(plan.runs) - 1):
+        for run in range(len(plan.runs)):
             _run(plan, slabs, count, run)
-            if not _any_zero(slabs, count, _STEPS_LEFT):
+            if not _any_running(slabs, count):
                 break
         _call(plan.conclude, slabs.ctypes.data, count, slabs.strides[0], plan.stages.ctypes.data, 0)
         _collect(plan, slabs, count, scores[first:])

@@ -22,7 +22,11 @@ ROW_BYTES = 8 * WIDTH
 PARAMETERS = "ptr %slabs, i64 %count, i64 %stride, ptr %stage, ptr %piece"
 LENGTH, NUMBERS, FIRST_COLUMN = 1, 2, 3  # places in a stage
 # How a reduction goes on, and from what it starts.
-REDUCTIONS = {"total": ("+", -0.0), "peak": ("max", -float("inf"))}
+REDUCTIONS = {
+    "total": ("+", -0.0),
+    "peak": ("max", -float("inf")),
+    "squares": ("plus_square", -0.0),
+}
 
 
 class Slot(NamedTuple):
@@ -98,9 +102,7 @@ def from_stage(writer: Writer, kind: str, place: int, table: str = "%stage") -> 
 
 
 class _Kernel:
-    def __init__(
-        self, inputs: Inputs, outputs: Outputs, across: bool, length: int | None
-    ) -> None:
+    def __init__(self, inputs: Inputs, outputs: Outputs, across: bool, length: int | None) -> None:
         self.inputs, self.across, self.fixed_length = inputs, across, length
         values = prepared(value for _, value in outputs)
         self.outputs = [(slot, value) for (slot, _), value in zip(outputs, values, strict=True)]
@@ -161,15 +163,13 @@ class _Kernel:
             writer.known, self.index = dict(scalars), str(index)
             self.row = writer.add("{r} = getelementptr {P}, ptr %slab, i64 {0}", index)
             for node in sums:
-                term, op = writer.value(node.args[0]), REDUCTIONS[node.op][0]
-                scalars[node] = writer.apply(op, [scalars[node], term]) if index else term
+                term, (op, empty) = writer.value(node.args[0]), REDUCTIONS[node.op]
+                scalars[node] = writer.apply(op, [scalars.get(node, literal(empty)), term])
             for slot, value in stored:
                 self._store(slot, value)
         writer.known = scalars
 
-    def _loop(
-        self, before: str, name: str, sums: list[Expr], stored: Outputs
-    ) -> str:
+    def _loop(self, before: str, name: str, sums: list[Expr], stored: Outputs) -> str:
         """A loop over the variables. What vectors it needs, it computes again and does not keep."""
         writer, step = self.writer, WIDTH if self.across else 1
         scalars = dict(writer.known)
@@ -201,7 +201,7 @@ class _Kernel:
         )
         writer.known = scalars
         for node in sums if self.across else ():
-            scalars[node] = self._gathered(REDUCTIONS[node.op][0], scalars[node])
+            scalars[node] = self._gathered("max" if node.op == "peak" else "+", scalars[node])
         return f"%{name}.over"
 
     def _hoist(self, roots: list[Expr]) -> None:

@@ -2,11 +2,10 @@
 
 Each lane keeps its status in the first rows of its slab:
 
-state        0 while the run goes on, -1 once it has met the tolerance, else how far it overshot
-taken        the steps of this run
-steps_left   0, or how much of the work was left when the lane failed
-overshoot    the state that it failed with
-so_far       the aggregate's reduction over the runs that are finished
+state     0 while all is well, -1 once this run has met the tolerance, else the squared overshoot
+taken     the steps survived, in all runs
+elapsed   the points of this run so far, where the metric counts steps
+so_far    the aggregate's reduction over the runs that are finished
 """
 
 import math
@@ -36,14 +35,25 @@ from stepsmith._backends.native.pieces import NO_PIECES, Pieces
 from stepsmith._backends.native.products import Stage
 from stepsmith._backends.native.signals import STATUS, Layout
 from stepsmith._backends.scoring import INFEASIBLE
-from stepsmith._expressions.nodes import ONE, ZERO, Expr, call, fold, number, substitute, symbol, symbols, walk
+from stepsmith._expressions.nodes import (
+    ONE,
+    ZERO,
+    Expr,
+    call,
+    fold,
+    number,
+    substitute,
+    symbol,
+    symbols,
+    walk,
+)
 from stepsmith._problems.testbed import Testbed
 
 _CACHE_BYTES = 24_000  # more slabs at a time spread the cost of a call, until they outgrow this
 _MOST_SLABS = 16
-_STATE, _TAKEN, _STEPS_LEFT, _OVERSHOOT, _SO_FAR, _ = map(symbol, STATUS)
-_GIVEN = {"steps_to_come": Given(0), "runs": Given(1), "start": Given(0, True)}
-_GIVEN |= {"low": Given(2), "high": Given(3)}
+_STATE, _TAKEN, _ELAPSED, _SO_FAR, _ = map(symbol, STATUS)
+_GIVEN = {name: Given(place) for place, name in enumerate(("steps", "runs", "low", "high"))}
+_GIVEN["start"] = Given(0, True)
 _BODY = symbol("body")
 Slots = dict[str, Slot | Picked]
 
@@ -54,41 +64,39 @@ class _Problems:
     def __init__(self, testbed: Testbed) -> None:
         self.layout = Layout([run.instance for run in testbed.runs])
         self._shared: dict[Hashable, Code] = {}  # even writing their text takes time
-        metric, aggregate = testbed.metric, testbed.aggregate
+        metric, aggregate, steps = testbed.metric, testbed.aggregate, symbol("steps")
         value = metric.final(metric.progress, testbed.steps, testbed.tolerance)
-        self.watch = None
+        self.watch, between_runs = None, {}
         if metric.counts_steps:
             reached = if_at_most(metric.progress, testbed.tolerance, -1, 0)
-            self.watch = self.kernel({"state": if_equal(_STATE, 0, reached, _STATE)})
-            value = if_below(_STATE, 0, _TAKEN, value)
-        term = aggregate.term(call("finite_or", value, number(math.inf)), number(testbed.tolerance))
-        combine, self.empty = REDUCTIONS[aggregate.reduction]
-        left = if_at_most(_STATE, 0, 0, symbol("steps_to_come") - _TAKEN + 1)
-        self.finish = self.kernel(
-            {
-                "so_far": call(combine, _SO_FAR, term),
-                "overshoot": if_equal(_STEPS_LEFT, 0, _STATE, _OVERSHOOT),
-                "steps_left": if_equal(_STEPS_LEFT, 0, left, _STEPS_LEFT),
-            }
-        )
-        score = aggregate.finish(_SO_FAR, symbol("runs"))
-        grade = (
-            _STEPS_LEFT + 1 + call("finite_or", _OVERSHOOT / (_OVERSHOOT + 1), ONE)
-        ) * INFEASIBLE
-        score = if_equal(_STEPS_LEFT, 0, if_below(score, INFEASIBLE, score, INFEASIBLE), grade)
-        self.conclude = self.kernel(
-            {"score": score, "so_far": number(self.empty), "steps_left": ZERO}
-        )
-        reset = self.kernel({"x": symbol("start"), "state": _STEPS_LEFT, "taken": ZERO})
-        count = len(testbed.runs)
-        self._resets = [
-            Stage(
-                reset,
-                run.instance.size,
-                np.array([(count - index) * testbed.steps, count, *testbed.bounds], float),
-                (self.layout.column(run.start),),
+            elapsed = plus(_ELAPSED, if_equal(_STATE, 0, 1, 0))
+            self.watch = self.kernel(
+                {"state": if_equal(_STATE, 0, reached, _STATE), "elapsed": elapsed}
             )
-            for index, run in enumerate(testbed.runs)
+            value = if_below(_STATE, 0, _ELAPSED - 1, value)
+            between_runs = {
+                "taken": plus(_TAKEN, if_below(_STATE, 0, steps + 1 - _ELAPSED, 0)),
+                "state": if_below(_STATE, 0, 0, _STATE),
+                "elapsed": ZERO,
+            }
+        if metric.is_signed:
+            value = call("finite_or", value, number(math.inf))
+        combine, self.empty = REDUCTIONS[aggregate.reduction]
+        so_far = call(combine, _SO_FAR, aggregate.term(value, number(testbed.tolerance)))
+        self.finish = self.kernel({"so_far": so_far, **between_runs})
+        score = aggregate.finish(_SO_FAR, symbol("runs"))
+        overshoot = call("sqrt", _STATE)
+        further = call("finite_or", overshoot / (overshoot + 1), ONE)
+        grade = (steps * symbol("runs") - _TAKEN + 2 + further) * INFEASIBLE
+        score = if_equal(_STATE, 0, if_below(score, INFEASIBLE, score, INFEASIBLE), grade)
+        self.conclude = self.kernel(
+            {"score": score, "so_far": number(self.empty), "state": ZERO, "taken": ZERO}
+        )
+        reset = self.kernel({"x": symbol("start")})
+        numbers = np.array([testbed.steps, len(testbed.runs), *testbed.bounds], float)
+        self._resets = [
+            Stage(reset, run.instance.size, numbers, (self.layout.column(run.start),))
+            for run in testbed.runs
         ]
         self._instances = [run.instance for run in testbed.runs]
         self._tables: dict[tuple[str, ...], tuple[np.ndarray, np.ndarray, list[Stage]]] = {}
@@ -114,8 +122,9 @@ class _Problems:
             for row, (code, length, numbers, columns) in zip(table, stages, strict=True):
                 addresses = [array.ctypes.data for array in (numbers, *columns)]
                 row[: FIRST_COLUMN + len(columns)] = code.address, length, *addresses
+            ends = np.cumsum([0, *map(len, runs)])
             # The stages are kept too, since the table holds only their addresses.
-            self._tables.setdefault(names, (table, np.cumsum([0, *map(len, runs)]), stages))
+            self._tables.setdefault(names, (table, np.column_stack([ends[:-1], ends[1:]]), stages))
         return self._tables[names][:2]
 
 
@@ -188,9 +197,11 @@ class NativeScorer:
                 self._own.slabs[:, row] = value
         return self._own.slabs
 
-    def __call__(self, constants: np.ndarray) -> np.ndarray:
+    def __call__(self, constants: np.ndarray, runs: list[int] | None = None) -> np.ndarray:
+        """With `runs`, the numbers only rank the sets on those runs."""
         scores = np.empty(len(constants))
-        score_many(self.plan, self.workspace(), np.ascontiguousarray(constants, float), scores)
+        plan = self.plan._replace(runs=self.plan.runs[runs]) if runs else self.plan
+        score_many(plan, self.workspace(), np.ascontiguousarray(constants, float), scores)
         return scores
 
 
@@ -226,7 +237,7 @@ def _taken(results: dict[str, Expr]) -> dict[str, Expr]:
     # A lane that has failed goes on from the nearest bound, where no function is slow to compute.
     inside = if_below(low, x, x, low)
     inside = if_below(inside, high, inside, high)
-    overshoot = call("total", call("abs", minus(x, inside)))
+    overshoot = call("squares", minus(x, inside))
     return {name: value for name, value in results.items() if name != STEP} | {
         "x": inside,
         "taken": plus(_TAKEN, if_equal(_STATE, 0, 1, 0)),

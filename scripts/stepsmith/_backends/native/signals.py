@@ -20,7 +20,7 @@ from stepsmith._expressions.nodes import ZERO, Expr, call, symbol
 from stepsmith._problems.instances import FormulaInstance, Instance, MatrixInstance
 
 # The first rows of every slab. `scorer.py` says what they hold.
-STATUS = ("state", "taken", "steps_left", "overshoot", "so_far", "score")
+STATUS = ("state", "taken", "elapsed", "so_far", "score")
 _SMALL = 8  # studies with up to this many variables share a layout, and so their compiled code
 _WRITTEN_OUT = 4  # variables; a loop over so few costs as much as its body
 _LEAST_ACROSS = 1000  # variables; with a set of constants in each lane, these outgrow the cache

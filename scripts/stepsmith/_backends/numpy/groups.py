@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from stepsmith._backends.numpy.calls import OnError, python_signals
 from stepsmith._problems.family import Run
 from stepsmith._problems.instances import FormulaInstance, Instance, Signals
-from stepsmith._problems.user_code import OnError, PythonInstance
+from stepsmith._problems.user_code import PythonInstance
 
 MOST_ENTRIES = 1 << 15  # of one array, so that a step's arrays stay in the processor's cache
 _FEW_POINTS = 6  # an operation on an array takes as long as this many on plain numbers
@@ -21,6 +22,8 @@ def _breadth(instance: Instance) -> int:
 def _source(run: Run) -> object:
     """Runs with the same source have their signals computed in one go."""
     instance = run.instance
+    if isinstance(instance, PythonInstance) and not instance.function.vectorized:
+        return instance.function
     return (instance.model, instance.rows) if isinstance(instance, FormulaInstance) else instance
 
 
@@ -50,7 +53,8 @@ class Group:
                 continue
             instance, own = self._instances[self._edges[source]], points[begin:end]
             if isinstance(instance, PythonInstance):
-                parts.append(instance.rows(own, names, _shifted(on_error, begin), on_call))
+                alike: list[Any] = [self._instances[owner] for owner in owners[begin:end].tolist()]
+                parts.append(python_signals(alike, own, names, _shifted(on_error, begin), on_call))
             elif isinstance(instance, FormulaInstance) and end - begin >= _FEW_POINTS:
                 inputs = self._inputs(source, owners[begin:end])
                 parts.append(_formula_signals(instance, inputs, own, names))

@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from stepsmith._algorithm.metrics import function_of
 from stepsmith._algorithm.rules import Rule
 from stepsmith._backends.numpy.groups import MOST_ENTRIES, Group, grouped
 from stepsmith._backends.numpy.stepper import Stepper, UsersRule
 from stepsmith._errors import StudyError
-from stepsmith._expressions.evaluation import Function
 from stepsmith._problems.family import Run
-from stepsmith._problems.instances import Signals
 from stepsmith._problems.sandbox import describe, import_user_code, watchdog
 from stepsmith._problems.testbed import Testbed
 
@@ -102,8 +101,8 @@ class _Simulation:
         self.give_up, self.still_alive = give_up, still_alive
         self.program, self.names = testbed.program(rule), testbed.signals(rule.operands)
         metric, sets = testbed.metric, len(constants)
-        self.progress = Function([metric.progress])
-        self.final = Function([metric.final(metric.progress, testbed.steps, testbed.tolerance)])
+        self.progress = function_of(metric.progress)
+        self.final = function_of(metric.final(metric.progress, testbed.steps, testbed.tolerance))
         values = np.full((sets, len(testbed.runs)), math.inf)
         self.outcome = Outcome(values, np.zeros(sets), np.zeros(sets))
         self.failed = np.zeros(sets, bool)
@@ -163,7 +162,7 @@ class _Simulation:
                 values[sets[reached], group.first + owners[reached]] = taken
                 going &= ~reached
             if taken == testbed.steps:
-                final = self._final(signals, size)
+                final = self.final(signals, size)[0][:, 0]
                 values[sets[going], group.first + owners[going]] = final[going]
                 return
             x = x + stepper.step(x, signals)
@@ -175,9 +174,6 @@ class _Simulation:
                 return
             x, sets, owners = x[going], sets[going], owners[going]
             stepper.keep(going)
-
-    def _final(self, signals: Signals, size: int) -> np.ndarray:
-        return self.final(signals, size)[0][:, 0]
 
     def _inside(
         self, x: np.ndarray, sets: np.ndarray, going: np.ndarray, steps_left: int

@@ -99,7 +99,7 @@ class RuleSpace(Space):
     def seconds_per_evaluation(self) -> float:
         size = min(self.grammar.nodes, _TYPICAL_NODES)
         samples = sample_budget(self.study, size, _TYPICAL_CONSTANTS)
-        return samples * seconds_per_score(self.study, size)
+        return samples * seconds_per_score(self.study.testbed(), size)
 
     def check_tuner(self) -> None:
         check_tuner(self.study)

@@ -1,0 +1,56 @@
+"""A user's function at many points, with as little as can be between its calls."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from stepsmith._problems.instances import Signals
+from stepsmith._problems.user_code import PythonInstance
+
+# Told the row and the error, where the function fails at a point. That row's signals mean nothing.
+OnError = Callable[[int, BaseException], None]
+
+
+def python_signals(
+    instances: Sequence[PythonInstance],
+    points: np.ndarray,
+    names: tuple[str, ...],
+    on_error: OnError,
+    on_call: Callable[[], None],
+) -> Signals:
+    """Each row has its instance, all of one problem; and if that is vectorized, all the same."""
+    first = instances[0]
+    if first.function.vectorized:
+        on_call()
+        try:
+            return first.together(points, names)
+        except Exception:
+            pass  # find the rows that are to blame
+    found = {name: np.zeros((len(points), 1 if name == "f" else first.size)) for name in names}
+    if first.function.vectorized or any(name not in first.function.places for name in names):
+        for row, (instance, x) in enumerate(zip(instances, points, strict=True)):
+            on_call()
+            try:
+                _put(found, row, instance.signals(x, names))
+            except (Exception, SystemExit) as error:
+                on_error(row, error)
+        return found
+    function = first.function.call
+    targets = [(found[name], first.function.places[name]) for name in names]
+    for row, (instance, x) in enumerate(zip(instances, points.copy(), strict=True)):
+        on_call()
+        try:
+            result = function(x, **instance.parameters)
+            try:  # at once, since the function may use its arrays again
+                for target, place in targets:
+                    target[row] = result if place is None else result[place]
+            except (ValueError, TypeError, IndexError):
+                _put(found, row, instance.read(result))
+        except (Exception, SystemExit) as error:
+            on_error(row, error)
+    return {name: first.task.signal(name, value, points) for name, value in found.items()}
+
+
+def _put(found: Signals, row: int, signals: Mapping[str, np.ndarray]) -> None:
+    for name, rows in found.items():
+        rows[row] = signals[name]

@@ -1,0 +1,54 @@
+"""A dense search of one or two constants, where the score is rugged.
+
+Near the edge of stability a rule is chaotic, and hides deep basins a percent wide.
+"""
+
+import numpy as np
+
+from stepsmith._backends.scoring import INFEASIBLE
+from stepsmith._tuning import cells, sampling
+from stepsmith._tuning.objectives import Objective
+from stepsmith._tuning.racing import Scored, race, scored
+
+# In budgets: each of three maps of the feasible set, the dense sample, and the second look.
+_MAP, _DENSE, _BESIDE = 0.25, 4, 1
+_WITHIN_REACH = (
+    4  # a rugged place matters if its score is at most this many times the best above it
+)
+_NEIGHBOURS = 1 + 0.025 * np.arange(-2, 3)
+_PEAK = 1e-3  # of the score beside it
+
+
+def comb(objective: Objective, budget: int, seen: Scored, finalists: Scored) -> Scored | None:
+    """Finalists that are no worse, or None if the score is smooth wherever it is good."""
+    regions = cells.regions(np.concatenate([finalists.points[:1], seen.feasible]))
+    best = finalists.values[0]
+    if not len(_near_peaks(objective, regions, best + _WITHIN_REACH * abs(best))):
+        return None
+    for turn in range(3):  # out to the feasible set's thin arms and nearby islands
+        around = sampling.scatter(regions, int(_MAP * budget), 0.3, turn)
+        nearby = scored(objective, around).feasible
+        regions = cells.regions(np.concatenate([regions, nearby]))
+    rugged = _near_peaks(objective, np.concatenate([regions, nearby[: budget // 8]]))
+    if not len(rugged):
+        return None
+    dense = objective.promising(sampling.scatter(cells.regions(rugged), _DENSE * budget, 0.06, 0))
+    raced = race(objective, budget // 2, finalists.joined(scored(objective, dense)), 0.1)
+    # The deepest basins lie beside shallower ones, so look once more about the finalists.
+    beside = objective.promising(sampling.scatter(raced.points, _BESIDE * budget, 0.03, 1))
+    return race(objective, budget // 4, raced.joined(scored(objective, beside)), 0.02)
+
+
+def _near_peaks(
+    objective: Objective, points: np.ndarray, ceiling: float = INFEASIBLE
+) -> np.ndarray:
+    """Those of `points` near which the score has a peak, and dips below `ceiling`.
+
+    A norm's kinks make only troughs, so a peak is a sign of chaos.
+    """
+    lines = np.multiply.outer(_NEIGHBOURS, points).reshape(-1, points.shape[1])
+    values = objective.scores(lines).reshape(len(_NEIGHBOURS), -1)
+    values = np.where(values < INFEASIBLE, values, np.nan)
+    sides = np.maximum(values[:-2], values[2:])
+    peaked = (values[1:-1] - sides > _PEAK * np.abs(sides)).any(axis=0)
+    return points.compress(peaked & (values < ceiling).any(axis=0), axis=0)

@@ -9,7 +9,6 @@ dependencies:
   - pyyaml >=6
   - scipy >=1.13
   - numba >=0.61
-  - cmaes >=0.11
   - threadpoolctl >=3.1
   - pyomo >=6.11,<7
   - pyscipopt >=6

@@ -11,7 +11,6 @@ dependencies:
   - llvmlite >=0.45
   - numba >=0.62
   - cloudpickle >=3
-  - cmaes >=0.11
   - threadpoolctl >=3.1
   - scikit-optimize >=0.10.2
   - pyomo >=6.11,<7

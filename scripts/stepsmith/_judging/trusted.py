@@ -21,6 +21,7 @@ _CALLS = 3000  # for one method
 _CLOSE_BY, _CONTRAST = 1e-4, 100.0
 _UNDERFLOWING = 1e-150
 _RESTARTS = 6
+_REFUSALS = (ArithmeticError, ValueError, RuntimeError)
 _FAR_AHEAD = 30.0  # times the way that an unknown has come
 _SCAN = np.geomspace(1e-12, 1e12, 193)
 
@@ -38,7 +39,7 @@ def field_at(run: Run, x: np.ndarray) -> np.ndarray:
     """The gradient or residual; NaN where a user's function refuses the point."""
     try:
         return run.instance.signals(np.array(x, dtype=float), ("g",))["g"]
-    except (ArithmeticError, ValueError, RuntimeError):
+    except _REFUSALS:
         return np.full(len(x), math.nan)
 
 
@@ -60,14 +61,24 @@ class _Hunt:
     def __init__(self, run: Run, box: tuple[float, float]) -> None:
         self.run, self.box = run, box
         self.x, self.residual, self._left = run.start, largest(field_at(run, run.start)), 0
-        self._faded = False
+        self._faded, self._highest = False, -math.inf
 
     def field(self, x: np.ndarray) -> np.ndarray:
         return self._seen(x, field_at(self.run, x))
 
     def objective(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        signals = self.run.instance.signals(x.copy(), ("f", "g"))
-        return float(signals["f"][0]), self._seen(x, signals["g"])
+        """Outside its domain it stands above all values so far, so that line searches back off."""
+        value, field = math.nan, np.full(len(x), math.nan)
+        with contextlib.suppress(*_REFUSALS):
+            signals = self.run.instance.signals(x.copy(), ("f", "g"))
+            value, field = float(signals["f"][0]), signals["g"]
+        self._seen(x, field)
+        if value == -math.inf:
+            raise _StopError
+        if not math.isfinite(value + largest(field)):
+            return self._highest + abs(self._highest) + 1, np.zeros(len(x))
+        self._highest = max(self._highest, value)
+        return value, field
 
     def _seen(self, x: np.ndarray, field: np.ndarray) -> np.ndarray:
         self._left -= 1
@@ -81,7 +92,7 @@ class _Hunt:
 
     def attempt(self, solver: Callable[..., Any], *args: Any, **options: Any) -> Any:
         self._left = _CALLS
-        failures = (_StopError, ArithmeticError, ValueError, RuntimeError, optimize.NoConvergence)
+        failures = (_StopError, optimize.NoConvergence, *_REFUSALS)
         with warnings.catch_warnings(action="ignore"), contextlib.suppress(*failures):
             return solver(*args, **options)
         return None

@@ -10,6 +10,8 @@ _PACKAGES = (
     "numpy",
     "scipy",
     "numba",
+    "llvmlite",
+    "python-flint",
     "scikit-optimize",
     "pyomo",
     "pyscipopt",

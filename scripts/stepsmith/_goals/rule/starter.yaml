@@ -19,10 +19,11 @@ steps: 2                  # the rule is scored after this many
 aggregate: mean           # of the residual; or geometric_mean, max
 
 grammar:
-  depth: 3
+  depth: 4
   operators: ["+", "-", "*", "/"]
-  operands: [f, df, c, ck]  # residual, its slope, a constant, a constant for each step; also x, dx, dg, d2f
-  max_size: 15
+  # The residual and its derivatives, a constant, and one for each step. Also x, dx, dg and k.
+  operands: [f, df, d2f, c, ck]
+  max_size: 21
   vanish: true            # only rules whose step is zero at a solution
 
 search:

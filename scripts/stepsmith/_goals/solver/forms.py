@@ -35,13 +35,17 @@ _FACTORS = (0.03, 0.1, 0.25, 0.5, 0.75, 1.0, 1.35, 2.0, 4.0, 8.0)
 _SCALE = Constant("scale", _FACTORS, 1.0)
 _LEEWAY = Constant("leeway", (1, 3, 10, 1000), 10)
 _CONSTANTS = {
-    "anderson": (Constant("memory", (1, 2, 3, 5, 10, 20, 50), 5),),
+    "anderson": (
+        Constant("memory", (1, 2, 3, 5, 10, 20, 50), 10),
+        Constant("distrust", (0.0, 0.003, 0.03, 0.3, 1.0), 0.03),
+    ),
     "broyden": (Constant("memory", (5, 20, 50), 20),),
-    "lbfgs": (Constant("rescale", (0.0, 0.5, 1.0), 1.0), Constant("memory", (4, 10, 40), 10)),
+    "lbfgs": (Constant("rescale", (0.0, 0.5, 1.0), 0.5), Constant("memory", (4, 10, 40), 40)),
     "spectral": (),
     "momentum": (Constant("weight", (0.02, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95), 0.1),),
     "ck": tuple(Constant(f"c{k}", _FACTORS, 1.0) for k in (1, 2, 3)),
 }
+TEXTBOOK_CONSTANTS = {"distrust": 0.0, "rescale": 1.0}
 Operators = tuple[tuple[str, tuple[float, ...]], ...]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from stepsmith._goals.solver import preconditioners
 from stepsmith._goals.solver.forms import PLAIN, STOCK, Form
-from stepsmith._goals.solver.opponents import Answer, Opponent, Survey, answer_of, most_faithful
+from stepsmith._goals.solver.opponents import Answer, Opponent, Survey, answers_of, most_faithful
 from stepsmith._goals.solver.preconditioners import Jacobians, Solved
 from stepsmith._goals.solver.records import decode
 from stepsmith._goals.solver.regression import fit_surrogate
@@ -143,7 +143,7 @@ def lay_groundwork(study: Study) -> Groundwork:
         groups=groups,
         fitted_on=len(done) - len(scored),
         cases=tuple(scored or done),
-        answers=tuple(answer_of(done[case]) for case in scored or done),
+        answers=answers_of(study, scored or [*done], [done[case] for case in scored or done]),
         calls=bench.calls,
     )
 
@@ -161,7 +161,12 @@ def _pairs(trials: dict[Case, Trial]) -> tuple[np.ndarray, np.ndarray] | None:
 def _fit_group(bench: Bench, trials: dict[Case, Trial]) -> Group:
     runs = {case: run_at(bench.study, case) for case in trials}
     first = next(iter(runs.values()))
-    reader = parts.Parts(first.start.size, _counts(first), None, None)
+    varied = {
+        name: count
+        for name, count in _counts(first).items()
+        if np.ptp([run.instance.parameters[name] for run in runs.values()], axis=0).any()
+    }
+    reader = parts.Parts(first.start.size, varied, None, None)
     reached: dict[tuple[str, int], Solved] = {}  # one start an instance
     unsolved = []
     for case, trial in trials.items():

@@ -1,15 +1,23 @@
 """Everything that the report says about a solver, as one plain record."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
 
 from stepsmith._goals.solver.comparing import Tally, compare, failure_bound
 from stepsmith._goals.solver.exporting import solver_module
-from stepsmith._goals.solver.forms import PLAIN, PRECONDITIONERS, STOCK, Form, textbook_operator
+from stepsmith._goals.solver.forms import (
+    PLAIN,
+    PRECONDITIONERS,
+    STOCK,
+    TEXTBOOK_CONSTANTS,
+    Form,
+    textbook_operator,
+)
 from stepsmith._goals.solver.groundwork import Groundwork, rebuilt
-from stepsmith._goals.solver.opponents import Survey, alone, answer_of, contenders
+from stepsmith._goals.solver.opponents import Survey, alone, answers_of, contenders
 from stepsmith._goals.solver.records import encode
 from stepsmith._goals.solver.runtime.guard import Solver
 from stepsmith._goals.solver.runtime.stock import Stock
@@ -29,7 +37,12 @@ from stepsmith._goals.solver.trials import (
 from stepsmith._judging.judge import Judge, Record
 from stepsmith._tuning.fit import Fit, to_record
 
-_TEST_WORK, _WIDE_WORK, _SIDE_WORK = 60_000, 25_000, 5000  # the last for each lesser row
+_TEST_WORK, _WIDE_WORK = 60_000, 12_000
+_ABLATION_WORK, _SIDE_WORK = (
+    4000,
+    1000,
+)  # for each variant, and each stock solver that is far behind
+_RESTARTED = 4  # stock solvers that are tuned from the fitted start too
 _LEAST_CASES, _LEAST_SIDE_CASES = 8, 2
 _CUT, _CUT_MARGIN = 10, 100  # times the usual calls, plus these, where a full run would be waste
 
@@ -59,17 +72,17 @@ class SolverJudge(Judge):
     def tune_opponents(self) -> Record:
         """The groundwork tuned them. Here they run on the test instances, the slow ones on few."""
         ground, bench, rows = self.space.ground, Bench(self.study), []
-        close, cases, budget = contenders(ground.opponents, ground.teacher), self.cases, None
+        close, cases = contenders(ground.opponents, ground.teacher), self.cases
         for each in ground.opponents:
             if each in close:
-                budget = Budget() if budget else self._budget(_TEST_WORK)
+                budget = self._budget((3 if rows else 1) * _TEST_WORK)
                 trials, limit = bench.trials(alone(each.stock), cases, budget), bench.max_calls
-                cases = cases[: len(trials)]
+                cases = cases if rows else cases[: len(trials)]
             else:
                 few, limit = self._budget(_SIDE_WORK, _LEAST_SIDE_CASES), self._cut
                 trials = bench.trials(alone(each.stock), cases, few, [limit] * len(cases))
             if each.stock == ground.teacher:
-                answers = [answer_of(trial) for trial in trials]
+                answers = answers_of(self.study, cases, trials)
             limit = min(limit, bench.max_calls)
             rows.append({"stock": encode(each.stock), "limit": limit, **asdict(Tally.of(trials))})
         started = self._stock_from_fitted_start(bench, cases)
@@ -81,8 +94,9 @@ class SolverJudge(Judge):
         if ground.lacks(form):
             return None
         parts = ground.solver(form, ()).parts
-        stock = Survey(bench, ground.cases, parts, effort=0.3).ranked()[0].stock
-        trials = bench.trials(alone(stock, parts), cases, self._budget(_SIDE_WORK))
+        methods = [each.stock.method for each in ground.opponents[:_RESTARTED]]
+        stock = Survey(bench, ground.cases, parts, effort=0.3).ranked(methods)[0].stock
+        trials = bench.trials(alone(stock, parts), cases, self._budget(_ABLATION_WORK, 4))
         return {"solver": describe(stock), "tally": asdict(Tally.of(trials))}
 
     @cached_property
@@ -120,7 +134,7 @@ class SolverJudge(Judge):
         ground, fit, (stock, rival) = self.choice.ground, self.best, self.rival
         form = Form.read(fit.form)
         solver = ground.solver(form, fit.constants)
-        trials = self.bench.trials(solver, self.cases, self._budget(_TEST_WORK, len(rival.calls)))
+        trials = self.bench.trials(solver, self.cases, self._budget(2 * _TEST_WORK))
         own, description = Tally.of(trials), _description(fit, ground)
         record = {
             "best": to_record(fit),
@@ -148,12 +162,17 @@ class SolverJudge(Judge):
             "ablation": self._ablation(form, own, rival),
             "finalists": self._finalists(),
             "seconds": {
-                name: sum(tally.seconds[: len(rival.calls)]) / len(rival.calls)
+                name: statistics.median(tally.seconds[: min(len(own.calls), len(rival.calls))])
                 for name, tally in (("solver", own), ("opponent", rival))
             },
         }
         tuning = {entry.fit.form: entry.fit.details.get("calls", 0) for entry in self.history}
-        spent = ground.calls + sum(tuning.values()) + self.opponents["calls"] + self.bench.calls
+        spent = (
+            self.space.prepared["calls"]
+            + sum(tuning.values())
+            + self.opponents["calls"]
+            + self.bench.calls
+        )
         return record | {"study_calls": spent}
 
     def _instances(self, own: Tally, rival: Tally) -> list[Record]:
@@ -192,10 +211,7 @@ class SolverJudge(Judge):
 
     def _strays(self, trials: Sequence[Trial]) -> Record:
         answers, task = rebuilt(self.opponents["answers"]), self.study.settings.task
-        strays = sum(
-            answer.is_missed_by(trial, run_at(self.study, case).start, task)
-            for answer, trial, case in zip(answers, trials, self.cases, strict=False)
-        )
+        strays = sum(a.is_missed_by(trial, task) for a, trial in zip(answers, trials, strict=False))
         return {"other_solutions": strays, "reference": self.space.ground.teacher.method}
 
     def _outside(self, solver: Solver, stock: Stock) -> Record | None:
@@ -207,7 +223,8 @@ class SolverJudge(Judge):
         theirs = bench.trials(alone(stock), cases, self._budget(_WIDE_WORK), cuts)
         cases = cases[: len(theirs)]
         limits = [math.inf if trial.solved else self._cut for trial in theirs]
-        ours = bench.trials(solver, cases, limits=limits)
+        ours = bench.trials(solver, cases, self._budget(2 * _WIDE_WORK), limits)
+        theirs = theirs[: len(ours)]
         comparison = self._compared(Tally.of(ours), Tally.of(theirs), cases)
         limit = min(self._cut, bench.max_calls)
         return self._failures(ours, Tally.of(theirs)) | {"comparison": comparison, "limit": limit}
@@ -215,24 +232,20 @@ class SolverJudge(Judge):
     def _ablation(self, form: Form, own: Tally, rival: Tally) -> list[Record]:
         """The export without each of its parts, each time with its constants tuned anew."""
         usual = (textbook_operator(self.study.settings.task.has_objective),)
-        variants = {}
+        variants: dict[str, tuple[Form, dict[str, float]]] = {}
         if form.has_start:
-            variants["without the fitted start"] = replace(form, has_start=False)
+            variants["without the fitted start"] = replace(form, has_start=False), {}
         if form.operand in PRECONDITIONERS:
-            variants["without the preconditioner"] = replace(form, operand=PLAIN)
+            variants["without the preconditioner"] = replace(form, operand=PLAIN), {}
         if form.operand != STOCK:
-            variants["with the textbook step"] = replace(form, operators=usual)
-        known = {entry.fit.form: entry.fit for entry in self.history}
+            variants["with the textbook step"] = replace(form, operators=usual), TEXTBOOK_CONSTANTS
         rows = [("the export", self.best.rule, own)]
-        for name, variant in variants.items():
-            if variant == form:
-                rows.append((name, self.best.rule, own))
-                continue
-            fit = known.get(variant.text) or self.space.tune(variant.text)
-            self.bench.calls += 0 if fit.form in known else fit.details.get("calls", 0)
+        for name, (variant, held) in variants.items():
+            fit = self.space.tune_against(variant.text, math.inf, held)
+            self.bench.calls += fit.details.get("calls", 0)
             if fit.rule:
                 solver = self.choice.ground.solver(variant, fit.constants)
-                trials = self.bench.trials(solver, self.cases, self._budget(_SIDE_WORK, 4))
+                trials = self.bench.trials(solver, self.cases, self._budget(_ABLATION_WORK, 4))
                 rows.append((name, fit.rule, Tally.of(trials)))
         if started := self.opponents["started"]:
             tally = Tally(**started["tally"])

@@ -1,7 +1,7 @@
 """Tuning the stock solvers, and finding which of them reaches the solution that is meant."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from stepsmith._algorithm.tasks import Task
 from stepsmith._goals.solver.probing import probed, stable_scale, typical_sizes
 from stepsmith._goals.solver.runtime.guard import Solver
 from stepsmith._goals.solver.runtime.parts import Parts
-from stepsmith._goals.solver.runtime.stock import Stock
+from stepsmith._goals.solver.runtime.stock import METHODS, Stock
 from stepsmith._goals.solver.trials import (
     Bench,
     Budget,
@@ -21,15 +21,18 @@ from stepsmith._goals.solver.trials import (
     geometric_mean,
     run_at,
 )
+from stepsmith._problems.study import Study
 
 CONTENDING = 1.6  # times the best's calls; a method within this is tuned and tested in full
+_MOST_CONTENDERS = 4
 _WORK = 30_000  # for each of the two rounds
 _FIRST_CASES, _MOST_CASES = 3, 16
 _USUAL_SETTINGS = 25  # that the second round tries
-_CUT, _CUT_MARGIN = 3, 20  # a solve is cut short at this many times the fewest calls, plus these
+_ALWAYS_TRIED = 3  # settings of each method, whatever the budget
+_CUT, _CUT_MARGIN = 2, 20  # a solve is cut short at this many times the fewest calls, plus these
 _LARGEST_CUBIC = {"BFGS": 500, "hybr": 1000}  # unknowns; beyond, one step takes far too long
 _WITNESSES = 5  # methods whose solutions are compared
-_APART = 0.02  # of the way from the start, beyond which two solutions differ
+_APART, _FAR_APART = 10.0, 0.3  # times the root of the fall in the residual; and its upper end
 _OBJECTIVE_GAP = 1e-4
 
 Grids = dict[str, dict[str, Sequence[Any]]]
@@ -46,7 +49,7 @@ def alone(stock: Stock, parts: tuple[Parts, ...] = ()) -> Solver:
 
 
 def _grids(task: Task, size: int, stable: float) -> Grids:
-    """Each method's settings, the usual value first. `stable` suits a plain iteration."""
+    """Each method's settings, the main one and the usual value first. `stable` suits a plain iteration."""
     grids: Grids
     if task.has_objective:
         grids = {
@@ -60,8 +63,8 @@ def _grids(task: Task, size: int, stable: float) -> Grids:
         if task.returns_point:
             scales = (-1.0, -0.5, -1.6, *([stable] if abs(stable) < 0.5 else []))
         grids = {
-            "Anderson": {"scale": scales, "memory": (5, 10, 20, 50, 3, 2, 1)},
-            "Broyden": {"search": (None, "armijo"), "scale": (*scales, 0.0), "update": (1, 2)},
+            "Anderson": {"memory": (10, 50, 3, 20, 5, 2, 1), "scale": scales},
+            "Broyden": {"search": (None, "armijo"), "update": (1, 2), "scale": (*scales, 0.0)},
             "hybr": {"factor": (100.0, 1.0, 0.1)},
             "DF-SANE": {"scale": scales[:3], "search": ("cruz", "cheng")},
             "Newton-Krylov": {"inner": (20, 5, 60)},
@@ -87,7 +90,7 @@ class Survey:
         self._fewest: dict[Case, float] = {}
         self._seen: dict[tuple[str, Case], float] = {}
 
-    def ranked(self) -> list[Opponent]:
+    def ranked(self, methods: Container[str] = METHODS) -> list[Opponent]:
         study, start = self.bench.study, run_at(self.bench.study, self.cases[0]).start
         stable, calls = probed(
             study, stable_scale, self.cases[0], start, typical_sizes(start[None])
@@ -98,6 +101,7 @@ class Survey:
         usual = [
             Stock(name, {key: values[0] for key, values in grid.items()})
             for name, grid in grids.items()
+            if name in methods
         ]
         first = min(self._calls(stock, 1) for stock in usual)
         count = int(np.clip(self.budget / (_USUAL_SETTINGS * first), 1, _FIRST_CASES))
@@ -119,12 +123,12 @@ class Survey:
         self, stock: Stock, grid: dict[str, Sequence[Any]], count: int, budget: float
     ) -> Opponent:
         end, best = self.bench.calls + budget, Opponent(stock, self._calls(stock, count))
-        for key, values in grid.items():
-            for value in values:
-                if self.bench.calls < end:
-                    other = replace(stock, options=best.stock.options | {key: value})
-                    if (calls := self._calls(other, count)) < best.calls:
-                        best = Opponent(other, calls)
+        changes = [{key: value} for key, values in grid.items() for value in values]
+        for number, change in enumerate(changes * 2):
+            if number < _ALWAYS_TRIED or self.bench.calls < end:
+                other = replace(stock, options=best.stock.options | change)
+                if (calls := self._calls(other, count)) < best.calls:
+                    best = Opponent(other, calls)
         return best
 
     def _calls(self, stock: Stock, count: int) -> float:
@@ -140,27 +144,36 @@ class Survey:
 
 @dataclass(frozen=True)
 class Answer:
-    """The solution that is meant, and what the stock solver took to find it."""
+    """The solution that is meant, and what the stock solver took to find it.
+
+    A point further off than `apart` is another solution. That allows for a double root.
+    """
 
     x: np.ndarray
     f: float
-    solved: bool
+    apart: float
     smooth: float
 
-    def is_missed_by(self, trial: Trial, start: np.ndarray, task: Task) -> bool:
+    def is_missed_by(self, trial: Trial, task: Task) -> bool:
         """Whether a trial met the tolerance elsewhere. Another minimum will do if it is as low."""
-        if not (self.solved and trial.solved):
-            return False
-        reach = max(np.linalg.norm(self.x - start), np.linalg.norm(self.x))
-        if np.linalg.norm(trial.x - self.x) <= _APART * reach:
+        distance = np.linalg.norm(trial.x - self.x)
+        if not trial.solved or distance <= self.apart:
             return False
         # By convexity, a point with this gradient may lie this far above the same minimum.
-        slack = trial.norm * np.linalg.norm(trial.x - self.x) + _OBJECTIVE_GAP * abs(self.f)
+        slack = trial.norm * distance + _OBJECTIVE_GAP * abs(self.f)
         return bool(not task.has_objective or trial.f > self.f + slack)
 
 
-def answer_of(trial: Trial) -> Answer:
-    return Answer(trial.x, trial.f, trial.solved, trial.smooth)
+def answers_of(study: Study, cases: Sequence[Case], trials: Sequence[Trial]) -> tuple[Answer, ...]:
+    answers = []
+    for case, trial in zip(cases, trials, strict=False):
+        apart = math.inf
+        if trial.solved and trial.calls > 1:
+            way = np.linalg.norm(trial.x - run_at(study, case).start)
+            share = _APART * math.sqrt(study.settings.tolerance / trial.first_norm)
+            apart = float(min(share, _FAR_APART) * max(way, np.linalg.norm(trial.x)))
+        answers.append(Answer(trial.x, trial.f, apart, trial.smooth))
+    return tuple(answers)
 
 
 def most_faithful(bench: Bench, cases: Sequence[Case], ranked: Sequence[Opponent]) -> Stock:
@@ -170,7 +183,7 @@ def most_faithful(bench: Bench, cases: Sequence[Case], ranked: Sequence[Opponent
     to the start. Acceleration often lands on another, such as a mixture with an empty component.
     """
     study, task = bench.study, bench.study.settings.task
-    limit = 2 * _CUT * ranked[0].calls + _CUT_MARGIN
+    limit = 3 * _CUT * ranked[0].calls + _CUT_MARGIN
     cases = cases[: min(_MOST_CASES, int(affordable_calls(study, _WORK) / (_WITNESSES * limit)))]
     if not cases:
         return ranked[0].stock
@@ -178,19 +191,20 @@ def most_faithful(bench: Bench, cases: Sequence[Case], ranked: Sequence[Opponent
     def ends(stock: Stock) -> list[Trial]:
         return bench.trials(alone(stock), cases, Budget(), [limit] * len(cases))
 
-    starts = [run_at(study, case).start for case in cases]
-    anchors = starts
+    anchors = [run_at(study, case).start for case in cases]
     if task.returns_point:
         anchors = [trial.x for trial in ends(Stock("plain iteration", {"scale": -1.0}))]
     witnesses = [ends(each.stock) for each in ranked[:_WITNESSES]]
     misses = np.zeros(len(witnesses))
-    for start, anchor, trials in zip(starts, anchors, zip(*witnesses, strict=True), strict=True):
+    for case, anchor, trials in zip(cases, anchors, zip(*witnesses, strict=True), strict=True):
         remoteness = [t.f if task.has_objective else np.linalg.norm(t.x - anchor) for t in trials]
         meant = trials[int(np.argmin(np.where([t.solved for t in trials], remoteness, np.inf)))]
-        misses += [not t.solved or answer_of(meant).is_missed_by(t, start, task) for t in trials]
+        (answer,) = answers_of(study, [case], [meant])
+        misses += [not trial.solved or answer.is_missed_by(trial, task) for trial in trials]
     return ranked[int(misses.argmin())].stock
 
 
 def contenders(ranked: Sequence[Opponent], teacher: Stock) -> list[Opponent]:
     least = min(each.calls for each in ranked)
-    return [each for each in ranked if each.calls <= CONTENDING * least or each.stock == teacher]
+    close = [each for each in ranked if each.calls <= CONTENDING * least][:_MOST_CONTENDERS]
+    return [each for each in ranked if each in close or each.stock == teacher]

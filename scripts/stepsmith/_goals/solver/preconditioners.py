@@ -13,8 +13,9 @@ from stepsmith._goals.solver.runtime.parts import Banded, Dense, Diagonal, LowRa
 from stepsmith._goals.solver.trials import Bench, Case, affordable_calls
 
 _LARGEST_DRIFTING = 100  # unknowns, up to which the Jacobian follows the parameters
+_LARGEST_PLACED = 10  # and up to which it follows the solution too
 _LARGEST_DENSE = 1000
-_LARGEST_EXACT = 100_000  # numbers; a larger array is stored in single precision
+_LARGEST_EXACT = 10_000  # numbers; a larger array is stored in single precision
 _WORK = 3000  # for dense Jacobians
 _MOST_JACOBIANS, _BANDED_JACOBIANS = 64, 4
 _RANK = 40
@@ -118,7 +119,11 @@ class Jacobians:
         count = min(_MOST_JACOBIANS, int(affordable_calls(self.bench.study, _WORK) / self.size))
         drifts = self.size <= _LARGEST_DRIFTING
         chosen = (self.solved if drifts else self.central)[: max(count, 1)]
-        found = [(each.parameters, self._at(each, probing.dense)) for each in chosen]
+        placed = self.size if self.size <= _LARGEST_PLACED else 0
+        found = [
+            (np.concatenate([each.parameters, each.x[:placed]]), self._at(each, probing.dense))
+            for each in chosen
+        ]
         found = [(parameters, matrix) for parameters, matrix in found if matrix is not None]
         if not found:
             return None

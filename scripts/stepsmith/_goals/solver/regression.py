@@ -14,9 +14,13 @@ _LEAST_GAIN = 0.03  # in the mean log error, for a choice to count as better and
 _LEAST_POINTS = 4
 _MARGIN = 0.1  # of a range, by which a prediction may extrapolate
 _JUDGED_MODES = 12
-_MOST_NUMBERS = 300_000  # in the stored modes
-_NEGLIGIBLE = 1e-3  # of the error, for a mode to be dropped
-_OUTLYING, _MOST_OUTLIERS = 10.0, 0.15  # times the median error; and as a share of the points
+_MOST_NUMBERS = 200_000  # in the stored modes
+_NEGLIGIBLE = 1e-2  # of the error, for a mode to be dropped
+_OUTLYING, _JUMP = 2.5, 0.3  # an outlier's error, over the median error and over the values' spread
+_TRIMMINGS, _LEAST_KEPT = 4, 0.6
+_TRIMMING_GAIN = 0.7  # in the mean log error of all points, with those that are left out
+
+_Spectrum = tuple[np.ndarray, np.ndarray]  # of the matrix of similarities
 
 
 @dataclass(frozen=True)
@@ -49,16 +53,37 @@ class _Problem:
         stretch = np.divide(2 * choice.stretch, width, out=np.zeros_like(width), where=width > 0)
         return places * stretch, stretch
 
-    def _spectrum(self, choice: _Choice) -> tuple[np.ndarray, np.ndarray]:
+    def _spectrum(self, choice: _Choice) -> _Spectrum:
         places = self.places(choice)[0]
         values, vectors = np.linalg.eigh(similarity(cdist(places, places, "sqeuclidean")))
         return np.maximum(values, 0), vectors
 
-    def _errors(self, spectrum: tuple[np.ndarray, np.ndarray], nugget: float) -> np.ndarray:
+    def _missed(self, spectrum: _Spectrum, nugget: float, modes: int | None) -> np.ndarray:
+        """What each point's shares would be missed by, had it been left out."""
         values, vectors = spectrum
         scaled = vectors / (values + nugget)
-        missed = scaled @ (vectors.T @ self.shares[:, :_JUDGED_MODES])
-        return np.linalg.norm(missed, axis=1) / (scaled * vectors).sum(axis=1) * self.sizes
+        return (
+            scaled @ (vectors.T @ self.shares[:, :modes]) / (scaled * vectors).sum(axis=1)[:, None]
+        )
+
+    def _errors(self, spectrum: _Spectrum, nugget: float) -> np.ndarray:
+        return np.linalg.norm(self._missed(spectrum, nugget, _JUDGED_MODES), axis=1) * self.sizes
+
+    def _weights(self, choice: _Choice) -> tuple[np.ndarray, np.ndarray]:
+        """The modes that can be predicted, and their weights. A noisy mode is smoothed more."""
+        values, vectors = spectrum = self._spectrum(choice)
+        nuggets = _NUGGETS[choice.nugget <= _NUGGETS]
+        losses = np.array(
+            [np.sqrt(np.abs(self._missed(spectrum, n, None))).mean(0) for n in nuggets]
+        )
+        losses[1:] *= 1 + _LEAST_GAIN
+        is_useful = losses.min(axis=0) < (1 - 2 * _LEAST_GAIN) * np.sqrt(np.abs(self.shares)).mean(
+            0
+        )
+        is_useful &= self.singular > _NEGLIGIBLE * np.median(self.errors(choice))
+        kept = np.flatnonzero(is_useful)[: _MOST_NUMBERS // self.mean.size]
+        smoothed = values[:, None] + nuggets[losses.argmin(axis=0)[kept]]
+        return kept, vectors @ (vectors.T @ self.shares[:, kept] / smoothed)
 
     def errors(self, choice: _Choice) -> np.ndarray:
         if choice.nugget == np.inf:
@@ -70,7 +95,7 @@ class _Problem:
         loss, nugget = min((_loss(self._errors(spectrum, each)), each) for each in _NUGGETS)
         return replace(choice, loss=loss, nugget=nugget)
 
-    def best(self) -> _Choice:
+    def best(self, adapts: bool = True) -> _Choice:
         count, width = self.inputs.shape
         mean = _Choice(np.zeros(width, bool), np.zeros(width))
         mean = replace(mean, loss=_loss(self.errors(mean)))
@@ -81,7 +106,7 @@ class _Problem:
         skewed = (low > 0) & (np.median(self.inputs, axis=0) < low + (high - low) / 3)
         even = (_Choice(skewed, np.full(width, s / np.sqrt(varied.size))) for s in _STRETCHES)
         best = min(map(self.judged, even), key=lambda choice: choice.loss)
-        for factor in (3.0, 1.7) if varied.size <= _MOST_ADAPTED else ():
+        for factor in (3.0, 1.7) if adapts and varied.size <= _MOST_ADAPTED else ():
             for index in varied:
                 best = self._adapted(best, np.arange(width) == index, factor)
         return best if best.loss < mean.loss - 2 * _LEAST_GAIN else mean
@@ -103,12 +128,9 @@ class _Problem:
 
     def surrogate(self, choice: _Choice) -> Surrogate:
         places, stretch = self.places(choice)
-        weights = np.zeros((0, 0))
+        kept, weights = np.zeros(0, int), np.zeros((0, 0))
         if choice.nugget < np.inf:
-            least = _NEGLIGIBLE * np.median(self.errors(choice))
-            rank = min((self.singular > least).sum(), _MOST_NUMBERS // self.mean.size)
-            values, vectors = self._spectrum(choice)
-            weights = (vectors / (values + choice.nugget)) @ (vectors.T @ self.shares[:, :rank])
+            kept, weights = self._weights(choice)
         ends = np.log(self.inputs, out=self.inputs.copy(), where=choice.logged)
         margin = max(_MARGIN, 2 / len(ends)) * np.ptp(ends, axis=0)
         low, high = (
@@ -122,7 +144,7 @@ class _Problem:
             stretch=stretch,
             centres=places[: len(weights)],
             weights=weights,
-            modes=self.modes[: weights.shape[1]],
+            modes=self.modes[kept],
             mean=self.mean,
             is_logarithm=self.is_logarithm,
         )
@@ -140,22 +162,30 @@ def _best(inputs: np.ndarray, values: np.ndarray) -> tuple[_Problem, _Choice]:
     return min(((each, each.best()) for each in problems), key=lambda pair: pair[1].loss)
 
 
-def _typical(problem: _Problem, choice: _Choice) -> np.ndarray:
-    """Which points to keep: a solution on another branch would spoil the fit of all the rest."""
-    keep, errors = np.ones(len(problem.inputs), bool), problem.errors(choice)
-    order = np.argsort(-errors)[: int(_MOST_OUTLIERS * len(keep))]
-    spread = np.median(np.linalg.norm(problem.shares, axis=1))
-    keep[order[errors[order] > max(_OUTLYING * np.median(errors), 0.3 * spread)]] = False
+def _without_outliers(problem: _Problem, choice: _Choice, values: np.ndarray) -> np.ndarray:
+    """Which points to keep: solutions on another branch would spoil the fit of all the rest."""
+    keep, inputs = np.arange(len(values)), problem.inputs
+    for _ in range(_TRIMMINGS):
+        errors = problem.errors(choice)
+        spread = np.median(np.linalg.norm(problem.shares, axis=1))
+        typical = errors <= max(_OUTLYING * np.median(errors), _JUMP * spread)
+        if typical.all() or typical.sum() < max(_LEAST_KEPT * len(values), 2 * _LEAST_POINTS):
+            break
+        keep = keep[typical]
+        problem = _Problem(inputs[keep], values[keep], problem.is_logarithm)
+        choice = problem.best(adapts=False)
     return keep
 
 
 def fit_surrogate(inputs: np.ndarray, values: np.ndarray) -> tuple[Surrogate, float]:
     """From one row an instance. Also gives how far a prediction may be off, at worst."""
     problem, choice = _best(inputs, values)
-    keep = _typical(problem, choice)
-    if not keep.all():
+    keep = _without_outliers(problem, choice, values)
+    if len(keep) < len(values):
         trimmed, other = _best(inputs[keep], values[keep])
-        before = _loss(problem.errors(choice)[keep] * problem.unit.mean())
-        if _loss(trimmed.errors(other) * trimmed.unit.mean()) < before - 1:
+        predict = trimmed.surrogate(other)
+        errors = np.linalg.norm(([*map(predict, inputs)] - values) / problem.unit, axis=1)
+        errors[keep] = trimmed.errors(other) * trimmed.unit.mean() / problem.unit.mean()
+        if _loss(errors) < choice.loss - _TRIMMING_GAIN:
             problem, choice = trimmed, other
     return problem.surrogate(choice), float(problem.errors(choice).max() * problem.unit.mean())

@@ -1,7 +1,8 @@
 """Solvers as forms to search."""
 
+import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -31,9 +32,13 @@ _SECONDS_A_FORM = 1.0
 
 class SolverSpace(Space):
     def prepare(self) -> dict[str, Any]:
-        from stepsmith._goals.solver.groundwork import lay_groundwork
+        from stepsmith._goals.solver.groundwork import lay_groundwork, rebuilt
+        from stepsmith._goals.solver.tuning import par_score
 
-        return {"groundwork": encode(lay_groundwork(self.study))}
+        record = encode(lay_groundwork(self.study))
+        ground = rebuilt(record)
+        par, calls = par_score(self.study, ground)
+        return {"groundwork": record, "par": par, "calls": ground.calls + calls}
 
     @cached_property
     def ground(self) -> "Groundwork":
@@ -61,13 +66,16 @@ class SolverSpace(Space):
         return np.array([*major, *(0.5 * (name in read.operators) for name in MODIFIERS)], float)
 
     def tune(self, form: str, threads: int = 1, teachers: Sequence[str] = ()) -> Fit:
+        return self.tune_against(form, self.prepared["par"] or math.inf, {})
+
+    def tune_against(self, form: str, par: float, held: Mapping[str, float]) -> Fit:
         from stepsmith._goals.solver.tuning import tune_form
 
         ground, read, began = self.ground, Form.read(form), time.perf_counter()
         if lacking := ground.lacks(read):
             return Fit(form=form, note=f"no {lacking} could be fitted")
         try:
-            tuned = run_guarded(tune_form, self.study, ground.only(read), read)
+            tuned = run_guarded(tune_form, self.study, ground.only(read), read, par, held)
         except WorkerLostError as error:
             return Fit(form=form, note=str(error), seconds=time.perf_counter() - began)
         return Fit(

@@ -136,16 +136,16 @@ def _trial(study: Study, solver: Solver, case: Case, limit: int, keep_pairs: boo
         goal_of(study.settings).max_calls,
     )
     with signals_of(study, run) as signals:
-        trail, began = _Trail(signals), time.thread_time()
+        trail, began = _Trail(signals), time.perf_counter()
         function = trail if keep_pairs else signals
         counter = Counter(function, settings.task.has_objective, settings.tolerance, limit)
         tried = solver.run(counter, run.start, run.instance.parameters)
-        seconds = time.thread_time() - began
-    best, failure = counter.best, FAILURE_COST * max_calls
+        seconds = time.perf_counter() - began
+    best = counter.best
     return Trial(
         solved=counter.solved,
         calls=counter.calls,
-        smooth=smooth_calls(counter, failure) if counter.solved or limit < max_calls else failure,
+        smooth=smooth_calls(counter, FAILURE_COST * max_calls),
         x=best.x if best else run.start,
         f=best.f if best else math.inf,
         norm=best.norm if best else math.inf,

@@ -1,23 +1,22 @@
 """A form's score, and the walk along its constants' values that lowers it."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from stepsmith._goals.solver.forms import Form
+from stepsmith._goals.solver.forms import Form, textbook_operator
 from stepsmith._goals.solver.groundwork import Groundwork
 from stepsmith._goals.solver.opponents import Answer
 from stepsmith._goals.solver.trials import (
     FAILURE_COST,
     Bench,
     Budget,
-    Case,
     Trial,
     affordable_calls,
     geometric_mean,
-    run_at,
 )
 from stepsmith._problems.study import Study
 
@@ -25,6 +24,7 @@ _WORK = 2500  # for one form
 _LEAST_CASES = 2
 _FIRST_SHARE = 0.25  # of the budget, for the default constants: it fixes how many instances count
 _HEAT, _BEHIND = 6, 0.1  # constants that lose this much in log calls on so many are given up
+_HOPELESS = 1.4  # times par; constants do not make up for more
 _LEAST_GAIN = 0.005  # in log calls
 
 
@@ -36,18 +36,11 @@ class Tuned:
     calls: int
 
 
-def log_costs(
-    bench: Bench, trials: Sequence[Trial], cases: Sequence[Case], answers: Sequence[Answer]
-) -> np.ndarray:
+def log_costs(bench: Bench, trials: Sequence[Trial], answers: Sequence[Answer]) -> np.ndarray:
     """The logarithm of each smooth count. To end at another solution is as bad as to fail."""
-    study = bench.study
-    costs = [
-        FAILURE_COST * bench.max_calls
-        if answer.is_missed_by(trial, run_at(study, case).start, study.settings.task)
-        else trial.smooth
-        for trial, case, answer in zip(trials, cases, answers, strict=False)
-    ]
-    return np.log(costs)
+    task, failure = bench.study.settings.task, FAILURE_COST * bench.max_calls
+    pairs = zip(trials, answers, strict=False)
+    return np.log([failure if answer.is_missed_by(t, task) else t.smooth for t, answer in pairs])
 
 
 class Scorer:
@@ -59,7 +52,7 @@ class Scorer:
     ) -> np.ndarray:
         cases, solver = self.ground.cases[part], self.ground.solver(self.form, constants)
         trials = self.bench.trials(solver, cases, Budget(budget, _LEAST_CASES))
-        return log_costs(self.bench, trials, cases, self.ground.answers[part])
+        return log_costs(self.bench, trials, self.ground.answers[part])
 
     def score(self, costs: np.ndarray) -> float:
         """Calls, as a geometric mean. The stock solver's show how typical these instances are."""
@@ -67,28 +60,55 @@ class Scorer:
         return math.exp(costs.mean()) * geometric_mean(stock) / geometric_mean(stock[: len(costs)])
 
     def better(self, constants: Sequence[float], best: np.ndarray) -> np.ndarray | None:
+        """The costs of other constants, if lower. Equal ones show that they play no part."""
         heat = self.costs(constants, slice(min(_HEAT, len(best))))
-        if heat.mean() > best[:_HEAT].mean() + _BEHIND:
+        if heat.mean() > best[:_HEAT].mean() + _BEHIND or np.array_equal(heat, best[:_HEAT]):
             return None
         costs = np.concatenate([heat, self.costs(constants, slice(len(heat), len(best)))])
         return costs if costs.mean() < best.mean() - _LEAST_GAIN else None
 
 
-def tune_form(study: Study, ground: Groundwork, form: Form) -> Tuned:
-    """Each constant in turn moves up or down its values for as long as that helps."""
+def par_score(study: Study, ground: Groundwork) -> tuple[float, int]:
+    """What the likeliest forms score untuned, and the calls that it took to see."""
+    usual, budget = (
+        textbook_operator(study.settings.task.has_objective),
+        affordable_calls(study, _WORK),
+    )
+    scores, calls = [math.inf], 0
+    for form in (Form(True, operand, (usual,)) for operand in ("jacobian", "secant")):
+        if not ground.lacks(form):
+            scorer = Scorer(study, ground, form)
+            scores.append(
+                scorer.score(scorer.costs(form.defaults, slice(None), _FIRST_SHARE * budget))
+            )
+            calls += scorer.bench.calls
+    return min(scores), calls
+
+
+def tune_form(
+    study: Study, ground: Groundwork, form: Form, par: float, held: Mapping[str, float]
+) -> Tuned:
+    """Each constant but the `held` ones moves up or down its values for as long as that helps.
+
+    A form that starts far behind `par` is left at its score on a few instances.
+    """
     scorer, budget = Scorer(study, ground, form), affordable_calls(study, _WORK)
-    values, seen = form.defaults, {form.defaults}
-    best = scorer.costs(values, slice(None), _FIRST_SHARE * budget)
-    for index, constant in [*enumerate(form.constants)] * 2:
-        for way in (1, -1):
-            while scorer.bench.calls < budget and best.any():  # one call cannot be bettered
-                place = constant.values.index(values[index]) + way
-                if not 0 <= place < len(constant.values):
-                    break
-                other = (*values[:index], constant.values[place], *values[index + 1 :])
-                costs = None if other in seen else scorer.better(other, best)
-                seen.add(other)
-                if costs is None:
-                    break
-                values, best = other, costs
+    values = tuple(held.get(constant.name, constant.default) for constant in form.constants)
+    best, seen = scorer.costs(values, slice(_HEAT), _FIRST_SHARE * budget), {values}
+    if scorer.score(best) > _HOPELESS * par:
+        return Tuned(values, scorer.score(best), len(best), scorer.bench.calls)
+    if (left := _FIRST_SHARE * budget - scorer.bench.calls) > 0:
+        best = np.concatenate([best, scorer.costs(values, slice(len(best), None), left)])
+    free = [(i, constant) for i, constant in enumerate(form.constants) if constant.name not in held]
+    for (index, constant), way in itertools.product(free * 2, (1, -1)):
+        while scorer.bench.calls < budget and best.any():  # one call cannot be bettered
+            place = constant.values.index(values[index]) + way
+            if not 0 <= place < len(constant.values):
+                break
+            other = (*values[:index], constant.values[place], *values[index + 1 :])
+            costs = None if other in seen else scorer.better(other, best)
+            seen.add(other)
+            if costs is None:
+                break
+            values, best = other, costs
     return Tuned(values, scorer.score(best), len(best), scorer.bench.calls)

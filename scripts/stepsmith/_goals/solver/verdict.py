@@ -60,7 +60,8 @@ def warnings(judgement: Record) -> list[str]:
     if inside["failures"]:
         found.append(
             f"It fails on {inside['failures']} of {inside['instances']} instances inside the"
-            f" ranges; {opponent} fails on {inside['opponent_failures']} of {inside['opponent_instances']}."
+            f" ranges; {opponent} fails on {inside['opponent_failures']} of"
+            f" {inside['opponent_instances']}."
             + f" The function raised {inside['error'][:200]}"
             * bool(inside["error"])
         )
@@ -85,6 +86,8 @@ def sentences(judgement: Record) -> list[str]:
             "Nothing beat the best stock solver on the selection instances, so the export runs"
             f" {judgement['description']}."
         )
+    if judgement["parts"]["start"] == "mean" and comparison and comparison["mean_calls"] == 1:
+        found.append("The instances share one solution, so the fitted start is the answer.")
     if not comparison:
         inside = judgement["inside"]
         solved = inside["instances"] - inside["failures"]
@@ -123,7 +126,7 @@ def details(judgement: Record) -> list[str]:
             f" which {opponent} solves {outside['failures_where_opponent_solves']}.{calls}"
         )
     lines.append(
-        f"Time for a solve, with the function's own: {1e3 * seconds['solver']:.3g} ms against"
+        f"Median wall time of a solve, with the function's own: {1e3 * seconds['solver']:.3g} ms against"
         f" {1e3 * seconds['opponent']:.3g} ms."
     )
     repaid = repaid_after(judgement)

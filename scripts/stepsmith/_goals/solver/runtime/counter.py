@@ -57,6 +57,10 @@ class Counter:
     def solved(self) -> bool:
         return self.best is not None and self.best.norm <= self.tol
 
+    @property
+    def is_overdue(self) -> bool:
+        return self.calls - self._marked >= self._patience or self.calls >= self._last_call
+
     def begin(self, patience: float = math.inf, allowance: float = math.inf) -> None:
         """An attempt, Stalled after `patience` calls without progress or `allowance` in all."""
         self.lead: Point | None = None  # its own best point
@@ -80,7 +84,7 @@ class Counter:
             raise Finished
         if not np.isfinite(x).all():
             raise Stalled("its step was not finite")
-        if self.calls - self._marked >= self._patience or self.calls >= self._last_call:
+        if self.is_overdue:
             raise Stalled("the residual stopped falling")
         point = self._evaluate(np.array(x, dtype=float))
         self.norms.append(point.norm)

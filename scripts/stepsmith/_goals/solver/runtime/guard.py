@@ -45,17 +45,26 @@ class Solver:
         tried: list[str] = []
         with contextlib.suppress(Finished), np.errstate(all="ignore"):
             self._run_own(counter, x0, parameters, tried)
-            patience = max(_LEAST_PATIENCE, self.usual_calls)
-            if counter.best and not np.array_equal(counter.best.x, x0):
-                tried.append(f"{self.stock[0].method} from the best point")
-                counter.begin(2 * patience)
-                self.stock[0].run(counter, counter.best.x)
-            # From here on, nothing that was fitted can spoil what a stock solver would find.
-            for stock in self.stock:
-                tried.append(f"{stock.method} from x0")
-                counter.begin(math.inf if stock is self.stock[0] else 4 * patience)
-                stock.run(counter, x0)
+            self._run_stock(counter, x0, tried)
         return tried
+
+    def _run_stock(self, counter: Counter, x0: np.ndarray, tried: list[str]) -> None:
+        """From x0, nothing that was fitted can spoil what a stock solver would find. One that
+        crawls gives way to the next, and has its turn again if none succeeds."""
+        usual, first = max(_LEAST_PATIENCE, self.usual_calls), self.stock[0]
+        if counter.best and not np.array_equal(counter.best.x, x0):
+            tried.append(f"{first.method} from the best point")
+            counter.begin(2 * usual)
+            first.run(counter, counter.best.x)
+        turns = [(first, max(4 * usual, counter.max_calls / 4))]
+        turns += [(stock, 4 * usual) for stock in self.stock[1:]]
+        while turns:
+            stock, patience = turns.pop(0)
+            tried.append(f"{stock.method} from x0")
+            counter.begin(patience if turns else math.inf)
+            stock.run(counter, x0)
+            if counter.is_overdue:
+                turns.append((stock, math.inf))
 
     def _run_own(
         self, counter: Counter, x0: np.ndarray, parameters: Mapping[str, Any], tried: list[str]
@@ -76,12 +85,14 @@ class Solver:
             if parts.start and known is not None:
                 tried.append("the fitted start")
                 point = _better_start(counter, x0, parts.start, known)
+            elif parts.start:
+                tried.append(f"x0 (the fitted start needs {', '.join(parts.parameters)})")
             if self.step:
                 tried.append(OWN_STEP)
                 point = point or counter(x0)
-                apply = parts.preconditioner.at(known) if parts.preconditioner else np.asarray
                 if point.norm < math.inf:
-                    self.step.run(counter, point, apply)
+                    fitted = parts.preconditioner
+                    self.step.run(counter, point, fitted.at(known, point) if fitted else np.asarray)
 
 
 def _better_start(counter: Counter, x0: np.ndarray, start: Start, known: np.ndarray) -> Point:

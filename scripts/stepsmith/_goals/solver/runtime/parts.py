@@ -11,6 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
+from stepsmith._goals.solver.runtime.counter import Point
+
 Apply = Callable[[np.ndarray], np.ndarray]
 
 _MOST_FILL = 20  # entries of the sparse factors to each of the matrix, so their work stays linear
@@ -66,7 +68,8 @@ class Start:
 class Preconditioner:
     """An approximate inverse of the Jacobian."""
 
-    def at(self, parameters: np.ndarray | None) -> Apply:
+    def at(self, parameters: np.ndarray | None, first: Point) -> Apply:
+        """For one solve."""
         return self.apply
 
     def apply(self, g: np.ndarray) -> np.ndarray:
@@ -108,15 +111,20 @@ class LowRank(Preconditioner):
 
 @dataclass(frozen=True)
 class Dense(Preconditioner):
-    """The mean Jacobian's inverse. `drift` predicts that inverse times an instance's Jacobian."""
+    """The mean Jacobian's inverse. `drift` predicts that inverse times an instance's Jacobian,
+    from the parameters and, if it has room for it, from an estimate of the solution."""
 
     inverse: np.ndarray
     drift: Surrogate | None
 
-    def at(self, parameters: np.ndarray | None) -> Apply:
+    def at(self, parameters: np.ndarray | None, first: Point) -> Apply:
         if self.drift is None or parameters is None:
             return self.apply
-        own = np.linalg.solve(self.drift(parameters).reshape(self.inverse.shape), self.inverse)
+        x, sees_x = first.x, self.drift.low.size > parameters.size
+        for _ in range(1 + sees_x):
+            relative = self.drift(np.concatenate([parameters, x]) if sees_x else parameters)
+            own = np.linalg.solve(relative.reshape(self.inverse.shape), self.inverse)
+            x = first.x - own @ first.g
         return lambda g: own @ g
 
     def apply(self, g: np.ndarray) -> np.ndarray:
@@ -145,7 +153,7 @@ class Banded(Preconditioner):
 
 @dataclass(frozen=True)
 class Parts:
-    """For the problems of one size and one set of parameters, each with its count of numbers."""
+    """For the problems of one size. `parameters` has those that vary, and how many numbers."""
 
     size: int
     parameters: dict[str, int]

@@ -37,11 +37,15 @@ def _are_aligned(product: float, a: np.ndarray, b: np.ndarray) -> bool:
 
 
 class Anderson(Operator):
-    """Step from the mix of the last points whose mixed direction is shortest (type II)."""
+    """Step from the mix of the last points whose mixed direction is shortest (type II).
 
-    def __init__(self, memory: float) -> None:
+    A long move saw more of the problem's bends. `distrust` damps each by its length, relative to
+    the first one's; 0 is the textbook method.
+    """
+
+    def __init__(self, memory: float, distrust: float = 0.0) -> None:
         super().__init__()
-        self.memory, self.count = int(memory), 0
+        self.memory, self.distrust, self.count = int(memory), distrust, 0
 
     def learn(self, dx: np.ndarray, dg: np.ndarray, dd: np.ndarray) -> None:
         length = np.sqrt(dd @ dd)
@@ -49,13 +53,13 @@ class Anderson(Operator):
             return
         if not self.count:
             self.changes, self.moves = np.zeros((2, self.memory, dx.size))
-            self.gram = np.eye(self.memory)
+            self.gram, self.damping = np.eye(self.memory), self.distrust**2 / (dx @ dx)
         slot = self.count % self.memory
         self.count += 1
         self.changes[slot], self.moves[slot] = dd / length, (dx - dd) / length
         used = slice(self.count)
         self.gram[slot, used] = self.gram[used, slot] = self.changes[used] @ self.changes[slot]
-        self.gram[slot, slot] += _RIDGE
+        self.gram[slot, slot] += _RIDGE + self.damping * (dx @ dx)
 
     def improve(self, d: np.ndarray, g: np.ndarray) -> np.ndarray:
         if not self.count:

@@ -19,6 +19,7 @@ from stepsmith._goals.solver.runtime.steps import Anderson
 _ENDLESS = 10**8
 _BROYDEN_RANK = 200  # keeps its work linear in the unknowns
 _SQUAREM_GROWTH = 4.0
+_SHORTENINGS = (1.0, 0.5, 0.2, 0.05, 0.01)
 
 
 def _finite(point: Point) -> Point:
@@ -69,10 +70,14 @@ def _plain(counter: Counter, x: np.ndarray, scale: float) -> None:
 
 
 def _anderson(counter: Counter, x: np.ndarray, scale: float, memory: int) -> None:
-    mix = Anderson(memory)
+    """A step to where the function fails is shortened."""
+    mix, point = Anderson(memory), _finite(counter(x))
     while True:
-        point = _finite(counter(x))
-        x = x - mix(scale * point.g, point)
+        d = mix(scale * point.g, point)
+        for share in _SHORTENINGS:
+            if (trial := counter(point.x - share * d)).norm < np.inf:
+                break
+        point = _finite(trial)
 
 
 def _squarem(counter: Counter, x: np.ndarray, scale: float, scheme: int) -> None:

@@ -77,6 +77,10 @@ class Form:
         return tree
 
     @property
+    def learns(self) -> bool:
+        return self.operand == STOCK or any(name in LEARNERS for name in self.operators)
+
+    @property
     def text(self) -> str:
         return to_text(self.tree)
 

@@ -221,9 +221,11 @@ class SolverJudge(Judge):
             return None
         cuts = [self._cut] * len(cases)
         theirs = bench.trials(alone(stock), cases, self._budget(_WIDE_WORK), cuts)
+        theirs = [trial for trial in theirs if not trial.skipped]
         cases = cases[: len(theirs)]
         limits = [math.inf if trial.solved else self._cut for trial in theirs]
         ours = bench.trials(solver, cases, self._budget(2 * _WIDE_WORK), limits)
+        ours = [trial for trial in ours if not trial.skipped]
         theirs = theirs[: len(ours)]
         comparison = self._compared(Tally.of(ours), Tally.of(theirs), cases)
         limit = min(self._cut, bench.max_calls)

@@ -49,7 +49,7 @@ def alone(stock: Stock, parts: tuple[Parts, ...] = ()) -> Solver:
 
 
 def _grids(task: Task, size: int, stable: float) -> Grids:
-    """Each method's settings, the main one and the usual value first. `stable` suits a plain iteration."""
+    """Each method's settings, the main one first. Plain iteration bears the scale `stable`."""
     grids: Grids
     if task.has_objective:
         grids = {

@@ -59,6 +59,11 @@ class SolverSpace(Space):
         forms += [Form(True, "jacobian", ("broyden",)), Form(False, "jacobian", usual)]
         return [form.text for form in (*forms, Form(True, STOCK))]
 
+    def estimate(self, form: str) -> float:
+        """Each kind of part tends to help. The search learns how far that holds for a study."""
+        read = Form.read(form)
+        return -float(read.has_start + read.learns + (read.operand in PRECONDITIONERS))
+
     def features(self, form: str) -> np.ndarray:
         read = Form.read(form)
         major = [read.has_start, *(read.operand == name for name in GRAMMAR.operands)]

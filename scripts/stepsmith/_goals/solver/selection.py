@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stepsmith._goals.solver.forms import LEARNERS, PRECONDITIONERS, STOCK, Form
+from stepsmith._goals.solver.forms import PRECONDITIONERS, STOCK, Form
 from stepsmith._goals.solver.groundwork import Groundwork, teaching
 from stepsmith._goals.solver.opponents import alone, answers_of, contenders
 from stepsmith._goals.solver.runtime.guard import Solver
@@ -64,8 +64,7 @@ def choose(bench: Bench, ground: Groundwork, fits: Sequence[Fit]) -> Choice:
 def _plainness(fit: Fit) -> tuple[bool, bool, int]:
     """A step that learns copes better outside the ranges, and a preconditioner takes room."""
     form = Form.read(fit.form)
-    learns = form.operand == STOCK or any(name in LEARNERS for name in form.operators)
-    return not learns, form.operand in PRECONDITIONERS, form.tree.size
+    return not form.learns, form.operand in PRECONDITIONERS, form.tree.size
 
 
 def _is_clearly_lower(costs: np.ndarray, others: np.ndarray) -> bool:

@@ -34,6 +34,7 @@ class Trial:
     Attributes:
         smooth: `calls`, with only that share of the last one that it took to reach the tolerance.
             For a solve that was cut short, an estimate of what it would have taken.
+        skipped: it was not run, since the function had hung or crashed too often before.
         pairs: changes in x, and the changes in g that they brought.
     """
 
@@ -47,6 +48,7 @@ class Trial:
     seconds: float = 0.0
     handed_over: bool = False
     error: str = ""
+    skipped: bool = False
     pairs: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
 
 
@@ -214,14 +216,16 @@ class Bench:
         for job in jobs:
             if budget.is_spent(done):
                 break
-            if len(losses) < _LOSSES_ALLOWED:
+            skipped = len(losses) == _LOSSES_ALLOWED
+            if not skipped:
                 try:
                     done += run_guarded(_batch, self.study, solver, [job], UNLIMITED, keep_pairs)
                     continue
                 except WorkerLostError as error:
                     losses.append(str(error))
             start = run_at(self.study, job[0]).start
-            done.append(Trial(False, 0, FAILURE_COST * self.max_calls, start, error=losses[-1]))
+            cost = FAILURE_COST * self.max_calls
+            done.append(Trial(False, 0, cost, start, error=losses[-1], skipped=skipped))
         return done
 
 

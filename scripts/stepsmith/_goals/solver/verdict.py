@@ -126,7 +126,7 @@ def details(judgement: Record) -> list[str]:
             f" which {opponent} solves {outside['failures_where_opponent_solves']}.{calls}"
         )
     lines.append(
-        f"Median wall time of a solve, with the function's own: {1e3 * seconds['solver']:.3g} ms against"
+        f"Median wall time of a solve: {1e3 * seconds['solver']:.3g} ms against"
         f" {1e3 * seconds['opponent']:.3g} ms."
     )
     repaid = repaid_after(judgement)

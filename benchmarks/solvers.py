@@ -1,0 +1,164 @@
+"""Solvers against the best stock solver: calls, the ablation, and failures on fresh instances.
+
+python benchmarks/solvers.py [NAME ...]      the studies of studies/solvers, or all of them
+python benchmarks/solvers.py --work          the solver's own time in a step, by size
+"""
+
+import itertools
+import runpy
+import statistics
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import stepsmith
+from common import ROOT, header, row
+from stepsmith._goals.solver import verdict
+from stepsmith._goals.solver.opponents import alone
+from stepsmith._goals.solver.runtime import parts
+from stepsmith._goals.solver.runtime.counter import Counter
+from stepsmith._goals.solver.runtime.guard import Solver
+from stepsmith._goals.solver.runtime.iteration import Step
+from stepsmith._goals.solver.runtime.stock import Stock
+from stepsmith._goals.solver.trials import WIDE, runs_of
+from stepsmith._problems import sandbox
+from stepsmith._settings.problems import Distribution
+
+INSIDE, OUTSIDE = 667, 333
+FIRST_LIMIT = 100  # calls; an instance that no one solves is not worth the full limit twice
+VARIANTS = (
+    "the export",
+    "without the fitted start",
+    "without the preconditioner",
+    "with the textbook step",
+    "best stock solver, from the fitted start",
+    "best stock solver",
+)
+
+
+def is_outside(problem, run):
+    drawn = [(problem.starts, run.start)]
+    drawn += [(given, run.instance.parameters[name]) for name, given in problem.parameters.items()]
+    for given, values in drawn:
+        ends = isinstance(given, Distribution) and (given.uniform or given.log_uniform)
+        if ends and (np.min(values) < ends[0] or np.max(values) > ends[1]):
+            return True
+    return False
+
+
+def fresh_runs(study):
+    """Draws that the study never made."""
+    used, (problem,) = study.settings.instances.test, study.settings.problems
+    larger = study.changed(instances={"test": used + 3 * OUTSIDE})
+    outside = (run for run in runs_of(larger, WIDE)[used:] if is_outside(problem, run))
+    return larger.runs("test")[used:][:INSIDE], list(itertools.islice(outside, OUTSIDE))
+
+
+def failures(study, solve, stock, runs):
+    """How many the exported file solves, and how many only the stock solver does."""
+    task, solved, lost = study.settings.task, 0, 0
+    for run in runs:
+
+        def signals(x, run=run):
+            values = run.instance.signals(x, task.basic_signals)
+            return float(values["f"][0]) if task.has_objective else 0.0, values["g"]
+
+        def function(x, **_):
+            f, g = signals(x)
+            return (f, g) if task.has_objective else g + x * task.returns_point
+
+        if solve(function, run.start, run.instance.parameters, max_calls=FIRST_LIMIT).success:
+            solved += 1
+            continue
+        counter = Counter(signals, task.has_objective, study.settings.tolerance, 2000)
+        alone(stock).run(counter, run.start, {})
+        if counter.solved:
+            succeeds = solve(function, run.start, run.instance.parameters).success
+            solved, lost = solved + succeeds, lost + (not succeeds)
+    return f"{solved} of {len(runs)}", lost
+
+
+def measure(path):
+    began = time.process_time()
+    study = stepsmith.load_study(path)
+    found = stepsmith.search(study)
+    judgement, seconds = found._judge.judgement, time.process_time() - began
+    with tempfile.TemporaryDirectory() as folder:
+        found.export(folder)
+        solve = runpy.run_path(str(Path(folder) / "solver.py"))["solve"]
+    checks = [failures(study, solve, found._judge.rival[0], runs) for runs in fresh_runs(study)]
+    print(path.stem, judgement["description"], *verdict.warnings(judgement), file=sys.stderr)
+    return judgement | {"size": study.runs()[0].start.size, "cpu": seconds, "checks": checks}
+
+
+def three(value):
+    return f"{value:.3g}"
+
+
+def studies(names):
+    sandbox._in_worker = True  # the examples' code runs here, where the clock sees it
+    paths = sorted((ROOT / "studies" / "solvers").glob("*_solver.yaml"))
+    named = {path.stem.removesuffix("_solver"): path for path in paths}
+    results = {name: measure(named[name]) for name in names or named}
+    header("study", "unknowns", "best stock solver", "its calls", "export's", "ratio", "worst")
+    for name, each in results.items():
+        found = each["comparison"]
+        worst = each["instances"][found["worst"]]
+        row(
+            *(name, f"{each['size']:,}", each["opponent"]),
+            *(three(found[key]) for key in ("opponent_calls", "calls")),
+            f"{three(found['ratio'])} ({verdict.interval(found)})",
+            f"{worst['calls']} to {worst['opponent_calls']}",
+        )
+    ratios = [each["comparison"]["ratio"] for each in results.values()]
+    print(f"\nGeometric mean of the ratios: {statistics.geometric_mean(ratios):.2f}")
+    header("study", "form", *VARIANTS)
+    for name, each in results.items():
+        calls = {
+            r["variant"]: r["comparison"] and r["comparison"]["calls"] for r in each["ablation"]
+        }
+        cells = (three(calls[key]) if calls.get(key) else "-" for key in VARIANTS)
+        row(name, f"`{each['best']['form']}`", *cells)
+    header(
+        "study", "inside", "outside", "lost", "ms, stock", "ms", "CPU s", "calls", "repaid after"
+    )
+    for name, each in results.items():
+        (inside, lost), (outside, also_lost) = each["checks"]
+        times = (three(1e3 * each["seconds"][key]) for key in ("opponent", "solver"))
+        repaid = verdict.repaid_after(each)
+        costs = round(each["cpu"]), f"{each['study_calls']:,}", f"{repaid:,}" if repaid else "never"
+        row(name, inside, outside, lost + also_lost, *times, *costs)
+
+
+def step_microseconds(size, operator, kind):
+    rng, steps = np.random.RandomState(0), 40
+    stiffness, rows = np.geomspace(1, 1e4, size), rng.normal(size=(40, size)) / size
+    bands = np.array([[-0.1], [1.0], [-0.1]]) * np.full(size, 1e4)
+    fitted = {
+        "diagonal": parts.Diagonal(np.full(size, 1e-4)),
+        "low rank": parts.LowRank(np.full(size, 1e-4), rows, 1e-4 * rows, True),
+        "banded": parts.Banded((-1, 0, 1), bands),
+    }[kind]
+    own = (parts.Parts(size, {}, None, fitted),)
+    solver, times = Solver(Step(1.0, (operator,), 1000), own, (Stock("CG", {}),), 10**6), []
+    for _ in range(4):
+        counter = Counter(lambda x: (0.0, stiffness * x - 1), False, 0.0, steps)
+        began = time.process_time()
+        solver.run(counter, np.zeros(size), {})
+        times.append(time.process_time() - began)
+    return round(1e6 * min(times) / steps)
+
+
+def work():
+    sizes = (1000, 10_000, 100_000)
+    header("step", "preconditioner", *(f"{size:,}" for size in sizes))
+    operators = [("anderson", (10, 0.03)), ("broyden", (20,)), ("lbfgs", (0.5, 10))]
+    for operator, kind in zip(operators, ("low rank", "diagonal", "banded"), strict=True):
+        row(operator[0], kind, *(step_microseconds(size, operator, kind) for size in sizes))
+
+
+if __name__ == "__main__":
+    work() if sys.argv[1:] == ["--work"] else studies(sys.argv[1:])

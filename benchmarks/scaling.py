@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy import io, sparse
 
-from common import header, row, study, timed
+from common import header, least_times, row, study
 from stepsmith._backends.native.scorer import NativeScorer
 from stepsmith._problems.study import Study
 
@@ -49,9 +49,7 @@ def measure(case: Study) -> np.ndarray:
     assert scorer(CONSTANTS).max() < 1e100, "a run that stops early would flatter the scorer"
     memory = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return np.array(
-        [timed(scorer, CONSTANTS, repeats=15)[0], timed(gradients, repeats=5)[0], memory]
-    )
+    return np.array([*least_times([lambda: scorer(CONSTANTS), gradients], 9), memory])
 
 
 def main() -> None:

@@ -8,7 +8,8 @@ dependencies:
   - pydantic >=2.7,<3
   - pyyaml >=6
   - scipy >=1.13
-  - numba >=0.61
-  - threadpoolctl >=3.1
+  - llvmlite >=0.45
+  - numba >=0.62
+  - threadpoolctl >=3.5
   - pyomo >=6.11,<7
   - pyscipopt >=6

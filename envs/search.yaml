@@ -11,7 +11,7 @@ dependencies:
   - llvmlite >=0.45
   - numba >=0.62
   - cloudpickle >=3
-  - threadpoolctl >=3.1
+  - threadpoolctl >=3.5
   - scikit-optimize >=0.10.2
   - pyomo >=6.11,<7
   - pyscipopt >=6

@@ -1,6 +1,8 @@
-"""Numba, with a cache that is safe for read-only installs, shared disks and edited sources."""
+"""Numba, with a cache that is safe for read-only installs, shared or full disks and edited sources."""
 
+import contextlib
 import os
+import pickle
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -9,10 +11,13 @@ from typing import Any
 
 import llvmlite.binding
 import numba
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 from stepsmith._files.stored import digest
 from stepsmith._imports import library_digest
+
+_CACHE_FAULTS = (OSError, EOFError, pickle.UnpicklingError)
 
 
 @cache
@@ -32,23 +37,35 @@ def _cache_folder(source: Path) -> str:
     return str(folder)
 
 
+class _OptionalCache(FunctionCache):
+    """A full disk or a damaged file costs only the time to compile."""
+
+    def load_overload(self, *args: Any) -> Any:
+        try:
+            return super().load_overload(*args)
+        except _CACHE_FAULTS:
+            return None
+
+    def save_overload(self, *args: Any) -> None:
+        with contextlib.suppress(*_CACHE_FAULTS):
+            super().save_overload(*args)
+
+
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    folder = _cache_folder(Path(function.__code__.co_filename))
-    config: Any = numba.config
-    theirs, config.CACHE_DIR = config.CACHE_DIR, folder
-    try:
-        # Kernels allocate nothing, so they can do without reference counts.
-        njit: Any = numba.njit  # its stubs leave out these options
-        return njit(
-            nogil=True,
-            error_model="numpy",
-            cache=bool(folder),
-            _nrt=False,
-            no_cfunc_wrapper=True,
-            **options,
-        )(function)
-    finally:
-        config.CACHE_DIR = theirs
+    njit: Any = numba.njit  # its stubs leave out these options
+    # Kernels allocate nothing, so they can do without reference counts.
+    options |= {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    compiled = njit(**options)(function)
+    if folder := _cache_folder(Path(function.__code__.co_filename)):
+        config: Any = numba.config
+        theirs, config.CACHE_DIR = config.CACHE_DIR, folder
+        try:
+            compiled._cache = _OptionalCache(function)
+        except RuntimeError:  # the folder has filled up since
+            pass
+        finally:
+            config.CACHE_DIR = theirs
+    return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Any:

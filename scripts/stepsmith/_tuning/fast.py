@@ -7,7 +7,7 @@ import numpy as np
 
 from stepsmith._algorithm.rules import Rule
 from stepsmith._backends.cost import can_comb, sample_budget
-from stepsmith._backends.native.arithmetic import WIDTH
+from stepsmith._backends.native.slabs import WIDTH
 from stepsmith._problems.study import Study
 from stepsmith._tuning import sampling
 from stepsmith._tuning.combing import comb

@@ -11,8 +11,8 @@ import numpy as np
 
 from stepsmith._algorithm.rules import Rule
 from stepsmith._backends.cost import seconds_per_score
-from stepsmith._backends.native.arithmetic import WIDTH
 from stepsmith._backends.native.scorer import NativeScorer
+from stepsmith._backends.native.slabs import WIDTH
 from stepsmith._backends.scoring import graded_scores
 from stepsmith._parallel import map_in_threads
 from stepsmith._problems.sandbox import UserCodeError, WorkerLostError

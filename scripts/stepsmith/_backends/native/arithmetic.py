@@ -1,4 +1,4 @@
-"""Expressions as LLVM instructions on packs: WIDTH numbers that move through the processor as one.
+"""Expressions as LLVM instructions on packs.
 
 LLVM splits a pack to fit any processor. Lanes never affect each other, and +, -, *, / and sqrt
 round as NumPy's do.
@@ -11,11 +11,11 @@ from functools import cache
 
 from stepsmith._backends.native.functions import LARGEST_ARGUMENT, REWRITES, SERIES
 from stepsmith._backends.native.jit import ENTRY, Code, compiled
+from stepsmith._backends.native.slabs import WIDTH
 from stepsmith._expressions.evaluation import unroll_powers
 from stepsmith._expressions.nodes import NUMBER, Expr, call, fold, substitute, symbol
 from stepsmith._expressions.operators import OPERATORS
 
-WIDTH = 8
 _BASE = symbol("the base")
 PACK, FLAGS, WHOLES = (f"<{WIDTH} x {kind}>" for kind in ("double", "i1", "i64"))
 _SPELLINGS = {"P": PACK, "F": FLAGS, "W": WHOLES, "v": f"v{WIDTH}f64"}

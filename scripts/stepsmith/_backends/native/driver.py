@@ -1,15 +1,16 @@
 """The loop over sets of constants, runs and steps, which calls the kernels."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import typeof, types
 from numba.extending import intrinsic
 
 from stepsmith._backends.compiling import compact, inlined, kernel
-from stepsmith._backends.native.arithmetic import WIDTH
-from stepsmith._backends.native.signals import STATUS
+from stepsmith._backends.native.slabs import STATUS, WIDTH
 
 _STATE, _SCORE = STATUS.index("state"), STATUS.index("score")
 
@@ -135,3 +136,12 @@ def score_many(plan: Plan, slabs: np.ndarray, constants: np.ndarray, scores: np.
                 break
         _call(plan.conclude, slabs.ctypes.data, count, slabs.strides[0], plan.stages.ctypes.data, 0)
         _collect(plan, slabs, count, scores[first:])
+
+
+@cache
+def entry() -> Callable[[Plan, np.ndarray, np.ndarray, np.ndarray], None]:
+    """`score_many` without the check of its arguments' types, which takes as long as 100 scores."""
+    table = np.zeros((2, 2), np.int64)
+    plan = Plan._make([table] * 3 + [0] * (len(Plan._fields) - 3))
+    examples = plan, np.zeros((2, 2, 2)), np.zeros((2, 2)), np.zeros(2)
+    return score_many.compile(tuple(map(typeof, examples)))

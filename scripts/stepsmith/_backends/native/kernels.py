@@ -1,9 +1,5 @@
 """Expressions over vectors, compiled to a kernel: one pass over the variables for each round of sums.
 
-A slab is rows of packs. A scalar takes one row, and a vector one row for each variable, with a set
-of constants in each lane. In a kernel that runs `across` variables, a slab has one set, a scalar
-fills its row, and a vector has WIDTH variables in each.
-
     kernel(slabs, count, bytes_a_slab, stage, piece)
 
 `stage` points to whole numbers: the kernel's own address, the length of the vectors, and the
@@ -14,11 +10,11 @@ addresses of the parameters and of each column. So does `piece`: the kernel's ad
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from stepsmith._backends.native.arithmetic import WIDTH, Writer, literal, prepared
+from stepsmith._backends.native.arithmetic import Writer, literal, prepared
 from stepsmith._backends.native.jit import Code, compiled
+from stepsmith._backends.native.slabs import ROW_BYTES, WIDTH, Slot
 from stepsmith._expressions.nodes import SYMBOL, Expr, walk
 
-ROW_BYTES = 8 * WIDTH
 PARAMETERS = "ptr %slabs, i64 %count, i64 %stride, ptr %stage, ptr %piece"
 LENGTH, NUMBERS, FIRST_COLUMN = 1, 2, 3  # places in a stage
 # How a reduction goes on, and from what it starts.
@@ -27,14 +23,6 @@ REDUCTIONS = {
     "peak": ("max", -float("inf")),
     "squares": ("plus_square", -0.0),
 }
-
-
-class Slot(NamedTuple):
-    """Rows of a slab. Across variables, a vector may be read `shift` variables further on."""
-
-    row: int
-    is_vector: bool = False
-    shift: int = 0
 
 
 class Given(NamedTuple):

@@ -10,7 +10,8 @@ from functools import cache
 import numpy as np
 
 from stepsmith._backends.native.jit import Code
-from stepsmith._backends.native.kernels import ROW_BYTES, Operand, Slot, kernel
+from stepsmith._backends.native.kernels import Operand, kernel
+from stepsmith._backends.native.slabs import ROW_BYTES, Slot
 from stepsmith._expressions.evaluation import unroll_powers
 from stepsmith._expressions.nodes import NUMBER, Expr, call, symbol, walk
 from stepsmith._expressions.operators import REDUCTIONS

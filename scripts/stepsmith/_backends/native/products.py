@@ -10,13 +10,12 @@ from stepsmith._backends.native.kernels import (
     FIRST_COLUMN,
     LENGTH,
     NUMBERS,
-    ROW_BYTES,
     Given,
-    Slot,
     from_stage,
     kernel,
     over_slabs,
 )
+from stepsmith._backends.native.slabs import WIDTH, Slot
 from stepsmith._expressions.nodes import symbol, total
 from stepsmith._files.arrays import Matrix
 
@@ -48,7 +47,7 @@ def by_diagonals(matrix: Matrix, source: Slot, target: Slot) -> Stage:
     """Across variables. `source` must have finite numbers as far about it as the offsets reach."""
     entries, offsets = matrix.tocoo(), diagonals(matrix)
     assert offsets is not None
-    columns = np.zeros((len(offsets), matrix.shape[0] + ROW_BYTES))
+    columns = np.zeros((len(offsets), matrix.shape[0] + WIDTH))
     places = np.searchsorted(offsets, entries.col.astype(np.int64) - entries.row)
     np.add.at(columns, (places, entries.row), entries.data)
     inputs: dict[str, Slot | Given] = {}

@@ -1,12 +1,4 @@
-"""`graded_scores` in machine code. A score is the same in any batch and on any thread.
-
-Each lane keeps its status in the first rows of its slab:
-
-state     0 while all is well, -1 once this run has met the tolerance, else the squared overshoot
-taken     the steps survived, in all runs
-elapsed   the points of this run so far, where the metric counts steps
-so_far    the aggregate's reduction over the runs that are finished
-"""
+"""`graded_scores` in machine code. A score is the same in any batch and on any thread."""
 
 import math
 import threading
@@ -18,22 +10,20 @@ import numpy as np
 
 from stepsmith._algorithm.lowering import STEP, Program
 from stepsmith._algorithm.rules import Rule, is_constant
-from stepsmith._backends.native.arithmetic import WIDTH
-from stepsmith._backends.native.driver import Plan, score_many
+from stepsmith._backends.native.driver import Plan, entry
 from stepsmith._backends.native.functions import if_at_most, if_below, if_equal, minus, plus
 from stepsmith._backends.native.jit import Code
 from stepsmith._backends.native.kernels import (
     FIRST_COLUMN,
     REDUCTIONS,
-    ROW_BYTES,
     Given,
     Picked,
-    Slot,
     kernel,
 )
 from stepsmith._backends.native.pieces import NO_PIECES, Pieces
 from stepsmith._backends.native.products import Stage
-from stepsmith._backends.native.signals import STATUS, Layout
+from stepsmith._backends.native.signals import Layout
+from stepsmith._backends.native.slabs import ROW_BYTES, STATUS, WIDTH, Slot
 from stepsmith._backends.scoring import INFEASIBLE
 from stepsmith._expressions.nodes import (
     ONE,
@@ -50,7 +40,7 @@ from stepsmith._expressions.nodes import (
 from stepsmith._problems.testbed import Testbed
 
 _CACHE_BYTES = 24_000  # more slabs at a time spread the cost of a call, until they outgrow this
-_MOST_SLABS = 16
+_MOST_SLABS = 32
 _STATE, _TAKEN, _ELAPSED, _SO_FAR, _ = map(symbol, STATUS)
 _GIVEN = {name: Given(place) for place, name in enumerate(("steps", "runs", "low", "high"))}
 _GIVEN["start"] = Given(0, True)
@@ -85,8 +75,7 @@ class _Problems:
         so_far = call(combine, _SO_FAR, aggregate.term(value, number(testbed.tolerance)))
         self.finish = self.kernel({"so_far": so_far, **between_runs})
         score = aggregate.finish(_SO_FAR, symbol("runs"))
-        overshoot = call("sqrt", _STATE)
-        further = call("finite_or", overshoot / (overshoot + 1), ONE)
+        further = call("finite_or", _STATE / (_STATE + 1), ONE)
         grade = (steps * symbol("runs") - _TAKEN + 2 + further) * INFEASIBLE
         score = if_equal(_STATE, 0, if_below(score, INFEASIBLE, score, INFEASIBLE), grade)
         self.conclude = self.kernel(
@@ -201,7 +190,7 @@ class NativeScorer:
         """With `runs`, the numbers only rank the sets on those runs."""
         scores = np.empty(len(constants))
         plan = self.plan._replace(runs=self.plan.runs[runs]) if runs else self.plan
-        score_many(plan, self.workspace(), np.ascontiguousarray(constants, float), scores)
+        entry()(plan, self.workspace(), np.ascontiguousarray(constants, float), scores)
         return scores
 
 

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from stepsmith._backends.native.arithmetic import WIDTH
 from stepsmith._backends.native.functions import over, plus, times
 from stepsmith._backends.native.jit import Code
-from stepsmith._backends.native.kernels import Given, Slot, kernel
+from stepsmith._backends.native.kernels import Given, kernel
 from stepsmith._backends.native.products import (
     TALLEST_SLICE,
     Stage,
@@ -16,13 +15,12 @@ from stepsmith._backends.native.products import (
     by_slices,
     diagonals,
 )
+from stepsmith._backends.native.slabs import STATUS, WIDTH, Slot
 from stepsmith._expressions.nodes import ZERO, Expr, call, symbol
 from stepsmith._problems.instances import FormulaInstance, Instance, MatrixInstance
 
-# The first rows of every slab. `scorer.py` says what they hold.
-STATUS = ("state", "taken", "elapsed", "so_far", "score")
 _SMALL = 8  # studies with up to this many variables share a layout, and so their compiled code
-_WRITTEN_OUT = 4  # variables; a loop over so few costs as much as its body
+_WRITTEN_OUT = TALLEST_SLICE  # variables; a loop over so few costs as much as its body
 _LEAST_ACROSS = 1000  # variables; with a set of constants in each lane, these outgrow the cache
 # No formula can spell these names.
 _X, _PRODUCT, _CURVATURE = symbol("x"), symbol("A x"), symbol("loss curvature")
@@ -49,15 +47,17 @@ class Layout:
             shapes = {matrix.shape for matrix in matrices.values()}
             self.across = len(shapes) == 1 and len(reaches) == len(offsets)
             margin = self.across and int(max(reaches) + abs(tallest - size)) // WIDTH + 2
-        self.size, self.vector_rows = size, self._rows_for(size)
         alike = all(instance.size == size for instance in instances)
         self.length = size if alike and size <= _WRITTEN_OUT else None
+        self.size, self.vector_rows = size, self.length or self._rows_for(size)
         self.slots = {name: Slot(row) for row, name in enumerate((*STATUS, "f"))}
         self.rows = len(self.slots) + margin
-        for name in ("x", "g", "h", "d2f", _PRODUCT.name, _CURVATURE.name):
+        lengths = dict.fromkeys(("x", "g", "h", "d2f"), self.vector_rows)
+        if matrices:
+            lengths |= dict.fromkeys((_PRODUCT.name, _CURVATURE.name), self._rows_for(tallest))
+        for name, rows in lengths.items():
             self.slots[name] = Slot(self.rows, True)
-            own = name in (_PRODUCT.name, _CURVATURE.name)
-            self.rows += (self._rows_for(tallest) if own else self.vector_rows) + margin
+            self.rows += rows + margin
         self._made: dict[Hashable, Any] = {}
 
     def _rows_for(self, length: int) -> int:

@@ -75,7 +75,7 @@ def _run(plan: Plan, slabs: np.ndarray, count: int, run: int) -> None:
             at = table + stage * plan.stages.strides[0]
             _call(plan.stages[stage, 0], memory, count, stride, at, 0)
         if plan.watch:
-            _call(plan.watch, memory, count, stride, own, 0)
+            _call(plan.watch, memory, count, stride, own, taken)
         if taken == plan.steps:
             break
         if plan.first and taken == 0:
@@ -85,7 +85,7 @@ def _run(plan: Plan, slabs: np.ndarray, count: int, run: int) -> None:
         for piece in range(len(plan.pieces)):
             at = plan.pieces.ctypes.data + piece * plan.pieces.strides[0]
             _call(plan.pieces[piece, 0], memory, count, stride, own, at)
-        _call(plan.step, memory, count, stride, own, 0)
+        _call(plan.step, memory, count, stride, own, run * plan.steps + taken)
         if not _any_running(slabs, count):
             break
     _call(plan.finish, memory, count, stride, own, 0)

@@ -17,6 +17,7 @@ from stepsmith._expressions.nodes import SYMBOL, Expr, walk
 
 PARAMETERS = "ptr %slabs, i64 %count, i64 %stride, ptr %stage, ptr %piece"
 LENGTH, NUMBERS, FIRST_COLUMN = 1, 2, 3  # places in a stage
+RARELY = "rarely"  # rarely(flag, value): a scalar output that changes only where `flag` is not 0
 # How a reduction goes on, and from what it starts.
 REDUCTIONS = {
     "total": ("+", -0.0),
@@ -47,7 +48,13 @@ class Operand(NamedTuple):
     is_vector: bool = True
 
 
-Inputs = Mapping[str, Slot | Given | Picked | Operand]
+class Clock(NamedTuple):
+    """The count of steps that the call gives in place of `piece`."""
+
+    is_vector: bool = False
+
+
+Inputs = Mapping[str, Slot | Given | Picked | Operand | Clock]
 Outputs = Sequence[tuple[Slot | Operand, Expr]]
 
 
@@ -135,11 +142,27 @@ class _Kernel:
                 self._written_out(self.fixed_length, sums, stores)
             else:
                 block = self._loop(block, f"pass{number}", sums, stores)
-        for slot, value in self.outputs:
-            if not slot.is_vector:
+        scalars = [(slot, value) for slot, value in self.outputs if not slot.is_vector]
+        for slot, value in scalars:
+            if value.op != RARELY:
                 self._store(slot, value)
+        if rare := [(slot, value) for slot, value in scalars if value.op == RARELY]:
+            self._store_rarely(rare)
         body, writer.lines = writer.lines, head
         return over_slabs(writer, body)
+
+    def _store_rarely(self, outputs: Outputs) -> None:
+        (flag,) = {value.args[0] for _, value in outputs}
+        self.writer.add(
+            """{r}a = bitcast {P} {0} to {W}
+            {r}b = call i64 @llvm.vector.reduce.or.v{1}i64({W} {r}a)
+            {r} = icmp eq i64 {r}b, 0
+            br i1 {r}, label %latch, label %rarely
+            rarely:""",
+            *(self.writer.value(flag), WIDTH),
+        )
+        for slot, value in outputs:
+            self._store(slot, value.args[1])
 
     @staticmethod
     def _stage_place(given: Given) -> int:
@@ -256,6 +279,9 @@ class _Kernel:
         place, writer = self.inputs[node.name], self.writer
         if isinstance(place, Slot | Operand):
             return writer.add("{r} = load {P}, ptr {0}, align 8", self._address(place))
+        if isinstance(place, Clock):
+            template = "{r}a = ptrtoint ptr %piece to i64\n{r} = sitofp i64 {r}a to double"
+            return writer.splat(writer.add(template))
         if isinstance(place, Picked):
             return writer.add(
                 """{r}a = load double, ptr {0}

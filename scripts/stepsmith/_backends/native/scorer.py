@@ -15,7 +15,9 @@ from stepsmith._backends.native.functions import if_at_most, if_below, if_equal,
 from stepsmith._backends.native.jit import Code
 from stepsmith._backends.native.kernels import (
     FIRST_COLUMN,
+    RARELY,
     REDUCTIONS,
+    Clock,
     Given,
     Picked,
     kernel,
@@ -41,10 +43,10 @@ from stepsmith._problems.testbed import Testbed
 
 _CACHE_BYTES = 24_000  # more slabs at a time spread the cost of a call, until they outgrow this
 _MOST_SLABS = 32
-_STATE, _TAKEN, _ELAPSED, _SO_FAR, _ = map(symbol, STATUS)
+_STATE, _TAKEN, _SO_FAR, _ = map(symbol, STATUS)
 _GIVEN = {name: Given(place) for place, name in enumerate(("steps", "runs", "low", "high"))}
 _GIVEN["start"] = Given(0, True)
-_BODY = symbol("body")
+_BODY, _CLOCK = symbol("body"), symbol("clock")
 Slots = dict[str, Slot | Picked]
 
 
@@ -58,17 +60,10 @@ class _Problems:
         value = metric.final(metric.progress, testbed.steps, testbed.tolerance)
         self.watch, between_runs = None, {}
         if metric.counts_steps:
-            reached = if_at_most(metric.progress, testbed.tolerance, -1, 0)
-            elapsed = plus(_ELAPSED, if_equal(_STATE, 0, 1, 0))
-            self.watch = self.kernel(
-                {"state": if_equal(_STATE, 0, reached, _STATE), "elapsed": elapsed}
-            )
-            value = if_below(_STATE, 0, _ELAPSED - 1, value)
-            between_runs = {
-                "taken": plus(_TAKEN, if_below(_STATE, 0, steps + 1 - _ELAPSED, 0)),
-                "state": if_below(_STATE, 0, 0, _STATE),
-                "elapsed": ZERO,
-            }
+            reached = if_at_most(metric.progress, testbed.tolerance, minus(-1, _CLOCK), 0)
+            self.watch = self.kernel({"state": if_equal(_STATE, 0, reached, _STATE)})
+            value = if_below(_STATE, 0, minus(-1, _STATE), value)
+            between_runs = {"state": if_below(_STATE, 0, 0, _STATE)}
         if metric.is_signed:
             value = call("finite_or", value, number(math.inf))
         combine, self.empty = REDUCTIONS[aggregate.reduction]
@@ -76,11 +71,9 @@ class _Problems:
         self.finish = self.kernel({"so_far": so_far, **between_runs})
         score = aggregate.finish(_SO_FAR, symbol("runs"))
         further = call("finite_or", _STATE / (_STATE + 1), ONE)
-        grade = (steps * symbol("runs") - _TAKEN + 2 + further) * INFEASIBLE
+        grade = (steps * symbol("runs") - _TAKEN + 1 + further) * INFEASIBLE
         score = if_equal(_STATE, 0, if_below(score, INFEASIBLE, score, INFEASIBLE), grade)
-        self.conclude = self.kernel(
-            {"score": score, "so_far": number(self.empty), "state": ZERO, "taken": ZERO}
-        )
+        self.conclude = self.kernel({"score": score, "so_far": number(self.empty), "state": ZERO})
         reset = self.kernel({"x": symbol("start")})
         numbers = np.array([testbed.steps, len(testbed.runs), *testbed.bounds], float)
         self._resets = [
@@ -91,7 +84,12 @@ class _Problems:
         self._tables: dict[tuple[str, ...], tuple[np.ndarray, np.ndarray, list[Stage]]] = {}
 
     def kernel(self, outputs: Mapping[str, Expr], own: Slots | None = None) -> Code:
-        inputs: dict[str, Any] = {**_GIVEN, **self.layout.slots, **(own or {})}
+        inputs: dict[str, Any] = {
+            **_GIVEN,
+            _CLOCK.name: Clock(),
+            **self.layout.slots,
+            **(own or {}),
+        }
         targets = [(inputs[name], value) for name, value in outputs.items()]
         key = (*targets, *(inputs[name] for name in symbols(*outputs.values())))
         if key not in self._shared:
@@ -229,6 +227,6 @@ def _taken(results: dict[str, Expr]) -> dict[str, Expr]:
     overshoot = call("squares", minus(x, inside))
     return {name: value for name, value in results.items() if name != STEP} | {
         "x": inside,
-        "taken": plus(_TAKEN, if_equal(_STATE, 0, 1, 0)),
-        "state": if_equal(_STATE, 0, overshoot, _STATE),
+        "taken": call(RARELY, overshoot, if_equal(_STATE, 0, _CLOCK, _TAKEN)),
+        "state": call(RARELY, overshoot, if_equal(_STATE, 0, overshoot, _STATE)),
     }

@@ -12,9 +12,8 @@ WIDTH = 8
 ROW_BYTES = 8 * WIDTH
 # The first rows of every slab:
 STATUS = (
-    "state",  # 0 while all is well, -1 once this run meets the tolerance, else overshoot squared
-    "taken",  # the steps survived, in all runs
-    "elapsed",  # the points of this run so far, where the metric counts steps
+    "state",  # 0 while all is well, -1 - steps once a run meets the tolerance, or overshoot^2
+    "taken",  # the steps of all runs before the lane failed
     "so_far",  # the aggregate's reduction over the runs that are finished
     "score",
 )

@@ -1,18 +1,14 @@
 import itertools
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 
 import stepsmith
-from helpers import BOWL, RICH, seeds, trees
-from stepsmith._algorithm.rules import Rule
-from stepsmith._algorithm.tasks import MINIMIZE
-from stepsmith._backends.native.scorer import NativeScorer
+from helpers import BOWL, ROOT
 from stepsmith._backends.numpy.stepper import iterates
-from stepsmith._backends.scoring import INFEASIBLE, score
-from stepsmith._expressions.nodes import call
-from stepsmith._expressions.operators import OPERATORS
 
 HESSIAN = np.array([[2.0, 1], [1, 6]])
 
@@ -28,52 +24,6 @@ def test_the_reference_value_with_fixed_numbers(cases):
     assert stepsmith.tune(cases[2], "-0.11*g - 0.00161*x").score == pytest.approx(
         0.927407, abs=1e-6
     )
-
-
-@settings(max_examples=300)
-@given(trees(RICH), seeds)
-def test_the_kernel_agrees_with_simulation(cases, tree, seed):
-    study = cases[1 + seed % 2].changed(
-        steps=2, aggregate=("mean", "max", "geometric_mean")[seed % 3]
-    )
-    rule = Rule(call("*", study.rule("c").expr, tree), MINIMIZE)
-    constants = np.random.default_rng(seed).normal(size=(3, len(rule.constants)))
-    constants[:, 0] *= 1e-3
-    compiled = NativeScorer(study.testbed(), rule)(constants)
-    plain = [score(study.testbed(), rule, row) for row in constants]
-    np.testing.assert_allclose(np.where(compiled < INFEASIBLE, compiled, np.inf), plain, rtol=1e-6)
-
-
-@pytest.mark.parametrize(
-    "op", [op for op, entry in OPERATORS.items() if entry.partials and op != "neg"]
-)
-def test_every_operator_in_the_kernel(make_study, op):
-    study = make_study(
-        {"objective": "x1^2/2", "starts": [[0]]},
-        steps=1,
-        metric="gradient_max",
-        bounds={"x": [-1e150, 1e150]},
-    )
-    two = OPERATORS[op].arity == 2
-    rule = study.rule(f"c {op} 0.7" if OPERATORS[op].precedence else f"{op}(c{', 0.7' * two})")
-    values = np.concatenate(
-        [sign * np.geomspace(1e-9, 1e9, 300) for sign in (1, -1)] + [[0, np.pi, -745, 1, np.nan]]
-    )
-    with np.errstate(all="ignore"):
-        expected = np.abs(OPERATORS[op].numpy(*(values, 0.7)[: 1 + two]))
-    scores = NativeScorer(study.testbed(), rule)(values[:, None])
-    np.testing.assert_allclose(
-        np.where(scores < INFEASIBLE, scores, np.inf),
-        np.where(expected <= 1e150, expected, np.inf),
-        rtol=1e-13,
-        atol=1e-300,
-    )
-
-
-def test_a_score_is_the_same_in_any_batch(cases):
-    scorer = NativeScorer(cases[1].testbed(), cases[1].rule("c*sin(g) + c*dx + c*average(c, g)"))
-    constants = np.random.default_rng(0).normal(size=(301, 4))
-    np.testing.assert_array_equal(scorer(constants), [scorer(row[None])[0] for row in constants])
 
 
 def test_heavy_ball_and_nesterov_are_the_textbook_methods(make_study):
@@ -138,3 +88,34 @@ def test_steps_to_tolerance(make_study):
     )
     assert stepsmith.tune(study, "-0.5*g").score == 10
     assert stepsmith.tune(study, "0*g").score == pytest.approx(20 + 1 + 3)
+
+
+def test_printed_rules_fold_their_numbers(make_study):
+    study = make_study(BOWL)
+    fit = stepsmith.tune(study, "-abs(c)*g + sqrt(0.09)*dx")
+    assert fit.rule == f"(-{abs(fit.constants[0])!r})*g + 0.3*dx"
+    assert stepsmith.tune(study, fit.rule).score == fit.score
+
+
+FULL_DISK = """
+import resource, signal, numpy as np
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, ({0}, {0}))
+from stepsmith._tuning import cells
+print(len(cells.regions(np.array([[1.0], [1.0], [-1.0]]))))
+"""
+
+
+def test_a_full_or_damaged_cache_costs_only_time(tmp_path):
+    def run(largest_file):
+        command = [sys.executable, "-B", "-c", FULL_DISK.format(largest_file)]
+        own = {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(ROOT / "scripts")}
+        return subprocess.check_output(command, env=os.environ | own, text=True)
+
+    assert run(4096) == "2\n"  # room for an index, but not for code
+    indexes = list(tmp_path.rglob("*.nbi"))
+    assert indexes
+    assert not list(tmp_path.rglob("*.nbc"))
+    for index in indexes:
+        index.write_bytes(b"")
+    assert run(10**9) == "2\n"

@@ -1,6 +1,7 @@
 import dataclasses
 import math
 
+import numpy as np
 import pytest
 
 import stepsmith
@@ -135,3 +136,28 @@ def test_wall_time_is_the_time_to_the_tolerance(make_study, monkeypatch):
     assert stepsmith.tune(study, "0*g").score > 51
     fit = stepsmith.tune(study, "c*g")
     assert (fit.score, fit.constants) == (2, pytest.approx((-0.5,), abs=1e-3))
+
+
+@pytest.mark.parametrize("steps", [4, 8])
+def test_constants_by_step_find_chebyshevs(make_study, steps):
+    spectrum = np.linspace(1, 10, 100).tolist()
+    problems = [{"objective": f"{a}*x1^2/2", "starts": [[1 / a]]} for a in spectrum]
+    matrix = {"quadratic": {"A": np.diag(spectrum).tolist(), "b": [1] * 100}, "starts": {"fill": 0}}
+    study = make_study(*problems, aggregate="max") if steps == 4 else make_study(matrix)
+    fit = stepsmith.tune(study.changed(steps=steps, metric="gradient_max"), "ck*g")
+    factors = np.prod(1 + np.outer(np.linspace(1, 10, 10_000), fit.constants), axis=1)
+    chebyshev = 1 / math.cosh(steps * math.acosh(11 / 9))
+    assert chebyshev <= np.abs(factors).max() < 1.02 * chebyshev
+    assert fit.method.startswith("tied steps")
+
+
+def test_constants_by_step_do_no_worse_than_one_for_all(make_study):
+    study = make_study(BOWL, steps=30, tuner={"samples": 300})
+    tied = stepsmith.tune(study, "c1*g + c*(dx + c1*dg)")
+    assert stepsmith.tune(study, "c1*g + ck*(dx + c1*dg)").score <= tied.score < 1e-3
+
+
+def test_a_fit_names_the_ways_that_were_taken(cases, make_study):
+    assert stepsmith.tune(make_study(SQUARE), "c*g").method == "sampling, simplex"
+    chaotic = stepsmith.tune(cases[1], "(c - x)*(c + x)")
+    assert (chaotic.method, chaotic.score) == ("sampling, simplex, comb", pytest.approx(1.258904))

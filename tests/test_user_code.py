@@ -1,10 +1,17 @@
 import math
+import os
+import threading
 
+import numpy as np
 import pytest
 
 import stepsmith
 from helpers import BOWL
 from stepsmith import StudyError
+from stepsmith._backends.scoring import graded_scores, run_values
+from stepsmith._problems.sandbox import run_guarded
+from stepsmith._tuning import objectives
+from stepsmith._tuning.fast import tune_fast
 
 CODE = """
 import os, time
@@ -133,3 +140,130 @@ def test_a_negative_metric_has_no_geometric_mean(make_study, tmp_path):
     study = make_study(BOWL, metric={"python": "gain.py:gain"}, aggregate="geometric_mean")
     assert "geometric mean needs" in stepsmith.tune(study, "g").note
     assert {path.name for path in study.files} == {"gain.py", "__init__.py", "signs.py"}
+
+
+def in_memory(function, task="minimize", vectorized=None, **settings):
+    """`function` is local, as a notebook's is: a worker cannot import it."""
+    problem = {"python": function, "vectorized": vectorized, **STARTS}
+    return stepsmith.load_study({"task": task, "problems": [problem], **settings})
+
+
+def bowl_in_rows():
+    hessian = np.array([[2.0, 1], [1, 6]])
+    return lambda x: ((x @ hessian * x).sum(axis=-1) / 2, x @ hessian)
+
+
+def map_in_rows():
+    return lambda x: (np.cos(x[..., 1]), x[..., 0] ** 2 / 9)
+
+
+def in_torch():
+    def bowl(x):
+        import torch
+
+        return torch.square(x[:, 0]) + 3 * x[:, 1] ** 2 + x[:, 0] * x[:, 1]
+
+    return bowl
+
+
+MAP = {"equations": ["cos(x2)", "x1^2/9"], **STARTS}
+
+
+@pytest.mark.parametrize(
+    ("make", "formula", "task", "vectorized"),
+    [
+        (bowl_in_rows, BOWL, "minimize", False),
+        (bowl_in_rows, BOWL, "minimize", True),
+        (in_torch, BOWL, "minimize", True),
+        (map_in_rows, MAP, "fixed_point", False),
+        (map_in_rows, MAP, "fixed_point", True),
+    ],
+)
+def test_batches_of_a_function_score_as_its_formula(make_study, make, formula, task, vectorized):
+    ours, theirs = in_memory(make(), task, vectorized), make_study(formula, task=task)
+    constants = np.array([[-0.1, 0.2], [-0.2, 0.1], [1e4, 0], [0.05, -0.3]])
+    for form in ("c*g + c*dx", "c*g/h + c*0.01*f" if task == "minimize" else "c*f/df + c*f"):
+        scores = (graded_scores(s.testbed(), s.rule(form), constants)[0] for s in (ours, theirs))
+        np.testing.assert_allclose(*scores, rtol=1e-6)
+
+
+def test_a_vectorized_function_is_tuned_in_few_calls(make_study):
+    calls, bowl = [], bowl_in_rows()
+    study = in_memory(lambda x: calls.append(len(x)) or bowl(x), vectorized=True)
+    expected = stepsmith.tune(make_study(BOWL), "c*g").score
+    assert stepsmith.tune(study, "c*g").score == pytest.approx(expected, rel=1e-3)
+
+    def made(testbed):
+        return testbed.user_functions[0].call.__closure__[1].cell_contents
+
+    counts = run_guarded(made, study.testbed())
+    assert 20 < len(counts) < 150
+    assert sum(counts) > 5000
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (lambda x: (np.sum(x * x), 2 * x), r"one row a point.*returned \(\) where \(3, 1\)"),
+        (lambda x: ((x * x).sum(axis=1), 2 * x.T), r"returned \(2, 3\) where \(3, 2\)"),
+        (lambda x: (np.linalg.norm(x, axis=1), x / np.linalg.norm(x)), "changes with the others"),
+    ],
+)
+def test_a_function_that_is_not_vectorized_is_refused(function, message):
+    with pytest.raises(StudyError, match=rf"problems\[0\].python: .*{message}"):
+        in_memory(function, vectorized=True)
+
+
+def test_what_cannot_reach_a_worker_is_refused():
+    lock = threading.Lock()
+    with pytest.raises(StudyError, match=r"python: .*cannot be sent.*file.py:function"):
+        in_memory(lambda x: (lock, x))
+    with pytest.raises(StudyError, match="vectorized: only a `python` problem"):
+        stepsmith.load_study({"problems": [BOWL | {"vectorized": True}]})
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_raise_costs_only_the_constants_that_caused_it(vectorized):
+    buffer = np.zeros((99, 2))
+
+    def picky(x):
+        if np.abs(x).max() > 5:
+            raise ValueError("too far")
+        gradient = buffer[: len(x)] if x.ndim == 2 else buffer[0]  # the same memory each time
+        gradient[:] = 2 * x
+        return (x * x).sum(axis=-1), gradient
+
+    study = in_memory(picky, vectorized=vectorized, steps=2)
+    constants = np.array([[-0.25], [3], [-0.4]])
+    scores, note = graded_scores(study.testbed(), study.rule("c*g"), constants)
+    assert scores[[0, 2]] == pytest.approx([6 * 0.5**2, 6 * 0.2**2])
+    assert scores[1] >= 1e200
+    assert "ValueError" in note
+
+
+def test_a_crash_costs_only_its_own_run_or_constants():
+    def fragile(x):
+        if x[1] > 100:
+            os._exit(1)
+        return x @ x, 2 * x
+
+    study = in_memory(fragile, steps=1, tuner={"samples": 40})
+    assert run_values(study.testbed(), study.rule("35*g")).tolist() == [math.inf, 6 * 71]
+    fit = stepsmith.tune(study.changed(bounds={"constants": [-1, 60]}), "c*g")
+    assert fit.score < 6
+    assert "crashed" in fit.note
+
+
+def test_the_worker_has_one_thread_in_every_library(monkeypatch):
+    monkeypatch.setenv("MKL_NUM_THREADS", "8")
+    environment = run_guarded(lambda _: dict(os.environ), in_memory(bowl_in_rows()))
+    assert [environment[f"{name}_NUM_THREADS"] for name in ("MKL", "OMP", "OPENBLAS")] == ["1"] * 3
+
+
+def test_workers_change_nothing(monkeypatch):
+    monkeypatch.setattr(objectives, "_WORTH_A_WORKER", 1e-9)
+    monkeypatch.setattr(objectives, "_CLOCK_INTERVAL", 1e-3)
+    study = in_memory(bowl_in_rows(), tuner={"samples": 100})
+    one, two = (tune_fast(study, study.rule("c*g + c*dx"), threads) for threads in (1, 2))
+    assert len(study.sandbox.idle) == 2
+    assert one == two

@@ -95,6 +95,14 @@ def test_error_functions_are_unsupported(make_study, name):
     assert solve_minlp(study, "scip")["status"] == "unsupported"
 
 
+@pytest.mark.parametrize("tuner", ["scip", "certified"])
+def test_a_power_needs_a_positive_base_or_a_fixed_exponent(make_study, tuner):
+    study = make_study({"equations": ["x1 - 8"], "starts": [[0]]}, task="root", steps=1, bounds=BOX)
+    assert stepsmith.tune(study, "2^c", tuner).constants == pytest.approx((3,), abs=1e-4)
+    with pytest.raises(CannotModelError, match="where both vary"):
+        stepsmith.tune(study, "c^c", tuner)
+
+
 def test_a_quotient_by_infinity_is_zero_and_not_a_missing_first_step(make_study):
     study = make_study(BOWL, steps=1, bounds=BOX)
     fit = stepsmith.tune(study, "c*g + c*g/(c + g/dx)", "scip")

@@ -144,11 +144,8 @@ def function(memory: np.ndarray, out: int, op: int, a: int, terms: int) -> None:
         peak = math.pi / 2 if op == SIN else 0.0
         top = where(_holds_phase(low, high, peak), 1.0, top)
         bottom = where(_holds_phase(low, high, peak + math.pi), -1.0, bottom)
-        half = larger(high - middle, middle - low)
-        below, above = (
-            -0.5 * half * half * larger(top, 0.0),
-            0.5 * half * half * larger(-bottom, 0.0),
-        )
+        bend = 0.5 * larger(high - middle, middle - low) * larger(high - middle, middle - low)
+        below, above = -bend * larger(top, 0.0), bend * larger(-bottom, 0.0)
     if op == SIGN:
         least = where(load(memory, a + LEAST) > 0.0, 1.0, 0.0)
         above = where(top > bottom, math.inf, above)
@@ -159,8 +156,8 @@ def function(memory: np.ndarray, out: int, op: int, a: int, terms: int) -> None:
         least = larger(affine.down(1.0 / affine.size(memory, a)) - affine.TINY, 0.0)
 
     centre, reach = load(memory, a + CENTRE), affine.reach(memory, a)
-    scale = abs(at_low) + abs(at_high) + abs(value) + above - below
-    scale = scale + abs(slope) * (abs(centre) + reach + larger(-low, high))
+    along = abs(slope) * (abs(centre) + reach + larger(-low, high))
+    scale = abs(at_low) + abs(at_high) + abs(value) + above - below + along
     error = abs(slope) * load(memory, a + ERROR) + 0.5 * (above - below) + affine.ROUNDING * scale
     if op == ERFC:
         error = error + _TAIL_ROUNDING * top
@@ -176,6 +173,6 @@ def function(memory: np.ndarray, out: int, op: int, a: int, terms: int) -> None:
     bottom = affine.down(bottom) - underflow
     if op in (SQUARE, ABS, SQRT, EXP, ERFC):
         bottom = larger(bottom, 0.0)
-    least = where(undefined, math.inf, least)
-    affine.set_range(memory, out, bottom, affine.up(top) + underflow, least, doubt)
+    top, least = affine.up(top) + underflow, where(undefined, math.inf, least)
+    affine.set_range(memory, out, bottom, top, least, doubt)
     affine.narrow(memory, out, terms)

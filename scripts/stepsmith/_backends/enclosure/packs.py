@@ -56,12 +56,9 @@ def _define(function: Any, result: Any, emit: Callable[..., Any], *signatures: A
         pairs = zip(args, signature.args, strict=True)
         return emit(builder, *(_in_lanes(context, builder, *pair) for pair in pairs))
 
-    typers: Any = {
-        1: lambda a: typer(a),
-        2: lambda a, b: typer(a, b),
-        3: lambda a, b, c: typer(a, b, c),
-    }
-    type_callable(function)(lambda _: typers[len(signatures[0])])
+    # Numba matches arguments to the typer's parameters by their number.
+    typers: Any = lambda a: typer(a), lambda a, b: typer(a, b), typer  # noqa: PLW0108
+    type_callable(function)(lambda _: typers[len(signatures[0]) - 1])
     for signature in signatures:
         lower_builtin(function, *signature)(lowered)
     return function

@@ -115,6 +115,10 @@ class Translator:
                 return known
         if rising and op in ("abs", "max"):
             return self._ceiling(a, -a, 0.0) if op == "abs" else self._ceiling(a, b, -math.inf)
+        if op == "**" and not isinstance(b, float) and value_range(a)[0] <= 0:
+            raise CannotModelError(
+                f"{self._name} cannot model a^b where both vary and a may be 0 or less"
+            )
         if op in _ANGLES:
             return self._angle(a, b if op == "atan2" else 1.0)
         return self._cube_root(a) if op == "cbrt" else _FUNCTIONS[op](*args)

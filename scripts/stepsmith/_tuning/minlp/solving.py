@@ -7,7 +7,6 @@ from typing import Any
 
 from stepsmith._algorithm.rules import Rule
 from stepsmith._backends.pyomo.baron import BARON
-from stepsmith._backends.pyomo.model import UndefinedError
 from stepsmith._backends.pyomo.scip import SCIP
 from stepsmith._backends.pyomo.solver import Request, SolverUnavailableError
 from stepsmith._errors import CannotModelError
@@ -36,11 +35,6 @@ def solve_minlp(
         status, note = "unavailable", str(error)
     except CannotModelError as error:
         status, note = "unsupported", str(error)
-    except UndefinedError:
-        status, note = (
-            "unsupported",
-            "the MINLP cannot model a problem that is undefined at a start",
-        )
     except Exception as error:  # a baseline's numerics must not stop the run
         status, note = "failed", str(error) or type(error).__name__
     return record | to_record(Fit(form="", status=status, note=note))

@@ -49,7 +49,8 @@ def test_the_gap_closes_across_poles_and_kinks(make_study, form):
 def test_branching_finds_what_a_poor_start_missed(cases):
     rule = cases[1].rule("c*x + c*x*x")
     fit = tune_certified(cases[1], rule, start=first_feasible(cases[1], rule, [(0, 0)]))
-    assert (fit.status, fit.score) == ("optimal", pytest.approx(3.55913, rel=1e-4))
+    assert (fit.status, fit.score) == ("optimal", pytest.approx(3.55913, rel=2e-6))
+    assert fit.score <= stepsmith.tune(cases[1], rule.text, "certified").score * (1 + 1e-7)
 
 
 def test_threads_change_no_proof(cases):

@@ -22,55 +22,82 @@ _FEWEST_OPERATIONS_A_ROUND = 8_000  # below this, a round's own overhead is most
 _OPERATIONS_WORTH_THREADS = 200_000
 _FEWEST_BOXES = 8
 _BOXES_A_PROBE = 16
-_WITHIN_GAP = 0.999  # so that rounding cannot leave the gap open
+# Shares of the gap: one that rounding cannot leave open, and the aim once the start is beaten.
+_WITHIN_GAP, _POLISHED = 0.999, 0.001
 
 
 def tune_certified(
     study: Study, rule: Rule, threads: int = 1, start: Fit | None = None, cutoff: float = math.inf
 ) -> Fit:
     """Improve on `start` and bound the score. Boxes that cannot beat `cutoff` are not explored."""
-    settings, dimension = study.settings, len(rule.constants)
     tape = build_tape(study.testbed(), rule)
     fit = start or tune_fast(study, rule, threads)
-    if not dimension:
+    if not rule.constants:
         return with_bound(fit, fit.score, 0.0)
+    search = _BranchAndBound(study, rule, tape, fit, cutoff)
+    note = search.run(threads)
+    bound = float(search.boxes.bound.min(initial=search.settled))
+    gap = allowed_gap(search.fit.score, study.settings)
+    return replace(with_bound(search.fit, bound, gap), note=note)
 
-    def threshold(score: float, reachable: float = math.inf) -> float:
-        """No box is bounded better than a point in it, so aiming above the points is no use."""
-        aim = score - _WITHIN_GAP * allowed_gap(score, settings)
-        return threshold(reachable) if reachable < aim else aim
 
-    root = Boxes.whole(dimension, *settings.bounds.constants)
-    found, at_points = _enclose_both(tape, root, np.reshape(fit.constants, (-1, dimension)), 1)
-    reachable, note = at_points.low.min(initial=math.inf), ""
-    # `settled` is the least bound of all that has been set aside.
-    boxes, settled = root.trimmed(found, threshold(min(fit.score, cutoff), reachable))
-    deadline = time.monotonic() + settings.tuner.time_limit  # compiling does not count
-    while len(boxes.bound):
-        if time.monotonic() > deadline:
-            note = "stopped at tuner.time_limit"
-            break
-        if len(boxes.bound) > _MOST_OPEN_BOXES:
-            note = "stopped with too many open boxes"
-            break
-        parents, waiting = boxes.lowest(_boxes_in(_MOST_OPERATIONS_A_ROUND // 2, tape))
+class _BranchAndBound:
+    """Attributes:
+    settled: the least bound of all that has been set aside.
+    reachable: the least bound of a single point. No box about it can be bounded better.
+    """
+
+    def __init__(self, study: Study, rule: Rule, tape: Tape, start: Fit, cutoff: float) -> None:
+        self._study, self._rule, self._tape, self._cutoff = study, rule, tape, cutoff
+        self.fit, self._share = start, _WITHIN_GAP
+        root = Boxes.whole(len(rule.constants), *study.settings.bounds.constants)
+        points = np.reshape(start.constants, (-1, len(rule.constants)))
+        found, at_points = _enclose_both(tape, root, points, 1)
+        self.reachable = at_points.low.min(initial=math.inf)
+        self.boxes, self.settled = root.trimmed(found, self._threshold(self._share))
+
+    def _below(self, score: float, share: float = _WITHIN_GAP) -> float:
+        return score - share * allowed_gap(score, self._study.settings)
+
+    def _threshold(self, share: float) -> float:
+        aim = self._below(min(self.fit.score, self._cutoff), share)
+        return self._below(self.reachable) if self.reachable < aim else aim
+
+    def run(self, threads: int) -> str:
+        """Returns why the gap stays open, if it does."""
+        deadline = time.monotonic() + self._study.settings.tuner.time_limit
+        spent = 0
+        while self.boxes.bound.min(initial=math.inf) < self._threshold(_WITHIN_GAP):
+            if time.monotonic() > deadline:
+                return "stopped at tuner.time_limit"
+            if len(self.boxes.bound) > _MOST_OPEN_BOXES:
+                return "stopped with too many open boxes"
+            spent += self._branch(threads)
+        # A score that branching found is as coarse as the gap, so spend as much again on it.
+        while len(self.boxes.bound) and spent > 0 and time.monotonic() < deadline:
+            spent -= self._branch(threads)
+        if self.reachable < self._below(min(self.fit.score, self._cutoff)):
+            return "rounding decides the score at some constants, so the gap cannot close"
+        return ""
+
+    def _branch(self, threads: int) -> int:
+        """Split the boxes with the least bounds. Returns how many parts were enclosed."""
+        parents, waiting = self.boxes.lowest(_boxes_in(_MOST_OPERATIONS_A_ROUND // 2, self._tape))
         children, points = parents.halved(), _probes(parents)
-        while len(children.bound) < _boxes_in(_FEWEST_OPERATIONS_A_ROUND, tape):
+        while len(children.bound) < _boxes_in(_FEWEST_OPERATIONS_A_ROUND, self._tape):
             children = children.halved()
-        found, at_points = _enclose_both(tape, children, points, threads)
-        too_small = ~parents.widths.any(axis=1)
-        reachable = parents.bound[too_small].min(initial=min(reachable, at_points.low.min()))
-        if at_points.high.min() < fit.score:
-            tried = first_feasible(study, rule, [points[at_points.high.argmin()]])
-            fit = replace(tried, method=fit.method) if tried.score < fit.score else fit
-        below = threshold(min(fit.score, cutoff), reachable)
-        boxes, trimmed = children.trimmed(found, below)
-        waiting, dropped = waiting.below(below)
-        boxes, settled = boxes.joined(waiting), min(settled, trimmed, dropped)
-    if not note and reachable < threshold(min(fit.score, cutoff)):
-        note = "rounding decides the score at some constants, so the gap cannot close"
-    bound = float(boxes.bound.min(initial=settled))
-    return replace(with_bound(fit, bound, allowed_gap(fit.score, settings)), note=note)
+        found, at_points = _enclose_both(self._tape, children, points, threads)
+        too_small = parents.bound[~parents.widths.any(axis=1)]
+        self.reachable = too_small.min(initial=min(self.reachable, at_points.low.min()))
+        if at_points.high.min() < self.fit.score:
+            tried = first_feasible(self._study, self._rule, [points[at_points.high.argmin()]])
+            if tried.score < self.fit.score:
+                self.fit, self._share = replace(tried, method="branch and bound"), _POLISHED
+        threshold = self._threshold(self._share)
+        boxes, trimmed = children.trimmed(found, threshold)
+        waiting, dropped = waiting.below(threshold)
+        self.boxes, self.settled = boxes.joined(waiting), min(self.settled, trimmed, dropped)
+        return len(children.bound)
 
 
 def _boxes_in(operations: int, tape: Tape) -> int:

@@ -170,9 +170,8 @@ def function(memory: np.ndarray, out: int, op: int, a: int, terms: int) -> None:
     if op < _FIRST_FINITE_AT_INFINITY:
         undefined = undefined | affine.is_undefined(memory, a)
     underflow = where((low == 0.0) & (high == 0.0), 0.0, affine.TINY)
-    bottom = affine.down(bottom) - underflow
-    if op in (SQUARE, ABS, SQRT, EXP, ERFC):
-        bottom = larger(bottom, 0.0)
+    lowest = 0.0 if op in (SQUARE, ABS, SQRT, EXP, ERFC) else -math.inf
+    bottom = larger(affine.down(bottom) - underflow, lowest)
     top, least = affine.up(top) + underflow, where(undefined, math.inf, least)
     affine.set_range(memory, out, bottom, top, least, doubt)
     affine.narrow(memory, out, terms)

@@ -7,7 +7,7 @@ import argparse
 import json
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -45,10 +45,12 @@ def ours(name: str, form: str, method: str) -> Fit:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", type=Path)
-    store = parser.parse_args().peers
+    parser.add_argument("tuners", nargs="*", default=OURS, help="fast, certified or both")
+    arguments = parser.parse_args()
+    store, methods = arguments.peers, arguments.tuners
     kept = json.loads(store.read_text()) if store and store.exists() else {}
     results: dict[str, list[dict[str, Fit]]] = {name: [] for name in STUDIES}
-    header("study", "form", "SCIP, s", "fast, ms", "certified, ms", "SCIP's score", *OURS)
+    header("study", "form", "SCIP, s", *(f"{m}, ms" for m in methods), "SCIP's score", *methods)
     for name in STUDIES:
         case = study(name, tuner={"time_limit": CAP})
         for form in FORMS:
@@ -57,21 +59,24 @@ def main() -> None:
                 kept[key] = to_record(fit)
                 if store:
                     store.write_text(json.dumps(kept))
-            fits = {"scip": from_record(kept[key])} | {m: ours(name, form, m) for m in OURS}
+            fits = {"scip": from_record(kept[key])} | {m: ours(name, form, m) for m in methods}
             results[name].append(fits)
             times = [fit.seconds * (1e3 if who in OURS else 1) for who, fit in fits.items()]
             row(name, f"`{form}`", *times, *(f"{fit.score:.8g}" for fit in fits.values()))
-    summarise(results)
+    summarise(results, methods)
 
 
-def summarise(results: dict[str, list[dict[str, Fit]]]) -> None:
-    header("study", "SCIP closed", "`certified` closed", *(f"`{m}`: speed-up" for m in OURS))
+def summarise(results: dict[str, list[dict[str, Fit]]], methods: Sequence[str]) -> None:
+    provers = [who for who in ("scip", *methods) if who != "fast"]
+    header("study", *(f"`{who}` closed" for who in provers), *(f"`{m}`: speed-up" for m in methods))
     everything = [fits for runs in results.values() for fits in runs]
     for name, runs in (results | {"all": everything}).items():
-        closed = (share(f[who].status == "optimal" for f in runs) for who in ("scip", "certified"))
-        ratios = (statistics.median(f["scip"].seconds / f[m].seconds for f in runs) for m in OURS)
+        closed = (share(fits[who].status == "optimal" for fits in runs) for who in provers)
+        ratios = (
+            statistics.median(f["scip"].seconds / f[m].seconds for f in runs) for m in methods
+        )
         row(name, *closed, *map(round, ratios))
-    for method in OURS:
+    for method in methods:
         excess = max(fits[method].score / fits["scip"].score - 1 for fits in everything)
         print(f"\n`{method}`'s score is at most {excess:.0e} of SCIP's above it.")
 

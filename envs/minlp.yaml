@@ -1,4 +1,4 @@
-# The MINLP baseline. BARON, if you have it, is found on the PATH.
+# The MINLP baseline, and the tuner that gives it a start. BARON, if you have it, is found on the PATH.
 channels:
   - conda-forge
   - nodefaults

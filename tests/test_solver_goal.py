@@ -174,6 +174,7 @@ def test_the_search_runs_through_the_vae_and_the_ablation_is_whole(tiny):
 
 def test_the_wide_instances_span_twice_the_range(tiny):
     study = tiny.changed(instances={"test": 300})
+    assert all(0.5 <= run.instance.parameters["a"] <= 1 for run in study.runs("test"))
     drawn = [run.instance.parameters["a"] for run in runs_of(study, WIDE)]
     assert (min(drawn), max(drawn)) == pytest.approx((0.25, 1.25), abs=0.02)
 

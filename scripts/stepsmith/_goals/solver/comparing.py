@@ -47,8 +47,8 @@ def compare(
 
     Only runs that the rival solves count, so its failures inflate nothing.
     """
-    runs = np.flatnonzero(rival.solved[: len(own.calls)])
-    if not runs.size:
+    runs = [index for index, solved in enumerate(rival.solved[: len(own.calls)]) if solved]
+    if not runs:
         return None
     theirs, ours = np.array(rival.calls)[runs], own.charged(max_calls)[runs]
     gains = np.log(theirs / ours)
@@ -63,7 +63,7 @@ def compare(
         means = sums[picks].sum(axis=1) / counts[picks].sum(axis=1)
         low, high = np.exp(np.quantile(means, [(1 - _CONFIDENCE) / 2, (1 + _CONFIDENCE) / 2]))
     return {
-        "instances": runs.size,
+        "instances": len(runs),
         "calls": geometric_mean(ours),
         "opponent_calls": geometric_mean(theirs),
         "ratio": np.exp(gains.mean()),
@@ -71,7 +71,7 @@ def compare(
         "high": high,
         "mean_calls": ours.mean(),
         "opponent_mean_calls": theirs.mean(),
-        "worst": int(runs[gains.argmin()]),
+        "worst": runs[gains.argmin()],
     }
 
 

@@ -178,7 +178,8 @@ def _fit_group(bench: Bench, trials: dict[Case, Trial]) -> Group:
             reached.setdefault((run.problem, run.draw), each)
         else:
             unsolved.append(each)
-    solved, fitted = list(reached.values()), {}
+    solved = list(reached.values())
+    fitted: dict[str, parts.Preconditioner] = {}
     is_symmetric = bench.study.settings.task.has_objective
     if pairs := _pairs(trials):
         fitted["diagonal"] = preconditioners.secant_diagonal(*pairs, is_symmetric)

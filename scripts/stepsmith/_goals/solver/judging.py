@@ -71,7 +71,7 @@ class SolverJudge(Judge):
 
     def tune_opponents(self) -> Record:
         """The groundwork tuned them. Here they run on the test instances, the slow ones on few."""
-        ground, bench, rows = self.space.ground, Bench(self.study), []
+        ground, bench, rows = self.space.ground, Bench(self.study), list[Record]()
         close, cases = contenders(ground.opponents, ground.teacher), self.cases
         for each in ground.opponents:
             if each in close:

@@ -26,7 +26,7 @@ from stepsmith._problems.study import Study
 CONTENDING = 1.6  # times the best's calls; a method within this is tuned and tested in full
 _MOST_CONTENDERS = 4
 _WORK = 30_000  # for each of the two rounds
-_FIRST_CASES, _MOST_CASES = 3, 16
+_FIRST_CASES, _MOST_CASES = 3, 32
 _USUAL_SETTINGS = 25  # that the second round tries
 _ALWAYS_TRIED = 3  # settings of each method, whatever the budget
 _CUT, _CUT_MARGIN = 2, 20  # a solve is cut short at this many times the fewest calls, plus these

@@ -136,8 +136,9 @@ class Jacobians:
             return Dense(compact(inverse), None)
         relative = np.eye(self.size) + inverse @ (matrices - mean)
         drift = fit_surrogate(inputs, relative.reshape(len(inputs), -1))[0]
-        drift = replace(drift, modes=compact(drift.modes)) if drift.weights.size else None
-        return Dense(inverse, drift)
+        return Dense(
+            inverse, replace(drift, modes=compact(drift.modes)) if drift.weights.size else None
+        )
 
     def _banded(self) -> Banded | None:
         found = []
@@ -155,4 +156,7 @@ class Jacobians:
 
     def _low_rank(self) -> LowRank | None:
         found = self._at(self.central[0], partial(probing.krylov_pairs, rank=_RANK))
-        return low_rank(*found, _RANK, self.is_symmetric) if found else None
+        if not found:
+            return None
+        factors, moves, changes = found
+        return low_rank(factors, moves, changes, _RANK, self.is_symmetric)

@@ -100,7 +100,7 @@ def diagonals(probe: Probe) -> dict[int, np.ndarray]:
 
     Some columns show which there are. Columns that share no row are then probed together.
     """
-    size, offsets = probe.x.size, set()
+    size, offsets = probe.x.size, set[int]()
     for column in [0, 1, size - 2, size - 1, *probe.rng.randint(size, size=_PROBED_COLUMNS)]:
         entries = np.abs(probe.column(column))
         offsets.update((column - np.flatnonzero(entries > 1e-7 * entries.max())).tolist())

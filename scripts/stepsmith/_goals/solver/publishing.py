@@ -22,7 +22,7 @@ _PRECONDITIONERS = {
     "Dense": "the inverse of a dense Jacobian",
     "Banded": "the inverse of a Jacobian of few diagonals",
 }
-_SHOWN_PARAMETERS = 6
+_SHOWN_PARAMETERS = 5
 _CAPTIONS = {
     "solved": "The share of the instances that each solver has solved within so many calls."
 }
@@ -70,12 +70,12 @@ def _usage(settings: Settings, judgement: Record) -> str:
     example = judgement["instances"][0]["parameters"]
     shown = [f"{name!r}: {value:.4g}" for name, value in list(example.items())[:_SHOWN_PARAMETERS]]
     shown += ["..."] * (len(example) > _SHOWN_PARAMETERS)
-    parameters = f", parameters={{{', '.join(shown)}}}" * bool(shown)
     limits = f"tol={settings.tolerance:g}, max_calls={goal_of(settings).max_calls}"
     return (
         "from solver import solve  # in export/\n\n"
         f"# function(x, **parameters) returns {task_words(settings.task)[0]}\n"
-        f"result = solve(function, x0{parameters}, {limits})\n"
+        f"parameters = {{{', '.join(shown)}}}\n"
+        f"result = solve(function, x0, parameters, {limits})\n"
         "result.x, result.success, result.nfev, result.message"
     )
 

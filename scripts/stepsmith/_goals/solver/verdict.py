@@ -122,8 +122,10 @@ def details(judgement: Record) -> list[str]:
             f" It takes {gain(outside['comparison']['ratio'])}." if outside["comparison"] else ""
         )
         lines.append(
-            f"At twice their width: {outside['failures']} failure(s) in {outside['instances']}, of"
-            f" which {opponent} solves {outside['failures_where_opponent_solves']}.{calls}"
+            f"At twice their width: {outside['failures']} failure(s) in {outside['instances']}"
+            + f", of which {opponent} solves {outside['failures_where_opponent_solves']}"
+            * bool(outside["failures"])
+            + f".{calls}"
         )
     lines.append(
         f"Median wall time of a solve: {1e3 * seconds['solver']:.3g} ms against"

@@ -35,7 +35,7 @@ class WideFamily(Family):
         self.is_wider = self.problem != family.problem or family.table is not None
 
     def runs(self, split: str) -> list[Run]:
-        runs = self._all_runs(split) if self.is_wider else []
+        runs = self._draw_split(split) if self.is_wider else []
         return [run for run in runs if np.isfinite(run.start).all()]
 
     def _check_start(self, instance: Instance, start: np.ndarray, name: str) -> None:

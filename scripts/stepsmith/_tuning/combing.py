@@ -9,6 +9,7 @@ from stepsmith._backends.scoring import INFEASIBLE
 from stepsmith._tuning import cells, sampling
 from stepsmith._tuning.objectives import Objective
 from stepsmith._tuning.racing import Scored, race, scored
+from stepsmith._tuning.zooming import zoom
 
 # In budgets: each of three maps of the feasible set, the dense sample, and the second look.
 _MAP, _DENSE, _BESIDE = 0.25, 4, 1
@@ -21,22 +22,34 @@ _PEAK = 1e-3  # of the score beside it
 
 def comb(objective: Objective, budget: int, seen: Scored, finalists: Scored) -> Scored | None:
     """Finalists that are no worse, or None if the score is smooth wherever it is good."""
-    regions = cells.regions(np.concatenate([finalists.points[:1], seen.feasible]))
-    best = finalists.values[0]
-    if not len(_near_peaks(objective, regions, best + _WITHIN_REACH * abs(best))):
-        return None
-    for turn in range(3):  # out to the feasible set's thin arms and nearby islands
-        around = sampling.scatter(regions, int(_MAP * budget), 0.3, turn)
-        nearby = scored(objective, around).feasible
-        regions = cells.regions(np.concatenate([regions, nearby]))
-    rugged = _near_peaks(objective, np.concatenate([regions, nearby[: budget // 8]]))
+    rugged = _rugged(objective, budget, seen, finalists)
+    if seen.points.shape[1] == 1:
+        if len(rugged):
+            seen = scored(objective, sampling.scatter(rugged, _DENSE * budget // 2, 0.06, 0))
+        found = zoom(objective, budget, seen.joined(finalists))
+        if found.values.min() < finalists.values[0]:
+            return race(objective, budget // 8, found, 1e-6)
+        return finalists if len(rugged) else None
     if not len(rugged):
         return None
-    dense = objective.promising(sampling.scatter(cells.regions(rugged), _DENSE * budget, 0.06, 0))
+    dense = objective.promising(sampling.scatter(rugged, _DENSE * budget, 0.06, 0))
     raced = race(objective, budget // 2, finalists.joined(scored(objective, dense)), 0.1)
     # The deepest basins lie beside shallower ones, so look once more about the finalists.
     beside = objective.promising(sampling.scatter(raced.points, _BESIDE * budget, 0.03, 1))
     return race(objective, budget // 4, raced.joined(scored(objective, beside)), 0.02)
+
+
+def _rugged(objective: Objective, budget: int, seen: Scored, finalists: Scored) -> np.ndarray:
+    """Points spread over where the score is rugged; none, unless it is so near a good score."""
+    regions = cells.regions(np.concatenate([finalists.points[:1], seen.feasible]))
+    best = finalists.values[0]
+    if not len(_near_peaks(objective, regions, best + _WITHIN_REACH * abs(best))):
+        return regions[:0]
+    for turn in range(3):  # out to the feasible set's thin arms and nearby islands
+        around = sampling.scatter(regions, int(_MAP * budget), 0.3, turn)
+        nearby = scored(objective, around).feasible
+        regions = cells.regions(np.concatenate([regions, nearby]))
+    return cells.regions(_near_peaks(objective, np.concatenate([regions, nearby[: budget // 8]])))
 
 
 def _near_peaks(

@@ -8,6 +8,7 @@ import numpy as np
 from stepsmith._algorithm.rules import Rule
 from stepsmith._backends.cost import can_comb, sample_budget
 from stepsmith._backends.native.slabs import WIDTH
+from stepsmith._backends.scoring import INFEASIBLE
 from stepsmith._problems.study import Study
 from stepsmith._tuning import sampling
 from stepsmith._tuning.combing import comb
@@ -72,7 +73,7 @@ def _search(study: Study, rule: Rule, threads: int) -> tuple[Scored, list[str], 
     elif (
         dimension <= _FEW
         and can_comb(study, rule.expr.size, budget)
-        and study.settings.score_floor < finalists.values.min()
+        and study.settings.score_floor < finalists.values.min() < INFEASIBLE
         and (combed := comb(objective, budget, seen, finalists.best(_CHECKED)))
     ):
         finalists, ways = combed, [*ways, "comb"]

@@ -157,6 +157,14 @@ def test_constants_by_step_do_no_worse_than_one_for_all(make_study):
     assert stepsmith.tune(study, "c1*g + ck*(dx + c1*dg)").score <= tied.score < 1e-3
 
 
+def test_a_basin_among_chaos_is_found(make_study):
+    """It is 1e-5 wide, on an island of feasible steps. The certified tuner proves it the best."""
+    banana = {"objective": "(1 - x1)^2 + 3*(x2 - x1^2)^2", "starts": [[-0.6, 0.9], [1.4, 0.7]]}
+    tilted = {"objective": "2*(x1-1)^2 + (x2+2)^2 + 0.7*x1*x2", "starts": [[3, 1], [-1.5, -3]]}
+    fit = stepsmith.tune(make_study(banana, tilted, bounds={"x": [-8, 8]}), "c*g")
+    assert fit.score == pytest.approx(0.76573, rel=1e-4)
+
+
 def test_a_fit_names_the_ways_that_were_taken(cases, make_study):
     assert stepsmith.tune(make_study(SQUARE), "c*g").method == "sampling, simplex"
     chaotic = stepsmith.tune(cases[1], "(c - x)*(c + x)")

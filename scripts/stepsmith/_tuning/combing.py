@@ -11,8 +11,9 @@ from stepsmith._tuning.objectives import Objective
 from stepsmith._tuning.racing import Scored, race, scored
 from stepsmith._tuning.zooming import zoom
 
-# In budgets: each of three maps of the feasible set, the dense sample, and the second look.
-_MAP, _DENSE, _BESIDE = 0.25, 4, 1
+_MAP, _DENSE = 0.25, 4  # in budgets: each of three maps of the feasible set, and the dense sample
+_MOST_LOOKS, _GAIN = 3, 1e-4  # about the finalists; the relative gain that earns another
+_CROSSES, _CROSS_WIDTH = 16, 0.3  # the latter relative to the constant
 _WITHIN_REACH = (
     4  # a rugged place matters if its score is at most this many times the best above it
 )
@@ -24,19 +25,46 @@ def comb(objective: Objective, budget: int, seen: Scored, finalists: Scored) -> 
     """Finalists that are no worse, or None if the score is smooth wherever it is good."""
     rugged = _rugged(objective, budget, seen, finalists)
     if seen.points.shape[1] == 1:
-        if len(rugged):
-            seen = scored(objective, sampling.scatter(rugged, _DENSE * budget // 2, 0.06, 0))
-        found = zoom(objective, budget, seen.joined(finalists))
-        if found.values.min() < finalists.values[0]:
-            return race(objective, budget // 8, found, 1e-6)
-        return finalists if len(rugged) else None
+        return _comb_line(objective, budget, seen, finalists, rugged)
     if not len(rugged):
         return None
     dense = objective.promising(sampling.scatter(rugged, _DENSE * budget, 0.06, 0))
     raced = race(objective, budget // 2, finalists.joined(scored(objective, dense)), 0.1)
-    # The deepest basins lie beside shallower ones, so look once more about the finalists.
-    beside = objective.promising(sampling.scatter(raced.points, _BESIDE * budget, 0.03, 1))
-    return race(objective, budget // 4, raced.joined(scored(objective, beside)), 0.02)
+    # The deepest basins lie beside shallower ones, so look about the finalists while that pays.
+    for turn in range(1, _MOST_LOOKS + 1):
+        best = finalists.values[0]
+        beside = objective.promising(sampling.scatter(raced.points, budget, 0.03, turn))
+        raced = raced.joined(scored(objective, beside))
+        lines = scored(objective, _crosses(raced.leaders(_CROSSES, 0.02).points, budget // 2))
+        raced = zoom(objective, budget // 4, lines, _arm(budget // 2), raced)
+        finalists = raced = race(objective, budget // 4, raced, 0.02)
+        if finalists.values[0] > best - _GAIN * abs(best):
+            break
+    return finalists
+
+
+def _comb_line(
+    objective: Objective, budget: int, seen: Scored, finalists: Scored, rugged: np.ndarray
+) -> Scored | None:
+    if len(rugged):
+        seen = scored(objective, sampling.scatter(rugged, _DENSE * budget // 2, 0.06, 0))
+    seen = seen.joined(finalists)
+    along = cells.ranked(np.arange(len(seen.values)), seen.points[:, 0])
+    line = Scored(seen.points[along], seen.values[along])
+    found = zoom(objective, budget, line, len(along), finalists)
+    if found.values.min() < finalists.values[0]:
+        return race(objective, budget // 8, found, 1e-6)
+    return finalists if len(rugged) else None
+
+
+def _arm(count: int) -> int:
+    return max(3, count // (2 * _CROSSES))
+
+
+def _crosses(centres: np.ndarray, count: int) -> np.ndarray:
+    """Lines through each centre, along each constant. They cut basins that are thin threads."""
+    moves = np.linspace(-_CROSS_WIDTH, _CROSS_WIDTH, _arm(count))[:, None] * np.eye(2)[:, None]
+    return (centres[:, None, None] * (1 + moves)).reshape(-1, 2)
 
 
 def _rugged(objective: Objective, budget: int, seen: Scored, finalists: Scored) -> np.ndarray:

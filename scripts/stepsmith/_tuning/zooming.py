@@ -1,7 +1,7 @@
-"""For a single constant: look closer at every dip of the score, and at every edge, again and again.
+"""Along lines of constants: look closer wherever the score is low and steep, again and again.
 
-Each step of a chaotic rule folds the line once more, so a deep basin lies within a dip of a coarser
-sample. That holds where the rule is infeasible too, since failing later grades better.
+Each step of a chaotic rule folds a line once more, so a deep basin lies beside a steep change in
+a coarser sample. Where the rule is infeasible it lies in a dip, since failing later grades better.
 """
 
 import numpy as np
@@ -11,32 +11,34 @@ from stepsmith._tuning import cells
 from stepsmith._tuning.objectives import Objective
 from stepsmith._tuning.racing import Scored, scored
 
-_ROUNDS, _PIECES = 4, 32
-_SHARE = 0.25  # of the budget, for a round's feasible dips, and again for its infeasible ones
-_DEPTH = 2  # a dip may be this many times as deep as it is seen to be
+_ROUNDS, _PIECES = 3, 16
+_FEASIBLE_SHARE, _INFEASIBLE_SHARE = 0.5, 0.125  # of the budget, at most, in a round
+_DEPTH = 2  # between two points, the score may fall by this many times their difference
 
 
-def zoom(objective: Objective, budget: int, line: Scored) -> Scored:
-    """The best point of each round."""
-    along = cells.ranked(np.arange(len(line.values)), line.points[:, 0])
-    places, values = line.points[along].T, line.values[along][None]
-    room, found = max(1, int(_SHARE * budget) // _PIECES), line.leaders(1, 1.0)
-    for _ in range(_ROUNDS):
+def zoom(objective: Objective, budget: int, lines: Scored, length: int, found: Scored) -> Scored:
+    """`found`, and the hopeful points. Each `length` points of `lines` lie in order on one."""
+    for turn in range(_ROUNDS + 1):
+        values = lines.values.reshape(-1, length)
         left, own, right = values[:, :-2], values[:, 1:-1], values[:, 2:]
         rim = np.maximum(left, right)
-        is_edge = (own < INFEASIBLE) & (rim >= INFEASIBLE)
-        rows, columns = np.nonzero(is_edge | ((own < left) & (own <= right)))
-        own, rim = own[rows, columns], rim[rows, columns]
-        order = np.argsort(own, kind="stable")
-        is_feasible = own[order] < INFEASIBLE
         with np.errstate(invalid="ignore"):  # infinite, where there was no time
-            is_hopeful = (own - _DEPTH * (rim - own) < found.values.min())[order]
-        chosen = np.append(order[is_feasible & is_hopeful][:room], order[~is_feasible][:room])
-        if not len(chosen):
+            is_steep = own - _DEPTH * (rim - own) < found.values.min()
+        is_dip = (own < left) & (own <= right)
+        rows, columns = np.nonzero(np.where(own < INFEASIBLE, is_steep, is_dip))
+        places = cells.ranked(rows * length + columns + 1, lines.values)
+        feasible = np.count_nonzero(lines.values[places] < INFEASIBLE)
+        places = np.append(
+            places[: min(feasible, _room(_FEASIBLE_SHARE * budget))],
+            places[feasible:][: _room(_INFEASIBLE_SHARE * budget)],
+        )
+        found = found.joined(Scored(lines.points[places], lines.values[places]))
+        if turn == _ROUNDS or not len(places):
             break
-        low, high = (places[rows[chosen], columns[chosen] + side] for side in (0, 2))
-        places = np.linspace(low, high, _PIECES, axis=1)
-        closer = scored(objective, places.reshape(-1, 1))
-        values, least = closer.values.reshape(places.shape), [closer.values.argmin()]
-        found = found.joined(Scored(closer.points[least], closer.values[least]))
+        closer = np.linspace(lines.points[places - 1], lines.points[places + 1], _PIECES, axis=1)
+        lines, length = scored(objective, closer.reshape(-1, closer.shape[2])), _PIECES
     return found
+
+
+def _room(scores: float) -> int:
+    return max(1, int(scores) // _PIECES)

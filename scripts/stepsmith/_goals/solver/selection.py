@@ -8,9 +8,9 @@ import numpy as np
 
 from stepsmith._goals.solver.forms import PRECONDITIONERS, STOCK, Form
 from stepsmith._goals.solver.groundwork import Groundwork, teaching
-from stepsmith._goals.solver.opponents import alone, answers_of, contenders
+from stepsmith._goals.solver.opponents import Answer, alone, answers_of, contenders
 from stepsmith._goals.solver.runtime.guard import Solver
-from stepsmith._goals.solver.trials import Bench, Budget, affordable_calls, cases_of
+from stepsmith._goals.solver.trials import Bench, Budget, Trial, affordable_calls, cases_of
 from stepsmith._goals.solver.tuning import log_costs
 from stepsmith._tuning.fit import Fit
 
@@ -30,35 +30,48 @@ class Choice:
 
 
 def choose(bench: Bench, ground: Groundwork, fits: Sequence[Fit]) -> Choice:
+    """A form must beat the fastest stock solver, and is charged for ending at other solutions."""
     cases, answers = ground.cases, ground.answers
     budget = Budget(affordable_calls(bench.study, _WORK), _LEAST_CASES)
     if held_out := cases_of(bench.study, "select"):
         taught = bench.trials(teaching(ground.opponents, ground.teacher), held_out, budget)
         cases, answers = tuple(held_out[: len(taught)]), answers_of(bench.study, held_out, taught)
+    anywhere = [replace(answer, apart=math.inf) for answer in answers]
 
-    def costs_of(solver: Solver) -> np.ndarray:
-        """One that needs far more calls than the teacher is not run to the end."""
-        found = log_costs(
-            bench, bench.trials(solver, cases, replace(budget, calls=2 * budget.calls)), answers
-        )
-        return np.pad(found, (0, len(cases) - len(found)), mode="mean")
+    def run(solver: Solver) -> list[Trial]:
+        return bench.trials(solver, cases, replace(budget, calls=2 * budget.calls))
 
-    close = contenders(ground.opponents, ground.teacher)
-    stocks = {each.stock.method: costs_of(alone(each.stock)) for each in close}
-    means = {method: costs.mean() for method, costs in stocks.items()}
-    order = sorted(ground.opponents, key=lambda each: means.get(each.stock.method, math.inf))
-    ground, stock = replace(ground, opponents=tuple(order)), stocks[order[0].stock.method]
+    def costs_of(trials: Sequence[Trial], meant: Sequence[Answer]) -> np.ndarray:
+        """One that needed far more calls than the teacher was not run to the end."""
+        return np.pad(log_costs(bench, trials, meant), (0, len(cases) - len(trials)), mode="mean")
+
+    stocks = {
+        each.stock.method: run(alone(each.stock))
+        for each in contenders(ground.opponents, ground.teacher)
+    }
+
+    def ranked(meant: Sequence[Answer]) -> Groundwork:
+        means = {method: costs_of(trials, meant).mean() for method, trials in stocks.items()}
+        order = sorted(ground.opponents, key=lambda each: means.get(each.stock.method, math.inf))
+        return replace(ground, opponents=tuple(order))
+
+    by_speed, by_faith = ranked(anywhere), ranked(answers)
+    fastest = by_speed.opponents[0]
+    bar = costs_of(stocks[fastest.stock.method], anywhere)
     distinct = {fit.form: fit for fit in fits if fit.rule and fit.form != STOCK}
     finalists = sorted(distinct.values(), key=lambda fit: (fit.score, len(fit.form)))[:_FINALISTS]
-    costs = {f.form: costs_of(ground.solver(Form.read(f.form), f.constants)) for f in finalists}
+    costs = {
+        fit.form: costs_of(run(by_faith.solver(Form.read(fit.form), fit.constants)), answers)
+        for fit in finalists
+    }
     scores = {form: math.exp(each.mean()) for form, each in costs.items()}
-    winners = [fit for fit in finalists if _is_clearly_lower(costs[fit.form], stock)]
+    winners = [fit for fit in finalists if _is_clearly_lower(costs[fit.form], bar)]
     if not winners:
-        kept = Fit(form=STOCK, rule=STOCK, score=order[0].calls, status="feasible")
-        return Choice(kept, ground, scores)
+        kept = Fit(form=STOCK, rule=STOCK, score=fastest.calls, status="feasible")
+        return Choice(kept, by_speed, scores)
     level = min(costs[fit.form].mean() for fit in winners) + _TIE
     tied = [fit for fit in winners if costs[fit.form].mean() <= level]
-    return Choice(min(tied, key=_plainness), ground, scores)
+    return Choice(min(tied, key=_plainness), by_faith, scores)
 
 
 def _plainness(fit: Fit) -> tuple[bool, bool, int]:

@@ -50,21 +50,21 @@ class Solver:
 
     def _run_stock(self, counter: Counter, x0: np.ndarray, tried: list[str]) -> None:
         """From x0, nothing that was fitted can spoil what a stock solver would find. One that
-        crawls gives way to the next, and has its turn again if none succeeds."""
+        crawls gives way to the next, and has a longer turn if none succeeds."""
         usual, first = max(_LEAST_PATIENCE, self.usual_calls), self.stock[0]
         if counter.best and not np.array_equal(counter.best.x, x0):
             tried.append(f"{first.method} from the best point")
             counter.begin(2 * usual)
             first.run(counter, counter.best.x)
         turns = [(first, max(4 * usual, counter.max_calls / 4))]
-        turns += [(stock, 4 * usual) for stock in self.stock[1:]]
+        turns += [(stock, max(4 * usual, counter.max_calls / 16)) for stock in self.stock[1:]]
         while turns:
             stock, patience = turns.pop(0)
             tried.append(f"{stock.method} from x0")
             counter.begin(patience if turns else math.inf)
             stock.run(counter, x0)
             if counter.is_overdue:
-                turns.append((stock, math.inf))
+                turns.append((stock, 4 * patience))
 
     def _run_own(
         self, counter: Counter, x0: np.ndarray, parameters: Mapping[str, Any], tried: list[str]

@@ -34,9 +34,18 @@ def timed(function: Callable[..., Any], *args: Any, repeats: int = 1) -> tuple[f
     return statistics.median(seconds), result
 
 
-def least_times(functions: Sequence[Callable[[], Any]], rounds: int) -> np.ndarray:
+def least_times(
+    functions: Sequence[Callable[[], Any]],
+    rounds: int,
+    clock: Callable[[], float] = time.perf_counter,
+) -> np.ndarray:
     """Each one's shortest time. They take turns, so that other load meets them all alike."""
-    return np.min([[timed(function)[0] for function in functions] for _ in range(rounds)], axis=0)
+    seconds = np.empty((rounds, len(functions)))
+    for turn, index in np.ndindex(seconds.shape):
+        began = clock()
+        functions[index]()
+        seconds[turn, index] = clock() - began
+    return seconds.min(axis=0)
 
 
 def row(*cells: Any) -> None:

@@ -4,6 +4,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 import stepsmith
 from common import header, row
 from stepsmith._problems.sandbox import run_guarded
@@ -33,9 +35,9 @@ def in_rows(x, east, north, error):
 def timed(function):
     def wrapped(x, east, north, error):
         global inside
-        began = time.perf_counter()
+        began = time.process_time()
         result = function(x, east, north, error)
-        inside += time.perf_counter() - began
+        inside += time.process_time() - began
         return result
     return wrapped
 
@@ -61,20 +63,23 @@ def measure(file: Path, vectorized: bool, samples: int | None) -> tuple[float, f
     )
     results = []
     for _ in range(3):
-        before, began = run_guarded(inside, study), time.perf_counter()
+        before = clocks(study)
         fit = tune_rule(study, study.rule(FORM))
-        results.append(
-            (time.perf_counter() - began, run_guarded(inside, study) - before, fit.score)
-        )
+        results.append((*(clocks(study) - before), fit.score))
     return min(results)
 
 
-def inside(study: stepsmith.Study) -> float:
-    return study.user_functions[0].call.__globals__["inside"]
+def clocks(study: stepsmith.Study) -> np.ndarray:
+    """CPU seconds so far: here and in the worker together, and inside the function."""
+    worker, inside = run_guarded(
+        lambda own: (time.process_time(), own.user_functions[0].call.__globals__["inside"]),
+        study.testbed(),
+    )
+    return np.array([time.process_time() + worker, inside])
 
 
 def main() -> None:
-    header("`vectorized`", "`tuner.samples`", "seconds", "over the function's own", "score")
+    header("`vectorized`", "`tuner.samples`", "CPU seconds", "over the function's own", "score")
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "beacons.py")).write_text(CODE)
         for samples in (None, 2000):

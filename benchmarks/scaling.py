@@ -1,6 +1,7 @@
 """Scoring time and memory at 10 times the variables, instances and steps. Under a minute."""
 
 import tempfile
+import time
 import tracemalloc
 from pathlib import Path
 
@@ -16,9 +17,13 @@ CONSTANTS = np.tile([-0.1, 0.3, -0.05], (8, 1))
 
 
 def sized(kind: str, variables: int, instances: int, steps: int, folder: Path) -> Study:
-    if kind == "sparse":
+    if kind != "formula":
         path = folder / f"{variables}.mtx"
-        io.mmwrite(path, sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(variables, variables)))
+        matrix = sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(variables, variables)).tocsr()
+        if kind == "scattered":  # the same matrix, with its variables shuffled
+            order = np.random.default_rng(0).permutation(variables)
+            matrix = matrix[order][:, order]
+        io.mmwrite(path, matrix)
         problem = {"quadratic": {"A": str(path), "b": {"normal": [0, 1]}, "plus": "0.01*x^4"}}
     else:
         problem = {
@@ -49,15 +54,17 @@ def measure(case: Study) -> np.ndarray:
     assert scorer(CONSTANTS).max() < 1e100, "a run that stops early would flatter the scorer"
     memory = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return np.array([*least_times([lambda: scorer(CONSTANTS), gradients], 9), memory])
+    return np.array(
+        [*least_times([lambda: scorer(CONSTANTS), gradients], 9, time.process_time), memory]
+    )
 
 
 def main() -> None:
     header("problem", "10 times the", "scoring time", "NumPy gradient's time", "peak memory")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        measure(sized("sparse", 10, 1, 1, folder))
-        for kind, variables in (("sparse", 10_000), ("formula", 100)):
+        measure(sized("banded", 10, 1, 1, folder))
+        for kind, variables in (("banded", 10_000), ("scattered", 10_000), ("formula", 100)):
             base = np.array([variables, 2, 10])
             first = measure(sized(kind, *base.tolist(), folder))
             for axis, grown in enumerate(("variables", "instances", "steps")):

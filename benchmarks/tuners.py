@@ -1,4 +1,4 @@
-"""`fast` and `certified` against SCIP on six fresh studies. One thread, CPU time; 5 minutes.
+"""`fast` and `certified` against SCIP on seven fresh studies. One thread, CPU time; 5 minutes.
 
 With `--peers FILE`, SCIP's results are kept in that file, and read from it if they are there.
 """

@@ -11,6 +11,20 @@ from stepsmith._problems.user_code import PythonInstance
 OnError = Callable[[int, BaseException], None]
 
 
+def vectorized_signals(
+    instance: PythonInstance,
+    points: np.ndarray,
+    names: tuple[str, ...],
+    on_error: OnError,
+    on_call: Callable[[], None],
+) -> Signals:
+    on_call()
+    try:
+        return instance.together(points, names)
+    except Exception:  # find the rows that are to blame
+        return python_signals([instance] * len(points), points, names, on_error, on_call)
+
+
 def python_signals(
     instances: Sequence[PythonInstance],
     points: np.ndarray,
@@ -18,14 +32,8 @@ def python_signals(
     on_error: OnError,
     on_call: Callable[[], None],
 ) -> Signals:
-    """Each row has its instance, all of one problem; and if that is vectorized, all the same."""
+    """Each row has its instance, and all are of one problem."""
     first = instances[0]
-    if first.function.vectorized:
-        on_call()
-        try:
-            return first.together(points, names)
-        except Exception:
-            pass  # find the rows that are to blame
     found = {name: np.zeros((len(points), 1 if name == "f" else first.size)) for name in names}
     if first.function.vectorized or any(name not in first.function.places for name in names):
         for row, (instance, x) in enumerate(zip(instances, points, strict=True)):

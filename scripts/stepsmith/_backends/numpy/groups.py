@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stepsmith._backends.numpy.calls import OnError, python_signals
+from stepsmith._backends.numpy.calls import OnError, python_signals, vectorized_signals
 from stepsmith._problems.family import Run
 from stepsmith._problems.instances import FormulaInstance, Instance, Signals
 from stepsmith._problems.user_code import PythonInstance
@@ -52,7 +52,11 @@ class Group:
             if begin == end:
                 continue
             instance, own = self._instances[self._edges[source]], points[begin:end]
-            if isinstance(instance, PythonInstance):
+            if isinstance(instance, PythonInstance) and instance.function.vectorized:
+                parts.append(
+                    vectorized_signals(instance, own, names, _shifted(on_error, begin), on_call)
+                )
+            elif isinstance(instance, PythonInstance):
                 alike: list[Any] = [self._instances[owner] for owner in owners[begin:end].tolist()]
                 parts.append(python_signals(alike, own, names, _shifted(on_error, begin), on_call))
             elif isinstance(instance, FormulaInstance) and end - begin >= _FEW_POINTS:

@@ -15,7 +15,7 @@ _COMBING_SECONDS = 0.02  # combing costs some five budgets, so only those below 
 # Scores for each constant. More than the thorough number seldom finds a better basin, and with one
 # or two constants the comb does that work.
 _THOROUGH, _THOROUGH_WITH = 14_000, {1: 8000, 2: 10_000}
-_LEAST_NATIVE, _LEAST_PYTHON, _LEAST_VECTORIZED = 250, 80, 1000
+_LEAST_NATIVE, _LEAST_PYTHON, _LEAST_VECTORIZED = 250, 80, 3000
 _GLOBAL_SEARCH, _TYPICAL_SIZE = 10_000, 15  # the scores that one needs, for a form of this size
 
 _totals: weakref.WeakKeyDictionary[Testbed, tuple[int, int]] = weakref.WeakKeyDictionary()

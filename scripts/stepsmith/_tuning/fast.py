@@ -28,6 +28,7 @@ _FIRST_MOVE, _LEAST_SIZE = 0.2, 1e-3  # of each constant's size, and that of the
 _GENERATION, _MOST_GENERATIONS = 32, 3000
 _GENERATIONS_A_CONSTANT = 40
 _VECTORIZED_GENERATIONS = 7  # for each constant; there a generation takes as long as one score
+_ELITE_SHARE, _LARGEST_ELITE = 0.1, 200  # of a generation, in breeding
 _CHECKED = 4  # finalists, since plain simulation may refuse a chaotic one
 
 
@@ -68,7 +69,9 @@ def _search(study: Study, rule: Rule, threads: int) -> tuple[Scored, list[str], 
     evolved = int(left * _EVOLVED_SHARE) * (dimension >= _LEAST_FOR_BOTH) if races else left
     if races:
         finalists, ways = race(objective, left - evolved, seen, COARSE), [*ways, "simplex"]
-    if evolved:
+    if not races and testbed.is_vectorized and dimension <= _SEVERAL:
+        finalists, ways = _breed(objective, left, seen), [*ways, "breeding"]
+    elif evolved:
         finalists, ways = _evolve(objective, evolved, finalists), [*ways, "CMA-ES"]
     elif (
         dimension <= _FEW
@@ -78,6 +81,18 @@ def _search(study: Study, rule: Rule, threads: int) -> tuple[Scored, list[str], 
     ):
         finalists, ways = combed, [*ways, "comb"]
     return finalists, ways, objective.note
+
+
+def _breed(objective: Objective, budget: int, seen: Scored) -> Scored:
+    """Many basins at once in few large generations, from an elite that narrows tenfold."""
+    dimension = seen.points.shape[1]
+    generations = 4 + 5 * dimension
+    count = budget // generations
+    for turn in range(generations if count else 0):
+        size = min(_ELITE_SHARE * count, _LARGEST_ELITE) * 0.1 ** (turn / generations)
+        seen = seen.best(max(2 * dimension + 2, int(size)))
+        seen = seen.joined(scored(objective, sampling.bred(seen.points, count, turn)))
+    return seen
 
 
 def _evolve(objective: Objective, budget: int, seen: Scored) -> Scored:

@@ -73,3 +73,18 @@ def _mutations(count: int, dimension: int, turn: int) -> tuple[np.ndarray, np.nd
     factors = np.where(redrawn, ~replaced, np.exp(normal * 10 ** (1.3 * scale - 1.5)))
     values = (2 * fresh - 1) * np.where(scale < 0.7, 1, np.exp(normal * 2))
     return factors, np.where(replaced, values, 0.0)
+
+
+def bred(elite: np.ndarray, count: int, turn: int) -> np.ndarray:
+    """Each a parent, moved by its differences from two neighbours. The first parents get the most.
+
+    As in differential evolution, the moves take on the size and shape of each parent's own basin.
+    """
+    rng, (size, dimension) = np.random.RandomState(turn), elite.shape
+    places = np.arcsinh(elite * 30)
+    nearest = np.argsort(np.abs(places[:, None] - places).sum(axis=2), axis=1, kind="stable")
+    parents = (rng.uniform(size=count) ** 2 * size).astype(int)
+    mates = nearest[parents, rng.randint(min(size, 2 * dimension + 2), size=(2, count))]
+    weights = rng.normal([[[0.3]], [[0.0]]], [[[1.0]], [[0.7]]], (2, count, 1))
+    points = elite[parents] + (weights * (elite[parents] - elite[mates])).sum(axis=0)
+    return points * (1 + 1e-3 * 0.3**turn * rng.normal(size=points.shape))

@@ -267,3 +267,10 @@ def test_workers_change_nothing(monkeypatch):
     one, two = (tune_fast(study, study.rule("c*g + c*dx"), threads) for threads in (1, 2))
     assert len(study.sandbox.idle) == 2
     assert one == two
+
+
+def test_a_long_formula_reaches_the_worker(make_study):
+    objective = " + ".join(f"x{i}^2" for i in range(1, 2001))
+    problem = {"objective": objective, "starts": {"fill": 1}}
+    study = make_study(problem, metric={"python": "mine.py:after_five"})
+    assert stepsmith.tune(study, "-0.25*g").score == pytest.approx(4000 / 2**5)

@@ -42,13 +42,13 @@ class _OptionalCache(FunctionCache):
 
     def load_overload(self, *args: Any) -> Any:
         try:
-            return super().load_overload(*args)
+            return super().load_overload(*args)  # type: ignore[no-untyped-call]
         except _CACHE_FAULTS:
             return None
 
     def save_overload(self, *args: Any) -> None:
         with contextlib.suppress(*_CACHE_FAULTS):
-            super().save_overload(*args)
+            super().save_overload(*args)  # type: ignore[no-untyped-call]
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
@@ -60,7 +60,7 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
         config: Any = numba.config
         theirs, config.CACHE_DIR = config.CACHE_DIR, folder
         try:
-            compiled._cache = _OptionalCache(function)
+            compiled._cache = _OptionalCache(function)  # type: ignore[no-untyped-call]
         except RuntimeError:  # the folder has filled up since
             pass
         finally:

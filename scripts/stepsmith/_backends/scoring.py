@@ -49,6 +49,6 @@ def graded_scores(testbed: Testbed, rule: Rule, constants: np.ndarray) -> tuple[
     outcome = run_guarded(simulate, testbed, rule, constants, True)
     with np.errstate(all="ignore"):
         scores = testbed.score(outcome.values)
-        further = np.nan_to_num(outcome.overshoot / (1 + outcome.overshoot), nan=1.0)
+        further = np.fmin(outcome.overshoot / (1 + outcome.overshoot), 1.0)
     grades = INFEASIBLE * (1 + outcome.steps_left + further)
     return np.where(scores < INFEASIBLE, scores, grades), outcome.error

@@ -65,21 +65,19 @@ def _search(study: Study, rule: Rule, threads: int) -> tuple[Scored, list[str], 
     for turn in range(3):
         parents = seen.leaders(max(2, budget // 300), 0.3).points
         seen = seen.joined(scored(objective, sampling.offspring(parents, near, turn)))
-    left, finalists = max(0, budget - wide - 3 * near), seen
-    evolved = int(left * _EVOLVED_SHARE) * (dimension >= _LEAST_FOR_BOTH) if races else left
-    if races:
-        finalists, ways = race(objective, left - evolved, seen, COARSE), [*ways, "simplex"]
-    if not races and testbed.is_vectorized and dimension <= _SEVERAL:
-        finalists, ways = _breed(objective, left, seen), [*ways, "breeding"]
-    elif evolved:
-        finalists, ways = _evolve(objective, evolved, finalists), [*ways, "CMA-ES"]
-    elif (
-        dimension <= _FEW
-        and can_comb(study, rule.expr.size, budget)
-        and study.settings.score_floor < finalists.values.min() < INFEASIBLE
-        and (combed := comb(objective, budget, seen, finalists.best(_CHECKED)))
-    ):
-        finalists, ways = combed, [*ways, "comb"]
+    left = max(0, budget - wide - 3 * near)
+    if testbed.is_vectorized and dimension <= _SEVERAL:
+        return _breed(objective, left, seen), [*ways, "breeding"], objective.note
+    if not races:
+        return _evolve(objective, left, seen), [*ways, "CMA-ES"], objective.note
+    evolved = int(left * _EVOLVED_SHARE) if dimension >= _LEAST_FOR_BOTH else 0
+    finalists, ways = race(objective, left - evolved, seen, COARSE), [*ways, "simplex"]
+    if evolved:
+        return _evolve(objective, evolved, finalists), [*ways, "CMA-ES"], objective.note
+    can_gain = study.settings.score_floor < finalists.values[0] < INFEASIBLE
+    combs = dimension <= _FEW and can_gain and can_comb(study, rule.expr.size, budget)
+    if combs and (combed := comb(objective, budget, seen, finalists.best(_CHECKED))):
+        return combed, [*ways, "comb"], objective.note
     return finalists, ways, objective.note
 
 

@@ -200,9 +200,9 @@ class Simulated(Objective):
                 self._losses, done = self._losses + is_found, done + is_found
                 self._is_wary, self.note = True, str(error)
                 continue
-            for scores, error in results:
+            for scores, note in results:
                 values[done : done + len(scores)] = scores
-                done, self.note = done + len(scores), error or self.note
+                done, self.note = done + len(scores), note or self.note
         return values
 
     def polish(self, searches: simplex.Searches, ticks: int) -> simplex.Searches:

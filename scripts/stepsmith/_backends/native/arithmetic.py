@@ -112,15 +112,24 @@ def prepared(roots: Iterable[Expr]) -> list[Expr]:
     """In the operators that `Writer` knows, and the reductions `total` and `peak`."""
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
-        if node.op == "**":
+        if node.op == "**" and args[1].op == NUMBER:
             (power,) = unroll_powers([call("**", _BASE, args[1])])
             return substitute([power], {_BASE.name: args[0]})[0]
-        entry = OPERATORS.get(node.op)
-        if rewrite := REWRITES.get(node.op) or (entry and entry.definition):
-            return rewrite(*args)
+        if args and (rewritten := _rewritten(node.op, len(args))):
+            return substitute([rewritten], {str(i): arg for i, arg in enumerate(args)})[0]
         return node if tuple(args) == node.args else call(node.op, *args)
 
     return fold(roots, visit)
+
+
+@cache
+def _rewritten(op: str, arity: int) -> Expr | None:
+    """`op` of the symbols 0, 1, ... in other operators, if it needs that."""
+    rewrite = REWRITES.get(op)
+    if entry := None if rewrite else OPERATORS.get(op):
+        is_in_c = entry.written.get("c", op).isidentifier()
+        rewrite = entry.definition or (None if is_in_c else entry.expansion)
+    return prepared([rewrite(*(symbol(str(i)) for i in range(arity)))])[0] if rewrite else None
 
 
 @cache

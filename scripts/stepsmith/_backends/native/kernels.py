@@ -8,7 +8,7 @@ addresses of the parameters and of each column. So does `piece`: the kernel's ad
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from stepsmith._backends.native.arithmetic import Writer, literal, prepared
 from stepsmith._backends.native.jit import Code, compiled
@@ -105,7 +105,7 @@ class _Kernel:
         self.nodes = walk(values)
         self.vectors: set[Expr] = set()
         self.rounds: dict[Expr, int] = {}  # the passes that must be over before it is known
-        self.readers: dict[object, Expr] = {}
+        self.readers: dict[tuple[type, Any], Expr] = {}
         for node in self.nodes:
             reduces = node.op in REDUCTIONS
             self.rounds[node] = max([self.rounds[arg] for arg in node.args], default=0) + reduces

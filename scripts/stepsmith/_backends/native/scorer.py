@@ -46,7 +46,7 @@ _MOST_SLABS = 32
 _STATE, _TAKEN, _SO_FAR, _ = map(symbol, STATUS)
 _GIVEN = {name: Given(place) for place, name in enumerate(("steps", "runs", "low", "high"))}
 _GIVEN["start"] = Given(0, True)
-_BODY, _CLOCK = symbol("body"), symbol("clock")
+_BODY, _CLOCK = symbol("body"), symbol("the clock")
 Slots = dict[str, Slot | Picked]
 
 
@@ -163,10 +163,7 @@ class NativeScorer:
             *problems.table(names),
             pieces,
             *(code.address if code else 0 for code in self._code),
-            steps=testbed.steps,
-            period=program.period or 0,
-            sets=1 if layout.across else WIDTH,
-            constants=first_constant,
+            *(testbed.steps, program.period or 0, 1 if layout.across else WIDTH, first_constant),
         )
         in_use = 1 + len(names) + len(vectors.intersection(program.memory)) + 2 * bool(len(pieces))
         in_use = in_use * layout.size + len(STATUS) + len(program.constants)

@@ -1,6 +1,6 @@
 """A program taken one step at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -25,7 +25,7 @@ class Stepper:
     x is one point, or has one in each row. A constant is a number, or a column with one a row.
     """
 
-    def __init__(self, program: Program, constants: Sequence[Any] = ()) -> None:
+    def __init__(self, program: Program, constants: Iterable[Any] = ()) -> None:
         self.program = program
         self._constants = dict(zip(program.constants, map(np.float64, constants), strict=True))
         self.reset()

@@ -1,7 +1,9 @@
-"""Exhaustive search and the proof over the whole grammar, against SCIP. One thread; 4 minutes."""
+"""Exhaustive search and the proof over the whole grammar, against SCIP. One thread; 3 minutes."""
 
-from common import header, row, study, timed
-from stepsmith._expressions import canonical
+import time
+
+from common import header, row, study
+from stepsmith._algorithm import canonical
 from stepsmith._goals.rule.judging import proof
 from stepsmith._goals.stages import space_of
 from stepsmith._problems.study import Study
@@ -11,19 +13,17 @@ from stepsmith._tuning.minlp.solving import solve_minlp
 from stepsmith._tuning.tuners import tune_rule
 
 
-def from_scratch(case: Study) -> list[Evaluation]:
-    """The kernels stay compiled, but the trees are enumerated and merged again."""
+def from_scratch(case: Study) -> tuple[float, list[Evaluation]]:
+    """With the CPU time. The trees are enumerated and merged again."""
     for member in vars(canonical).values():
         if hasattr(member, "cache_clear"):
             member.cache_clear()
-    return run_search(space_of(case), 0, None)
+    began = time.process_time()
+    history = run_search(space_of(case), 0, None)
+    return time.process_time() - began, history
 
 
 def main() -> None:
-    first = study("paper_case_1", tuner={"method": "scip"})
-    print(
-        f"SCIP on `c*g`, case 1: {timed(tune_rule, first, first.rule('c*g'), repeats=3)[0]:.2f} s"
-    )
     header(
         "case",
         "best form",
@@ -40,8 +40,8 @@ def main() -> None:
         fast = study(name, search={"method": "exhaustive"}, minlp={"time_limit": 60})
         certified = fast.changed(tuner={"method": "certified"})
         tune_rule(certified, certified.rule("c*g"))
-        seconds, history = timed(from_scratch, fast, repeats=5)
-        proof_seconds, proved = timed(from_scratch, certified)
+        seconds, history = from_scratch(fast)
+        proof_seconds, proved = from_scratch(certified)
         exact = [tune_rule(certified, certified.rule(entry.fit.form)) for entry in history]
         closed = [fit.status in ("optimal", "infeasible") for fit in exact]
         excess = max(

@@ -39,6 +39,8 @@ def ours(name: str, form: str, method: str) -> Fit:
         case = study(name, tuner={"method": method, "time_limit": CAP})
         tune_rule(case, case.rule("c*(g + g)"))
         fits.append(clocked(partial(tune_rule, case, case.rule(form))))
+        if fits[-1].seconds > 1:  # long enough to time once
+            break
     return min(fits, key=lambda fit: fit.seconds)
 
 

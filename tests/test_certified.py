@@ -53,6 +53,12 @@ def test_branching_finds_what_a_poor_start_missed(cases):
     assert fit.score <= stepsmith.tune(cases[1], rule.text, "certified").score * (1 + 1e-7)
 
 
+def test_polishing_beyond_rounding_leaves_the_gap_closed(cases):
+    study = cases[1].changed(tuner={"gap": 1e-9})
+    rule = study.rule("c*x + c*x*x")
+    assert tune_certified(study, rule, start=Fit(form=rule.text)).status == "optimal"
+
+
 def test_threads_change_no_proof(cases):
     rule = cases[1].rule("(c + x)*(c*g)")
     start = Fit(form=rule.text)

@@ -60,8 +60,10 @@ class _BranchAndBound:
         return score - share * allowed_gap(score, self._study.settings)
 
     def _threshold(self, share: float) -> float:
-        aim = self._below(min(self.fit.score, self._cutoff), share)
-        return self._below(self.reachable) if self.reachable < aim else aim
+        """The highest aim that is within reach."""
+        best = min(self.fit.score, self._cutoff)
+        aims = self._below(best, share), self._below(best), self._below(self.reachable)
+        return next(aim for aim in aims if aim <= self.reachable)
 
     def run(self, threads: int) -> str:
         """Returns why the gap stays open, if it does."""

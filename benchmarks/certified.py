@@ -1,4 +1,4 @@
-"""Time to close a 1e-4 gap: the certified tuner and MAiNGO. One thread, CPU time; 2 minutes."""
+"""Time to close a 1e-4 gap: the certified tuner and MAiNGO. One thread, CPU time; 3 minutes."""
 
 import operator
 import statistics

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from stepsmith._expressions.nodes import Expr
+from stepsmith._expressions.nodes import Expr, symbol
 from stepsmith._expressions.printer import to_text
 from stepsmith._goals.kernel import compiled, front
 from stepsmith._goals.kernel.compiled import BuildError, Compiled
@@ -70,7 +70,7 @@ class KernelJudge(Judge):
         return Vetting(self.space.tuner, self.space.truth, goal.proof_effort)
 
     @cached_property
-    def _ranked(self) -> list[tuple[Form, Finalist]]:
+    def _ranked(self) -> list[Finalist]:
         """The search's distinct kernels, cheapest first."""
         fits = [entry.fit for entry in self.history if entry.fit.rule]
         fits.sort(key=lambda fit: (fit.score, fit.details["error"], len(fit.form)))
@@ -78,8 +78,8 @@ class KernelJudge(Judge):
         for fit in fits:
             kernel = from_listing(fit.details["code"])
             built = Built(kernel, fit.details["error"], fit.details["how"])
-            distinct.setdefault(kernel, Finalist(fit.form, built))
-        return [(Form.of(self.space.parse(each.form)), each) for each in distinct.values()]
+            distinct.setdefault(kernel, Finalist(self.space.parse(fit.form), built))
+        return list(distinct.values())
 
     def _code(self, kernel: Expr, layout: str) -> tuple[Code, str]:
         try:
@@ -123,19 +123,18 @@ class KernelJudge(Judge):
         return timing | {"opponent": index, "layout": layout, "opponent_ns": min(times)}
 
     def _front(self, chosen: Finalist | None) -> list[Record]:
-        found = [(each.form, each.built) for _, each in self._ranked]
+        found = [(each.tree, each.built) for each in self._ranked]
         if chosen:
-            explored = front.explored(self.space.tuner, Form.of(self.space.parse(chosen.form)))
+            explored = front.explored(self.space.tuner, Form.of(chosen.tree))
             # The chosen one has been repaired, so its earlier self would mislead.
-            least = cost(chosen.built.kernel)
-            found = [pair for pair in found if cost(pair[1].kernel) > least]
-            found += [(chosen.form, chosen.built), *((to_text(f.tree), b) for f, b in explored)]
+            found = [pair for pair in found if cost(pair[1].kernel) > chosen.cost]
+            found += [(chosen.tree, chosen.built), *((f.tree, b) for f, b in explored)]
         pairs = [(float(cost(built.kernel)), built.error) for _, built in found]
         return [
             {
                 "cost": int(pairs[index][0]),
                 "error": pairs[index][1],
-                "form": found[index][0],
+                "form": to_text(found[index][0]),
                 "code": in_one_line(found[index][1].kernel, self.names),
             }
             for index in front.undominated(pairs)
@@ -191,8 +190,7 @@ class KernelJudge(Judge):
         for row in sorted(rows, key=lambda row: row is not comparison["opponent"]):
             kernel = from_listing(row["code"])
             how = f"{row['method']} from the study's start"
-            finalist = Finalist(
-                row["method"], Built(kernel, row["error"], how), self._vetting.proof(kernel)
+            finalist = Finalist(symbol(row["method"]), Built(kernel, row["error"], how), self._vetting.proof(kernel)
             )
             if export := self._export(finalist, layout):
                 return finalist, export
@@ -211,7 +209,7 @@ class KernelJudge(Judge):
         problem = self.space.problem
         return {
             "best": to_record(
-                self.space.fit_of(finalist.form, finalist.built) if finalist else Fit(form="")
+                self.space.fit_of(to_text(finalist.tree), finalist.built) if finalist else Fit(form="")
             ),
             "outcome": "win" if wins else "tie" if ties else "loss",
             "exported": "opponent" if fallback else "kernel" if own else None,

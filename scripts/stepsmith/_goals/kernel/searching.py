@@ -31,6 +31,7 @@ _TEMPLATES = (
     "halley(ratio(scaled, scaled))",
     "halley(start)",
     "ratio(best, best)",
+    "ratio(plain, plain)",
     "newton(ratio(best, best))",
     "halley(poly(best, best))",
     "halley(ratio(cheap, cheap))",

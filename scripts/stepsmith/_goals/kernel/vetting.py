@@ -1,7 +1,7 @@
-"""From the search's cheapest kernels to one that stands up to a hunt for its errors, and a proof."""
+"""From the search's cheapest kernels to one that stands up to a hunt for errors, and a proof."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -19,16 +19,25 @@ from stepsmith._goals.kernel.truth import Sample, Truth
 _HUNTED_POINTS = 150_000
 _SAFE = 0.95  # of the error allowed; a proof needs some room, and so does rounding
 _MOST_REPAIRS = 6
-_MOST_FINALISTS, _MOST_UNPROVED = 8, 3
-_PROOF_PREMIUM = 1.25  # a proved kernel is chosen over an unproved one up to this much cheaper
+_TIGHTER = 0.7  # the aim of each rebuilding, against the last
+_MOST_FINALISTS, _MOST_MISSES = 30, 200
+# A proved kernel may cost this many times an unproved one; more where a proof is to be expected.
+_PREMIUM, _DUE_PREMIUM = 1.15, 2.0
+_DUE_PARAMETERS, _DUE_ERROR = 2, 1e-9
+_LEAST_EFFORT = 0.5
 _FIRST_SHARE = 2 / 3  # of the effort that is left, for one proof
 
 
 @dataclass(frozen=True)
 class Finalist:
-    form: str
+    tree: Expr
     built: Built
-    proof: Proof = Proof(None)
+    proof: Proof = field(default_factory=lambda: Proof(None))
+    is_hardened: bool = False
+
+    @property
+    def cost(self) -> int:
+        return cost(self.built.kernel)
 
 
 def run_in_numpy(kernel: Expr, points: np.ndarray) -> np.ndarray:
@@ -43,7 +52,7 @@ class Vetting:
         self._hunts = 0
 
     def proof(self, kernel: Expr) -> Proof:
-        if self.effort < 1:
+        if self.effort < _LEAST_EFFORT:
             return Proof(None, reason="`goal.proof_effort` leaves no more work for a proof")
         proof = prove(self.problem, kernel, self.sample, _FIRST_SHARE * self.effort)
         self.effort -= proof.effort
@@ -56,45 +65,46 @@ class Vetting:
         self.hard = self.hard.joined(found)
         return bool(self.hard.errors(kernel).max() <= _SAFE * self.problem.max_error)
 
-    def _repaired(self, form: Form, built: Built | None, attempt: int) -> Built | None:
-        """By its constants if they can do it; else the form is built anew, with more room."""
-        aim = AIM * self.problem.max_error
-        retuned = built and self.tuner.retuned(built, self.hard, (aim + _SAFE * aim / AIM) / 2)
-        return retuned or self.tuner.tune(form, aim * 0.8**attempt, self.hard)
-
-    def _hardened(self, form: Form, built: Built | None) -> Built | None:
+    def _hardened(self, finalist: Finalist) -> Built | None:
+        """Repaired by its constants if they can do it; else built anew, with more room."""
+        built: Built | None = finalist.built
+        form, allowed = Form.of(finalist.tree), self.problem.max_error
         for attempt in range(_MOST_REPAIRS):
             if built is None or self.withstands(built.kernel):
                 return built
-            built = self._repaired(form, built, attempt)
+            retuned = self.tuner.retuned(built, self.hard, (AIM + _SAFE) / 2 * allowed)
+            built = retuned or self.tuner.tune(form, AIM * allowed * _TIGHTER**attempt, self.hard)
         return None
 
-    def choose(self, ranked: Sequence[tuple[Form, Finalist]]) -> Finalist | None:
-        """`ranked` has the cheapest first. Repairs may change that order."""
-        waiting, sound = list(ranked[:_MOST_FINALISTS]), []
-        hardened: list[tuple[Form, Finalist]] = []
-        for _ in range(_MOST_FINALISTS * _MOST_REPAIRS):
-            if not waiting and not hardened:
+    def _is_refuted(self, finalist: Finalist) -> bool:
+        """Whether the prover came upon a point that the hunts missed."""
+        if not finalist.proof.misses.size:
+            return False
+        missed = self.truth.beside(self.sample, finalist.proof.misses[:, :_MOST_MISSES])
+        self.hard = self.hard.joined(missed)
+        return bool(missed.errors(finalist.built.kernel).max() > _SAFE * self.problem.max_error)
+
+    def choose(self, ranked: Sequence[Finalist]) -> Finalist | None:
+        """The cheapest that is proved, unless one that only withstands the hunts costs far less.
+        A repair may raise a finalist's cost, and so send it back down the queue."""
+        queue, unproved = list(ranked[:_MOST_FINALISTS]), None
+        is_due = len(self.problem.axes) <= _DUE_PARAMETERS and self.problem.max_error >= _DUE_ERROR
+        premium = _DUE_PREMIUM if is_due else _PREMIUM
+        while queue:
+            finalist = min(queue, key=lambda each: each.cost)
+            queue.remove(finalist)
+            if unproved and (finalist.cost > premium * unproved.cost or self.effort < _LEAST_EFFORT):
                 break
-            form, finalist = entry = min(hardened + waiting, key=lambda e: cost(e[1].built.kernel))
-            if sound and cost(finalist.built.kernel) > _PROOF_PREMIUM * cost(sound[0].built.kernel):
-                break
-            if entry in waiting:
-                waiting.remove(entry)
-                if built := self._hardened(form, finalist.built):
-                    hardened.append((form, replace(finalist, built=built)))
+            if not (unproved or finalist.is_hardened):
+                if built := self._hardened(finalist):
+                    queue.insert(0, replace(finalist, built=built, is_hardened=True))
                 continue
-            hardened.remove(entry)
             finalist = replace(finalist, proof=self.proof(finalist.built.kernel))
             if finalist.proof.bound is not None:
                 return finalist
-            if finalist.proof.misses.size:
-                missed = self.truth.beside(self.sample, finalist.proof.misses)
-                self.hard = self.hard.joined(missed)
-                if missed.errors(finalist.built.kernel).max() > _SAFE * self.problem.max_error:
-                    waiting.append(entry)
-                    continue
-            sound.append(finalist)
-            if self.effort < 1 or len(sound) == _MOST_UNPROVED:
-                break
-        return sound[0] if sound else None
+            if self._is_refuted(finalist):
+                if built := self._hardened(finalist):
+                    queue.insert(0, replace(finalist, built=built, is_hardened=True))
+            elif not unproved:
+                unproved = finalist
+        return unproved

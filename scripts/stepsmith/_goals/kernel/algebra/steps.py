@@ -10,11 +10,11 @@ from functools import lru_cache
 
 from stepsmith._expressions.calculus import derivative
 from stepsmith._expressions.evaluation import unroll_powers
-from stepsmith._expressions.nodes import ONE, ZERO, Expr, substitute
+from stepsmith._expressions.nodes import ONE, ZERO, Expr, fold, substitute
 from stepsmith._goals.kernel.algebra import terms
 from stepsmith._goals.kernel.forms import ORDERS
 from stepsmith._goals.kernel.problem import X
-from stepsmith._goals.kernel.program.operations import likely_cost
+from stepsmith._goals.kernel.program.operations import NUMPY, likely_cost
 from stepsmith._goals.kernel.program.tidying import tidied
 
 Taylor = Sequence[Expr]  # f, f', f''/2, ...
@@ -52,11 +52,36 @@ def as_written(residual: Expr, name: str) -> Expr:
     return X - _correction(name)(taylor)
 
 
-def spellings(residual: Expr, name: str) -> list[Expr]:
-    """The same step from collected terms, with and without the derivatives' denominators."""
-    series = [terms.terms_of(residual)]
-    for k in range(1, ORDERS[name]):
+def _series(expr: Expr, length: int) -> list[terms.Terms]:
+    series = [terms.terms_of(expr)]
+    for k in range(1, length):
         series.append(terms.scaled(terms.slope(series[-1]), 1 / k))
+    return series
+
+
+def _by_products(residual: Expr, length: int, hoisting: bool) -> Taylor:
+    """Sums and products by series arithmetic. On Horner's rule, this is synthetic division."""
+
+    def visit(node: Expr, args: list[list[Expr]]) -> list[Expr]:
+        if node.op == "*":
+            later = [
+                sum((args[0][i] * args[1][k - i] for i in range(k + 1)), ZERO)
+                for k in range(1, length)
+            ]
+        elif node.op in ("+", "-", "neg"):
+            later = [NUMPY[node.op](*parts) for parts in zip(*args, strict=True)][1:]
+        elif terms.varies(node):
+            later = [terms.written(each, hoisting) for each in _series(node, length)[1:]]
+        else:
+            later = [ZERO] * (length - 1)
+        return [node, *later]
+
+    return fold([residual], visit)[0]
+
+
+def spellings(residual: Expr, name: str) -> list[Expr]:
+    """The same step in several ways, of which any may be the cheapest."""
+    series = _series(residual, ORDERS[name])
     # Measuring the correction in units of u multiplies the k-th coefficient by u**k.
     cleared = [(atom, min(power, Fraction(1))) for atom, power in terms.denominators(series[1])]
     steps = []
@@ -67,6 +92,9 @@ def spellings(residual: Expr, name: str) -> list[Expr]:
         for hoisting in (False, True):
             correction = _correction(name)([terms.written(each, hoisting) for each in in_units])
             steps.append(X - terms.written({unit: 1.0}) * correction)
+    for hoisting in (False, True):
+        taylor = _by_products(terms.written(series[0], hoisting), len(series), hoisting)
+        steps.append(X - _correction(name)(taylor))
     return steps
 
 

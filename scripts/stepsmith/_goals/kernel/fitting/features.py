@@ -33,12 +33,12 @@ from stepsmith._goals.kernel.program.operations import CALL_COSTS, likely_cost
 from stepsmith._goals.kernel.program.tape import evaluate
 from stepsmith._goals.kernel.program.tidying import tidied
 
-_REFERENCE_STEPS = ("order4",)  # whose band weighs the points
 _SHIFTS = (0.003, 0.05, 0.4)  # of a range: how far beyond its end a singularity is put
 _MOST_BASES = 16
 _THRIFT = 3.0  # how much more `cheap` minds the cost
 _TRIAL_TERMS = 22
 _SWEEPS = 2
+_POLE_PENALTY = 4.0  # a few more terms can usually move a pole out of the box
 
 
 def own_start(problem: Problem, view: View) -> Expr:
@@ -69,12 +69,13 @@ def _functions_of(base: Expr, values: np.ndarray, shifted: bool) -> Iterator[Exp
 
 
 class Candidates:
-    """A view's candidate features, with their values on its sample."""
+    """A view's candidate features, with their values on its sample. The band of `steps` weighs
+    the points."""
 
-    def __init__(self, problem: Problem, view: View) -> None:
+    def __init__(self, problem: Problem, view: View, steps: tuple[str, ...]) -> None:
         self.problem, self.view, self.inputs = problem, view, view.sample.inputs
         self.start = own_start(problem, view)
-        self.band = view.band(_REFERENCE_STEPS, problem.max_error)
+        self.band = view.band(steps, problem.max_error)
         self.shared = {node for node in walk([view.step("halley")]) if not varies(node)}
         self.units: dict[Expr, np.ndarray] = {}
         seen = set()
@@ -153,8 +154,11 @@ class Survey:
             gram.flat[:: len(gram) + 1] *= 1 + 1e-13
             solution = dposv(gram, weighted @ (target / (width * below)))[1]
             if self.rational:
-                below = np.maximum(1 + solution[len(above) :] @ above[1:], 1e-4)
+                signed = 1 + solution[len(above) :] @ above[1:]
+                below = np.maximum(np.abs(signed), 1e-3 if signed.min() <= 0 else 0)
         misses = (solution @ matrix - target) / (width * below)
+        if self.rational and signed.min() <= 0:
+            misses *= _POLE_PENALTY
         return float(np.nan_to_num(np.log(np.mean(misses**4) + 1e-6) / 4, nan=np.inf))
 
     def price(self, features: Sequence[Expr], thrift: float = 1.0) -> float:

@@ -5,6 +5,7 @@ operations on each. Lawson's reweighting turns least squares into the least wors
 worst points of the whole sample are exchanged into the few that are fitted.
 """
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -23,7 +24,13 @@ _LAWSON_ROUNDS = 14
 _EXCHANGED = 24
 _MOST_EXCHANGES = 12
 _DEPENDENT = 1e-13
-_SMALLEST_DENOMINATOR = 1e-6  # of the largest; anything less is a pole in the making
+_SHEDDING_TRIES, _PARINGS = 2, 4
+_LEAST_DENOMINATOR = 1e-3  # of its terms' sizes
+_STUCK = 0.2  # a mean miss this small leaves only a pole to blame
+# Whether a fit is wary, and whether its powers are taken from the end that is near zero.
+_WAYS = ((False, True), (False, False), (True, True))
+_NEAR_ZERO = 0.25  # of its range
+_MOST_FALL = 0.8  # the share of itself that the denominator may lose in a round
 _ROUNDING_SHARE = 1e-3  # of the band, that leaving features uncentred may cost
 _PATIENCE = 10  # terms over which progress is judged
 
@@ -46,9 +53,18 @@ def _factored(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class _Regression:
-    def __init__(self, values: np.ndarray, band: Band, rows: int) -> None:
+    """A ratio is fitted in one of two ways. Sanathanan and Koerner's linear problem may pass
+    through poles on its way to a better fit, or stay stuck with one. The wary way takes
+    Gauss-Newton steps that stop short of any pole."""
+
+    def __init__(self, values: np.ndarray, band: Band, rows: int, is_wary: bool, from_zero: bool) -> None:
+        self.is_wary = is_wary
         low, high = values.min(axis=1), values.max(axis=1)
-        self.centres, self.radii = (low + high) / 2, np.maximum((high - low) / 2, 1e-300)
+        self.centres = (low + high) / 2
+        if from_zero:
+            nearest = np.clip(0, low, high)
+            self.centres = np.where(np.abs(nearest) < _NEAR_ZERO * (high - low), nearest, self.centres)
+        self.radii = np.maximum(high - self.centres, self.centres - low) + 1e-300
         self.values, self.whole = values, band
         self.units = (values - self.centres[:, None]) / self.radii[:, None]
         self.constant: Powers = (0,) * len(values)
@@ -63,47 +79,57 @@ class _Regression:
         self.rows = np.concatenate([self.rows, rows])
         self.weights = np.concatenate([self.weights, np.full(len(rows), weight)])
         self.band = self.whole.take(self.rows)
-        self._columns: dict[Term, np.ndarray] = {}
+        self._monomials = {self.constant: np.ones(len(self.rows))}
         self._units = self.units[:, self.rows]
-        self._set_denominator()
+        self._evaluate()
 
-    def _set_denominator(self) -> None:
-        pairs = zip(self.terms, self.solution, strict=True)
-        below = sum(value * self._column((False, term[1])) for term, value in pairs if term[0])
-        self.signed_below = below + np.ones(len(self.rows))
-        size = np.abs(self.signed_below)
-        self.below = np.maximum(size, _SMALLEST_DENOMINATOR * size.max())
+    def _monomial(self, powers: Powers) -> np.ndarray:
+        if powers not in self._monomials:
+            axis, lower = next(_divisors(powers))
+            self._monomials[powers] = self._units[axis] * self._monomial(lower)
+        return self._monomials[powers]
 
-    def _column(self, term: Term) -> np.ndarray:
-        """Of the linear problem: numerator - target*(denominator - 1) = target."""
-        if term not in self._columns:
-            is_below, powers = term
-            if is_below:
-                column = -self.band.target * self._column((False, powers))
-            elif any(powers):
-                axis, lower = next(_divisors(powers))
-                column = self._units[axis] * self._column((False, lower))
-            else:
-                column = np.ones(len(self.rows))
-            self._columns[term] = column
-        return self._columns[term]
+    def _evaluate(self) -> None:
+        self.matrix = np.array([self._monomial(powers) for _, powers in self.terms])
+        self.is_below = np.array([is_below for is_below, _ in self.terms])
+        below = 1 + (self.solution * self.is_below) @ self.matrix
+        if self.is_wary and below.min() <= 0:  # a flatter denominator has its poles further out
+            flatter = 0.9 / (1 - below.min())
+            self.solution = np.where(self.is_below, flatter * self.solution, self.solution)
+            below = 1 + flatter * (below - 1)
+        self.above, self.has_pole = (self.solution * ~self.is_below) @ self.matrix, below.min() <= 0
+        self.below = np.abs(below)
+        if self.has_pole:  # the points beside it would take all the weight
+            terms = 1 + np.abs(self.solution * self.is_below) @ np.abs(self.matrix)
+            self.below = np.maximum(self.below, _LEAST_DENOMINATOR * terms)
+        self.misses = (self.band.target * below - self.above) / (self.band.width * self.below)
+
+    def _columns(self, terms: Sequence[Term], monomials: np.ndarray) -> np.ndarray:
+        """How these terms' coefficients move the weighted misses."""
+        columns = monomials * (np.sqrt(self.weights) / (self.band.width * self.below))
+        ratio = self.above / self.below if self.is_wary else self.band.target
+        columns[[is_below for is_below, _ in terms]] *= -ratio
+        return columns
 
     def solve(self) -> tuple[float, float]:
         """One round. Gives the worst miss in widths, and a value that no solution gets below."""
-        self.scaling = np.sqrt(self.weights) / (self.band.width * self.below)
-        matrix = np.array([self._column(term) for term in self.terms])
-        self.basis, triangle = _factored((matrix * self.scaling).T)
-        aim = self.band.target * self.scaling
+        self.basis, self.triangle = _factored(self._columns(self.terms, self.matrix).T)
+        aim = self.misses * np.sqrt(self.weights)
         along = aim @ self.basis
-        self.solution, self.left = dtrtrs(triangle, along)[0], aim - self.basis @ along
+        change, self.left = dtrtrs(self.triangle, along)[0], aim - self.basis @ along
         least = float(np.sqrt(self.left @ self.left / self.weights.sum()))
-        self._set_denominator()
-        misses = np.abs(self.solution @ matrix - self.band.target) / (self.band.width * self.below)
-        weights = self.weights * (misses + 1e-3 * misses.max() + 1e-300)
-        self.weights = weights / weights.mean() + 1e-4
-        return float(misses.max()) if self.signed_below.min() > 0 else np.inf, least
+        fall = (-((change * self.is_below) @ self.matrix) / self.below).max() * self.is_wary
+        if np.isfinite(change).all():
+            self.solution = self.solution + change * (_MOST_FALL / max(fall, _MOST_FALL))
+        self._evaluate()
+        misses = np.abs(self.misses)
+        if fall <= _MOST_FALL:
+            weights = self.weights * (misses + 1e-3 * misses.max() + 1e-300)
+            self.weights = weights / weights.mean() + 1e-4
+        return np.inf if self.has_pole else float(misses.max()), least
 
-    def grow(self, rational: bool) -> bool:
+    def grown(self, rational: bool) -> "_Regression | None":
+        """With the next term that explains the most."""
         present = {*self.terms, *[(True, self.constant)] * rational}
         frontier = sorted(
             {
@@ -114,16 +140,16 @@ class _Regression:
             }
             - present
         )
-        columns = np.array([self._column(term) for term in frontier]) * self.scaling
+        columns = self._columns(frontier, np.array([self._monomial(p) for _, p in frontier]))
         sizes = np.linalg.norm(columns, axis=1)
         columns -= (columns @ self.basis) @ self.basis.T
         fresh = np.linalg.norm(columns, axis=1)
         gains = np.where(fresh > _DEPENDENT * sizes, np.abs(columns @ self.left) / fresh, -1)
+        if len(self.constant) == 1 and rational and not self.is_wary:  # degrees in step do best
+            gains = np.array([1 / (2 * sum(powers) + side) for side, powers in frontier])
         if not gains.max() >= 0:
-            return False
-        self.terms.append(frontier[gains.argmax()])
-        self.solution = np.append(self.solution, 0.0)
-        return True
+            return None
+        return self._with([*self.terms, frontier[gains.argmax()]], np.append(self.solution, 0.0))
 
     def fits(self) -> tuple[bool, float]:
         """Whether these terms can keep the whole sample in its band, and how near they come."""
@@ -143,25 +169,47 @@ class _Regression:
             self._include(worst_rows[misses[worst_rows] > 1])
         return False, self.solve()[1]
 
-    def shed(self) -> None:
-        """Drop the terms that later ones made needless."""
-        while len(self.terms) > 1:
-            kept = vars(self).copy()
-            ends = [
-                index
-                for index, (side, powers) in enumerate(self.terms)
-                if index and not any((side, new) in self.terms for new in _multiples(powers))
-            ]
-            matrix = np.array([self._column(term) for term in self.terms])
-            scaling = np.sqrt(self.weights) / (self.band.width * self.below)
-            inverse = dtrtrs(_factored((matrix * scaling).T)[1], np.eye(len(self.terms)))[0]
-            saliency = np.abs(self.solution) / np.linalg.norm(inverse, axis=1)
-            index = min(ends, key=lambda each: saliency[each])
-            self.terms = self.terms[:index] + self.terms[index + 1 :]
-            self.solution = np.delete(self.solution, index)
-            if not self.fits()[0]:
-                vars(self).update(kept)
-                return
+    def _without_one(self) -> "_Regression | None":
+        """Less one of the terms that matter least, if the rest will do."""
+        ends = [
+            index
+            for index, (side, powers) in enumerate(self.terms)
+            if index and not any((side, new) in self.terms for new in _multiples(powers))
+        ]
+        inverse = dtrtrs(self.triangle, np.eye(len(self.terms)))[0]
+        saliency = np.abs(self.solution) / np.linalg.norm(inverse, axis=1)
+        for index in sorted(ends, key=lambda each: saliency[each])[:_SHEDDING_TRIES]:
+            taken_up = inverse @ inverse[index] / (inverse[index] @ inverse[index])
+            solution = np.delete(self.solution - self.solution[index] * taken_up, index)
+            smaller = self._with(self.terms[:index] + self.terms[index + 1 :], solution)
+            if smaller.fits()[0]:
+                return smaller
+        return None
+
+    def _with(self, terms: list[Term], solution: np.ndarray) -> "_Regression":
+        other = copy.copy(self)
+        other.terms, other.solution = terms, solution
+        other._evaluate()
+        return other
+
+    def pared(self, rational: bool) -> "_Regression":
+        """Without needless terms. A few more first may make yet more of them needless."""
+        best, trial = self, self
+        for attempt in range(_PARINGS):
+            while smaller := trial._without_one():
+                trial = smaller
+            if attempt and len(trial.terms) >= len(best.terms):
+                break
+            best = trial
+            if len(best.constant) == 1:
+                break
+            for _ in range(2 + len(best.terms) // 5):
+                if larger := trial.grown(rational):
+                    trial = larger
+                    trial.solve()
+            if trial is best or not trial.fits()[0]:
+                break
+        return best
 
     def polynomials(self) -> tuple[Polynomial, Polynomial]:
         above, below = {}, {self.constant: 1.0}
@@ -225,6 +273,23 @@ def _shifted(polynomial: Polynomial, axis: int, centre: float) -> Polynomial:
     return moved
 
 
+def _fewest_terms(regression: _Regression | None, rational: bool, most: int) -> _Regression | None:
+    progress = []
+    while regression and len(regression.terms) <= most:
+        fits, least = regression.fits()
+        if fits:
+            return regression.pared(rational)
+        if regression.has_pole and least < _STUCK:
+            regression.is_wary = True
+        progress.append(least)
+        # Each term gains less than those before it, so this forecast is a hopeful one.
+        gain = progress[-_PATIENCE] / least if len(progress) >= 2 * _PATIENCE else np.inf
+        if least < _STUCK**3 or least > 2 * max(gain, 1.0) ** (1 + (most - len(regression.terms)) / _PATIENCE):
+            break
+        regression = regression.grown(rational)
+    return None
+
+
 def regress(
     features: Sequence[Expr],
     values: np.ndarray,
@@ -236,17 +301,11 @@ def regress(
 ) -> Expr | None:
     """None if `most_terms` will not do. `values` has a row a feature; its first `rows` columns
     are fitted from the outset."""
+    best = None
     with np.errstate(all="ignore"):
-        regression, progress = _Regression(values, band, rows), []
-        while True:
-            fits, least = regression.fits()
-            if fits:
-                regression.shed()
-                return regression.formula(features)
-            progress.append(least)
-            room = most_terms - len(regression.terms)
-            # Each term gains less than those before it, so this forecast is a hopeful one.
-            gain = progress[-_PATIENCE] / least if len(progress) >= 2 * _PATIENCE else np.inf
-            is_hopeless = least > max(gain, 1.0) ** (1 + room / _PATIENCE) and least > 2
-            if room <= 0 or is_hopeless or not regression.grow(rational):
-                return None
+        for way in _WAYS if rational else [(False, False)]:
+            most = len(best.terms) if best else most_terms
+            found = _fewest_terms(_Regression(values, band, rows, *way), rational, most)
+            if found and (not best or len(found.terms) < most):
+                best = found
+        return best.formula(features) if best else None

@@ -14,6 +14,7 @@ import numpy as np
 from stepsmith._expressions.nodes import NUMBER, Expr, number
 from stepsmith._goals.kernel.fitting.minimax import Minimax, Tuned, solve_damped
 from stepsmith._goals.kernel.program.operations import COSTS, cost
+from stepsmith._goals.kernel.program.scaling import rescaled
 from stepsmith._goals.kernel.program.tape import Tape
 from stepsmith._goals.kernel.program.tidying import tidied
 
@@ -117,6 +118,12 @@ def _promising(kernel: Expr, minimax: Minimax) -> Iterator[Expr]:
 
 
 def trimmed(best: Tuned, minimax: Minimax) -> Tuned:
+    best = _by_moves(best, minimax)
+    tried = minimax.tuned(rescaled(tidied(best.kernel)), _ROUNDS_A_MOVE)
+    return tried if tried.error <= minimax.aim and cost(tried.kernel) < cost(best.kernel) else best
+
+
+def _by_moves(best: Tuned, minimax: Minimax) -> Tuned:
     failures, limit = 0, minimax.rounds + _MOST_ROUNDS
     while Tape(best.kernel).tunable:
         for kernel in _promising(best.kernel, minimax):

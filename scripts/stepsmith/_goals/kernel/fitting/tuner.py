@@ -5,12 +5,14 @@ and formulas replace the library's functions. Then all constants are tuned toget
 the error can spare is trimmed away.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+import itertools
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from stepsmith._expressions.nodes import Expr
+from stepsmith._goals.kernel.algebra.rewrites import Rewrite
 from stepsmith._goals.kernel.algebra.steps import chained
 from stepsmith._goals.kernel.fitting.approximations import inlined
 from stepsmith._goals.kernel.fitting.describing import described
@@ -21,7 +23,7 @@ from stepsmith._goals.kernel.fitting.trimming import trimmed
 from stepsmith._goals.kernel.fitting.views import View, sound_views
 from stepsmith._goals.kernel.forms import VIEWS, Form
 from stepsmith._goals.kernel.problem import Problem, X
-from stepsmith._goals.kernel.program.operations import likely_cost
+from stepsmith._goals.kernel.program.operations import COSTS, likely_cost
 from stepsmith._goals.kernel.program.tape import evaluate
 from stepsmith._goals.kernel.program.tidying import tidied
 from stepsmith._goals.kernel.truth import Sample
@@ -29,11 +31,12 @@ from stepsmith._goals.kernel.truth import Sample
 AIM = 0.85  # of the error allowed: the rest is for the points between the samples, and the proof
 # By the number of parameters: the points fitted, and a start's most terms.
 _FITTED_ROWS = (160, 350, 600, 800)
-_MOST_TERMS = (24, 48, 64, 72)
+_MOST_TERMS = (32, 48, 64, 72)
 _MOST_FEATURES = 6
 _SURVEYED_VIEWS = 6
 _NEED_ROWS = 3000  # the points that show what a function's stand-in must do
-_MOST_STEPS = 8
+_MOST_STEPS, _MOST_PLAIN_STEPS = 4, 10  # from a fitted start, and from the study's
+_TYPICAL_STEPS = ("order4",)  # by which views and features are ranked
 _FIRST_ROUNDS = 30
 # Shares of a band for the start and for the stand-ins: hopeful ones, then safe ones.
 _SHARES = ((1.0, 0.3), (0.3, 0.05))
@@ -48,54 +51,82 @@ class Built:
     how: str
 
 
-class Tuner:
-    def __init__(self, problem: Problem, sample: Sample) -> None:
-        self.problem, self.sample = problem, sample
-        self.rows = _FITTED_ROWS[len(problem.axes) - 1]
-        self._surveys: dict[tuple[int, str], Survey] = {}
-        self._built: dict[object, Built | None] = {}
+class Prospect:
+    """A view on the whole sample, with the surveys of its features on a few points."""
+
+    def __init__(self, candidates: Candidates, sample: Sample) -> None:
+        self.candidates, self._sample = candidates, sample
+        self.survey = cache(partial(Survey, candidates))
 
     @cached_property
-    def _ranked(self) -> list[tuple[View, Candidates]]:
-        """The most promising views, on the whole sample, each with its candidate features."""
-        problem, few = self.problem, self.sample.take(np.arange(self.rows))
+    def view(self) -> View:
+        return View(self.candidates.view.rewrite, self._sample, self.candidates.view.collects)
 
-        def step_cost(view: View) -> int:
-            return likely_cost([view.step("order4"), view.rewrite.back])
-
-        def price(candidates: Candidates) -> float:
-            survey = Survey(candidates, "poly")
-            return step_cost(candidates.view) + survey.price(survey.best)
-
-        views = sorted(sound_views(problem, few), key=step_cost)[:_SURVEYED_VIEWS]
-        ranked = sorted((Candidates(problem, view) for view in views), key=price)
-        whole = [(View(c.view.rewrite, self.sample, c.view.collects), c) for c in ranked]
-        sound = [pair for pair in whole if pair[0].is_sound(problem.max_error)]
-        return (sound or whole)[: len(VIEWS)]
-
-    def _recipe(self, form: Form, index: int) -> Recipe | None:
+    def recipe(self, form: Form) -> Recipe | None:
         if not form.fit:
             return None
-        if (index, form.fit) not in self._surveys:
-            self._surveys[index, form.fit] = Survey(self._ranked[index][1], form.fit)
-        survey = self._surveys[index, form.fit]
+        survey = self.survey(form.fit)
         named = [feature for name in form.operands for feature in survey.operand(name)]
         features = tuple(dict.fromkeys(named or survey.operand("plain")))[:_MOST_FEATURES]
         return Recipe(form.fit, features, best_cuts(survey, features, form.cuts))
 
+
+class Tuner:
+    def __init__(self, problem: Problem, sample: Sample) -> None:
+        self.problem, self.sample = problem, sample
+        self.rows = _FITTED_ROWS[len(problem.axes) - 1]
+        self._built: dict[object, Built | None] = {}
+
+    @cached_property
+    def _views(self) -> list[View]:
+        return sound_views(self.problem, self.sample.take(np.arange(self.rows)))
+
+    @cached_property
+    def _ranked(self) -> list[Prospect]:
+        """The most promising views."""
+
+        def step_cost(view: View) -> int:
+            return likely_cost([*map(view.step, _TYPICAL_STEPS), view.rewrite.back])
+
+        def price(prospect: Prospect) -> float:
+            poly, ratio = prospect.survey("poly"), prospect.survey("ratio")
+            sets = poly.best, poly.operand("plain"), poly.operand("scaled")
+            start = min(poly.price(poly.best), *(ratio.price(each) + COSTS["/"] for each in sets))
+            return step_cost(prospect.candidates.view) + start
+
+        views = sorted(self._views, key=step_cost)[:_SURVEYED_VIEWS]
+        prospects = (Candidates(self.problem, view, _TYPICAL_STEPS) for view in views)
+        ranked = sorted((Prospect(each, self.sample) for each in prospects), key=price)
+        sound = (each for each in ranked if each.view.is_sound(self.problem.max_error))
+        return list(itertools.islice(sound, len(VIEWS))) or ranked[:1]
+
+    @cached_property
+    def _direct(self) -> Prospect:
+        """With no step, a rewrite has nothing to offer but its change of variable."""
+        view = View(Rewrite(self.problem.residual), self._views[0].sample, collects=False)
+        return Prospect(Candidates(self.problem, view, ()), self.sample)
+
     def tune(
         self, form: Form, aim: float | None = None, more: Sample | None = None
     ) -> Built | None:
-        """`aim` is the error to keep to on the sample, and on `more` points if there are any."""
-        index, aim = form.view % len(self._ranked), aim or AIM * self.problem.max_error
-        view, recipe = self._ranked[index][0], self._recipe(form, index)
+        """`aim` is the error to keep to on the sample, and on `more` points if there are any.
+        Where no start will do, the last step is repeated."""
+        aim = aim or AIM * self.problem.max_error
+        is_direct = form.fit and not form.steps and not form.view
+        prospect = self._direct if is_direct else self._ranked[form.view % len(self._ranked)]
+        view, recipe = prospect.view, prospect.recipe(form)
         if more:
             view = View(view.rewrite, self.sample.joined(more), view.collects)
-            return self._build(view, recipe, form.steps, aim)
-        key = index, recipe, form.steps, aim
-        if key not in self._built:
-            self._built[key] = self._build(view, recipe, form.steps, aim)
-        return self._built[key]
+        key = prospect, recipe, form.steps, aim
+        if not more and key in self._built:
+            return self._built[key]
+        built = self._build(view, recipe, form.steps, aim)
+        if built is None and len(form.steps) < (_MOST_STEPS if form.fit else _MOST_PLAIN_STEPS):
+            longer = replace(form, steps=form.steps + (form.steps[-1:] or ("halley",)))
+            built = self.tune(longer, aim, more)
+        if not more:
+            self._built[key] = built
+        return built
 
     def retuned(self, built: Built, more: Sample, aim: float) -> Built | None:
         """The same code, with constants that also suit these points."""
@@ -105,11 +136,8 @@ class Tuner:
     def _build(
         self, view: View, recipe: Recipe | None, steps: tuple[str, ...], aim: float
     ) -> Built | None:
-        """Where no start will do, the last step is repeated."""
-        while not (start := self._start(view, recipe, steps, aim)):
-            if len(steps) >= (_MOST_STEPS if recipe is None else 3):
-                return None
-            steps += steps[-1:] or ("halley",)
+        if not (start := self._start(view, recipe, steps, aim)):
+            return None
         minimax = Minimax(view.sample, self.rows, aim)
         for start_share, inline_share in _SHARES:
             if start_share < 1:

@@ -79,6 +79,8 @@ def _simpler(op: str, args: list[Expr], is_private: IsPrivate) -> Expr:
 
 
 def _sum(op: str, left: Expr, right: Expr, is_private: IsPrivate) -> Expr:
+    if left.op == "neg" and right.op != NUMBER and (op == "-") != (right.op == "neg"):
+        return -(left.args[0] + (-right if op == "+" else right))
     if op == "-" and right.op == NUMBER:
         op, right = "+", -right
     if op == "+" and right.op == NUMBER:

@@ -29,6 +29,9 @@ _BATCH = 192
 _TUBE = 1.5  # w, in allowed errors
 _REMAINDER_SHARE = 0.3  # of the room left; above it, a box is too large for its polynomials
 _MOST_CUTS = 400
+_WALKS, _DEEPEST_WALK = 48, 26
+_OVERESTIMATE = 1.5  # small batches cost more a box than a proof's do
+_TOO_MUCH_WORK = "a proof would take more work than `goal.proof_effort` allows"
 _WORK_A_SECOND = 1e9
 
 
@@ -105,47 +108,71 @@ class Prover:
         answers = evaluate(self.written, named(points))
         return points[:, self.truth.estimated_errors(points, answers) > self.problem.max_error]
 
+    def _whole(self, copies: int) -> tuple[np.ndarray, np.ndarray]:
+        shape = (len(self.problem.axes), copies)
+        return self.problem.at(np.zeros(shape)), self.problem.at(np.ones(shape))
+
+    def forecast(self, budget: float) -> float:
+        """The work of a proof, by Knuth's estimate: random walks down the tree of boxes. It stops
+        counting above the budget."""
+        (low, high), rng, total = self._whole(_WALKS), np.random.RandomState(0), 0.0
+        for depth in range(_DEEPEST_WALK):
+            before = self.work
+            bounds, axes = self.bounds(low, high)
+            total += (self.work - before) / _WALKS * 2**depth
+            going = bounds > self.problem.max_error
+            low, high = _halves(low[:, going], high[:, going], axes[going])
+            if total > budget or not going.any() or self.misses((low + high) / 2).size:
+                break
+            halves = np.arange(going.sum()) + going.sum() * rng.randint(2, size=going.sum())
+            low, high = low[:, halves], high[:, halves]
+        return total
+
     def run(self, budget: float) -> Proof:
         problem, proved, boxes = self.problem, 0.0, 0
-        low, high = (problem.at(np.full((len(problem.axes), 1), end)) for end in (0.0, 1.0))
+        low, high = self._whole(1)
         for _ in range(_MOST_CUTS):
             results = []
             for first in range(0, low.shape[1], _BATCH):
                 if self.work > budget:
-                    return Proof(None, boxes, "the prover used up its budget")
-                results.append(
-                    self.bounds(*(end[:, first : first + _BATCH] for end in (low, high)))
-                )
+                    return Proof(None, boxes, _TOO_MUCH_WORK)
+                batch = slice(first, first + _BATCH)
+                results.append(self.bounds(low[:, batch], high[:, batch]))
             bounds, axes = map(np.concatenate, zip(*results, strict=True))
             done = bounds <= problem.max_error
             proved, boxes = max(proved, bounds[done].max(initial=0)), boxes + int(done.sum())
             if done.all():
                 return Proof(float(proved), boxes)
-            low, high, axes = low[:, ~done], high[:, ~done], axes[~done]
-            middle = np.where((low > 0) & (high > 2 * low), np.sqrt(low * high), (low + high) / 2)
-            if (misses := self.misses(middle)).size:
+            low, high = _halves(low[:, ~done], high[:, ~done], axes[~done])
+            if (misses := self.misses((low + high) / 2)).size:
                 where = problem.describe(misses[:, 0])
                 return Proof(None, boxes, f"the error is too large at {where}", misses=misses)
-            cut = np.arange(len(low))[:, None] == axes
-            if (cut & ~((low < middle) & (middle < high))).any():
+            if (low == high).any():
                 break
-            low = np.hstack([low, np.where(cut, middle, low)])
-            high = np.hstack([np.where(cut, middle, high), high])
         return Proof(None, boxes, f"no bound holds near {problem.describe(low[:, 0])}")
+
+
+def _halves(low: np.ndarray, high: np.ndarray, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """All the lower halves, then all the upper ones. A wide range is cut by its logarithm."""
+    middle = np.where((low > 0) & (high > 2 * low), np.sqrt(low * high), (low + high) / 2)
+    middle, cut = np.clip(middle, low, high), np.arange(len(low))[:, None] == axes
+    return np.hstack([low, np.where(cut, middle, low)]), np.hstack([np.where(cut, middle, high), high])
 
 
 def prove(problem: Problem, kernel: Expr, anchor: Sample, effort: float) -> Proof:
     """`anchor`'s first root is the one meant. `effort` buys a fixed amount of work, about what a
     core does in so many seconds, so that no clock decides the result."""
-    prover = Prover(problem, kernel)
+    prover, point, budget = Prover(problem, kernel), anchor.points[:, :1], effort * _WORK_A_SECOND
     with precise(), np.errstate(all="ignore"):
-        point = anchor.points[:, :1]
-        if not prover.bounds(point, point)[0][0] <= problem.max_error:
-            misses = prover.misses(point)
-            cause = (
-                "the error is too large" if misses.size else "the prover's rounding is too coarse"
-            )
-            return Proof(None, reason=f"{cause} at {problem.describe(point[:, 0])}", misses=misses)
-        if not prover.holds_at(anchor):
-            return Proof(None, reason="the kernel's root is not shown to be the start's")
-        return replace(prover.run(effort * _WORK_A_SECOND), effort=prover.work / _WORK_A_SECOND)
+        if (misses := prover.misses(point)).size:
+            reason = f"the error is too large at {problem.describe(point[:, 0])}"
+            proof = Proof(None, reason=reason, misses=misses)
+        elif not prover.bounds(point, point)[0][0] <= problem.max_error:
+            proof = Proof(None, reason="the error is too near the prover's own rounding")
+        elif not prover.holds_at(anchor):
+            proof = Proof(None, reason="the kernel's root is not shown to be the start's")
+        elif prover.forecast(_OVERESTIMATE * budget) > _OVERESTIMATE * budget:
+            proof = Proof(None, reason=_TOO_MUCH_WORK)
+        else:
+            proof = prover.run(budget)
+    return replace(proof, effort=prover.work / _WORK_A_SECOND)

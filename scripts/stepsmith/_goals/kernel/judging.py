@@ -176,11 +176,7 @@ class KernelJudge(Judge):
                 break
             if export := self._export(finalist, LAYOUTS[0]):
                 return finalist, export
-            ranked = [
-                entry
-                for entry in ranked
-                if cost(entry[1].built.kernel) > cost(finalist.built.kernel)
-            ]
+            ranked = [each for each in ranked if each.cost > finalist.cost]
         return None
 
     def _fallback(self, comparison: Record) -> tuple[Finalist, Record] | None:

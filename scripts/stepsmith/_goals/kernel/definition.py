@@ -34,10 +34,10 @@ class KernelGoal(Goal):
             "minlp": {"solvers": []},
             "search": {
                 "guesses": ["classical"],
-                "initial": 16,
-                "iterations": 64,
+                "initial": 18,
+                "iterations": 60,
                 "batch": 4,
-                "block": 64,
+                "block": 60,
                 "shards": 1,
             },
             "vae": {"hidden": [128], "latent": 24, "iterations": 800, "batch": 128},

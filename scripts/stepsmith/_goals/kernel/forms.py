@@ -16,7 +16,7 @@ FITS = ("poly", "ratio", "power")
 VIEWS = ("", "second", "third")
 SPLIT = "split"
 # Sets of features. `fitting.features` says what each holds for an equation.
-OPERANDS = ("best", "cheap", "lead", "extra", "spare", "plain", "scaled", "start")
+OPERANDS = ("best", "cheap", "lead", "extra", "spare", "plain", "scaled", "turned", "start")
 ARITIES = dict.fromkeys(FITS, 2) | dict.fromkeys((*ORDERS, SPLIT, *VIEWS[1:]), 1)
 MOST_CUTS = 2
 

@@ -39,7 +39,7 @@ _TEMPLATES = (
     "order4(ratio(plain, plain))",
     "order5(poly(lead, lead))",
     "newton(halley(poly(cheap, cheap)))",
-    "halley(power(scaled, scaled))",
+    "halley(power(turned, turned))",
     "second(halley(poly(best, best)))",
     "third(halley(poly(best, best)))",
 )

@@ -2,6 +2,7 @@
 
     plain    the parameters
     scaled   the same, but the logarithm of each that has a wide range
+    turned   the same, mixed so that the root bends along the fewest of them
     start    the study's start
     lead     the one feature that says the most
     best     as many features as there are parameters, chosen together
@@ -22,7 +23,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from stepsmith._expressions.evaluation import unroll_powers
-from stepsmith._expressions.nodes import NUMBER, ONE, Expr, call, number, walk
+from stepsmith._expressions.nodes import NUMBER, ONE, Expr, call, number, total, walk
 from stepsmith._expressions.operators import rewritten
 from stepsmith._goals.kernel.algebra.steps import chained
 from stepsmith._goals.kernel.algebra.terms import varies
@@ -38,7 +39,14 @@ _MOST_BASES = 16
 _THRIFT = 3.0  # how much more `cheap` minds the cost
 _TRIAL_TERMS = 22
 _SWEEPS = 2
+_TURNING_DEGREE = 4
+_FAINT = 0.02  # a smaller part of a direction is not worth its product
 _POLE_PENALTY = 4.0  # a few more terms can usually move a pole out of the box
+
+
+def digit_cost(parameters: int) -> float:
+    """About what a start pays, in terms, to divide its error by e."""
+    return 4.0 * parameters
 
 
 def own_start(problem: Problem, view: View) -> Expr:
@@ -78,16 +86,21 @@ class Candidates:
         self.band = view.band(steps, problem.max_error)
         self.shared = {node for node in walk([view.step("halley")]) if not varies(node)}
         self.units: dict[Expr, np.ndarray] = {}
-        seen = set()
+        seen, named = set(), [*problem.parameters, *self.scaled, self.start]
         with np.errstate(all="ignore"):
             for feature in sorted(dict.fromkeys(map(tidied, self._all())), key=self.cost):
-                values = evaluate(feature, self.inputs)
-                if np.isfinite(values).all() and np.ptp(values) > 1e-9 * np.abs(values).max():
-                    units = (values - values.min()) * (2 / np.ptp(values)) - 1
-                    key = np.abs(units[:12]).round(7).tobytes()  # the same up to scale and shift
-                    if key not in seen or feature in self.scaled + problem.parameters:
-                        seen.add(key)
-                        self.units[feature] = units
+                if self.add(feature):
+                    key = np.abs(self.units[feature][:12]).round(7).tobytes()
+                    if key in seen and feature not in named:  # the same up to scale and shift
+                        del self.units[feature]
+                    seen.add(key)
+
+    def add(self, feature: Expr) -> bool:
+        """Unless it is constant, or undefined somewhere."""
+        values = evaluate(feature, self.inputs)
+        if np.isfinite(values).all() and np.ptp(values) > 1e-9 * np.abs(values).max():
+            self.units[feature] = (values - values.min()) * (2 / np.ptp(values)) - 1
+        return feature in self.units
 
     @cached_property
     def scaled(self) -> list[Expr]:
@@ -167,7 +180,7 @@ class Survey:
         if key not in self._misfits:
             with np.errstate(all="ignore"):
                 self._misfits[key] = self.misfit(features)
-        return 4 * self.size * self._misfits[key] + thrift * self.candidates.cost(*features)
+        return digit_cost(self.size) * self._misfits[key] + thrift * self.candidates.cost(*features)
 
     def _addition(self, others: Sequence[Expr], thrift: float = 1.0) -> list[Expr]:
         left = [feature for feature in self.candidates.units if feature not in others]
@@ -191,11 +204,40 @@ class Survey:
     def cheap(self) -> list[Expr]:
         return self._chosen(_THRIFT)
 
+    @cached_property
+    def turned(self) -> list[Expr]:
+        """The directions are the principal axes of a trial fit's gradients, about their mean."""
+        candidates, features = self.candidates, self.operand("scaled")
+        if len(features) < 2:
+            return features
+        units = np.array([candidates.units[feature] for feature in features])
+        every = itertools.product(range(_TURNING_DEGREE + 1), repeat=len(units))
+        powers = np.array([each for each in every if sum(each) <= _TURNING_DEGREE])
+
+        def monomials(at: np.ndarray) -> np.ndarray:
+            return np.prod(at.T[:, None] ** powers, axis=2)
+
+        solution = np.linalg.lstsq(monomials(units), self.band.target)[0]
+        nudges = 1e-3 * np.eye(len(units))[:, :, None]
+        gradients = [(monomials(units + nudge) - monomials(units - nudge)) @ solution for nudge in nudges]
+        directions = np.linalg.eigh(np.cov(gradients))[1].T[:0:-1]
+        spans = np.array([np.ptp(evaluate(feature, candidates.inputs)) for feature in features])
+        turned, left = [], list(range(len(features)))
+        for direction in directions[:2]:
+            pivot = max(left, key=lambda axis: abs(direction[axis]))
+            left.remove(pivot)
+            weights = direction / spans * (np.abs(direction) > _FAINT)
+            weights = (weights / (direction[pivot] / spans[pivot])).tolist()
+            turned.append(total(f * weight for f, weight in zip(features, weights, strict=True)))
+            candidates.add(turned[-1])
+        return turned + [features[axis] for axis in left]
+
     def operand(self, name: str) -> list[Expr]:
         candidates = self.candidates
         features: dict[str, Callable[[], list[Expr]]] = {
             "plain": lambda: candidates.problem.parameters,
             "scaled": lambda: candidates.scaled,
+            "turned": lambda: self.turned,
             "start": lambda: [candidates.start],
             "lead": lambda: self._addition([]),
             "best": lambda: self.best,

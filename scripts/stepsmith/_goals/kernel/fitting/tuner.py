@@ -16,7 +16,7 @@ from stepsmith._goals.kernel.algebra.rewrites import Rewrite
 from stepsmith._goals.kernel.algebra.steps import chained
 from stepsmith._goals.kernel.fitting.approximations import inlined
 from stepsmith._goals.kernel.fitting.describing import described
-from stepsmith._goals.kernel.fitting.features import Candidates, Survey, own_start
+from stepsmith._goals.kernel.fitting.features import Candidates, Survey, digit_cost, own_start
 from stepsmith._goals.kernel.fitting.minimax import Minimax, Tuned
 from stepsmith._goals.kernel.fitting.starts import Recipe, best_cuts, fitted_start
 from stepsmith._goals.kernel.fitting.trimming import trimmed
@@ -33,7 +33,8 @@ AIM = 0.85  # of the error allowed: the rest is for the points between the sampl
 _FITTED_ROWS = (160, 350, 600, 800)
 _MOST_TERMS = (32, 48, 64, 72)
 _MOST_FEATURES = 6
-_SURVEYED_VIEWS = 6
+_SURVEYED_VIEWS = 5
+_EXPONENTIAL_COST = 10
 _NEED_ROWS = 3000  # the points that show what a function's stand-in must do
 _MOST_STEPS, _MOST_PLAIN_STEPS = 4, 10  # from a fitted start, and from the study's
 _TYPICAL_STEPS = ("order4",)  # by which views and features are ranked
@@ -88,13 +89,27 @@ class Tuner:
         def step_cost(view: View) -> int:
             return likely_cost([*map(view.step, _TYPICAL_STEPS), view.rewrite.back])
 
-        def price(prospect: Prospect) -> float:
-            poly, ratio = prospect.survey("poly"), prospect.survey("ratio")
-            sets = poly.best, poly.operand("plain"), poly.operand("scaled")
-            start = min(poly.price(poly.best), *(ratio.price(each) + COSTS["/"] for each in sets))
-            return step_cost(prospect.candidates.view) + start
+        def reach(view: View) -> float:
+            """The logarithm of the relative error that its step can mend."""
+            widths = view.band(_TYPICAL_STEPS, self.problem.max_error).width
+            moved = view.run([view.rewrite.back], view.roots + widths)
+            return float(np.log(np.quantile(np.abs(view.sample.misses(moved)), 0.2) + 1e-300))
 
-        views = sorted(self._views, key=step_cost)[:_SURVEYED_VIEWS]
+        def price(prospect: Prospect) -> float:
+            poly = prospect.survey("poly")
+            starts = [poly.price(poly.best)]
+            for fit, more in (("ratio", COSTS["/"]), ("power", _EXPONENTIAL_COST)):
+                survey = prospect.survey(fit)
+                starts += [survey.price(survey.operand(n)) + more for n in ("plain", "scaled")]
+            return step_cost(prospect.candidates.view) + min(starts)
+
+        # Views that differ by a factor take the same steps, so the cheapest stands for all.
+        distinct: dict[float, View] = {}
+        for view in sorted(self._views, key=step_cost):
+            distinct.setdefault(round(reach(view), 1), view)
+        worth = digit_cost(len(self.problem.axes))
+        promising = sorted(distinct, key=lambda each: step_cost(distinct[each]) - worth * each)
+        views = [distinct[each] for each in promising[:_SURVEYED_VIEWS]]
         prospects = (Candidates(self.problem, view, _TYPICAL_STEPS) for view in views)
         ranked = sorted((Prospect(each, self.sample) for each in prospects), key=price)
         sound = (each for each in ranked if each.view.is_sound(self.problem.max_error))
@@ -102,8 +117,10 @@ class Tuner:
 
     @cached_property
     def _direct(self) -> Prospect:
-        """With no step, a rewrite has nothing to offer but its change of variable."""
-        view = View(Rewrite(self.problem.residual), self._views[0].sample, collects=False)
+        """The equation as it stands, for forms with no step and for the study's own start."""
+        view = self._views[0]
+        if view.rewrite.back is not X:
+            view = View(Rewrite(self.problem.residual), view.sample, collects=False)
         return Prospect(Candidates(self.problem, view, ()), self.sample)
 
     def tune(
@@ -112,8 +129,10 @@ class Tuner:
         """`aim` is the error to keep to on the sample, and on `more` points if there are any.
         Where no start will do, the last step is repeated."""
         aim = aim or AIM * self.problem.max_error
-        is_direct = form.fit and not form.steps and not form.view
-        prospect = self._direct if is_direct else self._ranked[form.view % len(self._ranked)]
+        if form.view or (form.fit and form.steps):
+            prospect = self._ranked[form.view % len(self._ranked)]
+        else:
+            prospect = self._direct
         view, recipe = prospect.view, prospect.recipe(form)
         if more:
             view = View(view.rewrite, self.sample.joined(more), view.collects)

@@ -23,7 +23,7 @@ from stepsmith._goals.kernel.truth import Sample, Truth
 
 VERSION = 1  # of the argument above and its arithmetic; every proof records it
 
-_ORDERS = (10, 8, 6, 5)  # by the number of parameters
+_ORDERS = (12, 12, 8, 6)  # by the number of parameters
 _SLOPE_ORDER = 3
 _BATCH = 192
 _TUBE = 1.5  # w, in allowed errors

@@ -19,7 +19,7 @@ class KernelGoal(Goal):
 
     max_error: Positive = 1e-8
     error: Annotated[str, one_of("relative", "absolute"), Word] = "relative"
-    proof_effort: NonNegative = 30.0
+    proof_effort: NonNegative = 60.0
 
     ignores: ClassVar[tuple[str, ...]] = (
         *Goal.ignores,

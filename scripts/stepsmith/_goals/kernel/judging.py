@@ -186,7 +186,8 @@ class KernelJudge(Judge):
         for row in sorted(rows, key=lambda row: row is not comparison["opponent"]):
             kernel = from_listing(row["code"])
             how = f"{row['method']} from the study's start"
-            finalist = Finalist(symbol(row["method"]), Built(kernel, row["error"], how), self._vetting.proof(kernel)
+            finalist = Finalist(
+                symbol(row["method"]), Built(kernel, row["error"], how), self._vetting.proof(kernel)
             )
             if export := self._export(finalist, layout):
                 return finalist, export
@@ -205,7 +206,9 @@ class KernelJudge(Judge):
         problem = self.space.problem
         return {
             "best": to_record(
-                self.space.fit_of(to_text(finalist.tree), finalist.built) if finalist else Fit(form="")
+                self.space.fit_of(to_text(finalist.tree), finalist.built)
+                if finalist
+                else Fit(form="")
             ),
             "outcome": "win" if wins else "tie" if ties else "loss",
             "exported": "opponent" if fallback else "kernel" if own else None,

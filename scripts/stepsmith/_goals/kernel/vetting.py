@@ -25,7 +25,7 @@ _MOST_FINALISTS, _MOST_MISSES = 30, 200
 _PREMIUM, _DUE_PREMIUM = 1.15, 2.0
 _DUE_PARAMETERS, _DUE_ERROR = 2, 1e-9
 _LEAST_EFFORT = 0.5
-_FIRST_SHARE = 2 / 3  # of the effort that is left, for one proof
+_SHARE, _DUE_SHARE = 1 / 3, 2 / 3  # of the effort that is left, for one proof
 
 
 @dataclass(frozen=True)
@@ -50,11 +50,14 @@ class Vetting:
         self.problem, self.sample = tuner.problem, tuner.sample
         self.hard: Sample = self.sample.take(np.arange(1))  # the worst points found so far
         self._hunts = 0
+        self.is_due = len(self.problem.axes) <= _DUE_PARAMETERS
+        self.is_due &= self.problem.max_error >= _DUE_ERROR
 
     def proof(self, kernel: Expr) -> Proof:
         if self.effort < _LEAST_EFFORT:
             return Proof(None, reason="`goal.proof_effort` leaves no more work for a proof")
-        proof = prove(self.problem, kernel, self.sample, _FIRST_SHARE * self.effort)
+        share = _DUE_SHARE if self.is_due else _SHARE
+        proof = prove(self.problem, kernel, self.sample, share * self.effort)
         self.effort -= proof.effort
         return proof
 
@@ -88,12 +91,13 @@ class Vetting:
         """The cheapest that is proved, unless one that only withstands the hunts costs far less.
         A repair may raise a finalist's cost, and so send it back down the queue."""
         queue, unproved = list(ranked[:_MOST_FINALISTS]), None
-        is_due = len(self.problem.axes) <= _DUE_PARAMETERS and self.problem.max_error >= _DUE_ERROR
-        premium = _DUE_PREMIUM if is_due else _PREMIUM
+        premium = _DUE_PREMIUM if self.is_due else _PREMIUM
         while queue:
             finalist = min(queue, key=lambda each: each.cost)
             queue.remove(finalist)
-            if unproved and (finalist.cost > premium * unproved.cost or self.effort < _LEAST_EFFORT):
+            if unproved and (
+                finalist.cost > premium * unproved.cost or self.effort < _LEAST_EFFORT
+            ):
                 break
             if not (unproved or finalist.is_hardened):
                 if built := self._hardened(finalist):

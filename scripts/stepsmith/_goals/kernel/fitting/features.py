@@ -39,6 +39,7 @@ _MOST_BASES = 16
 _THRIFT = 3.0  # how much more `cheap` minds the cost
 _TRIAL_TERMS = 22
 _SWEEPS = 2
+_WIDEST_FACTOR = 3.0  # by which a start that is an exponential may miss
 _TURNING_DEGREE = 4
 _FAINT = 0.02  # a smaller part of a direction is not worth its product
 _POLE_PENALTY = 4.0  # a few more terms can usually move a pole out of the box
@@ -54,14 +55,15 @@ def own_start(problem: Problem, view: View) -> Expr:
     return tidied(unroll_powers(rewritten([start]))[0])
 
 
-def in_logarithms(band: Band) -> tuple[Band, float] | None:
-    """The band of log(sign*target), and that sign, if the target keeps to one."""
-    sign = float(np.sign(band.target[0]))
-    low, high = sign * band.target - band.width, sign * band.target + band.width
-    if not (low + high > 0).all():
+def in_logarithms(band: Band, roots: np.ndarray) -> tuple[Band, float] | None:
+    """The band of log(sign*estimate), and that sign, if the roots keep to one."""
+    sign = float(np.sign(roots[0]))
+    sizes, middle = sign * roots, sign * band.target
+    if not (sizes > 0).all():
         return None
-    width = np.log1p(band.width / np.abs(band.target))
-    return Band(np.log(sign * band.target), width), sign
+    below = np.log1p(np.maximum((middle - band.width) / sizes, 1 / _WIDEST_FACTOR) - 1)
+    above = np.log1p(np.minimum((middle + band.width) / sizes, _WIDEST_FACTOR) - 1)
+    return Band(np.log(sizes) + (above + below) / 2, (above - below) / 2), sign
 
 
 def _functions_of(base: Expr, values: np.ndarray, shifted: bool) -> Iterator[Expr]:
@@ -141,7 +143,7 @@ class Survey:
 
     def __init__(self, candidates: Candidates, fit: str) -> None:
         self.candidates, self.rational = candidates, fit == "ratio"
-        logarithms = in_logarithms(candidates.band) if fit == "power" else None
+        logarithms = fit == "power" and in_logarithms(candidates.band, candidates.view.roots)
         self.band = logarithms[0] if logarithms else candidates.band
         self.size = len(candidates.problem.axes)
         self._misfits: dict[frozenset[Expr], float] = {}
@@ -219,7 +221,9 @@ class Survey:
 
         solution = np.linalg.lstsq(monomials(units), self.band.target)[0]
         nudges = 1e-3 * np.eye(len(units))[:, :, None]
-        gradients = [(monomials(units + nudge) - monomials(units - nudge)) @ solution for nudge in nudges]
+        gradients = [
+            (monomials(units + nudge) - monomials(units - nudge)) @ solution for nudge in nudges
+        ]
         directions = np.linalg.eigh(np.cov(gradients))[1].T[:0:-1]
         spans = np.array([np.ptp(evaluate(feature, candidates.inputs)) for feature in features])
         turned, left = [], list(range(len(features)))

@@ -57,13 +57,17 @@ class _Regression:
     through poles on its way to a better fit, or stay stuck with one. The wary way takes
     Gauss-Newton steps that stop short of any pole."""
 
-    def __init__(self, values: np.ndarray, band: Band, rows: int, is_wary: bool, from_zero: bool) -> None:
+    def __init__(
+        self, values: np.ndarray, band: Band, rows: int, is_wary: bool, from_zero: bool
+    ) -> None:
         self.is_wary = is_wary
         low, high = values.min(axis=1), values.max(axis=1)
         self.centres = (low + high) / 2
         if from_zero:
             nearest = np.clip(0, low, high)
-            self.centres = np.where(np.abs(nearest) < _NEAR_ZERO * (high - low), nearest, self.centres)
+            self.centres = np.where(
+                np.abs(nearest) < _NEAR_ZERO * (high - low), nearest, self.centres
+            )
         self.radii = np.maximum(high - self.centres, self.centres - low) + 1e-300
         self.values, self.whole = values, band
         self.units = (values - self.centres[:, None]) / self.radii[:, None]
@@ -284,7 +288,9 @@ def _fewest_terms(regression: _Regression | None, rational: bool, most: int) -> 
         progress.append(least)
         # Each term gains less than those before it, so this forecast is a hopeful one.
         gain = progress[-_PATIENCE] / least if len(progress) >= 2 * _PATIENCE else np.inf
-        if least < _STUCK**3 or least > 2 * max(gain, 1.0) ** (1 + (most - len(regression.terms)) / _PATIENCE):
+        if least < _STUCK**3 or least > 2 * max(gain, 1.0) ** (
+            1 + (most - len(regression.terms)) / _PATIENCE
+        ):
             break
         regression = regression.grown(rational)
     return None

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stepsmith._expressions.nodes import Expr, call, number
+from stepsmith._expressions.nodes import Expr, call, number, symbol
 from stepsmith._goals.kernel.fitting.features import Survey, in_logarithms
 from stepsmith._goals.kernel.fitting.regression import Band, regress
-from stepsmith._goals.kernel.problem import Problem, named
+from stepsmith._goals.kernel.fitting.views import View
+from stepsmith._goals.kernel.problem import named
 from stepsmith._goals.kernel.program.tape import evaluate
 
 _CUT_SHARES = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
@@ -53,11 +54,11 @@ class Recipe:
 
 
 def fitted_start(
-    problem: Problem, recipe: Recipe, points: np.ndarray, band: Band, rows: int, most_terms: int
+    recipe: Recipe, view: View, band: Band, rows: int, most_terms: int
 ) -> Expr | None:
-    sign = 1.0
+    points, sign = view.sample.points, 1.0
     if recipe.fit == "power":
-        if not (logarithms := in_logarithms(band)):
+        if not (logarithms := in_logarithms(band, view.roots)):
             return None
         band, sign = logarithms
     values = np.array([evaluate(feature, named(points)) for feature in recipe.features])
@@ -77,7 +78,7 @@ def fitted_start(
         is_above = points[cut.axis, piece] > cut.at
         above = on(piece[is_above], cut.above)
         below = above and on(piece[~is_above], cut.below)
-        parameter = problem.parameters[cut.axis]
+        parameter = symbol(f"p{cut.axis}")
         return call("choose", parameter, number(cut.at), above, below) if above and below else None
 
     start = on(np.arange(points.shape[1]), recipe.cut)

@@ -183,7 +183,7 @@ class Tuner:
         problem, sample = self.problem, view.sample
         if recipe:
             band, most = view.band(steps, error), _MOST_TERMS[len(problem.axes) - 1]
-            return fitted_start(problem, recipe, sample.points, band, self.rows, most)
+            return fitted_start(recipe, view, band, self.rows, most)
         start = own_start(problem, view)
         kernel = chained(start, [*map(view.step, steps), view.rewrite.back])
         return start if sample.errors(kernel).max() <= error else None

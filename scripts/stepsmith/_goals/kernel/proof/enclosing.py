@@ -13,6 +13,8 @@ from stepsmith._goals.kernel.program.operations import NUMPY
 from stepsmith._goals.kernel.proof.balls import SMOOTH
 from stepsmith._goals.kernel.proof.taylor import Model, up
 
+# Work, in units of about a nanosecond: a call of NumPy, a ball, and a term of a series in balls.
+_CALL_WORK, _BALL_WORK, _SERIES_WORK = 20_000, 4000, 5000
 _LARGEST_EXPONENT = 1000  # doubles beyond it lose digits, and their bits mean something else
 
 
@@ -22,9 +24,10 @@ def prepared(expr: Expr) -> Expr:
     def visit(node: Expr, args: list[Expr]) -> Expr:
         if node.op in ("max", "min"):
             gap = call("abs", call("-", *args))
-            return call(
-                "*", number(0.5), call("+" if node.op == "max" else "-", call("+", *args), gap)
-            )
+            both = call("+" if node.op == "max" else "-", call("+", *args), gap)
+            return call("*", number(0.5), both)
+        if node.op in ("log10", "log2"):
+            return call("/", call("log", *args), call("log", number(float(node.op[3:]))))
         if node.op == "atan2":
             y, x = args
             length = call("sqrt", call("+", call("*", y, y), call("*", x, x)))
@@ -40,16 +43,25 @@ def never_negative(roots: list[Expr], parameters: list[Expr]) -> set[Expr]:
     """The nodes whose make-up shows it, given the parameters that are never negative."""
     found = set(parameters)
     for node in walk(roots):
-        if node.op in ("abs", "sqrt", "exp") or (node.op == NUMBER and node.value >= 0) or (node.op in ("+", "*", "/", "**") and found.issuperset(node.args)):
+        if (
+            node.op in ("abs", "sqrt", "exp")
+            or (node.op == NUMBER and node.value >= 0)
+            or (node.op in ("+", "*", "/", "**") and found.issuperset(node.args))
+        ):
             found.add(node)
     return found
 
 
-def _function(node: Expr) -> Callable[[Any], Any]:
-    if node.op != "**":
-        return SMOOTH[node.op]
-    exponent = arb(node.args[1].value)
-    return lambda a: (a.log() * exponent).exp()
+def _exponent(node: Expr) -> float | None:
+    """Of a power or a square root."""
+    return node.args[1].value if node.op == "**" else 0.5 if node.op == "sqrt" else None
+
+
+def _small_power(a: Model, exponent: float) -> Model:
+    """A root has no series at zero, but it is small there: below 2**(e*exponent) up to 2**e."""
+    top = a.range[1]
+    most = np.ldexp(2.0, np.ceil(np.frexp(top)[1] * exponent).astype(int))
+    return Model.between(a.basis, np.zeros(len(top)), np.where(top < 0.5, most, np.inf), None)
 
 
 def _sign(a: Model) -> Model:
@@ -69,7 +81,7 @@ class Enclosure:
         self.models, self.unsigned = dict(inputs), unsigned
         self.like = next(iter(inputs.values()))
         self.owners = np.arange(len(self.like.remainder))  # the box of each column
-        self.work = 0.0  # in units of about a nanosecond
+        self.work = 0.0
 
     def of(self, root: Expr) -> Model:
         for node in walk([root]):
@@ -81,12 +93,10 @@ class Enclosure:
     def _lifted(self, node: Expr) -> Model:
         return self.like.constant(node.value) if node.op == NUMBER else self.models[node]
 
-    def _count(self, products: int, series: int = 0) -> None:
+    def _count(self, products: int, more: float = 0.0) -> None:
         basis = self.like.basis
-        each = products * (len(basis.products) / 3 + basis.size) + 3 * basis.size
-        self.work += len(self.owners) * (each + series * 5000 * basis.order) + 20_000 * (
-            1 + products
-        )
+        each = products * (len(basis.products) / 3 + basis.size) + 3 * basis.size + more
+        self.work += len(self.owners) * each + _CALL_WORK * (1 + products)
 
     def _model(self, node: Expr) -> Model:
         op, order = node.op, self.like.basis.order
@@ -114,20 +124,21 @@ class Enclosure:
             return -a
         if op in ("abs", "sign"):
             return _sign(a) * a if op == "abs" else _sign(a)
-        self._count(order, 1)
-        smooth = a.applied(_function(node))
-        exponent = {"sqrt": 0.5, "cbrt": 0.25}.get(op, node.args[-1].value * (op == "**"))
+        return self._function(node, a)
+
+    def _function(self, node: Expr, a: Model) -> Model:
+        exponent, order = _exponent(node), a.basis.order
+        if exponent is None and node.op not in ("exp", "log"):
+            self._count(order, _SERIES_WORK * order)
+            return a.applied(SMOOTH[node.op])
+        self._count(order, _BALL_WORK)
+        if exponent is None:
+            return a.exp() if node.op == "exp" else a.log()
+        smooth = a.power(exponent)
         if exponent <= 0 or node.args[0] not in self.unsigned:
             return smooth
-        # A root has no series at zero, but it is small there: at most 2**(e*exponent) below 2**e.
-        top = a.range[1]
-        most = np.where(
-            top < 0.5, np.ldexp(2.0, np.ceil(np.frexp(top)[1] * exponent).astype(int)), np.inf
-        )
-        crude = Model.between(a.basis, np.zeros(len(most)), most, None)
-        return smooth.where(
-            ~(crude.remainder < np.nan_to_num(smooth.remainder, nan=np.inf, posinf=np.inf)), crude
-        )
+        crude = _small_power(a, exponent)
+        return smooth.where(smooth.remainder <= crude.remainder, crude)
 
     def _either(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Double the columns in which the two ways differ. Gives the way of each column."""
@@ -179,8 +190,14 @@ class Enclosure:
             return inner * _sign(first)
         if op == "sign":  # a jump has no slope
             return inner.constant(0.0).widened(np.where(_sign(first).remainder < 0.5, 0, np.inf))
-        self._count(first.basis.order, 1)
-        return inner * first.applied(_derivative(_function(node)))
+        if op == "exp":
+            return inner * self.models[node]
+        if op == "log":
+            return inner * first.reciprocal()
+        if (exponent := _exponent(node)) is not None:
+            return inner * self.models[node] * first.reciprocal() * exponent
+        self._count(first.basis.order, _SERIES_WORK * first.basis.order)
+        return inner * first.applied(_derivative(SMOOTH[op]))
 
     def bending(self) -> np.ndarray:
         """By axis and column: how much of the models lies in their highest terms."""

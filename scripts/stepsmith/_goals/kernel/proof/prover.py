@@ -23,13 +23,15 @@ from stepsmith._goals.kernel.truth import Sample, Truth
 
 VERSION = 1  # of the argument above and its arithmetic; every proof records it
 
-_ORDERS = (12, 12, 8, 6)  # by the number of parameters
+# By the number of parameters. A low order suits a kernel whose jumps keep the boxes small anyway.
+_ORDERS = ((12,), (8, 12), (6, 9), (5, 7))
 _SLOPE_ORDER = 3
 _BATCH = 192
 _TUBE = 1.5  # w, in allowed errors
 _REMAINDER_SHARE = 0.3  # of the room left; above it, a box is too large for its polynomials
 _MOST_CUTS = 400
 _WALKS, _DEEPEST_WALK = 48, 26
+_QUICK = 3.0  # seconds; no other order is tried for a proof this short
 _OVERESTIMATE = 1.5  # small batches cost more a box than a proof's do
 _TOO_MUCH_WORK = "a proof would take more work than `goal.proof_effort` allows"
 _WORK_A_SECOND = 1e9
@@ -54,7 +56,7 @@ class Prover:
         pairs = zip(problem.parameters, problem.axes, strict=True)
         unsigned = [parameter for parameter, axis in pairs if axis.low >= 0]
         self.unsigned = never_negative([self.kernel, self.residual], unsigned)
-        self.basis = basis(len(problem.axes), _ORDERS[len(problem.axes) - 1])
+        self.basis = basis(len(problem.axes), _ORDERS[len(problem.axes) - 1][0])
         self.work = 0.0
 
     def _enclosure(self, low: np.ndarray, high: np.ndarray) -> Enclosure:
@@ -128,6 +130,18 @@ class Prover:
             low, high = low[:, halves], high[:, halves]
         return total
 
+    def choose_order(self, budget: float) -> bool:
+        """The one with the least forecast. False if none is within the budget."""
+        size, least, best = len(self.problem.axes), budget, None
+        for order in _ORDERS[size - 1]:
+            self.basis = basis(size, order)
+            if (work := self.forecast(least)) <= least:
+                least, best = work, self.basis
+            if best and least < _QUICK * _WORK_A_SECOND:
+                break
+        self.basis = best or self.basis
+        return best is not None
+
     def run(self, budget: float) -> Proof:
         problem, proved, boxes = self.problem, 0.0, 0
         low, high = self._whole(1)
@@ -156,7 +170,9 @@ def _halves(low: np.ndarray, high: np.ndarray, axes: np.ndarray) -> tuple[np.nda
     """All the lower halves, then all the upper ones. A wide range is cut by its logarithm."""
     middle = np.where((low > 0) & (high > 2 * low), np.sqrt(low * high), (low + high) / 2)
     middle, cut = np.clip(middle, low, high), np.arange(len(low))[:, None] == axes
-    return np.hstack([low, np.where(cut, middle, low)]), np.hstack([np.where(cut, middle, high), high])
+    return np.hstack([low, np.where(cut, middle, low)]), np.hstack(
+        [np.where(cut, middle, high), high]
+    )
 
 
 def prove(problem: Problem, kernel: Expr, anchor: Sample, effort: float) -> Proof:
@@ -171,7 +187,7 @@ def prove(problem: Problem, kernel: Expr, anchor: Sample, effort: float) -> Proo
             proof = Proof(None, reason="the error is too near the prover's own rounding")
         elif not prover.holds_at(anchor):
             proof = Proof(None, reason="the kernel's root is not shown to be the start's")
-        elif prover.forecast(_OVERESTIMATE * budget) > _OVERESTIMATE * budget:
+        elif not prover.choose_order(_OVERESTIMATE * budget):
             proof = Proof(None, reason=_TOO_MUCH_WORK)
         else:
             proof = prover.run(budget)

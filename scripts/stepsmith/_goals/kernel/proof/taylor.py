@@ -7,7 +7,7 @@ A remainder that is infinite or NaN says nothing.
 """
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -19,6 +19,9 @@ from flint import arb, arb_series
 ROUNDING = 2.0**-53
 _UP = 1 + 2.0**-40  # covers the rounding in a few thousand operations on bounds
 _TINY = 1e-300  # covers underflow
+_SMALLEST_FIRST = 1e-250
+_FAR_DOWN, _SMALL = -460.0, 1e-199  # exp of the first is below the second
+_ROUNDINGS_A_TERM = 6  # five in forming a ratio and using it, and one to spare
 
 
 def up(bound: Any) -> Any:
@@ -169,14 +172,47 @@ class Model:
             total = total * unit + term
         return total.widened(error)
 
+    def _by_ratios(self, first: np.ndarray, ratios: Sequence[Any], later: np.ndarray) -> "Model":
+        """A series whose terms follow from the first by ratios: one more than the order needs.
+        No later ratio is above `later` in size, so a geometric series bounds the tail."""
+        terms = np.cumprod([first, *ratios], axis=0)
+        rounding = _ROUNDINGS_A_TERM * ROUNDING * (np.arange(1, len(terms) + 1) @ np.abs(terms))
+        tail = np.where(later < 0.99, up(np.abs(terms[-1])) / (1 - up(later)), np.inf)
+        # Digits that a tiny first term lost could grow back in the later ones.
+        tail[~(np.abs(first) > _SMALLEST_FIRST)] = np.inf
+        return self._series(terms[:-1], self.spread, up(rounding + tail))
+
+    def _at_centres(self, function: Callable[[Any], Any]) -> np.ndarray:
+        """To within two roundings, or else NaN."""
+        balls = (function(arb(centre)) for centre in self.coefficients[0].tolist())
+        return np.array([float(b) if b.rel_accuracy_bits() > 60 else np.nan for b in balls])
+
     def reciprocal(self) -> "Model":
-        """By the geometric series."""
-        centre, spread, order = self.coefficients[0], self.spread, self.basis.order
-        ratio = up(spread / np.abs(centre))
-        terms = np.cumprod([1 / centre, *[-spread / centre] * order], axis=0)
-        rounding = 2 * ROUNDING * (np.arange(1, order + 2) @ np.abs(terms))
-        tail = np.where(ratio < 0.99, up(np.abs(terms[-1])) * ratio / (1 - ratio), np.inf)
-        return self._series(terms, spread, up(rounding + tail))
+        centre = self.coefficients[0]
+        share = self.spread / centre
+        return self._by_ratios(1 / centre, [-share] * (self.basis.order + 1), np.abs(share))
+
+    def power(self, exponent: float) -> "Model":
+        """Of a positive value, by the binomial series."""
+        share, order = self.spread / self.coefficients[0], self.basis.order
+        ratios = [(exponent - k) / (k + 1) * share for k in range(order + 1)]
+        later = np.where(share > 0, share * (1 + abs(exponent) / order), np.inf)
+        return self._by_ratios(self._at_centres(lambda a: a**exponent), ratios, later)
+
+    def exp(self) -> "Model":
+        spread, order = self.spread, self.basis.order
+        ratios = [spread / (k + 1) for k in range(order + 1)]
+        series = self._by_ratios(self._at_centres(arb.exp), ratios, spread / order)
+        # Far down, only its smallness matters.
+        return self.constant(0.0).widened(_SMALL).where(self.range[1] < _FAR_DOWN, series)
+
+    def log(self) -> "Model":
+        """As log(centre) - 1, plus a series that begins with 1."""
+        share, order = self.spread / self.coefficients[0], self.basis.order
+        ratios = [share, *(-k / (k + 1) * share for k in range(1, order + 1))]
+        series = self._by_ratios(np.ones(len(share)), ratios, np.where(share > 0, share, np.inf))
+        offset = self._at_centres(lambda a: a.log() - 1)
+        return (series + offset).widened(2 * ROUNDING * np.abs(offset))
 
     def applied(self, function: Callable[[Any], Any]) -> "Model":
         """A smooth function, by its Taylor series and Lagrange's remainder. Arb encloses both."""

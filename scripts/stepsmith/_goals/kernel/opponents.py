@@ -62,7 +62,9 @@ class Unrolled:
     def opponent(self, steps: Mix) -> Opponent:
         """In its cheapest spelling that loses no accuracy that matters."""
         allowed = max(self.problem.max_error, 1.01 * self._error(steps))
-        choices = itertools.product(*self.spellings.values())
+        choices = itertools.product(
+            *(each if name in steps else each[:1] for name, each in self.spellings.items())
+        )
         kernels = {
             tidied(chained(self.start, [choice[_METHODS.index(name)] for name in steps])): None
             for choice in choices

@@ -1,4 +1,4 @@
-"""A study's equation and box, in the kernel's own terms: the unknown x and parameters p0, p1, ..."""
+"""A study's equation and box, with the unknown as x and the parameters as p0, p1, ..."""
 
 import itertools
 from collections.abc import Sequence

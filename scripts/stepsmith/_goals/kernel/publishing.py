@@ -171,14 +171,16 @@ def _sections(settings: Settings, judgement: Record) -> list[Section]:
         Section(
             "Speed",
             [
-                "CPU time a point of `kernel_array`, on points drawn as the study says. Each opponent is timed in its fastest loop."
+                "CPU time a point of `kernel_array`, on points drawn as the study says. Each"
+                " opponent is timed in its fastest loop."
             ],
             speeds,
         ),
         Section(
             "Cost against error",
             [
-                "Costs count additions. These errors are the worst on the tuning points, and only the exported kernel is proved and measured. `sizes.csv` has each one's code."
+                "Costs count additions. These errors are the worst on the tuning points: only the"
+                " exported kernel is proved and measured. `sizes.csv` has each one's code."
             ],
             Table(("cost", "error", "form"), rows, chosen[0] if chosen else None),
         ),

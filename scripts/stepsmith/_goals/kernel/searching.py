@@ -132,6 +132,13 @@ class KernelSpace(Space):
             float,
         )
 
+    def estimate(self, form: str) -> float:
+        """What tends to hold for any equation: pieces, long chains and late views cost more."""
+        read = Form.of(self.parse(form))
+        order = math.prod(ORDERS[name] for name in read.steps)
+        is_thin = not set(read.operands) & {"best", "cheap", "plain", "scaled", "turned"}
+        return 2 * read.cuts + read.view + 2 * is_thin + max(math.log2(order) - 2, 0)
+
     def classical(self) -> list[str]:
         return list(_TEMPLATES)
 

@@ -201,8 +201,8 @@ class Truth:
         for row in np.flatnonzero(other & (np.abs(picked - starts) < np.abs(roots - starts)))[:1]:
             raise UnfitError(
                 "starts",
-                f"the start jumps between branches: at {problem.describe(points[:, row])} it picks"
-                f" the root {picked[row]:.6g}, but the root that it picks at"
+                f"the start jumps between branches: at {problem.describe(points[:, row])} it"
+                f" picks the root {picked[row]:.6g}, but the root that it picks at"
                 f" {problem.describe(points[:, central])} leads to {roots[row]:.6g} there; give a"
                 " start that stays near one branch, or narrow the ranges",
             )
@@ -217,7 +217,7 @@ class Truth:
             beyond = (
                 f"no root is found at {describe(points[:, row])}"
                 if np.isnan(other)
-                else f"the root at {describe(points[:, row])} is a multiple one or on another branch"
+                else f"the root at {describe(points[:, row])} is multiple, or on another branch"
             )
             raise UnfitError(
                 "parameters",

@@ -170,10 +170,7 @@ def _power(atom: Expr, exponent: Fraction) -> Expr:
         return integer_power(ONE / call("sqrt", atom), -exponent.numerator)
     whole = math.floor(exponent)
     rest = exponent - whole
-    if not rest:
-        root = ONE
-    else:
-        root = call("sqrt", atom) if rest.denominator == 2 else atom ** float(rest)
+    root = call("sqrt", atom) if rest.denominator == 2 else atom ** float(rest)
     return root * integer_power(atom if whole > 0 else ONE / atom, abs(whole))
 
 

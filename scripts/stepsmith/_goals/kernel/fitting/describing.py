@@ -1,5 +1,6 @@
 """A kernel's method, in words."""
 
+import itertools
 from collections.abc import Sequence
 
 from stepsmith._expressions.nodes import Expr, walk
@@ -18,11 +19,16 @@ _FITS = {
 }
 
 
-def _step(name: str) -> str:
-    if name in ("newton", "halley"):
-        return f"a {name.title()} step"
-    kind = "an inverse series" if name.startswith("series") else "a Householder step"
-    return f"{kind} of order {ORDERS[name]}"
+def _steps(names: Sequence[str]) -> str:
+    parts = []
+    for name, run in itertools.groupby(names):
+        count = len(list(run))
+        steps = "step" + "s" * (count > 1)
+        kind = "inverse-series" if name.startswith("series") else "Householder"
+        is_named = name in ("newton", "halley")
+        kind = f"{name.title()} {steps}" if is_named else f"{kind} {steps} of order {ORDERS[name]}"
+        parts.append(f"{count} {kind}")
+    return " and ".join(parts)
 
 
 def described(
@@ -44,7 +50,7 @@ def described(
         parts.append("begin at the study's start")
     if steps:
         equation = text(rewrite.residual, unknown)
-        parts.append(f"take {' and '.join(map(_step, steps))} on {equation} = 0")
+        parts.append(f"take {_steps(steps)} on {equation} = 0")
     calls = sorted({node.op for node in walk([kernel]) if node.op in CALL_COSTS})
     called = f"calls only {', '.join(calls).replace('**', 'pow')}" if calls else "calls no function"
-    return f"{'; '.join(parts)}. The constants are then tuned together and the code trimmed. It {called}"
+    return f"{'; '.join(parts)}; then tune all constants and trim. The code {called}"

@@ -53,9 +53,7 @@ class Recipe:
     cut: Cut | None
 
 
-def fitted_start(
-    recipe: Recipe, view: View, band: Band, rows: int, most_terms: int
-) -> Expr | None:
+def fitted_start(recipe: Recipe, view: View, band: Band, rows: int, most_terms: int) -> Expr | None:
     points, sign = view.sample.points, 1.0
     if recipe.fit == "power":
         if not (logarithms := in_logarithms(band, view.roots)):

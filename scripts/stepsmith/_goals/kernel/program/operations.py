@@ -19,20 +19,20 @@ LEAST_MANTISSA = math.sqrt(0.5)
 # In units of one addition in an array loop. benchmarks/kernel_costs.py checks them.
 INLINE_COSTS = {
     **dict.fromkeys(("+", "-", "*", "neg", "abs"), 1),
-    "/": 5,
-    "exponent": 4,
-    "mantissa": 3,
+    "/": 4,
+    "exponent": 3,
+    "mantissa": 2,
     "choose": 5,
 }
 CALL_COSTS = {
     "sign": 10,
-    "sqrt": 22,
-    **dict.fromkeys(("max", "min"), 25),
-    **dict.fromkeys(("log", "log2", "exp"), 45),
-    **dict.fromkeys(("log10", "cosh"), 80),
-    **dict.fromkeys(("sin", "cos", "atan", "log1p", "expm1", "asin", "acos"), 100),
-    **dict.fromkeys(("**", "tan", "tanh", "sinh", "asinh", "atanh", "erf"), 130),
-    **dict.fromkeys(("erfc", "normcdf", "cbrt", "atan2"), 170),
+    **dict.fromkeys(("sqrt", "max", "min"), 25),
+    **dict.fromkeys(("log", "log2", "exp"), 50),
+    **dict.fromkeys(("log10", "cosh", "log1p", "expm1"), 90),
+    **dict.fromkeys(("sin", "cos", "atan", "asin", "acos"), 115),
+    **dict.fromkeys(("**", "tan", "sinh", "erf", "normcdf"), 140),
+    **dict.fromkeys(("tanh", "erfc", "cbrt", "atan2"), 170),
+    **dict.fromkeys(("asinh", "atanh"), 210),
 }
 COSTS = INLINE_COSTS | CALL_COSTS
 _TYPICAL_APPROXIMATION = 16

@@ -9,18 +9,23 @@ from functools import partial
 
 from stepsmith._expressions.nodes import NUMBER, Expr, call, fold, substitute, symbol, symbols, walk
 from stepsmith._expressions.operators import OPERATORS, spelled
-from stepsmith._goals.kernel.program.operations import CALL_COSTS, LEAST_MANTISSA, cost
+from stepsmith._goals.kernel.program.operations import (
+    CALL_COSTS,
+    INLINE_COSTS,
+    LEAST_MANTISSA,
+    cost,
+)
 from stepsmith._goals.kernel.program.tidying import uses
 
 Statement = tuple[str, Expr]  # a name, and its value in earlier names
 
 # How `kernel_array` is laid out. `staged` is short loops over a block of points: each vectorises,
-# and their long chains of dependent operations overlap. `paired` also keeps calls with one
-# argument in one loop, where a compiler may merge them. `plain` is one loop.
+# and their long chains of dependent operations overlap. `paired` has longer loops, and keeps
+# calls with one argument in one, where a compiler may merge them. `plain` is one loop.
 LAYOUTS = ("staged", "paired", "plain")
 _BLOCK = 32
 _LONGEST_STATEMENT = 10  # operations
-_COSTLIEST_LOOP = 22
+_COSTLIEST_LOOP = {"staged": 12, "paired": 22}
 _WIDTH = 96
 
 _C_WORDS = """auto break case char const continue default do double else enum extern float for goto
@@ -30,8 +35,8 @@ _C_WORDS = """auto break case char const continue default do double else enum ex
     size_t int32_t uint64_t memcpy pow fabs fmax fmin NAN INFINITY NULL HUGE MAXFLOAT"""
 _C_MACROS = re.compile(r"(M|FP|HUGE|MATH|SIZE|PTRDIFF|SIG|WCHAR|WINT|U?INT[0-9A-Z]*)_[A-Z0-9_]+")
 _RESERVED = {
-    "c": {*_C_WORDS.split(), *OPERATORS, "kernel", "kernel_array", "exponent", "mantissa"},
-    "numpy": {*keyword.kwlist, "np", "special", "exponent", "mantissa"},
+    "c": {*_C_WORDS.split(), *OPERATORS, "kernel", "kernel_array", *INLINE_COSTS},
+    "numpy": {*keyword.kwlist, "np", "special", "exponent", "mantissa", "choose"},
 }
 _HELPERS = {
     "c": {
@@ -54,6 +59,20 @@ static inline double mantissa(double a)
     return a;
 }
 """,
+        "choose": """\
+/* a > cut ? above : below, with no branch to mispredict. */
+static inline double choose(double a, double cut, double above, double below)
+{
+    const double gap = cut - a;
+    uint64_t sign, first, second;
+    memcpy(&sign, &gap, sizeof sign);
+    memcpy(&first, &above, sizeof first);
+    memcpy(&second, &below, sizeof second);
+    second ^= (first ^ second) & (0u - (sign >> 63));
+    memcpy(&below, &second, sizeof below);
+    return below;
+}
+""",
     },
     "numpy": {
         "exponent": f'''\
@@ -67,6 +86,11 @@ def exponent(a):
 def mantissa(a):
     fraction, _ = np.frexp(a)
     return np.where(fraction < {LEAST_MANTISSA!r}, 2 * fraction, fraction)
+
+""",
+        "choose": """\
+def choose(a, cut, above, below):
+    return np.where(a > cut, above, below)
 
 """,
     },
@@ -100,15 +124,14 @@ def identifiers(names: Sequence[str], language: str) -> list[str]:
 def statements(kernel: Expr, names: Sequence[str]) -> list[Statement]:
     """The last one is the result. Shared values and calls get a name, and long chains are cut."""
     counts, nodes = uses(kernel), walk([kernel])
-    alone = {*CALL_COSTS, "choose"}
-    apart = {arg for node in nodes if node.op in alone for arg in node.args}
+    apart = {arg for node in nodes if node.op in CALL_COSTS for arg in node.args}
     inputs = {f"p{index}": symbol(name) for index, name in enumerate(names)}
     lines: list[Statement] = []
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
         value = call(node.op, *args) if args else inputs.get(node.name, node)
         is_long = value.size > 2 * _LONGEST_STATEMENT
-        is_named = counts[node] > 1 or node in apart or node.op in alone or is_long
+        is_named = counts[node] > 1 or node in apart or node.op in CALL_COSTS or is_long
         if node is kernel or (args and is_named):
             lines.append((_free(f"t{len(lines) + 1}", names), value))
             return symbol(lines[-1][0])
@@ -127,11 +150,8 @@ def _text(expr: Expr, language: str) -> str:
             return repr(node.value), OPERATORS["neg"].precedence if node.value < 0 else atom
         if not args:
             return node.name, atom
-        if node.op == "choose":
-            template = "{} > {} ? {} : {}" if language == "c" else "np.where({} > {}, {}, {})"
-            return template.format(*texts), 0
         if node.op in _HELPERS[language]:
-            return f"{node.op}({texts[0]})", atom
+            return f"{node.op}({', '.join(texts)})", atom
         if node.op == "**":
             return f"{'pow' if language == 'c' else 'np.power'}({', '.join(texts)})", atom
         level = OPERATORS[node.op].precedence
@@ -172,6 +192,7 @@ def _loops(lines: list[Statement], layout: str) -> list[list[Statement]]:
     if layout == "plain":
         return [lines]
     loops: list[list[Statement]] = []
+    longest = _COSTLIEST_LOOP[layout]
     for line in lines:
         value = line[1]
         twins = [
@@ -181,8 +202,8 @@ def _loops(lines: list[Statement], layout: str) -> list[list[Statement]]:
             twins[0].append(line)
             continue
         together = [*(loops[-1] if loops else ()), line]
-        is_apart = any(each.op in (*CALL_COSTS, "choose") for _, each in together)
-        if not loops or is_apart or sum(cost(each) for _, each in together) > _COSTLIEST_LOOP:
+        is_apart = any(each.op in CALL_COSTS for _, each in together)
+        if not loops or is_apart or sum(cost(each) for _, each in together) > longest:
             loops.append([])
         loops[-1].append(line)
     return loops
@@ -236,7 +257,7 @@ def in_c(
 {scalar}
 }}
 
-/* The same for {n} points, in short loops that compilers vectorise. {out} may be one of the inputs. */
+/* The same for {n} points, in loops that compilers vectorise. {out} may be an input. */
 void kernel_array(size_t {n}, {"".join(f"const double *{name}, " for name in names)}double *{out})
 {{
     size_t {i} = 0;

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from flint import arb, arb_series
+from flint import arb_series
 
 from stepsmith._expressions.evaluation import unroll_powers
 from stepsmith._expressions.nodes import NUMBER, Expr, call, fold, number, walk

@@ -4,10 +4,12 @@ BIN := .venv/bin
 READY := .venv/.installed
 EXAMPLES := least_squares logistic kinetics kepler colebrook bratu line_search
 
-.PHONY: run examples test lint test-slurm test-envs format dag
+.PHONY: run install examples test lint test-slurm test-envs test-conda format dag
 
 run: $(READY)
 	@$(BIN)/stepsmith run -- --cores $(CORES)
+
+install: $(READY)
 
 $(READY): requirements.lock pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -34,6 +36,9 @@ test-slurm: $(READY)
 
 test-envs: $(READY)
 	$(BIN)/pytest -q -m envs
+
+test-conda: $(READY)
+	$(BIN)/pytest -q -m conda
 
 format: $(READY)
 	$(BIN)/ruff format .

@@ -2,9 +2,12 @@
 studies:
   - studies/paper_case_1.yaml
   - studies/paper_case_2.yaml
+  - studies/kernels/colebrook_kernel.yaml
+  - studies/solvers/h_equation_solver.yaml
 results: results
 
-# The rest are the defaults. A study may set any of them, and the study wins.
+# The rest are the defaults. A study may set any of them, and the study wins. Kernels and solvers
+# have defaults of their own, which give way to what you change here.
 
 steps: 5              # a rule is scored after this many steps
 metric: null          # the L1 norm of the gradient or residual; docs/study-reference.md has the others

@@ -14,6 +14,8 @@ WORKFLOW = (
     "profiles",
     "scripts/*.py",
     "studies/paper_*",
+    "studies/kernels/colebrook_kernel.yaml",
+    "studies/solvers/h_equation*",
 )
 
 

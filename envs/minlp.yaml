@@ -11,5 +11,7 @@ dependencies:
   - llvmlite >=0.45
   - numba >=0.62
   - threadpoolctl >=3.5
-  - pyomo >=6.11,<7
   - pyscipopt >=6
+  - pip
+  - pip:
+      - pyomo>=6.11,<7

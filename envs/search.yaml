@@ -13,6 +13,8 @@ dependencies:
   - cloudpickle >=3
   - threadpoolctl >=3.5
   - scikit-optimize >=0.10.2
-  - pyomo >=6.11,<7
   - pyscipopt >=6
   - python-flint >=0.7
+  - pip
+  - pip:
+      - pyomo>=6.11,<7

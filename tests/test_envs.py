@@ -1,5 +1,6 @@
-"""The conda environments, checked without conda."""
+"""The jobs' environments: rebuilt with pip, and with conda itself."""
 
+import importlib.util
 import json
 import re
 import subprocess
@@ -10,7 +11,7 @@ import pytest
 import yaml
 
 from helpers import BOWL, ROOT
-from workflows import ENVIRONMENT, small, snakemake, write_project
+from workflows import ENVIRONMENT, small, snakemake, tiny, write_project
 
 PYPI_NAMES = {"pytorch": "torch", "matplotlib-base": "matplotlib"}
 ENVIRONMENTS = sorted((ROOT / "envs").glob("*.yaml"))
@@ -24,8 +25,12 @@ runpy.run_path(script, {"snakemake": types.SimpleNamespace(**job)})
 
 
 def requirements(path):
-    listed = [entry.split() for entry in yaml.safe_load(path.read_text())["dependencies"]]
-    return [PYPI_NAMES.get(name, name) + versions for name, versions in listed if name != "python"]
+    entries = yaml.safe_load(path.read_text())["dependencies"]
+    named = [entry.split() for entry in entries if isinstance(entry, str) and entry != "pip"]
+    from_pip = [line for entry in entries if isinstance(entry, dict) for line in entry["pip"]]
+    return [
+        PYPI_NAMES.get(name, name) + limits for name, limits in named if name != "python"
+    ] + from_pip
 
 
 def stages():
@@ -76,6 +81,8 @@ def jobs(tmp_path_factory):
     sparse = {"least_squares": {"A": "A.mtx", "b": [1, 2]}, "starts": [[0, 0]]}
     write_project(
         folder,
+        kernel=tiny("kernel"),
+        solver=tiny("solver"),
         guided=small(search={"fan_out": True, "iterations": 2, "shards": 1}),
         published=small(
             problems=[sparse],
@@ -133,7 +140,7 @@ def test_each_stage_runs_with_only_its_environments_packages(jobs, tmp_path, env
     }
     assert {rule for rule, _ in chosen} == rules.keys()
     for index, job in enumerate(chosen.values()):
-        job["params"]["journal"] = str(tmp_path / f"journal{index}")
+        job["params"] |= {name: str(tmp_path / f"{name}{index}") for name in ("journal", "trail")}
         done = subprocess.run(
             [python, "-I", "-c", REPLAY, ROOT / rules[job["rule"]], json.dumps(job)],
             cwd=folder,
@@ -143,3 +150,27 @@ def test_each_stage_runs_with_only_its_environments_packages(jobs, tmp_path, env
             check=False,
         )
         assert done.returncode == 0, f"{job['rule']}: {done.stderr}"
+
+
+@pytest.mark.conda
+def test_conda_builds_every_environment_and_a_studys_own_supplies_a_package(tmp_path):
+    own = yaml.safe_load((ROOT / "envs" / "search.yaml").read_text())
+    own["dependencies"].insert(0, "toolz")
+    assert importlib.util.find_spec("toolz") is None
+    (tmp_path / "own.yml").write_text(yaml.safe_dump(own))
+    (tmp_path / "f.py").write_text(
+        "import toolz\n\ndef f(x):\n    return x @ x, toolz.identity(2*x)\n"
+    )
+    quick = {"method": "random", "iterations": 0, "shards": 1}
+    write_project(
+        tmp_path,
+        kernel=tiny("kernel"),
+        solver=tiny("solver"),
+        rule=small(search=quick, minlp={"solvers": ["scip"], "time_limit": 1}),
+        own=small(
+            problems=[{"python": "f.py:f", "starts": [[1]]}], search=quick, environment="own.yml"
+        ),
+    )
+    snakemake(tmp_path, "--sdm", "conda")
+    for name in ("kernel", "solver", "rule", "own"):
+        assert json.loads((tmp_path / "results" / name / "best_rule.json").read_text())["rule"]

@@ -1,25 +1,18 @@
 """The wheel, read-only, in an awkward folder, and its report in a browser."""
 
 import html
-import json
-import os
-import shutil
 import subprocess
 import sys
-import time
 
 import pytest
-import websocket
 import yaml
 
+from browser import load_cleanly
 from helpers import ROOT
 from workflows import ENVIRONMENT, small
 
 NAME = "<script>alert(1)</script> $\\oops$ =1+1 é"
 STEM = "l'étude &amp; 1"
-CHROMIUM = (
-    shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-)
 
 pytestmark = pytest.mark.xdist_group("installed")
 
@@ -84,74 +77,6 @@ def test_the_page_has_every_section_and_names_stay_text(installed):
     assert f"<h1>{STEM}</h1>" in html.unescape(page)
 
 
-@pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium")
 def test_the_page_loads_offline_without_errors(installed, tmp_path):
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-        "--disable-quic",
-    ]
-    flags += [
-        "--remote-debugging-port=0",
-        f"--user-data-dir={tmp_path}",
-        *["--no-sandbox"] * (os.geteuid() == 0),
-    ]
-    with subprocess.Popen([CHROMIUM, *flags, "about:blank"], stderr=subprocess.DEVNULL) as browser:
-        try:
-            events, images = visit(
-                browser, tmp_path / "DevToolsActivePort", (installed / "report.html").as_uri()
-            )
-        finally:
-            browser.terminate()
-    requested = [
-        e["params"]["request"]["url"] for e in events if e["method"] == "Network.requestWillBeSent"
-    ]
-    assert [url for url in requested if not url.startswith("data:")] == requested[:1] != []
-    assert not [
-        e
-        for e in events
-        if e["method"] in ("Log.entryAdded", "Runtime.exceptionThrown", "Runtime.consoleAPICalled")
-    ]
-    assert images == [True] * 4
-
-
-def visit(browser, port_file, url):
-    """The DevTools events of loading `url`, and whether each image was drawn."""
-    while not (port_file.exists() and len(port_file.read_text().split()) == 2):
-        assert browser.poll() is None
-        time.sleep(0.1)
-    port, path = port_file.read_text().split()
-    socket = websocket.create_connection(
-        f"ws://127.0.0.1:{port}{path}",
-        timeout=60,
-        suppress_origin=True,
-        http_no_proxy=["127.0.0.1"],
-    )
-    events, session = [], {}
-
-    def call(method, **params):
-        socket.send(json.dumps({"id": 1, "method": method, "params": params, **session}))
-        while "id" not in (message := json.loads(socket.recv())):
-            events.append(message)
-        return message["result"]
-
-    session |= call(
-        "Target.attachToTarget", flatten=True, **call("Target.createTarget", url="about:blank")
-    )
-    for domain in ("Page", "Network", "Log", "Runtime"):
-        call(f"{domain}.enable")
-    call("Page.navigate", url=url)
-    loaded = "location.protocol == 'file:' && document.readyState == 'complete'"
-    while not call("Runtime.evaluate", expression=loaded)["result"]["value"]:
-        time.sleep(0.1)
-    drawn = call(
-        "Runtime.evaluate",
-        expression="[...document.images].map(i => i.naturalWidth > 0)",
-        returnByValue=True,
-    )
-    socket.close()
-    return events, drawn["result"]["value"]
+    shown = load_cleanly(installed / "report.html", tmp_path)
+    assert (shown.startswith(STEM), "<code>" in shown) == (True, False)

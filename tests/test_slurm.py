@@ -8,9 +8,19 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import stepsmith
 from helpers import ROOT
 from test_interruptions import METRIC
-from workflows import ENVIRONMENT, command, history, journalled, small, snakemake, write_project
+from workflows import (
+    ENVIRONMENT,
+    command,
+    history,
+    journalled,
+    small,
+    snakemake,
+    tiny,
+    write_project,
+)
 
 STUDY = small(
     metric={"python": "metric.py:gated"},
@@ -52,42 +62,57 @@ def project(folder):
     return folder
 
 
-@pytest.mark.slurm
-def test_a_cancelled_job_is_retried_and_the_history_is_the_local_one(tmp_path, cluster):
-    folder, log = project(tmp_path / "slurm"), tmp_path / "log"
-    (folder / "gate").touch()
+def run_cancelling(folder, cluster, is_due, then=lambda: None):
+    """Run on Slurm, and cancel the first search job that is running once `is_due`."""
+    log = folder / "log"
 
     def slurm(*words):
         return subprocess.run(words, env=cluster, check=True, capture_output=True, text=True).stdout
 
+    words = command(folder, "--profile", str(ROOT / "profiles" / "slurm"), *OPTIONS)
     with (
         log.open("w") as stream,
-        subprocess.Popen(
-            command(folder, "--profile", str(ROOT / "profiles" / "slurm"), *OPTIONS),
-            env=cluster,
-            stdout=stream,
-            stderr=stream,
-        ) as run,
+        subprocess.Popen(words, env=cluster, stdout=stream, stderr=stream) as run,
     ):
         try:
             searching = []
-            while not (searching and len(journalled(folder, "s")) == 6):
+            while not (searching and is_due()):
                 assert run.poll() is None, log.read_text()[-3000:]
-                time.sleep(0.3)
-                queue = slurm("squeue", "-h", "-t", "running", "-o", "%i %k")
-                searching = [
-                    line.split()[0] for line in queue.splitlines() if "iterate_search" in line
-                ]
+                time.sleep(0.1)
+                queue = slurm("squeue", "-h", "-t", "running", "-o", "%i %k").splitlines()
+                searching = [line.split()[0] for line in queue if "iterate_search" in line]
             slurm("scancel", *searching)
             while searching[0] in slurm("squeue", "-h", "-o", "%i").split():
                 time.sleep(0.3)
-            (folder / "gate").unlink()
+            then()
             assert run.wait(900) == 0, log.read_text()[-3000:]
         finally:
             run.kill()
     assert "CANCELLED" in log.read_text()
+
+
+@pytest.mark.slurm
+def test_a_cancelled_job_is_retried_and_the_history_is_the_local_one(tmp_path, cluster):
+    folder = project(tmp_path / "slurm")
+    (folder / "gate").touch()
+    run_cancelling(
+        folder, cluster, lambda: len(journalled(folder, "s")) == 6, (folder / "gate").unlink
+    )
     assert len(journalled(folder, "s")) == len(history(folder, "s")) == 9
     for cores in ("1", "2"):
         local = project(tmp_path / cores)
         snakemake(local, "-c", cores, "--until", "publish_results")
         pd.testing.assert_frame_equal(history(folder, "s"), history(local, "s"))
+
+
+@pytest.mark.slurm
+@pytest.mark.parametrize("goal", ["kernel", "solver"])
+def test_the_same_holds_for_the_other_goals(tmp_path, cluster, goal):
+    study = tiny(goal)
+    folder = write_project(tmp_path, s=study | {"search": study["search"] | {"block": 99}})
+    run_cancelling(folder, cluster, lambda: True)
+    local = stepsmith.search(stepsmith.load_study(study)).history
+    assert sorted(journalled(folder, "s")) == sorted(local["form"])
+    assert history(folder, "s")["score"].tolist() == pytest.approx(
+        local["score"].tolist(), rel=1e-14
+    )

@@ -37,6 +37,11 @@ def small(**changes):
     return merged
 
 
+def tiny(goal):
+    """A study of this goal that takes a few seconds."""
+    return yaml.safe_load((ROOT / "tests" / "data" / f"tiny_{goal}.yaml").read_text())
+
+
 def write_project(folder, **studies):
     folder.mkdir(parents=True, exist_ok=True)
     for name, study in studies.items():

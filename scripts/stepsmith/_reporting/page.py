@@ -34,7 +34,7 @@ def _typeset(latex: str) -> str:
 
 
 def _prose(text: str) -> Markup:
-    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _numeric_columns(table: Table) -> list[bool]:

@@ -54,9 +54,9 @@ def measure(case: Study) -> np.ndarray:
     assert scorer(CONSTANTS).max() < 1e100, "a run that stops early would flatter the scorer"
     memory = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return np.array(
-        [*least_times([lambda: scorer(CONSTANTS), gradients], 9, time.process_time), memory]
-    )
+    # Each by itself, so that neither empties the cache for the other.
+    jobs = lambda: scorer(CONSTANTS), gradients
+    return np.array([*(least_times([job], 12, time.process_time)[0] for job in jobs), memory])
 
 
 def main() -> None:

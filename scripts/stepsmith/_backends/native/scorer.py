@@ -159,12 +159,9 @@ class NativeScorer:
             problems.conclude,
         ]
         names = testbed.signals(rule.operands)
-        self.plan = Plan(
-            *problems.table(names),
-            pieces,
-            *(code.address if code else 0 for code in self._code),
-            *(testbed.steps, program.period or 0, 1 if layout.across else WIDTH, first_constant),
-        )
+        addresses = [code.address if code else 0 for code in self._code]
+        counts = testbed.steps, program.period or 0, 1 if layout.across else WIDTH, first_constant
+        self.plan = Plan._make([*problems.table(names), pieces, *addresses, *counts])
         in_use = 1 + len(names) + len(vectors.intersection(program.memory)) + 2 * bool(len(pieces))
         in_use = in_use * layout.size + len(STATUS) + len(program.constants)
         self._slabs = min(max(1, _CACHE_BYTES // (in_use * ROW_BYTES)), _MOST_SLABS)

@@ -1,0 +1,32 @@
+"""`ck*g` on quadratics whose spectrum fills [1, 10], against Chebyshev's steps. Some seconds."""
+
+import math
+
+import numpy as np
+
+import stepsmith
+from common import header, row
+
+LOW, HIGH = 1, 10
+
+
+def main() -> None:
+    # From x = 0 every entry of the gradient is -1, so its largest is the worst factor.
+    matrix = np.diag(np.linspace(LOW, HIGH, 200))
+    problem = {"quadratic": {"A": matrix.tolist(), "b": {"fill": 1}}, "starts": {"fill": 0}}
+    header("steps", "best fixed step", "Chebyshev", "`ck*g`", "over Chebyshev's")
+    for steps in (4, 8, 12):
+        study = stepsmith.load_study(
+            {"problems": [problem], "steps": steps, "metric": "gradient_max"}
+        )
+        lengths = stepsmith.tune(study, "ck*g").constants
+        worst = np.abs(
+            np.prod(1 + np.outer(np.linspace(LOW, HIGH, 100_000), lengths), axis=1)
+        ).max()
+        spread = (HIGH + LOW) / (HIGH - LOW)
+        chebyshev = 1 / math.cosh(steps * math.acosh(spread))
+        row(steps, spread**-steps, chebyshev, worst, f"{worst / chebyshev - 1:.2%}")
+
+
+if __name__ == "__main__":
+    main()

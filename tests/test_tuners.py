@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import stepsmith
-from helpers import BOWL
+from helpers import BOWL, ROOT
 from stepsmith import StudyError
 from stepsmith._tuning.fast import tune_fast
 
@@ -163,6 +163,15 @@ def test_a_basin_among_chaos_is_found(make_study):
     tilted = {"objective": "2*(x1-1)^2 + (x2+2)^2 + 0.7*x1*x2", "starts": [[3, 1], [-1.5, -3]]}
     fit = stepsmith.tune(make_study(banana, tilted, bounds={"x": [-8, 8]}), "c*g")
     assert fit.score == pytest.approx(0.76573, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "form", "best"),
+    [("unseen_root", "c*f + c*f**2", 0.0072525), ("unseen_ratio", "c*g + c*g**2", 0.48122)],
+)
+def test_the_narrow_basins_of_two_grammars_are_found(name, form, best):
+    study = stepsmith.load_study(ROOT / "benchmarks" / "studies" / f"{name}.yaml")
+    assert stepsmith.tune(study, form).score < best * 1.0001
 
 
 def test_a_fit_names_the_ways_that_were_taken(cases, make_study):

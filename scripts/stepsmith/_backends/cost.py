@@ -12,9 +12,9 @@ _NUMPY_CALL = 1e-6
 
 _TUNING_SECONDS = 0.3  # what one form may take, if that buys at least the least budget
 _COMBING_SECONDS = 0.02  # combing costs some five budgets, so only those below this get it
-# Scores for each constant. More than the thorough number seldom finds a better basin, and with one
-# or two constants the comb does that work.
-_THOROUGH, _THOROUGH_WITH = 14_000, {1: 8000, 2: 10_000}
+# Scores for each constant. More than the thorough number seldom finds a better basin, and a single
+# constant needs fewer, since the tuner zooms in on it.
+_THOROUGH, _THOROUGH_ALONE = 14_000, 8000
 _LEAST_NATIVE, _LEAST_PYTHON, _LEAST_VECTORIZED = 250, 80, 3000
 _GLOBAL_SEARCH, _TYPICAL_SIZE = 10_000, 15  # the scores that one needs, for a form of this size
 
@@ -42,9 +42,8 @@ def sample_budget(study: Study, rule_size: int, constants: int) -> int:
     least = _LEAST_NATIVE if testbed.is_compiled else _LEAST_PYTHON
     least = _LEAST_VECTORIZED if testbed.is_vectorized else least
     affordable = int(_TUNING_SECONDS / seconds_per_score(testbed, rule_size))
-    return max(
-        least * constants, min(_THOROUGH_WITH.get(constants, _THOROUGH) * constants, affordable)
-    )
+    thorough = _THOROUGH * constants if constants > 1 else _THOROUGH_ALONE
+    return max(least * constants, min(thorough, affordable))
 
 
 def can_comb(study: Study, rule_size: int, budget: int) -> bool:

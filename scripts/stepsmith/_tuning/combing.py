@@ -11,7 +11,7 @@ from stepsmith._tuning.objectives import Objective
 from stepsmith._tuning.racing import Scored, race, scored
 from stepsmith._tuning.zooming import zoom
 
-_MAP, _DENSE = 0.25, 4  # in budgets: each of three maps of the feasible set, and the dense sample
+_MAP, _DENSE = 0.25, 5  # in budgets: each of three maps of the feasible set, and the dense sample
 _MOST_LOOKS, _GAIN = 3, 1e-4  # about the finalists; the relative gain that earns another
 _CROSSES, _CROSS_WIDTH = 16, 0.3  # the latter relative to the constant
 _WITHIN_REACH = (
@@ -47,7 +47,7 @@ def _comb_line(
     objective: Objective, budget: int, seen: Scored, finalists: Scored, rugged: np.ndarray
 ) -> Scored | None:
     if len(rugged):
-        seen = scored(objective, sampling.scatter(rugged, _DENSE * budget // 2, 0.06, 0))
+        seen = scored(objective, sampling.scatter(rugged, 2 * budget, 0.06, 0))
     seen = seen.joined(finalists)
     along = cells.ranked(np.arange(len(seen.values)), seen.points[:, 0])
     line = Scored(seen.points[along], seen.values[along])

@@ -19,6 +19,7 @@ from stepsmith._tuning.racing import COARSE, Scored, race, scored, whole_packs
 
 # Shares of the budget: the first sample, and each of three near the best. The rest is local search.
 _WIDE, _NEAR = 0.3, 0.07
+_AFTER_TYING = 0.1  # of those shares, where scores are scarce and tied steps give a start
 _LEAST_HUNT = 1000  # scores spent on a form whose first sample has no feasible point
 _MOST_SAMPLED = 60_000  # numbers in the first sample; with many constants, none is a lucky hit
 # Simplices from many starts do best with few constants and many scores, and CMA-ES otherwise.
@@ -46,22 +47,23 @@ def _search(study: Study, rule: Rule, threads: int) -> tuple[Scored, list[str], 
     testbed, dimension, ways = study.testbed(), len(rule.constants), ["sampling"]
     budget = sample_budget(study, rule.expr.size, dimension)
     objective = objective_for(testbed, rule, study.settings, threads, budget)
-    wide = max(1, min(int(budget * _WIDE), _MOST_SAMPLED // dimension))
+    can_race = dimension <= _SEVERAL and budget >= _SCORES_TO_RACE * dimension
+    races, tied = (dimension <= _FEW or can_race) and not testbed.is_vectorized, rule.tied()
+    sampled = budget * (_AFTER_TYING if tied and not can_race else 1)
+    wide = max(1, min(int(sampled * _WIDE), _MOST_SAMPLED // dimension))
     prior = sampling.sample(wide, dimension, *objective.bounds)
-    if tied := rule.tied():
+    if tied:
         # The best constants that are the same at every step: `ck` then never does worse than `c`.
         alike, ways = _search(study, tied.rule, threads)[0], ["tied steps", *ways]
         prior = np.concatenate([alike.best(1).points[:, tied.sources], prior])
     seen = Scored(prior, objective.scores(prior))
-    can_race = dimension <= _SEVERAL and budget >= _SCORES_TO_RACE * dimension
-    races = (dimension <= _FEW or can_race) and not testbed.is_vectorized
     if not len(seen.feasible):
         # Most such forms have no feasible point, so look for one before spending the budget.
         hunt = min(budget // 2, max(budget // 24, _LEAST_HUNT))
         seen = race(objective, hunt, seen, COARSE) if races else _evolve(objective, hunt, seen)
         if not len(seen.feasible):
             return seen, ways, objective.note
-    near = min(whole_packs(budget * _NEAR, min(objective.width, WIDTH)), wide)
+    near = min(whole_packs(sampled * _NEAR, min(objective.width, WIDTH)), wide)
     for turn in range(3):
         parents = seen.leaders(max(2, budget // 300), 0.3).points
         seen = seen.joined(scored(objective, sampling.offspring(parents, near, turn)))

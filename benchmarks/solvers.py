@@ -23,12 +23,12 @@ from stepsmith._goals.solver.runtime.counter import Counter
 from stepsmith._goals.solver.runtime.guard import Solver
 from stepsmith._goals.solver.runtime.iteration import Step
 from stepsmith._goals.solver.runtime.stock import Stock
-from stepsmith._goals.solver.trials import WIDE, runs_of
+from stepsmith._goals.solver.trials import WIDE_TEST, runs_of
 from stepsmith._problems import sandbox
 from stepsmith._settings.problems import Distribution
 
 INSIDE, OUTSIDE = 667, 333
-FIRST_LIMIT = 100  # calls; an instance that no one solves is not worth the full limit twice
+FIRST_LIMIT = 40  # calls; an instance that no one solves is not worth the full limit twice
 VARIANTS = (
     "the export",
     "without the fitted start",
@@ -53,7 +53,7 @@ def fresh_runs(study):
     """Draws that the study never made."""
     used, (problem,) = study.settings.instances.test, study.settings.problems
     larger = study.changed(instances={"test": used + 3 * OUTSIDE})
-    outside = (run for run in runs_of(larger, WIDE)[used:] if is_outside(problem, run))
+    outside = (run for run in runs_of(larger, WIDE_TEST)[used:] if is_outside(problem, run))
     return larger.runs("test")[used:][:INSIDE], list(itertools.islice(outside, OUTSIDE))
 
 
@@ -90,7 +90,9 @@ def measure(path):
         found.export(folder)
         solve = runpy.run_path(str(Path(folder) / "solver.py"))["solve"]
     checks = [failures(study, solve, found._judge.rival[0], runs) for runs in fresh_runs(study)]
-    print(path.stem, judgement["description"], *verdict.warnings(judgement), file=sys.stderr)
+    print(
+        path.stem, judgement["description"], *verdict.warnings(judgement), checks, file=sys.stderr
+    )
     return judgement | {"size": study.runs()[0].start.size, "cpu": seconds, "checks": checks}
 
 

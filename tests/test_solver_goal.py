@@ -16,7 +16,7 @@ from stepsmith._goals.solver import plotting, publishing
 from stepsmith._goals.solver.forms import GRAMMAR, Form
 from stepsmith._goals.solver.groundwork import rebuilt
 from stepsmith._goals.solver.records import encode, to_source
-from stepsmith._goals.solver.trials import WIDE, runs_of
+from stepsmith._goals.solver.trials import WIDE_TEST, runs_of
 from stepsmith._goals.stages import space_of
 from stepsmith._reporting.plots import png
 from stepsmith._reporting.report import full_report
@@ -175,7 +175,7 @@ def test_the_search_runs_through_the_vae_and_the_ablation_is_whole(tiny):
 def test_the_wide_instances_span_twice_the_range(tiny):
     study = tiny.changed(instances={"test": 300})
     assert all(0.5 <= run.instance.parameters["a"] <= 1 for run in study.runs("test"))
-    drawn = [run.instance.parameters["a"] for run in runs_of(study, WIDE)]
+    drawn = [run.instance.parameters["a"] for run in runs_of(study, WIDE_TEST)]
     assert (min(drawn), max(drawn)) == pytest.approx((0.25, 1.25), abs=0.02)
 
 

@@ -24,7 +24,7 @@ from stepsmith._goals.solver.runtime.stock import Stock
 from stepsmith._goals.solver.searching import SolverSpace
 from stepsmith._goals.solver.selection import Choice, choose
 from stepsmith._goals.solver.trials import (
-    WIDE,
+    WIDE_TEST,
     Bench,
     Budget,
     Case,
@@ -216,7 +216,7 @@ class SolverJudge(Judge):
 
     def _outside(self, solver: Solver, stock: Stock) -> Record | None:
         """Many such instances have no solution, so those that the opponent fails are cut short."""
-        bench, cases = self.bench, cases_of(self.study, WIDE)
+        bench, cases = self.bench, cases_of(self.study, WIDE_TEST)
         if not cases:
             return None
         cuts = [self._cut] * len(cases)

@@ -28,6 +28,7 @@ _MOST_CONTENDERS = 4
 _WORK = 30_000  # for each of the two rounds
 _FIRST_CASES, _MOST_CASES = 3, 32
 _USUAL_SETTINGS = 25  # that the second round tries
+_LEAST_GAIN = 0.005  # in calls; less would not pay for the time that a longer memory takes
 _ALWAYS_TRIED = 3  # settings of each method, whatever the budget
 _CUT, _CUT_MARGIN = 2, 20  # a solve is cut short at this many times the fewest calls, plus these
 _LARGEST_CUBIC = {"BFGS": 500, "hybr": 1000}  # unknowns; beyond, one step takes far too long
@@ -127,7 +128,7 @@ class Survey:
         for number, change in enumerate(changes * 2):
             if number < _ALWAYS_TRIED or self.bench.calls < end:
                 other = replace(stock, options=best.stock.options | change)
-                if (calls := self._calls(other, count)) < best.calls:
+                if (calls := self._calls(other, count)) < (1 - _LEAST_GAIN) * best.calls:
                     best = Opponent(other, calls)
         return best
 

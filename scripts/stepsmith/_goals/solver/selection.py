@@ -10,14 +10,22 @@ from stepsmith._goals.solver.forms import PRECONDITIONERS, STOCK, Form
 from stepsmith._goals.solver.groundwork import Groundwork, teaching
 from stepsmith._goals.solver.opponents import Answer, alone, answers_of, contenders
 from stepsmith._goals.solver.runtime.guard import Solver
-from stepsmith._goals.solver.trials import Bench, Budget, Trial, affordable_calls, cases_of
+from stepsmith._goals.solver.trials import (
+    WIDE_SELECT,
+    Bench,
+    Budget,
+    Trial,
+    affordable_calls,
+    cases_of,
+)
 from stepsmith._goals.solver.tuning import log_costs
 from stepsmith._tuning.fit import Fit
 
 _WORK = 15_000  # for one stock solver
 _LEAST_CASES = 4
 _FINALISTS = 5
-_TIE = 0.01  # in log calls; within it the plainer form is chosen
+_TIE, _WIDE_TIE = 0.02, 0.05  # in log calls
+_WIDE_CASES, _WIDE_CUT = 16, 20  # and the calls beyond the stock solver's usual ones
 
 
 @dataclass(frozen=True)
@@ -59,7 +67,7 @@ def choose(bench: Bench, ground: Groundwork, fits: Sequence[Fit]) -> Choice:
     fastest = by_speed.opponents[0]
     bar = costs_of(stocks[fastest.stock.method], anywhere)
     distinct = {fit.form: fit for fit in fits if fit.rule and fit.form != STOCK}
-    finalists = sorted(distinct.values(), key=lambda fit: (fit.score, len(fit.form)))[:_FINALISTS]
+    finalists = sorted(distinct.values(), key=_promise)[:_FINALISTS]
     costs = {
         fit.form: costs_of(run(by_faith.solver(Form.read(fit.form), fit.constants)), answers)
         for fit in finalists
@@ -71,13 +79,33 @@ def choose(bench: Bench, ground: Groundwork, fits: Sequence[Fit]) -> Choice:
         return Choice(kept, by_speed, scores)
     level = min(costs[fit.form].mean() for fit in winners) + _TIE
     tied = [fit for fit in winners if costs[fit.form].mean() <= level]
-    return Choice(min(tied, key=_plainness), by_faith, scores)
+    return Choice(_hardiest(bench, by_faith, tied), by_faith, scores)
 
 
-def _plainness(fit: Fit) -> tuple[bool, bool, int]:
-    """A step that learns copes better outside the ranges, and a preconditioner takes room."""
+def _promise(fit: Fit) -> tuple[float, bool, bool, int]:
+    """Where the start alone meets the tolerance many forms tie, and the well equipped go first."""
     form = Form.read(fit.form)
-    return not form.learns, form.operand in PRECONDITIONERS, form.tree.size
+    return fit.score, not form.learns, form.operand not in PRECONDITIONERS, form.tree.size
+
+
+def _hardiest(bench: Bench, ground: Groundwork, tied: Sequence[Fit]) -> Fit:
+    """Of forms that tie, the best outside the ranges; and of those, the one with least to store."""
+    cases, limit = cases_of(bench.study, WIDE_SELECT)[:_WIDE_CASES], ground.usual_calls + _WIDE_CUT
+    if cases and len(tied) > 1:
+        costs = []
+        for fit in tied:
+            solver = ground.solver(Form.read(fit.form), fit.constants)
+            trials = bench.trials(solver, cases, limits=[limit] * len(cases))
+            costs.append(np.log([min(trial.smooth, limit) for trial in trials]).mean())
+        tied = [
+            fit for fit, cost in zip(tied, costs, strict=True) if cost <= min(costs) + _WIDE_TIE
+        ]
+
+    def bulk(fit: Fit) -> tuple[bool, bool, int]:
+        form = Form.read(fit.form)
+        return not form.learns, form.operand in PRECONDITIONERS, form.tree.size
+
+    return min(tied, key=bulk)
 
 
 def _is_clearly_lower(costs: np.ndarray, others: np.ndarray) -> bool:

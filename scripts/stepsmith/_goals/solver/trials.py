@@ -18,14 +18,15 @@ from stepsmith._problems.family import Run
 from stepsmith._problems.sandbox import WorkerLostError, import_user_code, run_guarded, watchdog
 from stepsmith._problems.study import Study
 
-WIDE = "wide"  # the test instances, with every range twice as wide
+_WIDE = "wide "  # before a split's name: with every range twice as wide
+WIDE_SELECT, WIDE_TEST = f"{_WIDE}select", f"{_WIDE}test"
 FAILURE_COST = 2  # times max_calls
 _UNKNOWNS_A_UNIT = 1000  # a step on this many costs about as much again as a step on one
 _LOSSES_ALLOWED = 2  # hangs or crashes in one batch, after which the rest count as failed
 _PAIRS = 8  # secant pairs kept of one solve
 
 Case = tuple[str, int]  # a split, and a place among its runs
-_wide_runs: weakref.WeakKeyDictionary[Study, list[Run]] = weakref.WeakKeyDictionary()
+_wide_runs: weakref.WeakKeyDictionary[Study, dict[str, list[Run]]] = weakref.WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -53,13 +54,12 @@ class Trial:
 
 
 def runs_of(study: Study, split: str) -> list[Run]:
-    if split != WIDE:
+    if not split.startswith(_WIDE):
         return study.runs(split)
-    if study not in _wide_runs:
-        _wide_runs[study] = [
-            run for each in study.families for run in WideFamily(each).runs("test")
-        ]
-    return _wide_runs[study]
+    drawn, plain = _wide_runs.setdefault(study, {}), split.removeprefix(_WIDE)
+    if split not in drawn:
+        drawn[split] = [run for each in study.families for run in WideFamily(each).runs(plain)]
+    return drawn[split]
 
 
 def run_at(study: Study, case: Case) -> Run:

@@ -21,6 +21,10 @@ def interval(comparison: Record) -> str:
     )
 
 
+def _time(seconds: float) -> str:
+    return f"{1e3 * seconds:.3g} ms" if seconds < 0.5 else f"{seconds:.3g} s"
+
+
 def lost(judgement: Record) -> int:
     """Instances in or outside the ranges that only the opponent solves."""
     places = (judgement["inside"], judgement["outside"])
@@ -128,8 +132,8 @@ def details(judgement: Record) -> list[str]:
             + f".{calls}"
         )
     lines.append(
-        f"Median wall time of a solve: {1e3 * seconds['solver']:.3g} ms against"
-        f" {1e3 * seconds['opponent']:.3g} ms."
+        f"Median wall time of a solve: {_time(seconds['solver'])} against"
+        f" {_time(seconds['opponent'])}."
     )
     repaid = repaid_after(judgement)
     return [

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from stepsmith._algorithm.rules import Rule
 from stepsmith._algorithm.tasks import GRADIENT_DESCENT
 from stepsmith._backends.source import bundle
 from stepsmith._goals.rule import verdict as words
@@ -69,7 +70,7 @@ def report(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Re
             " study's. It has no guard."
         ]
         * bool(rule),
-        usage=_usage(settings) if rule else "",
+        usage=_usage(settings, rule) if rule else "",
         details=[*_scores(settings, judgement, minlp), *words.proof_sentences(judgement)],
         sections=sections(settings, judgement, minlp, exports(settings, judgement).get("rule.tex")),
         captions=_CAPTIONS,
@@ -151,7 +152,8 @@ def _proved(judgement: Record) -> str:
     return "best constants" if judgement["best"]["status"] == "optimal" else "nothing"
 
 
-def _usage(settings: Settings) -> str:
+def _usage(settings: Settings, rule: str) -> str:
+    needs = Rule.parse(rule, settings.task).operands
     if settings.task.has_objective:
         call = "scipy.optimize.minimize(objective, x0, jac=gradient, method=rule_numpy.minimize)"
     else:

@@ -12,6 +12,7 @@ from stepsmith._tuning.racing import Scored, race, scored
 from stepsmith._tuning.zooming import zoom
 
 _MAP, _DENSE = 0.25, 5  # in budgets: each of three maps of the feasible set, and the dense sample
+_SCORES_A_PLACE = 250  # a few rugged places need less than that
 _MOST_LOOKS, _GAIN = 3, 1e-4  # about the finalists; the relative gain that earns another
 _CROSSES, _CROSS_WIDTH = 16, 0.3  # the latter relative to the constant
 _WITHIN_REACH = (
@@ -28,7 +29,8 @@ def comb(objective: Objective, budget: int, seen: Scored, finalists: Scored) -> 
         return _comb_line(objective, budget, seen, finalists, rugged)
     if not len(rugged):
         return None
-    dense = objective.promising(sampling.scatter(rugged, _DENSE * budget, 0.06, 0))
+    budgets = min(_DENSE, 1 + _SCORES_A_PLACE * len(rugged) // budget)
+    dense = objective.promising(sampling.scatter(rugged, budgets * budget, 0.06, 0))
     raced = race(objective, budget // 2, finalists.joined(scored(objective, dense)), 0.1)
     # The deepest basins lie beside shallower ones, so look about the finalists while that pays.
     for turn in range(1, _MOST_LOOKS + 1):

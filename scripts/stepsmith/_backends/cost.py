@@ -9,6 +9,7 @@ from stepsmith._problems.testbed import Testbed
 _NATIVE_OPERATION = 2e-10
 _NUMPY_OPERATION = 2e-9
 _NUMPY_CALL = 1e-6
+_VECTORIZED_GAIN = 16
 
 _TUNING_SECONDS = 0.3  # what one form may take, if that buys at least the least budget
 _COMBING_SECONDS = 0.02  # combing costs some five budgets, so only those below this get it
@@ -30,7 +31,9 @@ def seconds_per_score(testbed: Testbed, rule_size: int) -> float:
     operations = terms + variables * (rule_size // 2 + 4)
     if testbed.is_compiled:
         return testbed.steps * operations * _NATIVE_OPERATION
-    calls = len(testbed.runs) * (rule_size + 20)
+    calls = (
+        len(testbed.runs) * (rule_size + 20) / (_VECTORIZED_GAIN if testbed.is_vectorized else 1)
+    )
     return testbed.steps * (operations * _NUMPY_OPERATION + calls * _NUMPY_CALL)
 
 

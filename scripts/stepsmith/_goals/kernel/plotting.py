@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import ticker
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from stepsmith._reporting.plots import COLOURS, Record, numbers, progress
 from stepsmith._settings.schema import Settings
 
 _LEAST_SHOWN = 1e-17
+_MAP_RANGE = 1e4
 
 
 def figures(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> dict[str, Figure]:
@@ -58,8 +60,9 @@ def error_map(judgement: Record) -> Figure:
         axes.set_ylabel(label)
         figure.legend(loc="outside upper center")
     else:
-        second = problem["axes"][1]
-        mesh = axes.pcolormesh(*drawn["edges"], errors.T, vmin=0, vmax=problem["max_error"])
+        second, allowed = problem["axes"][1], problem["max_error"]
+        scale = LogNorm(allowed / _MAP_RANGE, allowed)
+        mesh = axes.pcolormesh(*drawn["edges"], np.maximum(errors.T, scale.vmin), norm=scale)
         figure.colorbar(mesh, label=f"{label}, up to what is allowed")
         axes.set_ylabel(second["name"], parse_math=False)
         axes.set_yscale("log" if second["is_wide"] else "linear")

@@ -134,6 +134,11 @@ class Truth:
             there = np.where(to == 1, points[:, live], between)
             new = self._corrected(there, x[live] + rate[live] * (to - come[live]))
             good = np.sign(self.residual_and_slope(there, new)[1]) == side[live]
+            # From a root on another branch, a step at the last point does not lead back.
+            last = problem.at(begin[:, live] + come[live] * (end - begin)[:, live])
+            with np.errstate(all="ignore"):
+                astray = new - self._newton_step(last, new) - x[live]
+            good &= (np.abs(astray) <= np.abs(new - x[live]) / 2) | self._is_settled(astray, new)
             moved = live[good]
             rate[moved] = (new[good] - x[moved]) / (to[good] - come[moved])
             x[moved], come[moved] = new[good], to[good]
@@ -179,7 +184,7 @@ class Truth:
         return self.refined(points, roots)
 
     def sample(self) -> Sample:
-        """The roots at the points that tuning checks. Raises UnfitError for a box with no kernel."""
+        """The roots at the points that tuning checks. Raises UnfitError for a hopeless box."""
         problem, count = self.problem, _SAMPLE_SIZES[len(self.problem.axes) - 1]
         points = problem.searching_points(0, count)
         starts = evaluate(problem.start, named(points))
@@ -195,6 +200,8 @@ class Truth:
         everywhere = np.full(count, central)
         roots, ends = self.followed(points[:, everywhere], picked[everywhere], points)
         self._refuse_zero(points, roots)
+        if np.isnan(roots).any():
+            self._refuse_noise(points[:, found], picked[found])
         self._refuse_an_end(points, roots, ends)
         # A start that merely sends Newton's method astray has picked nothing.
         other = np.abs(picked - roots) > _SAME_ROOT * np.abs(roots) + self._floor
@@ -223,6 +230,15 @@ class Truth:
                 "parameters",
                 f"the root's branch ends inside the box, near {describe(ends[:, row])}, and"
                 f" {beyond}; narrow the ranges",
+            )
+
+    def _refuse_noise(self, points: np.ndarray, roots: np.ndarray) -> None:
+        shifts = np.abs(self.refined(points, roots).roots - roots)
+        if np.median(shifts - _SETTLED * np.abs(roots)) > 0:
+            raise UnfitError(
+                "equations",
+                "in doubles, rounding in this equation moves its root by about"
+                f" {np.median(shifts):.1e}, too much to follow it; write it with less cancellation",
             )
 
     def _refuse_zero(self, points: np.ndarray, roots: np.ndarray) -> None:

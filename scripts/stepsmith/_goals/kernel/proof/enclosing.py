@@ -138,7 +138,8 @@ class Enclosure:
         if exponent <= 0 or node.args[0] not in self.unsigned:
             return smooth
         crude = _small_power(a, exponent)
-        return smooth.where(smooth.remainder <= crude.remainder, crude)
+        is_tighter = np.isfinite(crude.remainder) & ~(smooth.remainder <= crude.remainder)
+        return crude.where(is_tighter, smooth)
 
     def _either(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Double the columns in which the two ways differ. Gives the way of each column."""

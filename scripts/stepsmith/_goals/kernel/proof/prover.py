@@ -3,8 +3,9 @@
 On a small box, let D enclose the slope of f between k - w and k + w, and let D exclude zero. If
 |f(k)/D| < w, then f has exactly one root there, and by the mean value theorem |f(k)/D| bounds its
 distance from k. Two boxes that share a point find the same root at it, since both roots lie
-within w of the same k. So the roots form one continuous branch, and a last check at one point
-shows that it is the branch that the start picks. A box whose bound is too high is cut in two.
+within w of the same k. Where k jumps inside a box, its two sides must be near enough to share a
+root too. So the roots form one continuous branch, and a last check at one point shows that it is
+the branch that the start picks. A box whose bound is too high is cut in two.
 
 The prover is told only the kernel, the equation and that one root.
 """
@@ -28,6 +29,7 @@ _ORDERS = ((12,), (8, 12), (6, 9), (5, 7))
 _SLOPE_ORDER = 3
 _BATCH = 192
 _TUBE = 1.5  # w, in allowed errors
+_COPIES_TUBE, _COPIES_APART = 4.0, 2.5  # so that each copy's root lies in the first one's w
 _REMAINDER_SHARE = 0.3  # of the room left; above it, a box is too large for its polynomials
 _MOST_CUTS = 400
 _WALKS, _DEEPEST_WALK = 48, 26
@@ -73,7 +75,11 @@ class Prover:
         answer = fine.models[X] = fine.of(self.kernel)
         rough = basis(len(low), _SLOPE_ORDER)
         inputs = {p: fine.models[p].in_basis(rough) for p in (*problem.parameters, X)}
-        tube = _TUBE * problem.max_error * (answer.size if problem.relative else 1)
+        allowed = problem.max_error * (
+            answer.size if problem.relative else np.ones(len(fine.owners))
+        )
+        is_copied = np.bincount(fine.owners)[fine.owners] > 1
+        tube = np.where(is_copied, _COPIES_TUBE, _TUBE) * allowed
         coarse = Enclosure(inputs | {X: inputs[X].widened(tube)}, self.unsigned)
         slope = coarse.slope(self.residual)
         divisor = slope * inputs[X] if problem.relative else slope
@@ -81,6 +87,8 @@ class Prover:
         size = error.size
         if problem.relative:  # so far it is relative to k, and not to the root
             size = np.where(size < 0.5, up(size / (1 - size)), np.inf)
+        apart = (answer - answer.take(fine.owners)).size  # from the box's first copy
+        size[is_copied & ~(apart <= _COPIES_APART * allowed[fine.owners])] = np.inf
         size[np.isnan(size)] = np.inf
         room = np.maximum(problem.max_error - np.abs(error.coefficients[0]), size / 100)
         varying = self.basis.powers.T @ np.abs(error.coefficients)

@@ -155,9 +155,11 @@ def _proved(judgement: Record) -> str:
 def _usage(settings: Settings, rule: str) -> str:
     needs = Rule.parse(rule, settings.task).operands
     if settings.task.has_objective:
-        call = "scipy.optimize.minimize(objective, x0, jac=gradient, method=rule_numpy.minimize)"
+        given = "jac=gradient" + ", hess=hessian" * ("h" in needs)
+        call = f"scipy.optimize.minimize(objective, x0, {given}, method=rule_numpy.minimize)"
     else:
-        call = f"rule_numpy.{settings.task}(function, x0)"
+        given = ", df=derivative" * ("h" in needs) + ", d2f=second_derivative" * ("d2f" in needs)
+        call = f"rule_numpy.{settings.task}(function, x0{given})"
     return f"import rule_numpy  # in export/\n\nresult = {call}"
 
 

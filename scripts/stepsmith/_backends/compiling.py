@@ -1,4 +1,4 @@
-"""Numba, with a cache that is safe for read-only installs, shared or full disks and edited sources."""
+"""Numba, with a cache that survives read-only installs, shared or full disks and edits."""
 
 import contextlib
 import os

@@ -1,6 +1,6 @@
 """CMA-ES a whole generation at a time, with the settings of Hansen's tutorial (arXiv:1604.00772).
 
-It learns the shape of a narrow valley, and ranks points only, so kinks and bounds do not trouble it.
+It learns the shape of a narrow valley, and only ranks points, so kinks and bounds do no harm.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Expressions over vectors, compiled to a kernel: one pass over the variables for each round of sums.
+"""Expressions over vectors as a kernel: one pass over the variables for each round of sums.
 
     kernel(slabs, count, bytes_a_slab, stage, piece)
 

@@ -1,4 +1,4 @@
-"""`Instance.signals` as kernels, and where in a slab they work. Every rule of a study shares them."""
+"""`Instance.signals` as kernels, and where in a slab they work. A study's rules share them."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any

@@ -20,6 +20,7 @@ from stepsmith._goals.kernel.fitting.approximations import inlined
 from stepsmith._goals.kernel.fitting.minimax import Minimax
 from stepsmith._goals.kernel.fitting.regression import Band, regress
 from stepsmith._goals.kernel.fitting.trimming import trimmed
+from stepsmith._goals.kernel.fitting.tuner import Tuner
 from stepsmith._goals.kernel.fitting.views import sound_views
 from stepsmith._goals.kernel.forms import ORDERS, Form
 from stepsmith._goals.kernel.opponents import Unrolled
@@ -212,3 +213,10 @@ def test_the_front_trades_cost_for_error():
     costs, errors = zip(*(pairs[i] for i in front.undominated([*pairs, (1e3, 1.0)])), strict=True)
     assert len(costs) > 1 and list(costs) == sorted(costs)
     assert list(errors) == sorted(errors, reverse=True)
+
+
+def test_a_kernel_does_not_depend_on_the_forms_tuned_before_it():
+    given, sample = kepler().problem, kepler().sample
+    forms = [Form("poly", ("turned",), ("order4",)), Form("ratio", ("best", "extra"), ("halley",))]
+    forwards, backwards = Tuner(given, sample), Tuner(given, sample)
+    assert [*map(forwards.tune, forms)] == [*map(backwards.tune, forms[::-1])][::-1]

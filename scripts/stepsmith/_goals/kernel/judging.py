@@ -150,7 +150,7 @@ class KernelJudge(Judge):
             ratio = (
                 timing["opponent_ns"] / timing["kernel_ns"]
                 if is_timed
-                else rival["cost"] / cost(own)
+                else max(rival["cost"], 1) / max(cost(own), 1)
             )
         return {"timings": timings, "opponent": rival, "ratio": ratio, "cost": own and cost(own)}
 

@@ -49,7 +49,7 @@ class Unrolled:
             name: [*map(tidied, [as_written(plain, name), *spellings(plain, name)])]
             for name in _METHODS
         }
-        self._estimates = {(): evaluate(self.start, sample.inputs)}
+        self._estimates: dict[Mix, np.ndarray] = {(): evaluate(self.start, sample.inputs)}
 
     def _error(self, steps: Mix) -> float:
         for count in range(1, len(steps) + 1):

@@ -62,7 +62,9 @@ def error_map(judgement: Record) -> Figure:
     else:
         second, allowed = problem["axes"][1], problem["max_error"]
         scale = LogNorm(allowed / _MAP_RANGE, allowed)
-        mesh = axes.pcolormesh(*drawn["edges"], np.maximum(errors.T, scale.vmin), norm=scale)
+        mesh = axes.pcolormesh(
+            *drawn["edges"], np.maximum(errors.T, allowed / _MAP_RANGE), norm=scale
+        )
         figure.colorbar(mesh, label=f"{label}, up to what is allowed")
         axes.set_ylabel(second["name"], parse_math=False)
         axes.set_yscale("log" if second["is_wide"] else "linear")

@@ -96,6 +96,8 @@ class Candidates:
                     if key in seen and feature not in named:  # the same up to scale and shift
                         del self.units[feature]
                     seen.add(key)
+        # Fixed here, so that what is chosen never depends on what was asked before.
+        self.pool = {feature: place for place, feature in enumerate(self.units)}
 
     def add(self, feature: Expr) -> bool:
         """Unless it is constant, or undefined somewhere."""
@@ -146,7 +148,7 @@ class Survey:
         logarithms = fit == "power" and in_logarithms(candidates.band, candidates.view.roots)
         self.band = logarithms[0] if logarithms else candidates.band
         self.size = len(candidates.problem.axes)
-        self._misfits: dict[frozenset[Expr], float] = {}
+        self._misfits: dict[tuple[Expr, ...], float] = {}
 
     def misfit(self, features: Sequence[Expr], rows: np.ndarray | slice = slice(None)) -> float:
         """The logarithm of the mean miss, in widths of the band."""
@@ -178,14 +180,14 @@ class Survey:
 
     def price(self, features: Sequence[Expr], thrift: float = 1.0) -> float:
         """A rough cost of a start in these features: more terms make up for a worse fit."""
-        key = frozenset(features)
+        key = tuple(sorted(set(features), key=self.candidates.pool.__getitem__))
         if key not in self._misfits:
             with np.errstate(all="ignore"):
-                self._misfits[key] = self.misfit(features)
+                self._misfits[key] = self.misfit(key)
         return digit_cost(self.size) * self._misfits[key] + thrift * self.candidates.cost(*features)
 
     def _addition(self, others: Sequence[Expr], thrift: float = 1.0) -> list[Expr]:
-        left = [feature for feature in self.candidates.units if feature not in others]
+        left = [feature for feature in self.candidates.pool if feature not in others]
         return sorted(left, key=lambda feature: self.price([*others, feature], thrift))[:1]
 
     def _chosen(self, thrift: float) -> list[Expr]:

@@ -216,7 +216,8 @@ class _Regression:
         return best
 
     def polynomials(self) -> tuple[Polynomial, Polynomial]:
-        above, below = {}, {self.constant: 1.0}
+        above: Polynomial = {}
+        below = {self.constant: 1.0}
         for (is_below, powers), value in zip(self.terms, self.solution.tolist(), strict=True):
             (below if is_below else above)[powers] = value
         return above, below

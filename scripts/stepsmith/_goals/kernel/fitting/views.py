@@ -10,10 +10,12 @@ from stepsmith._goals.kernel.algebra import steps
 from stepsmith._goals.kernel.algebra.rewrites import Rewrite, rewrites
 from stepsmith._goals.kernel.fitting.regression import Band
 from stepsmith._goals.kernel.problem import Problem, X
+from stepsmith._goals.kernel.program.operations import likely_cost
 from stepsmith._goals.kernel.program.tape import Tape, evaluate
 from stepsmith._goals.kernel.truth import ROUNDING, Sample
 
 _BISECTIONS = 8
+_MOST_REWRITES = 24
 _NUDGE = 1e-7  # a Newton step from this near must land far nearer
 
 
@@ -67,6 +69,9 @@ class View:
 
 
 def sound_views(problem: Problem, sample: Sample) -> list[View]:
-    views = [View(rewrite, sample) for rewrite in rewrites(problem.residual)]
+    """The equation itself comes first, if it is sound."""
+    own, *others = rewrites(problem.residual)
+    others.sort(key=lambda rewrite: likely_cost([rewrite.residual, rewrite.back]))
+    views = [View(rewrite, sample) for rewrite in (own, *others[:_MOST_REWRITES])]
     sound = [view for view in views if view.is_sound(problem.max_error)]
     return sound or [View(Rewrite(problem.residual), sample, collects=False)]

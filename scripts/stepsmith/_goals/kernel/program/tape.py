@@ -122,7 +122,8 @@ def evaluate(root: Expr, inputs: Inputs) -> np.ndarray:
 def to_listing(root: Expr) -> Listing:
     rows = {node: index for index, node in enumerate(walk([root]))}
     return [
-        [node.op, *([rows[arg] for arg in node.args] or [node.name or node.value])] for node in rows
+        [node.op, *map(rows.get, node.args)] if node.args else [node.op, node.name or node.value]
+        for node in rows
     ]
 
 

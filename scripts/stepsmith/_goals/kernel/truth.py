@@ -132,13 +132,15 @@ class Truth:
             to = np.minimum(come[live] + stride[live], 1.0)
             between = problem.at(begin[:, live] + to * (end - begin)[:, live])
             there = np.where(to == 1, points[:, live], between)
-            new = self._corrected(there, x[live] + rate[live] * (to - come[live]))
+            predicted = rate[live] * (to - come[live])
+            new = self._corrected(there, x[live] + predicted)
             good = np.sign(self.residual_and_slope(there, new)[1]) == side[live]
             # From a root on another branch, a step at the last point does not lead back.
             last = problem.at(begin[:, live] + come[live] * (end - begin)[:, live])
             with np.errstate(all="ignore"):
-                astray = new - self._newton_step(last, new) - x[live]
-            good &= (np.abs(astray) <= np.abs(new - x[live]) / 2) | self._is_settled(astray, new)
+                surprise = new - predicted - x[live]
+                astray = surprise - self._newton_step(last, new - predicted)
+            good &= (np.abs(astray) <= np.abs(surprise) / 2) | self._is_settled(astray, new)
             moved = live[good]
             rate[moved] = (new[good] - x[moved]) / (to[good] - come[moved])
             x[moved], come[moved] = new[good], to[good]

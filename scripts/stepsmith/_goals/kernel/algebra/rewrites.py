@@ -96,8 +96,9 @@ def _in_variable(residual: Expr, variable: Expr) -> Rewrite | None:
 
 def _arrangements(whole: terms.Terms) -> Iterator[terms.Terms]:
     yield whole
-    cleared = terms.times(whole, {terms.denominators(whole): 1.0})
-    yield from (cleared, terms.multiplied_out(cleared))
+    for each in (whole, terms.multiplied_out(whole)):  # a product of sums may hide denominators
+        cleared = terms.times(each, {terms.denominators(each): 1.0})
+        yield from (cleared, terms.multiplied_out(cleared))
     for key, value in whole.items():
         rest = terms.written({other: -size for other, size in whole.items() if other != key})
         for atom, power in key:

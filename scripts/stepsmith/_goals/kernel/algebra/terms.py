@@ -190,7 +190,9 @@ def written(terms: Terms, hoisting: bool = False) -> Expr:
         return product if hoisting else product * value
     keys = sorted(terms, key=lambda key: [(_rank(atom), power) for atom, power in key])
     counts = Counter((atom, power > 0) for key in keys for atom, power in key)
-    common = [entry for entry, count in counts.items() if count > 1]
+    common = [
+        entry for entry, count in counts.items() if count > 1 or (hoisting and varies(entry[0]))
+    ]
     if not common:
         sizes = dict.fromkeys(abs(terms[key]) for key in keys)
         if len(sizes) == 1 and 1 not in sizes and () not in terms:

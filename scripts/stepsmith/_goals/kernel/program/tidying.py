@@ -108,4 +108,14 @@ def _product(op: str, left: Expr, right: Expr, is_private: IsPrivate) -> Expr:
         for one, other in ((left, right), (right, left)):
             if one.op == "/" and one.args[0] is ONE and is_private(one):
                 return call("/", other, one.args[1])
-    return call(op, left, right)
+    return _one_division(op, left, right, is_private) or call(op, left, right)
+
+
+def _one_division(op: str, left: Expr, right: Expr, is_private: IsPrivate) -> Expr | None:
+    """A product or a quotient that would divide twice, as one fraction."""
+    (a, b), (c, d) = (
+        part.args if part.op == "/" and is_private(part) else (part, ONE) for part in (left, right)
+    )
+    if (op == "/") + (b is not ONE) + (d is not ONE) < 2:
+        return None
+    return a * d / (b * c) if op == "/" else a * c / (b * d)

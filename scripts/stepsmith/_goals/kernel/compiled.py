@@ -15,7 +15,7 @@ import numpy as np
 PORTABLE = ("-O2",)
 VECTOR = ("-O3", "-march=native", "-ffast-math")  # the last lets GCC call the vector library
 TIMED_POINTS = 2**16  # more than a branch predictor can learn
-_ROUNDS = 15
+_LEAST_ROUNDS, _LEAST_SECONDS = 15, 0.5  # so that one busy moment cannot spoil every round
 _BUILD_SECONDS = 120
 
 
@@ -69,7 +69,8 @@ class Compiled:
 def nanoseconds(programs: Sequence[Compiled], points: np.ndarray) -> list[float]:
     """CPU time a point: each one's least over rounds in which they take turns."""
     least, out = np.full(len(programs), np.inf), np.zeros(points.shape[1])
-    for _ in range(_ROUNDS):
+    rounds, end = 0, time.thread_time() + _LEAST_SECONDS
+    while (rounds := rounds + 1) <= _LEAST_ROUNDS or time.thread_time() < end:
         for index, program in enumerate(programs):
             began = time.thread_time_ns()
             program(points, out)

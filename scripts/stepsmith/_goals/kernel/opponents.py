@@ -35,7 +35,7 @@ class Opponent:
 def described(steps: Mix) -> str:
     runs = [(name.title(), len(list(run))) for name, run in itertools.groupby(steps)]
     if not runs:
-        return "the start itself"
+        return "0 steps"
     counts = " + ".join(f"{count} {name}" for name, count in runs)
     return f"{counts} step{'s' * (len(steps) > 1)}"
 

@@ -115,7 +115,7 @@ def tables(judgement: Record) -> tuple[Sequence[Record], Sequence[Record]]:
 def _gain(comparison: Record) -> str:
     ratio = comparison["ratio"]
     better, worse = ("faster", "slower") if _is_timed(comparison) else ("cheaper", "dearer")
-    return f"{ratio:.2g}x {better}" if ratio >= 1 else f"{1 / ratio:.2g}x {worse}"
+    return f"{ratio:.3g}x {better}" if ratio >= 1 else f"{1 / ratio:.3g}x {worse}"
 
 
 def _speed_sentences(judgement: Record) -> list[str]:

@@ -1,5 +1,6 @@
 """All that is done once for a study: the stock solvers are tuned, and the parts are fitted."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -181,11 +182,13 @@ def _fit_group(bench: Bench, trials: dict[Case, Trial]) -> Group:
     solved = list(reached.values())
     fitted: dict[str, parts.Preconditioner] = {}
     is_symmetric = bench.study.settings.task.has_objective
-    if pairs := _pairs(trials):
-        fitted["diagonal"] = preconditioners.secant_diagonal(*pairs, is_symmetric)
-        fitted["secant"] = preconditioners.secant_low_rank(*pairs, is_symmetric)
-    if jacobian := Jacobians(bench, solved or unsolved).fitted():
-        fitted["jacobian"] = jacobian
+    with contextlib.suppress(np.linalg.LinAlgError):  # forms that need what is missing say so
+        if pairs := _pairs(trials):
+            fitted["diagonal"] = preconditioners.secant_diagonal(*pairs, is_symmetric)
+            fitted["secant"] = preconditioners.secant_low_rank(*pairs, is_symmetric)
+    with contextlib.suppress(np.linalg.LinAlgError):
+        if jacobian := Jacobians(bench, solved or unsolved).fitted():
+            fitted["jacobian"] = jacobian
     start = _fit_start(solved, [trial.first_norm for trial in trials.values()]) if solved else None
     return Group(reader.size, reader.parameters, start, fitted)
 

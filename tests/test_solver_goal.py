@@ -179,6 +179,13 @@ def test_the_wide_instances_span_twice_the_range(tiny):
     assert (min(drawn), max(drawn)) == pytest.approx((0.25, 1.25), abs=0.02)
 
 
+@pytest.mark.parametrize("key", ["max_calls", "effort"])
+@pytest.mark.parametrize("value", [0, 10**7])
+def test_an_option_out_of_range_is_refused_by_its_key(make_study, key, value):
+    with pytest.raises(stepsmith.StudyError, match=f"goal.{key}"):
+        make_study({"objective": "x^2", "starts": [[1]]}, goal={"kind": "solver", key: value})
+
+
 def test_a_form_is_its_own_simplest_spelling():
     forms = {Form.of(tree) for tree in GRAMMAR.enumerate()}
     assert all(Form.read(form.text) == form for form in forms)

@@ -16,6 +16,8 @@ PROBLEMS = 10_000
 VARIABLES = 10_000_000  # also a sparse matrix's rows
 STEPS = 100_000
 STEPS_WITH_OWN_CONSTANTS = 1_000
+SOLVER_CALLS = 1_000_000  # in one solve
+SOLVER_EFFORT = 1_000
 RUNS = 100_000  # in one split
 HELD_NUMBERS = 250_000_000  # 2 GB: the runs' starts and data, or their plotted histories
 

@@ -1,18 +1,21 @@
 """The solver goal's settings."""
 
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
+from stepsmith import _limits
 from stepsmith._algorithm.tasks import Task
 from stepsmith._expressions.trees import Grammar
 from stepsmith._goals.solver.forms import GRAMMAR
-from stepsmith._settings.fields import Count, Positive
+from stepsmith._settings.fields import Count, Positive, at_most
 from stepsmith._settings.goals import Goal
 from stepsmith._settings.schema import Given, Settings
 
 
 class SolverGoal(Goal):
-    max_calls: Count = 2000  # a solve that needs more has failed
-    effort: Positive = 1.0  # scales the calls that each stage of the study may spend
+    # A solve that needs more has failed.
+    max_calls: Annotated[Count, at_most(_limits.SOLVER_CALLS)] = 2000
+    # Scales the calls that each stage of the study may spend.
+    effort: Annotated[Positive, at_most(_limits.SOLVER_EFFORT)] = 1.0
 
     ignores: ClassVar[tuple[str, ...]] = (
         *Goal.ignores,

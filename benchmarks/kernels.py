@@ -66,7 +66,8 @@ def main(names):
     for flags, each in zip(("-O2", "vector"), zip(*ratios, strict=True), strict=False):
         mean = statistics.geometric_mean(each)
         print(f"\nAt 1e-8, {flags}: least {min(each):.3g}, geometric mean {mean:.3g}")
-    header("method", "its error", "from the package", "flags", "its ns", "kernel, ns", "ratio")
+    if judges:
+        header("method", "its error", "from the package", "flags", "its ns", "kernel, ns", "ratio")
     for name, judge in judges.items():
         published.compare(CONTESTS[name][1](), judge)
 

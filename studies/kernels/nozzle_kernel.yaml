@@ -1,5 +1,4 @@
 # The supersonic Mach number at which a nozzle's area is this many times its throat's.
-# Held out: written after the search was fixed.
 task: root
 problems:
   - equations: [((2 + (gamma - 1)*M^2)/(gamma + 1))^((gamma + 1)/(2*(gamma - 1)))/M = area]

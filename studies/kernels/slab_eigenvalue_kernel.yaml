@@ -1,5 +1,4 @@
 # The first eigenvalue of a cooling slab, from its Biot number: the root of x*tan(x) = Bi.
-# Held out: written after the search was fixed.
 task: root
 problems:
   - equations: [x*sin(x) = Bi*cos(x)]

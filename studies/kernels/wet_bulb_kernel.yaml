@@ -1,6 +1,5 @@
 # The wet-bulb temperature W, in Celsius, from the air's temperature, relative humidity and pressure
 # in hPa: the psychrometer equation with Magnus's formula.
-# Held out: written after the search was fixed.
 task: root
 problems:
   - equations:

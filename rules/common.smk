@@ -98,7 +98,9 @@ def capped(minutes):
 
 
 def judging_minutes(wildcards):
-    return plan(wildcards).estimate.minutes(40)
+    """These jobs keep no journal, and a goal with groundwork spends most of its calls in them."""
+    estimate = plan(wildcards).estimate
+    return estimate.minutes(400 if estimate.space.needs_preparing else 40)
 
 
 def minlp_minutes(wildcards):

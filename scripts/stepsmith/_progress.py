@@ -21,7 +21,7 @@ _POLL_SHARE = 0.02  # of one core, at most
 _FIRST_REMINDER = 60.0  # seconds until a long stage gets another plain line; it doubles
 
 
-def duration(seconds: float) -> str:
+def _duration(seconds: float) -> str:
     if seconds < 100:
         return f"{max(1, round(seconds))} s"
     return f"{round(seconds / 60)} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
@@ -55,7 +55,7 @@ class _Line:
         return (
             f"{status.evaluated}/{status.total} evaluations",
             f"best {status.best:.4g}" * math.isfinite(status.best),
-            f"about {duration(left)} left" * bool(left and searches),
+            f"about {_duration(left)} left" * bool(left and searches),
         )
 
 

@@ -68,6 +68,11 @@ class Space(ABC):
     def seconds_per_evaluation(self) -> float:
         """A rough figure that reads no clock and calls no user's code, for job resources."""
 
+    @property
+    def usual_calls(self) -> float:
+        """Of the problem in a whole study, if those decide its time. `check` then times a call."""
+        return 0.0
+
     def prepare(self) -> dict[str, Any]:
         """Costly groundwork that tuning and judging share, as plain data. It gets one job, if a
         goal overrides this, and every later job finds it in `prepared`."""

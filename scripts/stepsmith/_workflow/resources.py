@@ -16,6 +16,7 @@ class Estimate:
     def __init__(self, space: Space) -> None:
         self.space, self.study = space, space.study
         self.settings, self.grammar = space.settings, space.grammar
+        self.calling_seconds = 0.0  # of `space.usual_calls`, once a call has been timed
 
     @cached_property
     def evaluations(self) -> int:
@@ -51,7 +52,8 @@ class Estimate:
         opponents = _OPPONENT_EVALUATIONS * min(
             self.seconds_per_evaluation, self.space.seconds_per_evaluation * 10
         )
-        return self.search_seconds + opponents + minlp + training + _STARTING_SECONDS
+        others = opponents + minlp + training + _STARTING_SECONDS
+        return self.search_seconds + self.calling_seconds + others
 
     def minutes(self, evaluations: float) -> int:
         """A time limit for a job. Users' code may take any time, up to the tuner's limit."""

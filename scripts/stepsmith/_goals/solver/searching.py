@@ -27,7 +27,8 @@ from stepsmith._tuning.fit import Fit
 if TYPE_CHECKING:
     from stepsmith._goals.solver.groundwork import Groundwork
 
-_SECONDS_A_FORM = 1.0
+_SECONDS_A_FORM = 0.3  # apart from the calls
+_LEAST_CALLS, _USUAL_WORK = 25_000, 60_000  # of a study, as the examples show
 
 
 class SolverSpace(Space):
@@ -107,6 +108,12 @@ class SolverSpace(Space):
     @property
     def tunes_side_by_side(self) -> bool:
         return self.study.has_user_code  # in workers; here the solves would hold the interpreter
+
+    @property
+    def usual_calls(self) -> float:
+        from stepsmith._goals.solver.trials import affordable_calls
+
+        return _LEAST_CALLS + affordable_calls(self.study, _USUAL_WORK)
 
     @property
     def seconds_per_evaluation(self) -> float:

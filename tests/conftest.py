@@ -4,6 +4,7 @@ import logging
 import pytest
 import yaml
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 import stepsmith
 from helpers import STUDIES
@@ -17,6 +18,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Hypothesis also draws numbers that it finds in the loaded modules, which vary from run to run.
+providers._get_local_constants = providers.Constants
 logging.getLogger("numba").setLevel(logging.WARNING)
 
 

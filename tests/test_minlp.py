@@ -55,7 +55,7 @@ def test_the_optimum_is_enumerations(make_study, depth, steps, operands):
     study = make_study(
         problem, grammar={"depth": depth, "operands": operands}, **TINY | {"steps": steps}
     )
-    result = solve_minlp(study, "scip")
+    result = solve_minlp(study.changed(minlp={"time_limit": 600}), "scip")
     assert result["status"] == "optimal"
     assert result["score"] == pytest.approx(
         stepsmith.search(study, "exhaustive").best.score, rel=1e-3

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pyscipopt
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, given, reject, settings
 
 import plain_loop
 import stepsmith
@@ -55,6 +55,8 @@ def test_the_model_holds_the_plain_loop(case, seed):
     except CannotModelError as error:
         assume("infinite value" not in str(error))
         raise
+    except ZeroDivisionError:  # the plain loop passed through an infinity, which no model holds
+        reject()
     assert pyo.value(model.score) == pytest.approx(expected, rel=1e-6)
     assert violation(model) < 1e-8
 

@@ -92,7 +92,13 @@ def test_an_unknown_option_of_snakemake(on_a_terminal):
 def test_ctrl_c_stops_the_run_and_says_how_to_go_on(tmp_path):
     write_project(tmp_path, s=small(search={"method": "random", "iterations": 200}))
     with subprocess.Popen(
-        RUN, cwd=tmp_path, env=ENVIRONMENT, stderr=subprocess.PIPE, start_new_session=True
+        RUN,
+        cwd=tmp_path,
+        env=ENVIRONMENT,
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        # A background job inherits an ignored Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # noqa: PLW1509
     ) as child:
         while not list(tmp_path.glob("results/s/work/search/*/*/logs")):
             assert child.poll() is None

@@ -81,7 +81,8 @@ def run_workflow(
     if is_up_to_date:
         print(f"{_NOTHING_TO_DO}: the results are up to date.", file=sys.stderr)
     if watcher.has_begun or is_up_to_date:
-        print_ending(watcher.project.finished(), here)
+        finished = watcher.project.finished()
+        print_ending(finished, here, in_full=verbose or len(finished) == 1)
     if code and not verbose:
         print(f"stepsmith: {failure_cause(logged)}\nSnakemake's log: {log}", file=sys.stderr)
     return code

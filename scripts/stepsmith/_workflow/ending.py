@@ -16,7 +16,7 @@ _COLOURS = {"win": "green", "tie": "yellow", "loss": "red"}
 _UNLIMITED = 1000  # columns, where there is no terminal to fit
 
 
-def print_ending(folders: Mapping[str, Path], here: Path) -> None:
+def print_ending(folders: Mapping[str, Path], here: Path, in_full: bool) -> None:
     """`folders` holds each finished study's results. Paths are shown from `here`."""
     console = Console(
         width=None if sys.stdout.isatty() else _UNLIMITED,
@@ -30,8 +30,7 @@ def print_ending(folders: Mapping[str, Path], here: Path) -> None:
     for name, folder in folders.items():
         headline = read_json(folder / "work" / "headline.json")
         lines = (folder / "summary.txt").read_text(encoding="utf-8").splitlines()
-        # One study has room for its details too.
-        shown = lines[: len(headline["verdict"]) + 1] if len(folders) > 1 else lines
+        shown = lines if in_full else lines[: len(headline["verdict"]) + 1]
         print("", *shown, f"  {headline['advice']}", sep="\n", flush=True)
         page = folder / "report.html"
         page = page.relative_to(here) if page.is_relative_to(here) else page

@@ -72,7 +72,7 @@ class Watcher:
     def succeeded(self) -> None:
         from stepsmith._workflow.ending import print_ending
 
-        print_ending(self.project.finished(), self.project.workdir)
+        print_ending(self.project.finished(), self.project.workdir, in_full=True)
 
 
 class Project:

@@ -1,6 +1,7 @@
 """The kernel goal as a user meets it: bad studies, the verdict, and the exports."""
 
 import ctypes
+import json
 import runpy
 import subprocess
 from dataclasses import replace
@@ -179,6 +180,16 @@ def test_with_no_kernel_and_no_opponent_nothing_is_exported(monkeypatch):
     assert "Doubles may be unable to reach it" in report.verdict[-1]
     assert publishing.evidence(judgement)["kernel"]["measured_error"] is None
     assert "front" in plotting.figures(given.settings, judgement, [])
+
+
+def test_the_arguments_keep_their_order_through_sorted_settings():
+    given = study("x^2 - z - a", z=[1, 2], a=[3, 4])
+    as_a_job_sees_it = json.loads(json.dumps(given.settings.model_dump(), sort_keys=True))
+    in_a_job = type(given)(type(given.settings).model_validate(as_a_job_sees_it), given.path)
+    assert [axis.name for axis in space_of(in_a_job).problem.axes] == ["z", "a"]
+    assert study("x^2 - z - a", a=[3, 4], z=[1, 2]).settings.goal != given.settings.goal
+    with pytest.raises(stepsmith.StudyError, match="arguments"):
+        study("x^2 - a", goal={"arguments": ["b"]}, a=[3, 4])
 
 
 def test_a_stored_fit_is_scored_again():

@@ -15,11 +15,13 @@ _LOOSEST_RELATIVE = 0.1
 
 
 class KernelGoal(Goal):
-    """`proof_effort` is work that takes about so many seconds."""
+    """`proof_effort` is work that takes about so many seconds. `arguments` holds the parameters'
+    order, which a mapping loses on its way to a job and into a result's key."""
 
     max_error: Positive = 1e-8
     error: Annotated[str, one_of("relative", "absolute"), Word] = "relative"
     proof_effort: NonNegative = 60.0
+    arguments: list[str] | None = None
 
     ignores: ClassVar[tuple[str, ...]] = (
         *Goal.ignores,
@@ -29,6 +31,7 @@ class KernelGoal(Goal):
     def defaults(self, given: Given) -> dict[str, Any]:
         return {
             "task": "root",
+            "goal": {"arguments": list(given.problems[0].parameters)},
             "bounds": {"x": [-1e300, 1e300]},
             "grammar": {"max_size": 13},
             "minlp": {"solvers": []},
@@ -58,6 +61,8 @@ class KernelGoal(Goal):
             raise refuse("problems.0.parameter_table", "a kernel needs a range for each parameter")
         if not isinstance(problem.starts, list) or len(problem.starts) != 1:
             raise refuse("problems.0.starts", "a kernel needs one start, which picks the root")
+        if self.arguments is not None and sorted(self.arguments) != sorted(problem.parameters):
+            raise refuse("goal.arguments", "name each of the problem's parameters once")
         ranged = 0
         for name, given in problem.parameters.items():
             if isinstance(given, Distribution) and given.is_random:

@@ -11,7 +11,8 @@ def problem_of(study: Study) -> Problem:
     goal, (family,) = study.settings.goal, study.families
     assert isinstance(goal, KernelGoal) and isinstance(family.problem.starts, list)
     axes, fixed = [], {}
-    for name, given in family.problem.parameters.items():
+    for name in goal.arguments or family.problem.parameters:
+        given = family.problem.parameters[name]
         if not isinstance(given, Distribution):
             fixed[name] = given
         elif ends := given.uniform or given.log_uniform:

@@ -1,7 +1,6 @@
 # Sampling trees and writing tables.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python >=3.11
   - numpy >=2.2

@@ -1,7 +1,6 @@
 # The MINLP baseline, and the tuner that gives it a start. BARON, if you have it, is found on the PATH.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python >=3.11
   - numpy >=2.2

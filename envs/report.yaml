@@ -1,7 +1,6 @@
 # Plots and the report page.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python >=3.11
   - numpy >=2.2

@@ -1,7 +1,6 @@
 # Searching, tuning and judging.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python >=3.11
   - numpy >=2.2

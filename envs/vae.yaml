@@ -1,7 +1,6 @@
 # Training the VAE.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python >=3.11
   - numpy >=2.2

@@ -77,7 +77,7 @@ def test_a_failure_gives_its_cause_and_the_log(tmp_path):
     done = run(tmp_path, "s.yaml")
     *_, cause, log = done.stderr.splitlines()
     assert (done.returncode, "--sdm conda" in done.stderr) == (1, True)
-    assert "problems[0].python: the Python function raised ModuleNotFoundError" in cause
+    assert "problems[0].python: the Python function raised ModuleNotFoundError at f.py" in cause
     with open(log.removeprefix("Snakemake's log: ")) as stream:  # noqa: PTH123
         assert "Error in rule" in stream.read()
     assert len(done.stderr.splitlines()) < 8

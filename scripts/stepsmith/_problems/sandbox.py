@@ -15,6 +15,7 @@ import os
 import pickle
 import subprocess
 import sys
+import sysconfig
 import time
 import traceback
 import weakref
@@ -206,10 +207,9 @@ def describe(error: BaseException) -> str:
     """One line on what users' code raised, and where."""
     if isinstance(error, StudyError):
         return str(error)
-    library = str(Path(__file__).parents[1])
-    frames = [
-        f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(library)
-    ]
+    libraries = (str(Path(__file__).parents[1]), *map(sysconfig.get_path, ("stdlib", "purelib")))
+    everything = traceback.extract_tb(error.__traceback__)
+    frames = [frame for frame in everything if not frame.filename.startswith(libraries)]
     place = f" at {Path(frames[0].filename).name}, line {frames[0].lineno}" if frames else ""
     return (
         f"the Python function raised {type(error).__name__}{place}: "

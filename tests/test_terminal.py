@@ -63,7 +63,7 @@ def test_a_rerun_prints_the_result_again_in_plain_lines(on_a_terminal):
 
 
 def test_verbose_and_what_snakemake_is_asked_to_print(on_a_terminal):
-    assert "Building DAG" in run(on_a_terminal[0], "--verbose").stderr
+    assert run(on_a_terminal[0], "--verbose").stderr.count("Building DAG") == 1
     graph = run(on_a_terminal[0], "--", "--rulegraph").stdout
     assert re.fullmatch(r"digraph .*\}\s*", graph, re.DOTALL)
 

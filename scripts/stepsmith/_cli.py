@@ -64,7 +64,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(words)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
-    logging.basicConfig(format="stepsmith: %(message)s")
+    # Only our own logger: Snakemake's, which `run` brings into this process, has its handlers.
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("stepsmith: %(message)s"))
+    logging.getLogger("stepsmith").addHandler(handler)
     try:
         if arguments.command == "run":
             from stepsmith._launcher import run_workflow
@@ -83,6 +86,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         return 130
+    finally:
+        logging.getLogger("stepsmith").removeHandler(handler)
     return 0
 
 

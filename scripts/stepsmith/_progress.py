@@ -41,7 +41,7 @@ class _Line:
         with contextlib.suppress(OSError, ValueError):  # a job may be replacing a file
             self.status = self._follower.status()
         if self.status.stage != before.stage:
-            self._first = None
+            self._first = self._seconds_each = None
         if self.status.evaluated > before.evaluated:
             since, count = self._first = self._first or (now, self.status.evaluated)
             if self.status.evaluated > count:

@@ -1,4 +1,4 @@
-"""Stepsmith discovers iterative algorithms: short update rules for a family of problems."""
+"""Stepsmith discovers iterative algorithms: kernels, solvers and rules for a family of problems."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

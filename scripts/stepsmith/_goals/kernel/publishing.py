@@ -192,6 +192,15 @@ def _sections(settings: Settings, judgement: Record) -> list[Section]:
     return [Section("The code", [f"Method: {kernel['how']}."], code=scalar), *sections]
 
 
+def _usage(names: Sequence[str]) -> str:
+    c, python = (", ".join(identifiers(names, language)) for language in ("c", "numpy"))
+    return (
+        f"/* C: cc -O2 yours.c export/kernel.c -lm */\ndouble root = kernel({c});\n"
+        f"kernel_array(n, {c}, out);  /* for arrays: the fast one */\n\n"
+        f"# Python, in export/\nfrom kernel import kernel\nroot = kernel({python})"
+    )
+
+
 def report(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Report:
     kernel, comparison, exported = (
         judgement["kernel"],
@@ -207,7 +216,6 @@ def report(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Re
         None: "There is no export: allow a larger error, or narrow the ranges.",
     }
     proved = kernel and kernel["proved_error"]
-    call = ", ".join(identifiers(_names(judgement), "numpy"))
     return Report(
         outcome=judgement["outcome"],
         verdict=[*verdict, *(_error_sentences(judgement) if kernel else ())],
@@ -218,8 +226,7 @@ def report(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Re
         comparisons=[Comparison(rival["method"], _gain(comparison))] if comparison["ratio"] else [],
         proved=f"error <= {_rounded_up(proved)}" if proved else "nothing",
         limits=[f"It holds for {_box(judgement['problem'])}. {_OUTSIDE}"] * bool(kernel),
-        usage=f"from kernel import kernel  # in export/, beside kernel.c\n\nroot = kernel({call})"
-        * bool(kernel),
+        usage=_usage(_names(judgement)) * bool(kernel),
         details=[f"Method: {kernel['how']}."] if kernel else [],
         sections=_sections(settings, judgement),
         captions=_CAPTIONS,

@@ -55,7 +55,8 @@ def report(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Re
     step = words.short_rule(rule, settings.task)
     paper = _paper_comparisons(settings, judgement, minlp)
     if paper and outcome != "win":
-        sentences = [_paper_sentence(paper), *sentences, *_memory_sentences(settings, judgement)]
+        memory = _memory_sentences(settings, judgement)
+        sentences = [_paper_sentence(paper), sentences[0], *memory, *sentences[1:]]
     return Report(
         outcome=outcome,
         verdict=sentences,
@@ -132,7 +133,7 @@ def _memory_sentences(settings: Settings, judgement: Record) -> list[str]:
     (rival,) = (m for m in judgement["methods"] if m["method"] == comparison["baseline"])
     if not any(word in rival["form"] for word in remembering):
         return []
-    return [f"{rival['method']} remembers earlier steps, which no rule of this grammar can."]
+    return ["That method remembers earlier steps, which no rule of this grammar can."]
 
 
 def _comparisons(judgement: Record, shown: Sequence[Comparison]) -> list[Comparison]:
@@ -160,7 +161,10 @@ def _usage(settings: Settings, rule: str) -> str:
     else:
         given = ", df=derivative" * ("h" in needs) + ", d2f=second_derivative" * ("d2f" in needs)
         call = f"rule_numpy.{settings.task}(function, x0{given})"
-    return f"import rule_numpy  # in export/\n\nresult = {call}"
+    imports = (
+        "import rule_numpy  # in export/" + "\nimport scipy.optimize" * settings.task.has_objective
+    )
+    return f"{imports}\n\nresult = {call}"
 
 
 def _scores(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> list[str]:

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from common import header, row
+from stepsmith._algorithm.tasks import TASKS
 from stepsmith._goals.rule.verdict import short_rule
 
 EXAMPLES = ("least_squares", "logistic", "kinetics", "kepler", "colebrook", "bratu", "line_search")
@@ -29,7 +30,7 @@ def main(results: Path) -> None:
         comparison, own = evidence["comparison"], evidence["behaviour"][0]
         row(
             name,
-            f"`{short_rule(best['rule'], settings['task'])}`",
+            f"`{short_rule(best['rule'], TASKS[settings['task']])}`",
             comparison["baseline"],
             f"{comparison['ratio']:.3g}",
             f"{comparison['low']:.3g} to {comparison['high']:.3g}",

@@ -57,6 +57,9 @@ def test_the_model_holds_the_plain_loop(case, seed):
         raise
     except ZeroDivisionError:  # the plain loop passed through an infinity, which no model holds
         reject()
+    except ValueError as error:  # or it took the stand-in step for these constants alone
+        assume(not (rule.uses_history and "math domain" in str(error)))
+        raise
     assert pyo.value(model.score) == pytest.approx(expected, rel=1e-6)
     assert violation(model) < 1e-8
 

@@ -19,7 +19,7 @@ from stepsmith._files.stored import write_text
 from stepsmith._imports import LIBRARY
 from stepsmith._progress import Progress
 from stepsmith._workflow.checks import checked_study
-from stepsmith._workflow.ending import print_ending
+from stepsmith._workflow.ending import print_ending, shown_path
 from stepsmith._workflow.project import Project, Watcher, check_names, read_config, study_paths
 
 _SETS_CORES = ("-c", "--cores", "-j", "--jobs", "--profile")
@@ -74,7 +74,7 @@ def run_workflow(
     log = directory / "logs" / f"{time.strftime('%Y-%m-%dT%H%M%S')}-{os.getpid()}.log"
     here = Path.cwd()
     with contextlib.nullcontext(sys.stderr) if verbose else _errors_to(log) as terminal:
-        watcher = _TerminalWatcher(terminal, None if verbose else _shown(log, here))
+        watcher = _TerminalWatcher(terminal, None if verbose else shown_path(log, here))
         code = watcher.run(arguments)
     logged = "" if verbose else log.read_text(encoding="utf-8", errors="replace")
     is_up_to_date = _NOTHING_TO_DO in logged
@@ -86,10 +86,6 @@ def run_workflow(
     if code and not verbose:
         print(f"stepsmith: {failure_cause(logged)}\nSnakemake's log: {log}", file=sys.stderr)
     return code
-
-
-def _shown(path: Path, here: Path) -> str:
-    return str(path.relative_to(here) if path.is_relative_to(here) else path)
 
 
 def failure_cause(log: str) -> str:

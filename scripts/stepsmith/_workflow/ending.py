@@ -16,6 +16,10 @@ _COLOURS = {"win": "green", "tie": "yellow", "loss": "red"}
 _UNLIMITED = 1000  # columns, where there is no terminal to fit
 
 
+def shown_path(path: Path, here: Path) -> str:
+    return str(path.relative_to(here) if path.is_relative_to(here) else path)
+
+
 def print_ending(folders: Mapping[str, Path], here: Path, in_full: bool) -> None:
     """`folders` holds each finished study's results. Paths are shown from `here`."""
     console = Console(
@@ -32,13 +36,12 @@ def print_ending(folders: Mapping[str, Path], here: Path, in_full: bool) -> None
         lines = (folder / "summary.txt").read_text(encoding="utf-8").splitlines()
         shown = lines if in_full else lines[: len(headline["verdict"]) + 1]
         print("", *shown, f"  {headline['advice']}", sep="\n", flush=True)
-        page = folder / "report.html"
-        page = page.relative_to(here) if page.is_relative_to(here) else page
+        page = shown_path(folder / "report.html", here)
         comparisons = headline["comparisons"] or [{"opponent": "-", "gain": "-"}]
         for index, each in enumerate(comparisons):
             first = index == 0
             row = (name * first, headline["result"] * first, each["opponent"], each["gain"])
-            cells = [*map(Text, (*row, headline["proved"] * first, str(page) * first))]
+            cells = [*map(Text, (*row, headline["proved"] * first, page * first))]
             cells[0].stylize(_COLOURS[headline["outcome"]])
             table.add_row(*cells)
     if folders:

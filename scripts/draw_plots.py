@@ -4,10 +4,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import bootstrap
-from stepsmith._files.stored import read_arrays, read_json, write_bytes
+from stepsmith._files.stored import read_arrays, read_json
 from stepsmith._goals.stages import settings_of, stage
 from stepsmith._latent.codec import Codec
-from stepsmith._reporting import plots
+from stepsmith._reporting.drawing import draw_figures
+from stepsmith._reporting.plots import latent_space
 from stepsmith._workflow.job import running
 
 if TYPE_CHECKING:
@@ -15,15 +16,10 @@ if TYPE_CHECKING:
 
 with running(snakemake) as job:
     settings, judgement = settings_of(job.params["settings"]), read_json(job.input["judgement"])
-    with plots.styled():
-        minlp = [read_json(path) for path in job.inputs("minlp")]
-        figures = dict(stage(settings, "plotting").figures(settings, judgement, minlp))
-        if "progress" not in figures:
-            figures["progress"] = plots.progress(judgement, minlp, {})
-        for weights, trees in zip(job.inputs("weights"), job.inputs("trees"), strict=True):
-            codec = Codec(settings.tree_grammar, read_arrays(weights))
-            figures["latent"] = plots.latent_space(judgement, codec, read_arrays(trees)["trees"])
-        for name, figure in figures.items():
-            write_bytes(
-                Path(job.output["plots"], f"{name}.png"), plots.png(figure, settings.plots.dpi)
-            )
+    minlp = [read_json(path) for path in job.inputs("minlp")]
+    drawings = dict(stage(settings, "plotting").drawings(settings, judgement, minlp))
+    if job.inputs("weights"):
+        codec = Codec(settings.tree_grammar, read_arrays(job.input["weights"]))
+        trees = read_arrays(job.input["trees"])["trees"]
+        drawings["latent"] = lambda: latent_space(judgement, codec, trees)
+    draw_figures(drawings, Path(job.output["plots"]), settings.plots.dpi)

@@ -1,11 +1,13 @@
 """Write a study's report page, summary and settings."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import bootstrap
 from stepsmith._files.stored import read_json, write_json, write_text
 from stepsmith._goals.stages import settings_of, stage
+from stepsmith._reporting.drawing import left_out_notes
 from stepsmith._reporting.page import render_page, search_section
 from stepsmith._reporting.report import full_report
 from stepsmith._reporting.results import headline, summary_text
@@ -21,6 +23,7 @@ with running(snakemake) as job:
     report = full_report(stage(settings, "publishing"), settings, judgement, minlp)
     search = search_section(judgement, minlp, next(map(read_json, job.inputs("vae")), None))
     folder = Path(job.output["page"]).parent
+    report = replace(report, notes=[*report.notes, *left_out_notes(folder / "plots")])
     page = render_page(name, report, search, folder, written, judgement["versions"])
     write_text(job.output["page"], page)
     write_text(job.output["summary"], summary_text(name, report))

@@ -96,7 +96,8 @@ def test_a_search_exports_proved_code_that_solves_the_equation(tmp_path):
         error = np.abs(answers / lambertw(z).real - 1).max()
         assert 0.9 * evidence["measured_error"] < error <= evidence["proved_error"] <= 1e-6
     assert "0.5 <= z <= 4.0" in (tmp_path / "kernel.c").read_text()
-    assert set(plotting.figures(given.settings, found._judge.judgement, [])) >= {"error_map"}
+    drawings = plotting.drawings(given.settings, found._judge.judgement, [])
+    assert {name for name, draw in drawings.items() if draw().axes} >= {"error_map"}
 
 
 def test_without_a_compiler_the_verdict_is_by_cost(monkeypatch):
@@ -183,7 +184,7 @@ def test_the_report_shows_calls_that_work_for_several_outputs(tmp_path):
     published = report, publishing.evidence(judgement), publishing.tables(judgement)
     assert len(repr(published)) < 40_000, "no table's contents"
     assert np.isnan(np.array(judgement["kernel"]["map"]["errors"], float)[-1, -1])
-    plotting.figures(given.settings, judgement, [])["error_map"].savefig(tmp_path / "map.png")
+    plotting.drawings(given.settings, judgement, [])["error_map"]().savefig(tmp_path / "map.png")
 
 
 def test_a_poor_start_does_not_flatter_the_kernel(monkeypatch):
@@ -280,7 +281,8 @@ def test_with_no_kernel_and_no_opponent_nothing_is_exported(monkeypatch):
     assert publishing.evidence(judgement)["kernel"]["measured_error"] is None
     rows = publishing.evidence(judgement)["comparison"]["opponents"]
     assert not any(row["counts"] for row in rows) and rows[1]["missed"] > 0
-    assert "front" in plotting.figures(given.settings, judgement, [])
+    drawings = plotting.drawings(given.settings, judgement, [])
+    assert {name for name, draw in drawings.items() if draw().axes} >= {"front"}
 
 
 def test_the_arguments_keep_their_order_through_sorted_settings():

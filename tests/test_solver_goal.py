@@ -183,7 +183,7 @@ def test_the_search_runs_through_the_vae_and_the_ablation_is_whole(tiny):
     assert calls["the export"] < calls["without the preconditioner"]
     assert calls["best stock solver, from the fitted start"] < calls["best stock solver"]
     assert len(judgement["methods"]) == 8
-    assert all(png(each, 30) for each in plotting.figures(tiny.settings, judgement, []).values())
+    assert all(png(draw(), 30) for draw in plotting.drawings(tiny.settings, judgement, []).values())
 
 
 def test_the_wide_instances_span_twice_the_range(tiny):

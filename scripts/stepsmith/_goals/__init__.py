@@ -9,7 +9,7 @@ Each module is imported only by the jobs that need it, and only its edits redo t
     judging       JUDGE, a subclass of `_judging.judge.Judge`: opponents, choice and evidence.
     publishing    the functions of `_reporting.report.Publisher`. It sees the judgement alone,
                   and runs in envs/base.yaml.
-    plotting      `figures(settings, judgement, minlp)`, which gives Matplotlib figures by name.
-                  Without one called `progress`, a plain one is drawn.
+    plotting      `drawings(settings, judgement, minlp)`, which gives the function that draws each
+                  Matplotlib figure, by the figure's name.
     starter.yaml  what `stepsmith init --goal` writes.
 """

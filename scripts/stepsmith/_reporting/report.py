@@ -49,6 +49,7 @@ class Report:
         limits: where the result holds, and what happens elsewhere.
         usage: the lines of code that call the export.
         snippets: the same in further languages, by their names.
+        notes: what the reader must know of the run itself. The terminal always shows these.
         details: more lines for summary.txt.
         captions: by the name of each of the goal's figures, in the page's order.
     """
@@ -62,6 +63,7 @@ class Report:
     limits: Sequence[str] = ()
     usage: str = ""
     snippets: Mapping[str, str] = field(default_factory=dict)
+    notes: Sequence[str] = ()
     details: Sequence[str] = ()
     sections: Sequence[Section] = ()
     captions: Mapping[str, str] = field(default_factory=dict)

@@ -48,11 +48,12 @@ def publish(
 
 
 def summary_text(name: str, report: Report) -> str:
-    return f"{name}\n" + "".join(f"  {line}\n" for line in (*report.verdict, *report.details))
+    lines = (*report.verdict, *report.notes, *report.details)
+    return f"{name}\n" + "".join(f"  {line}\n" for line in lines)
 
 
 def headline(report: Report) -> Record:
     """A study's entry in the table that ends a run."""
-    shown = ("outcome", "verdict", "advice", "result", "proved")
+    shown = ("outcome", "verdict", "notes", "advice", "result", "proved")
     comparisons = [asdict(each) for each in report.comparisons]
     return {key: getattr(report, key) for key in shown} | {"comparisons": comparisons}

@@ -34,7 +34,7 @@ def print_ending(folders: Mapping[str, Path], here: Path, in_full: bool) -> None
     for name, folder in folders.items():
         headline = read_json(folder / "work" / "headline.json")
         lines = (folder / "summary.txt").read_text(encoding="utf-8").splitlines()
-        shown = lines if in_full else lines[: len(headline["verdict"]) + 1]
+        shown = lines if in_full else lines[: 1 + len(headline["verdict"]) + len(headline["notes"])]
         print("", *shown, f"  {headline['advice']}", sep="\n", flush=True)
         page = shown_path(folder / "report.html", here)
         comparisons = headline["comparisons"] or [{"opponent": "-", "gain": "-"}]

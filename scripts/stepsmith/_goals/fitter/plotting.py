@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from stepsmith._reporting.drawing import Drawings
 from stepsmith._reporting.plots import COLOURS, Record, numbers, progress
 from stepsmith._reporting.report import figure as shown_number
 from stepsmith._settings.schema import Settings
@@ -13,9 +14,13 @@ _COLUMNS = 3
 _CROWDED = 50  # times their median, that points may reach on a linear axis
 
 
-def figures(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> dict[str, Figure]:
+def drawings(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Drawings:
+    """Return the function that draws each of this result's figures."""
     levels = {"Levenberg-Marquardt, in lanes": judgement["finalists"][-1]["score"]}
-    return {"curves": curves(judgement["shown"]), "progress": progress(judgement, minlp, levels)}
+    return {
+        "curves": lambda: curves(judgement["shown"]),
+        "progress": lambda: progress(judgement, minlp, levels),
+    }
 
 
 def curves(shown: Record) -> Figure:

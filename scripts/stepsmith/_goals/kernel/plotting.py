@@ -7,6 +7,7 @@ from matplotlib import ticker
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from stepsmith._reporting.drawing import Drawings
 from stepsmith._reporting.plots import COLOURS, Record, numbers, progress
 from stepsmith._settings.schema import Settings
 
@@ -15,11 +16,17 @@ _MAP_RANGE = 1e4
 _MARKERS = {"loop": "X", "table": "D"}
 
 
-def figures(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> dict[str, Figure]:
+def drawings(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Drawings:
+    """Return the function that draws each of this result's figures."""
     rival = judgement["comparison"]["opponent"]
     levels = {rival["method"]: rival["cost"]} if rival else {}
-    drawn = {"front": front(judgement), "progress": progress(judgement, minlp, levels)}
-    return drawn | ({"error_map": error_map(judgement)} if judgement["kernel"] else {})
+    found = {
+        "front": lambda: front(judgement),
+        "progress": lambda: progress(judgement, minlp, levels),
+    }
+    if judgement["kernel"]:
+        found["error_map"] = lambda: error_map(judgement)
+    return found
 
 
 def front(judgement: Record) -> Figure:

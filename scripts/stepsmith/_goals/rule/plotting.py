@@ -7,22 +7,26 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
+from stepsmith._reporting.drawing import Drawings
 from stepsmith._reporting.plots import COLOURS, Record, numbers, progress, score_scale
 from stepsmith._settings.schema import Settings
 from stepsmith._settings.tasks import GRADIENT_DESCENT, Task
 
 
-def figures(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> dict[str, Figure]:
+def drawings(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Drawings:
+    """Return the function that draws each of this result's figures."""
     shown = (judgement["comparison"] or {}).get("baseline"), GRADIENT_DESCENT
     levels = {
         m["method"]: m["score"] for m in judgement["methods"] if m["method"] in shown and m["rule"]
     }
-    return {
-        "convergence": convergence(
-            judgement, settings.task, settings.steps, settings.plots.horizon
-        ),
-        "progress": progress(judgement, minlp, levels),
-    } | ({"held_out": held_out(judgement)} if judgement["split"] == "test" else {})
+    task, steps, horizon = settings.task, settings.steps, settings.plots.horizon
+    found = {
+        "convergence": lambda: convergence(judgement, task, steps, horizon),
+        "progress": lambda: progress(judgement, minlp, levels),
+    }
+    if judgement["split"] == "test":
+        found["held_out"] = lambda: held_out(judgement)
+    return found
 
 
 def convergence(judgement: Record, task: Task, steps: int, horizon: int) -> Figure:

@@ -7,19 +7,24 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from stepsmith._goals.solver.verdict import short_name
+from stepsmith._reporting.drawing import Drawings
 from stepsmith._reporting.plots import COLOURS, Record, numbers, progress
 from stepsmith._settings.schema import Settings
 
 _LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 
 
-def figures(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> dict[str, Figure]:
+def drawings(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Drawings:
+    """Return the function that draws each of this result's figures."""
     levels = {
         short_name(each["method"], origin): each["comparison"]["opponent_calls"]
         for origin, each in judgement["opponents"].items()
         if each["comparison"]
     }
-    return {"solved": share_solved(judgement), "progress": progress(judgement, minlp, levels)}
+    return {
+        "solved": lambda: share_solved(judgement),
+        "progress": lambda: progress(judgement, minlp, levels),
+    }
 
 
 def share_solved(judgement: Record) -> Figure:

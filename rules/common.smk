@@ -5,6 +5,7 @@ import runpy
 runpy.run_path(str(ROOT / "scripts" / "bootstrap.py"))
 
 from stepsmith._errors import StudyError
+from stepsmith._workflow.configuration import Configuration
 from stepsmith._workflow.plan import SHARED
 from stepsmith._workflow.project import Project
 
@@ -18,7 +19,9 @@ def plain_errors():
 
 
 with plain_errors():
-    PROJECT = Project(config, workflow.configfiles, ROOT, workflow.is_main_process)
+    typed = workflow.config_settings
+    CONFIGURATION = Configuration(config, workflow.configfiles, typed.config, typed.configfiles)
+    PROJECT = Project(CONFIGURATION, ROOT, workflow.is_main_process)
 
 COMMON = Path(PROJECT.results, SHARED)
 STUDY = Path(PROJECT.results, "{study}")

@@ -1,14 +1,13 @@
 """Run one block of a search's iterations."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import bootstrap
 from stepsmith._search.evaluator import Evaluator
-from stepsmith._search.journal import Journal
 from stepsmith._search.runner import advance, make_method
 from stepsmith._workflow.inputs import (
     job_codec,
+    job_journal,
     job_space,
     job_trail,
     read_history,
@@ -22,6 +21,6 @@ if TYPE_CHECKING:
 with running(snakemake) as job:
     space, history = job_space(job), read_history(job.inputs("history"))
     method = make_method(space, job.params["seed"], job_codec(job, space.settings))
-    evaluator = Evaluator(space, job.threads, Journal(Path(job.params["journal"])), history)
+    evaluator = Evaluator(space, job.threads, job_journal(job), history)
     longer = advance(method, evaluator, history, job.params["end"], job_trail(job))
     write_evaluations(job.output["evaluations"], list(enumerate(longer))[len(history) :])

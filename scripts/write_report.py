@@ -9,7 +9,7 @@ from stepsmith._files.stored import read_json, write_json, write_text
 from stepsmith._goals.stages import settings_of, stage
 from stepsmith._reporting.drawing import left_out_notes
 from stepsmith._reporting.page import render_page, search_section
-from stepsmith._reporting.report import full_report
+from stepsmith._reporting.report import full_report, how_to_start_afresh
 from stepsmith._reporting.results import headline, summary_text
 from stepsmith._workflow.job import running
 
@@ -24,8 +24,11 @@ with running(snakemake) as job:
     search = search_section(judgement, minlp, next(map(read_json, job.inputs("vae")), None))
     folder = Path(job.output["page"]).parent
     report = replace(report, notes=[*report.notes, *left_out_notes(folder / "plots")])
-    page = render_page(name, report, search, folder, written, judgement["versions"])
-    write_text(job.output["page"], page)
     write_text(job.output["summary"], summary_text(name, report))
     write_json(job.output["headline"], headline(report))
+    if report.has_replayed:  # the results may be moved, so the page names no absolute path
+        afresh = f"{how_to_start_afresh(Path(name))}, in the results folder."
+        report = replace(report, notes=[*report.notes, afresh])
+    page = render_page(name, report, search, folder, written, judgement["versions"])
+    write_text(job.output["page"], page)
     write_json(job.output["settings"], written)

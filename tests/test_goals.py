@@ -19,6 +19,7 @@ import toolchains
 from browser import load_cleanly
 from manual import assert_evidence_is_described
 from stepsmith._cli import main
+from stepsmith._settings.layers import chosen_defaults
 from stepsmith._workflow.reading import read_study
 from workflows import command, history, journalled, planned, snakemake, tiny, write_project
 
@@ -126,7 +127,7 @@ def test_a_goals_defaults_give_way_only_to_what_the_user_chose(caplog):
     own = read_study(study).settings.search
     shipped = {"search": {"initial": 10, "iterations": 40}, "grammar": {"max_size": 3}}
     assert own.iterations != 40
-    assert read_study(study, shipped).settings == read_study(study).settings
+    assert read_study(study, chosen_defaults(shipped)).settings == read_study(study).settings
     assert read_study(study, {"search": {"iterations": 7}}).settings.search.iterations == 7
     assert not caplog.text
     assert read_study(study | {"steps": 3}).settings.steps != 3

@@ -184,6 +184,7 @@ def test_nothing_feasible(make_study):
 def test_a_format_1_journal_opens_whole():
     journal = Journal(ROOT / "tests" / "data" / "journal_format_1")
     tuned, infeasible, torn = (journal.get(key, bool) for key in ("c*g", "x", "torn"))
+    tuned, infeasible = tuned.fit, infeasible.fit
     assert (tuned.constants, tuned.lower_bound) == ((-0.25,), -math.inf)
     assert (infeasible.score, infeasible.lower_bound) == (math.inf, math.inf)
     assert torn is None

@@ -9,13 +9,25 @@ LIBRARY = Path(__file__).parent
 
 
 def library_digest(path: Path) -> str:
-    """Changes when `path` does, or a module or template of the library that it uses."""
-    modules = local_imports(path, LIBRARY.parent, "stepsmith.")
-    templates = [
-        t for module in modules for t in sorted(module.parent.glob(f"{module.stem}.*.template"))
-    ]
-    contents = sorted(hashlib.sha256(file.read_bytes()).digest() for file in [*modules, *templates])
+    """Return a digest that changes with `path`, and with every file of the library that it uses."""
+    contents = sorted(hashlib.sha256(file.read_bytes()).digest() for file in library_files(path))
     return hashlib.sha256(b"".join(contents)).hexdigest()[:16]
+
+
+def library_files(path: Path) -> list[Path]:
+    """Return `path`, the library's modules that it imports, and the templates that they may read.
+
+    A template belongs to the module of the same name, as `page.html.template` does to `page.py`.
+    A template with no such module belongs to every module in its folder.
+    """
+    modules = local_imports(path, LIBRARY.parent, "stepsmith.")
+    templates = []
+    for folder in sorted({module.parent for module in modules}):
+        for template in sorted(folder.glob("*.template")):
+            owner = folder / f"{template.name.partition('.')[0]}.py"
+            if owner in modules or not owner.exists():
+                templates.append(template)
+    return modules + templates
 
 
 def local_imports(path: Path, root: Path, prefix: str = "") -> list[Path]:

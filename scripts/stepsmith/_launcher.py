@@ -20,15 +20,9 @@ from stepsmith._imports import LIBRARY
 from stepsmith._problems.study import Study
 from stepsmith._progress import Progress
 from stepsmith._workflow.checks import checked_study
+from stepsmith._workflow.configuration import Configuration
 from stepsmith._workflow.ending import print_ending, shown_path
-from stepsmith._workflow.project import (
-    Project,
-    Watcher,
-    check_names,
-    defaults_of,
-    read_config,
-    study_paths,
-)
+from stepsmith._workflow.project import Project, Watcher, check_names, study_paths
 
 _SETS_CORES = ("-c", "--cores", "-j", "--jobs", "--profile")
 _NOTHING_TO_DO = "Nothing to be done"
@@ -59,8 +53,8 @@ def _configured() -> tuple[Sequence[str | Path], str, dict[str, Any]]:
     """The studies, results folder and defaults of config.yaml: this folder's, or the shipped."""
     own = Path("config.yaml")
     path = own if own.exists() else workflow_folder() / own
-    config = read_config(read_yaml(path)[0], [path])
-    return study_paths(config, workflow_folder()), config.results, defaults_of(config)
+    config = Configuration(read_yaml(path)[0], [path])
+    return study_paths(config.settings, workflow_folder()), config.settings.results, config.defaults
 
 
 def run_workflow(

@@ -27,14 +27,24 @@ class Source:
     name: str
     lines: dict[tuple[str | int, ...], int] = field(default_factory=dict)
 
-    def error(self, key: Key, cause: object, kind: type[StudyError] = StudyError) -> StudyError:
+    def line(self, key: Key) -> int | None:
+        """Return the line of `key`, or of the nearest section around it that is written."""
         known = _folded(key)
         while known and known not in self.lines:
             known = known[:-1]
-        place = f"{self.name}, line {self.lines[known]}" if known else self.name
+        return self.lines[known] if known else None
+
+    def place(self, key: Key) -> str:
+        """Return the file's name, with the line of `key` where that is known."""
+        line = self.line(key)
+        return f"{self.name}, line {line}" if line else self.name
+
+    def error(self, key: Key, cause: object, kind: type[StudyError] = StudyError) -> StudyError:
+        """Return the error that names the file, the line, the key and the cause."""
+        place = self.place(key)
         path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key)[1:]
         error = kind(" ".join(": ".join(filter(None, [place, path, str(cause)])).splitlines()))
-        error.line = self.lines[known] if known else None
+        error.line = self.line(key)
         error.raised_by_user = isinstance(cause, StudyError) and cause.raised_by_user
         return error
 

@@ -9,7 +9,7 @@ from stepsmith._files.stored import plain
 from stepsmith._judging.soundness import study_doubts
 from stepsmith._parallel import one_blas_thread
 from stepsmith._search.fit import Fit, from_record
-from stepsmith._search.records import Evaluation, History, history_rows
+from stepsmith._search.records import Evaluation, History, count_replayed, history_rows
 from stepsmith._search.space import Space
 
 Record = dict[str, Any]
@@ -71,6 +71,7 @@ class Judge(ABC):
                 for seed, history in self.histories.items()
             ],
             "latent": self._latent_places(),
+            "replayed": count_replayed(self.history),
         }
         with one_blas_thread():
             return plain(common | {"doubts": self.doubts()} | self.weigh())

@@ -3,9 +3,11 @@
 All text is plain. The page escapes it, and shows what stands between backticks as code.
 """
 
+import shlex
 import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, Protocol
 
 from stepsmith._settings.schema import Settings
@@ -50,6 +52,7 @@ class Report:
         usage: the lines of code that call the export.
         snippets: the same in further languages, by their names.
         notes: what the reader must know of the run itself. The terminal always shows these.
+        has_replayed: whether some of the search's results were made by other code.
         details: more lines for summary.txt.
         captions: by the name of each of the goal's figures, in the page's order.
     """
@@ -64,6 +67,7 @@ class Report:
     usage: str = ""
     snippets: Mapping[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    has_replayed: bool = False
     details: Sequence[str] = ()
     sections: Sequence[Section] = ()
     captions: Mapping[str, str] = field(default_factory=dict)
@@ -100,6 +104,8 @@ def full_report(
     notes = [row["note"] for row in judgement["history"] if row["note"]]
     noted = [f"{len(notes)} evaluation(s) have a note in history.csv, such as: {n}" for n in notes]
     report = replace(report, details=[*report.details, *seed_sentences(judgement), *noted[:1]])
+    if replayed := _replay_notes(judgement):
+        report = replace(report, notes=[*report.notes, *replayed], has_replayed=True)
     if not judgement["doubts"]:
         return report
     return replace(
@@ -109,6 +115,31 @@ def full_report(
         advice="Do not use it: mend the study first.",
         comparisons=[replace(each, gain="void") for each in report.comparisons],
     )
+
+
+def _replay_notes(judgement: Record) -> list[str]:
+    """Return what the reader must know if the code has changed since part of the search ran."""
+    replayed, total = judgement["replayed"], len(judgement["history"])
+    notes = []
+    if replayed["proposals"]:
+        notes.append(
+            f"{replayed['proposals']} of the {total} proposals were made by other code, before an"
+            " edit or an upgrade, and were replayed. The present code may propose other forms."
+        )
+    if replayed["fits"]:
+        notes.append(
+            f"{replayed['fits']} of the {total} evaluations were tuned by other code, before an"
+            " edit or an upgrade. Their scores were checked, but they were not tuned again."
+        )
+    return notes
+
+
+def how_to_start_afresh(folder: Path) -> str:
+    """Return the sentence with the command that discards the stored search in a study's folder."""
+    stored = (folder / "work").as_posix()
+    if stored.startswith("-"):
+        stored = f"./{stored}"
+    return f"To start afresh, delete the stored search and run again: `rm -r {shlex.quote(stored)}`"
 
 
 def seed_sentences(judgement: Record) -> list[str]:

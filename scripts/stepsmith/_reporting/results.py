@@ -39,7 +39,7 @@ def publish(
         write_csv(folder / f"{name}.csv", rows, columns or _NO_ROWS)
     report = full_report(publisher, settings, judgement, minlp)
     common = {"outcome": report.outcome, "verdict": report.verdict}
-    common |= {key: judgement[key] for key in ("doubts", "seeds", "versions")}
+    common |= {key: judgement[key] for key in ("doubts", "seeds", "replayed", "versions")}
     write_json(folder / "evidence.json", common | dict(publisher.evidence(judgement)))
     (folder / "minlp").mkdir(exist_ok=True)
     for result in minlp:
@@ -54,6 +54,6 @@ def summary_text(name: str, report: Report) -> str:
 
 def headline(report: Report) -> Record:
     """A study's entry in the table that ends a run."""
-    shown = ("outcome", "verdict", "notes", "advice", "result", "proved")
+    shown = ("outcome", "verdict", "notes", "has_replayed", "advice", "result", "proved")
     comparisons = [asdict(each) for each in report.comparisons]
     return {key: getattr(report, key) for key in shown} | {"comparisons": comparisons}

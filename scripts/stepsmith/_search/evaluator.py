@@ -4,12 +4,11 @@ import logging
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 from stepsmith._errors import CannotModelError, StudyError
 from stepsmith._parallel import map_in_threads, one_blas_thread
 from stepsmith._search.fit import Fit
-from stepsmith._search.journal import Journal
+from stepsmith._search.journal import Entry, Journal
 from stepsmith._search.records import INVALID, Evaluation, History, Proposal
 from stepsmith._search.space import Space
 
@@ -32,29 +31,32 @@ class Evaluator:
     def evaluate(self, proposals: Sequence[Proposal]) -> list[Evaluation]:
         starts = {proposal.form: proposal.warm_starts for proposal in proposals if proposal.form}
         keys = {form: self.space.fit_key(form, starts[form]) for form in starts}
-        fits = self._each(keys, lambda form, threads: self.space.tune(form, threads, starts[form]))
-        return [
-            Evaluation(p, fits[p.form] if p.form else Fit(form="", status=INVALID))
-            for p in proposals
-        ]
+        found = self._each(keys, lambda form, threads: self.space.tune(form, threads, starts[form]))
+        found[""] = Entry(Fit(form="", status=INVALID))
+        return [Evaluation(proposal, *found[proposal.form]) for proposal in proposals]
 
     def certify(self, history: History, cutoff: float) -> list[Evaluation]:
         """Bound each form, only as far as it takes to show that it cannot beat `cutoff`."""
         starts = {entry.fit.form: entry.fit for entry in history}
-        fits = self._each(
+        found = self._each(
             {form: self.space.bound_key(form, cutoff) for form in starts},
             lambda form, threads: self.space.bound(starts[form], cutoff, threads),
         )
-        return [replace(entry, fit=fits[entry.fit.form]) for entry in history]
+        bounded = []
+        for entry in history:
+            fit, is_from_other_code = found[entry.fit.form]
+            is_from_other_code |= entry.is_tuned_by_other_code
+            bounded.append(Evaluation(entry.proposal, fit, is_from_other_code))
+        return bounded
 
-    def _each(self, keys: dict[str, str], tune: Callable[[str, int], Fit]) -> dict[str, Fit]:
-        """The fit of each form, from the journal if its key is there."""
+    def _each(self, keys: dict[str, str], tune: Callable[[str, int], Fit]) -> dict[str, Entry]:
+        """Return the fit of each form, from the journal if its key is there."""
         forms = list(keys)
         side_by_side = max(1, min(self.threads, len(forms))) if self.space.tunes_side_by_side else 1
 
-        def work(form: str) -> Fit:
-            fit = self.journal.get(keys[form], self._stands)
-            if fit is None:
+        def work(form: str) -> Entry:
+            entry = self.journal.get(keys[form], self._stands)
+            if entry is None:
                 try:
                     fit = tune(form, self.threads // side_by_side)
                 except CannotModelError as error:
@@ -62,8 +64,9 @@ class Evaluator:
                 if not self.space.study.sandbox.lacks_a_package:  # the user may yet install it
                     self.journal.add(keys[form], fit)
                 _LOG.info("evaluated %s: %.6g %s", form, fit.score, fit.note)
-            self._report(fit)
-            return fit
+                entry = Entry(fit)
+            self._report(entry.fit)
+            return entry
 
         with one_blas_thread():
             return dict(zip(forms, map_in_threads(work, forms, side_by_side), strict=True))

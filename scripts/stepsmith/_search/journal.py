@@ -1,12 +1,15 @@
 """What a search has finished, kept so that no kill and no upgrade makes it repeat any.
 
-Folders are named by what their contents mean, never by the code that wrote them. Without a
-folder, nothing outlives the process.
+Folders are named by what their contents mean, never by the code that wrote them. Each record holds
+a digest of that code instead, so that a report can say how much of it came from other code. Without
+a folder, nothing outlives the process.
 """
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from stepsmith._files.ledger import Ledger
 from stepsmith._files.stored import read_json
@@ -16,65 +19,78 @@ from stepsmith._search.records import Proposal
 _WORTH_SYNCING = 0.05  # seconds of tuning
 
 
+class Entry(NamedTuple):
+    """A fit, and whether other code than the present one tuned it."""
+
+    fit: Fit
+    is_from_other_code: bool = False
+
+
 class Journal:
-    """Fits, for one problem and one set of tuner settings."""
+    """The fits for one problem and one set of tuner settings. `code` is the tuner's digest."""
 
-    def __init__(self, folder: Path | None = None) -> None:
-        self._ledger = Ledger(folder) if folder else None
+    def __init__(self, folder: Path | None = None, code: str = "") -> None:
+        self._ledger, self._code = Ledger(folder) if folder else None, code
         self._lock = threading.Lock()
-        self._trusted: dict[str, Fit] = {}
-        self._stored: dict[str, list[Fit]] = {}
+        self._trusted: dict[str, Entry] = {}
+        self._stored: dict[str, list[Entry]] = {}
         for record in self._ledger.unread() if self._ledger else ():
-            self._stored.setdefault(record["key"], []).append(from_record(record))
+            entry = Entry(from_record(record), record.get("code") != code)
+            self._stored.setdefault(record["key"], []).append(entry)
 
-    def get(self, key: str, stands: Callable[[Fit], bool]) -> Fit | None:
-        """A fit from another process counts only if it `stands`."""
-        confirmed = next(filter(stands, self._stored.pop(key, ())), None)
-        if confirmed:
-            self._trusted[key] = confirmed
+    def get(self, key: str, is_confirmed: Callable[[Fit], bool]) -> Entry | None:
+        """Return the entry for `key`. One from another process counts only once it is confirmed."""
+        for entry in self._stored.pop(key, ()):
+            if is_confirmed(entry.fit):
+                self._trusted[key] = entry
+                break
         return self._trusted.get(key)
 
     def add(self, key: str, fit: Fit) -> None:
+        """Keep a fit that the present code has just tuned."""
         with self._lock:
-            self._trusted[key] = fit
+            self._trusted[key] = Entry(fit)
             if self._ledger:
-                self._ledger.add({"key": key, **to_record(fit)}, fit.seconds > _WORTH_SYNCING)
+                record = {"key": key, "code": self._code, **to_record(fit)}
+                self._ledger.add(record, sync=fit.seconds > _WORTH_SYNCING)
 
 
 class Trail:
-    """The proposals of one search, by number.
+    """The proposals of one search, by number. `code` is the search's digest.
 
     A later release may propose other forms, and so leave days of fits unused. It follows the
     trail to its end instead, and goes on from there.
     """
 
-    def __init__(self, folder: Path | None = None) -> None:
-        self._ledger = Ledger(folder) if folder else None
+    def __init__(self, folder: Path | None = None, code: str = "") -> None:
+        self._ledger, self._code = Ledger(folder) if folder else None, code
         self._proposals: dict[int, Proposal] = {}
         # The first release kept them only in its jobs' outputs.
         for path in sorted(folder.glob("*.json")) if folder else ():
             stored = read_json(path)
-            self._note(stored.get("start", 0), stored.get("proposals", ()))
+            self._note(stored.get("start", 0), stored.get("proposals", ()), code=None)
             for entry in stored.get("evaluations", ()):
-                self._note(entry["index"], [entry["proposal"]])
+                self._note(entry["index"], [entry["proposal"]], code=None)
         for record in self._ledger.unread() if self._ledger else ():
-            self._note(record["start"], record["proposals"])
+            self._note(record["start"], record["proposals"], record.get("code"))
 
-    def _note(self, start: int, records: Sequence[dict[str, object]]) -> None:
+    def _note(self, start: int, records: Sequence[Mapping[str, Any]], code: str | None) -> None:
         for index, record in enumerate(records, start):
-            self._proposals.setdefault(index, Proposal.from_record(record))
+            proposal = replace(Proposal.from_record(record), is_from_other_code=code != self._code)
+            self._proposals.setdefault(index, proposal)
 
     def forms(self, count: int) -> list[str]:
+        """Return the forms among the first `count` proposals."""
         return [proposal.form for index, proposal in self._proposals.items() if index < count]
 
     def follow(
         self, start: int, stop: int, propose: Callable[[], list[Proposal]]
     ) -> list[Proposal]:
-        """Proposals `start` to `stop`, or fewer if only the first of them were kept."""
+        """Return proposals `start` to `stop`, or fewer if only the first of them were kept."""
         if start not in self._proposals:
             records = [proposal.to_record() for proposal in propose()]
-            self._note(start, records)
+            self._note(start, records, self._code)
             if self._ledger:
-                self._ledger.add({"start": start, "proposals": records})
+                self._ledger.add({"start": start, "code": self._code, "proposals": records})
         end = next((index for index in range(start, stop) if index not in self._proposals), stop)
         return [self._proposals[index] for index in range(start, end)]

@@ -33,6 +33,7 @@ class Proposal:
     latent: tuple[float, ...] = ()
     seconds: float = 0.0
     warm_starts: tuple[str, ...] = ()  # rules with numbers, for the tuner to start from
+    is_from_other_code: bool = False  # it was replayed from a search that other code made
 
     def to_record(self) -> dict[str, Any]:
         record = asdict(self)
@@ -50,16 +51,33 @@ class Proposal:
 class Evaluation:
     proposal: Proposal
     fit: Fit
+    is_tuned_by_other_code: bool = False
 
     def to_record(self) -> dict[str, Any]:
-        return {"proposal": self.proposal.to_record(), "fit": to_record(self.fit)}
+        return {
+            "proposal": self.proposal.to_record(),
+            "fit": to_record(self.fit),
+            "is_tuned_by_other_code": self.is_tuned_by_other_code,
+        }
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Evaluation":
-        return cls(Proposal.from_record(record["proposal"]), from_record(record["fit"]))
+        return cls(
+            Proposal.from_record(record["proposal"]),
+            from_record(record["fit"]),
+            record.get("is_tuned_by_other_code", False),
+        )
 
 
 History = Sequence[Evaluation]
+
+
+def count_replayed(history: History) -> dict[str, int]:
+    """Return how many evaluations have a proposal, and how many a fit, that other code made."""
+    return {
+        "proposals": sum(entry.proposal.is_from_other_code for entry in history),
+        "fits": sum(entry.is_tuned_by_other_code for entry in history),
+    }
 
 
 def history_rows(history: History, seed: int) -> list[dict[str, Any]]:

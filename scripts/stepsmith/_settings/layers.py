@@ -1,7 +1,7 @@
 """A study's settings from their layers: built in, the goal's, config.yaml's, and its own."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from stepsmith._files.documents import Source
@@ -14,36 +14,61 @@ _LOG = logging.getLogger("stepsmith")
 def layered_settings(
     written: Mapping[str, Any],
     source: Source,
-    config: Mapping[str, Any],
+    chosen: Mapping[str, Any],
     read_goal: Callable[[Any], Goal],
     formerly: bool = False,
 ) -> Settings:
+    """Return the study's own settings, over the `chosen` defaults, over its goal's defaults."""
     # This also spells the keys as the other layers do.
     given = validate(Given, written, source, read_goal)
-    own, goal = given.model_dump(exclude_unset=True), given.goal
+    own, goal = entries(given.model_dump(exclude_unset=True)), given.goal
     for key in goal.ignores:
-        if any(_is_within(name, key) for name, _ in _entries(own)):
+        if any(is_within(name, [key]) for name in own):
             cause = f"ignored, since the goal is a {goal.kind}"
             _LOG.warning("%s", source.error(key.split("."), cause))
-    # config.yaml lists every default, so only what differs there is the user's choice.
-    built_in = dict(_entries(Defaults().model_dump()))
-    chosen = [entry for entry in _entries(config) if entry not in built_in.items()]
     merged = overlay(goal.defaults(given), goal.former_defaults if formerly else {})
-    for name, value in [*chosen, *_entries(own)]:
-        section, _, key = name.partition(".")
-        if not any(_is_within(name, ignored) for ignored in goal.ignores):
-            merged = overlay(merged, {section: {key: value} if key else value})
+    for name, value in (entries(chosen) | own).items():
+        if not is_within(name, goal.ignores):
+            merged = overlay(merged, from_entries({name: value}))
     return validate(Settings, merged, source, read_goal)
 
 
-def _entries(settings: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    """Each setting, with a section's keys as `section.key`."""
+def chosen_defaults(config: Mapping[str, Any], typed: Collection[str] = ()) -> dict[str, Any]:
+    """Return the settings of the configuration that the user chose.
+
+    config.yaml lists every default, so only what differs there is a choice. The settings that are
+    named in `typed` were given on the command line, and are choices whatever their values.
+    """
+    built_in = entries(Defaults().model_dump())
+    return from_entries(
+        {
+            name: value
+            for name, value in entries(config).items()
+            if name in typed or (name, value) not in built_in.items()
+        }
+    )
+
+
+def entries(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return each setting by its name, with a section's keys named `section.key`."""
+    found = {}
     for name, value in settings.items():
         if isinstance(value, Mapping):
-            yield from ((f"{name}.{key}", inner) for key, inner in value.items())
+            found |= {f"{name}.{key}": inner for key, inner in value.items()}
         else:
-            yield name, value
+            found[name] = value
+    return found
 
 
-def _is_within(name: str, key: str) -> bool:
-    return f"{name}.".startswith(f"{key}.")
+def from_entries(named: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings in their sections again."""
+    settings: dict[str, Any] = {}
+    for name, value in named.items():
+        section, _, key = name.partition(".")
+        settings = overlay(settings, {section: {key: value} if key else value})
+    return settings
+
+
+def is_within(name: str, keys: Collection[str]) -> bool:
+    """Return whether the setting `name` is one of `keys`, or lies in one of those sections."""
+    return any(f"{name}.".startswith(f"{key}.") for key in keys)

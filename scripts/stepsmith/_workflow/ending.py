@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from stepsmith._files.stored import read_json
+from stepsmith._reporting.report import how_to_start_afresh
 
 _COLUMNS = ("study", "result", "opponent", "gain", "proved", "report")
 _COLOURS = {"win": "green", "tie": "yellow", "loss": "red"}
@@ -35,6 +36,8 @@ def print_ending(folders: Mapping[str, Path], here: Path, in_full: bool) -> None
         headline = read_json(folder / "work" / "headline.json")
         lines = (folder / "summary.txt").read_text(encoding="utf-8").splitlines()
         shown = lines if in_full else lines[: 1 + len(headline["verdict"]) + len(headline["notes"])]
+        if headline["has_replayed"]:
+            shown.append(f"  {how_to_start_afresh(Path(shown_path(folder, here)))}")
         print("", *shown, f"  {headline['advice']}", sep="\n", flush=True)
         page = shown_path(folder / "report.html", here)
         comparisons = headline["comparisons"] or [{"opponent": "-", "gain": "-"}]

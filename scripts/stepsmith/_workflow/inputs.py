@@ -9,7 +9,7 @@ from stepsmith._goals.stages import settings_of, space_of
 from stepsmith._latent.codec import Codec
 from stepsmith._problems.study import Study
 from stepsmith._problems.user_checks import check_user_code
-from stepsmith._search.journal import Trail
+from stepsmith._search.journal import Journal, Trail
 from stepsmith._search.records import Evaluation
 from stepsmith._search.space import Space
 from stepsmith._settings.schema import Settings
@@ -36,8 +36,13 @@ def job_space(job: Job) -> Space:
     return space
 
 
+def job_journal(job: Job) -> Journal:
+    return Journal(Path(job.params["journal"]), job.params["tuner_code"])
+
+
 def job_trail(job: Job) -> Trail:
-    return Trail(Path(job.params["trail"], f"seed_{job.params['seed']}"))
+    folder = Path(job.params["trail"], f"seed_{job.params['seed']}")
+    return Trail(folder, job.params["search_code"])
 
 
 def job_codec(job: Job, settings: Settings) -> Codec | None:

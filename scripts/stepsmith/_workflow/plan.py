@@ -15,7 +15,7 @@ from typing import Any
 from stepsmith._errors import StudyError
 from stepsmith._files.stored import digest, file_digest
 from stepsmith._goals.stages import GOALS, space_of
-from stepsmith._imports import library_digest
+from stepsmith._imports import LIBRARY, library_digest
 from stepsmith._problems.study import Study
 from stepsmith._settings.schema import DEFAULT_KIND
 from stepsmith._workflow.resources import Estimate
@@ -185,6 +185,13 @@ class StudyPlan:
         )
         return keys
 
+    @cached_property
+    def _tuner_code(self) -> str:
+        """A digest of the code that takes a form to its fit."""
+        goal = GOALS / self._goal.kind
+        files = LIBRARY / "_search" / "evaluator.py", goal / "definition.py", goal / "searching.py"
+        return digest([_code(file) for file in files])
+
     @property
     def journal(self) -> str:
         return f"{self.folder}/work/journal/{self.keys['journal']}"
@@ -205,6 +212,7 @@ class StudyPlan:
                 f"{self.study.path}: the study or the code changed during the run; run again"
             )
         kept = {"journal": self.journal, "trail": self.trail}
+        kept |= {"tuner_code": self._tuner_code, "search_code": self.keys["search"]}
         settings = {
             "path": str(self.study.path),
             "files": self._files,

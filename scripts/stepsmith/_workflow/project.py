@@ -7,40 +7,16 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from stepsmith._errors import DuplicateKeyError, StudyError, quote
-from stepsmith._files.documents import Source, read_yaml
+from stepsmith._errors import StudyError, quote
 from stepsmith._imports import library_digest
 from stepsmith._problems.study import Study
-from stepsmith._settings.fields import validate
 from stepsmith._settings.schema import Config
 from stepsmith._workflow.checks import checked_study, doubts_here, withdrawals
+from stepsmith._workflow.configuration import Configuration
 from stepsmith._workflow.plan import SHARED, StudyPlan, VaePlan
 from stepsmith._workflow.reading import read_study
 
 SWEPT_SIZES = range(2, 15)
-
-
-def read_config(given: Mapping[str, Any], files: Iterable[str | Path]) -> Config:
-    """Snakemake merges the files and keeps no lines, so read them again for the messages."""
-    sources = []
-    for file in files:
-        try:
-            sources.append(read_yaml(Path(file))[1])
-        except DuplicateKeyError:
-            raise
-        except StudyError:
-            pass  # Snakemake could read it, so only the lines are lost
-    failures = []
-    for source in [*reversed(sources), Source("the configuration")]:
-        try:
-            return validate(Config, given, source)
-        except StudyError as error:
-            failures.append(error)
-    raise next((error for error in failures if error.line), failures[-1])
-
-
-def defaults_of(config: Config) -> dict[str, Any]:
-    return config.model_dump(exclude_unset=True, exclude={"studies", "results"})
 
 
 def check_names(paths: Iterable[str | Path]) -> None:
@@ -63,18 +39,16 @@ def study_paths(config: Config, root: Path) -> list[Path]:
     return [path if path.exists() or not (root / path).exists() else root / path for path in paths]
 
 
-def _plan(study: Study, config: Config, scripts: Path) -> StudyPlan:
+def _plan(study: Study, config: Configuration, scripts: Path) -> StudyPlan:
     """With the goal's former defaults, if the stored search was made with those."""
-    results = os.path.normpath(config.results)
+    results = os.path.normpath(config.settings.results)
     plan = StudyPlan(study, results, scripts)
     if (
         study.settings.goal.former_defaults
         and Path(plan.folder).exists()
         and not Path(plan.trail).exists()
     ):
-        former = StudyPlan(
-            read_study(study.path, defaults_of(config), formerly=True), results, scripts
-        )
+        former = StudyPlan(read_study(study.path, config.defaults, formerly=True), results, scripts)
         if Path(former.trail).exists():
             return former
     return plan
@@ -104,11 +78,9 @@ class Watcher:
 class Project:
     watcher = Watcher()
 
-    def __init__(
-        self, config: Mapping[str, Any], files: Iterable[str | Path], root: Path, is_main: bool
-    ) -> None:
+    def __init__(self, config: Configuration, root: Path, is_main: bool) -> None:
         """`root` holds the Snakefile. Cluster jobs, which are not main, skip the slow checks."""
-        settings = read_config(config, files)
+        settings = config.settings
         if set(settings.results) & set("{}<>"):
             raise StudyError(
                 f"results: {quote(settings.results)} holds a bracket that Snakemake reads as a"
@@ -118,10 +90,14 @@ class Project:
         check_names(settings.studies)
         paths = study_paths(settings, root)
         read = self.watcher.study if is_main else read_study
-        studies = [read(path, defaults_of(settings)) for path in paths]
+        studies = [config.study(path, read) for path in paths]
         if not studies:
             raise StudyError("studies: list at least one study file")
-        self.plans = {study.name: _plan(study, settings, scripts) for study in studies}
+        if is_main:
+            for study in studies:
+                for warning in config.without_effect(study):
+                    self.watcher.warn(f"{study.name}: {warning}")
+        self.plans = {study.name: _plan(study, config, scripts) for study in studies}
         self.sweep = [VaePlan(studies[0], self.results, scripts, size) for size in SWEPT_SIZES]
         self.sweep_code = library_digest(scripts / "draw_sweep.py")
         vaes = [*self.sweep, *(plan.vae for plan in self.plans.values() if plan.vae)]

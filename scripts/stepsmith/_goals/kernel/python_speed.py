@@ -28,7 +28,7 @@ def timed(export: Export, points: np.ndarray) -> dict[str, Any]:
     """The safe entry, in the way that it picks here, and in NumPy alone."""
     module = PythonModule(export)
     names = executed(module.text())
-    names["_cache_folder"] = lambda: None  # a study leaves nothing outside its results
+    names["private_cache"] = lambda: None  # a study leaves nothing outside its results
     function, point = names[module.safe_name], points[:, 0].tolist()
     on_arrays = partial(function, *points.astype(export.program.precision.name, "C"))
     function.use(None)

@@ -5,6 +5,7 @@ import hashlib
 import itertools
 import os
 import platform
+import re
 import shlex
 import shutil
 import subprocess
@@ -17,6 +18,7 @@ from pathlib import Path
 # These follow any flags in CC. With no fused operation, the bits are those of the measured C.
 _C_FLAGS = "-O3 -fno-fast-math -fno-math-errno -ffp-contract=off -fvisibility=hidden -shared -fPIC"
 _LONGEST_BUILD = 300  # seconds
+_CACHE_ENTRY = re.compile(r"[0-9a-f]{16}|[0-9a-f]{24}-[0-9a-f]{24}\.\w+")
 
 
 class UnavailableError(RuntimeError):
@@ -39,18 +41,41 @@ def _this_processor() -> str:
     return platform.node()
 
 
-def _cache_folder() -> Path | None:
-    """None if there is none that only this user can write to, since what it holds is run."""
+def private_cache(parent: str | None = None) -> Path | None:
+    """Return the folder for compiled code, or None if others could write to it.
+
+    What the folder holds is run, so only this user may write to it. It is the folder `stepsmith`
+    in `parent`, or else STEPSMITH_CACHE, or else `stepsmith` among the user's caches.
+    """
     with suppress(OSError, RuntimeError):  # the second, if there is no home
-        if not (named := os.environ.get("STEPSMITH_CACHE")):
-            base = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
-            named = str(Path(base or Path.home() / ".cache", "stepsmith"))
-        folder = Path(named).absolute()
+        named = None if parent else os.environ.get("STEPSMITH_CACHE")
+        usual = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
+        folder = Path(named or Path(parent or usual or Path.home() / ".cache", "stepsmith"))
         folder.mkdir(0o700, parents=True, exist_ok=True)
-        status = folder.stat()
-        if sys.platform == "win32" or (status.st_uid == os.getuid() and not status.st_mode & 0o022):
-            return folder
+        if not named and not _is_private(folder):
+            _renew(folder)
+        if _is_private(folder):
+            return folder.absolute()
     return None
+
+
+def _is_private(folder: Path) -> bool:
+    if sys.platform == "win32":
+        return True
+    status = folder.stat()
+    return status.st_uid == os.getuid() and not status.st_mode & 0o022
+
+
+def _renew(folder: Path) -> None:
+    """Replace this user's own cache by an empty, private one.
+
+    A cache that was made under `umask 002` is open to the group, so nothing in it can be trusted.
+    A folder that holds anything but a cache's entries is left alone.
+    """
+    is_cache = all(_CACHE_ENTRY.fullmatch(entry.name) for entry in folder.iterdir())
+    if is_cache and folder.stat().st_uid == os.getuid() and not folder.is_symlink():
+        shutil.rmtree(folder)
+        folder.mkdir(0o700, exist_ok=True)
 
 
 def _short_digest(data: bytes) -> str:
@@ -66,7 +91,7 @@ def cached_build(
     parts = (
         each if isinstance(each, bytes) else repr(each).encode() for each in (*recipe, machine)
     )
-    key, folder = _short_digest("".join(map(_short_digest, parts)).encode()), _cache_folder()
+    key, folder = _short_digest("".join(map(_short_digest, parts)).encode()), private_cache()
     for path in folder.glob(f"{key}-*{suffix}") if folder else ():
         with suppress(OSError):
             if path.stem.endswith(_short_digest(data := path.read_bytes())):

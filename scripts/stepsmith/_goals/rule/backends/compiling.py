@@ -16,6 +16,7 @@ from numba.extending import intrinsic
 
 from stepsmith._files.stored import digest
 from stepsmith._imports import library_digest
+from stepsmith._program.runtime.building import private_cache
 
 _CACHE_FAULTS = (OSError, EOFError, pickle.UnpicklingError)
 
@@ -27,10 +28,11 @@ def _cache_folder(source: Path) -> str:
         llvmlite.binding.get_host_cpu_name() + llvmlite.binding.get_host_cpu_features().flatten()
     )
     name = digest(library_digest(source), processor, numba.__version__)
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or home, "stepsmith", name)
+    if not (parent := private_cache(os.environ.get("NUMBA_CACHE_DIR"))):
+        return ""
+    folder = parent / name
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(0o700, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
         return ""

@@ -1,0 +1,124 @@
+"""The run's configuration: config.yaml, under what was given on the command line."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from stepsmith._errors import DuplicateKeyError, StudyError
+from stepsmith._files.documents import Source, read_yaml
+from stepsmith._problems.study import Study
+from stepsmith._settings.fields import validate
+from stepsmith._settings.layers import chosen_defaults, entries, from_entries, is_within
+from stepsmith._settings.schema import Config
+
+COMMAND_LINE = "the command line (--config)"
+_NOT_FOR_STUDIES = ("studies", "results")
+
+
+class Configuration:
+    """Snakemake's merged configuration, with the origin of each setting.
+
+    Attributes:
+        settings: the checked settings.
+        defaults: those that the user chose for every study.
+    """
+
+    def __init__(
+        self,
+        merged: Mapping[str, Any],
+        files: Iterable[str | Path],
+        typed: Mapping[str, Any] | None = None,
+        typed_files: Sequence[str | Path] = (),
+    ) -> None:
+        """Check the configuration. `typed` is from --config, and `typed_files` --configfile."""
+        self._typed = _names(typed or {})
+        self.settings = _validated(merged, _sources(files), self._typed)
+        # A whole copy of config.yaml may be given as a file, so only its changes count as choices.
+        every = self.settings.model_dump(exclude_unset=True, exclude=set(_NOT_FOR_STUDIES))
+        self.defaults = chosen_defaults(every, self._typed)
+        origins = dict.fromkeys(self._typed, COMMAND_LINE)
+        for file in reversed(typed_files):
+            with suppress(StudyError):
+                origins = dict.fromkeys(_names(read_yaml(Path(file))[0]), str(file)) | origins
+        self._origins = {name: origins[name] for name in entries(self.defaults) if name in origins}
+
+    def study(self, path: Path, read: Callable[[Path, Mapping[str, Any]], Study]) -> Study:
+        """Return what `read` makes of a study. Blame the command line if the fault lies there."""
+        try:
+            return read(path, self.defaults)
+        except StudyError as error:
+            typed = [name for name in entries(self.defaults) if name in self._typed]
+            if not typed:
+                raise
+            read(path, _without(self.defaults, typed))  # raises, if the study itself is at fault
+            cause = f"with {', '.join(typed)} as given there, {error}"
+            raise StudyError(f"{COMMAND_LINE}: {cause}") from None
+
+    def without_effect(self, study: Study) -> Iterator[str]:
+        """Yield a warning for each setting from the command line that this study does not use."""
+        in_force = entries(study.settings.model_dump())
+        for name, value in entries(self.defaults).items():
+            if name not in self._origins:
+                continue
+            cause = _why_unused(study, name)
+            if not cause and in_force.get(name) != value:
+                cause = f"the study sets it itself ({study.source.place(name.split('.'))})"
+            if cause:
+                yield f"{name} from {self._origins[name]} has no effect, since {cause}"
+
+
+def _why_unused(study: Study, name: str) -> str:
+    """Return why nothing reads the setting `name` in this study, or an empty text if it is read."""
+    settings = study.settings
+    search, goal = settings.search, settings.goal
+    if is_within(name, goal.ignores):
+        return f"the goal is a {goal.kind}"
+    unused_by_search = ["search.penalty" if search.method != "latent_bo" else "search.batch"]
+    if not search.uses_vae:
+        unused_by_search.append("vae")
+    if search.method == "exhaustive":
+        unused_by_search += [f"search.{key}" for key in ("initial", "iterations", "batch", "block")]
+    if is_within(name, unused_by_search):
+        return f"search.method is {search.method}"
+    if not settings.minlp.solvers and is_within(name, ["minlp.time_limit", "minlp.warm_start"]):
+        return "minlp.solvers is empty"
+    return ""
+
+
+def _names(settings: Mapping[str, Any]) -> set[str]:
+    """Return the names of the settings as the schema spells them, which is in lower case."""
+    return {str(name).lower() for name in entries(settings)}
+
+
+def _without(settings: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    dropped = set(names)
+    kept = {name: v for name, v in entries(settings).items() if str(name).lower() not in dropped}
+    return from_entries(kept)
+
+
+def _sources(files: Iterable[str | Path]) -> list[Source]:
+    """Read the files again for their lines, since Snakemake merges them and keeps none."""
+    sources = []
+    for file in files:
+        try:
+            sources.append(read_yaml(Path(file))[1])
+        except DuplicateKeyError:
+            raise
+        except StudyError:
+            pass  # Snakemake could read it, so only the lines are lost
+    return sources
+
+
+def _validated(merged: Mapping[str, Any], sources: Sequence[Source], typed: set[str]) -> Config:
+    """Return the checked settings, or raise the error that names where the fault was written."""
+    if typed:
+        _validated(_without(merged, typed), sources, set())  # raises, if a file is at fault
+        return validate(Config, merged, Source(COMMAND_LINE))
+    failures = []
+    for source in [*reversed(sources), Source("the configuration")]:
+        try:
+            return validate(Config, merged, source)
+        except StudyError as error:
+            failures.append(error)
+    raise next((error for error in failures if error.line), failures[-1])

@@ -16,9 +16,7 @@ if TYPE_CHECKING:
 with running(snakemake) as job:
     batch = read_json(job.input["proposals"])
     own = range(job.params["shard"] - 1, len(batch["proposals"]), job.params["shards"])
-    evaluator = Evaluator(
-        screening(job_space(job)), job.threads, job_journal(job)
-    )
+    evaluator = Evaluator(screening(job_space(job)), job.threads, job_journal(job))
     evaluations = evaluator.evaluate(
         [Proposal.from_record(batch["proposals"][index]) for index in own]
     )

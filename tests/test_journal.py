@@ -9,7 +9,7 @@ from stepsmith._goals.rule.tuning import prover
 from stepsmith._goals.stages import space_of
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.journal import Journal, Trail
-from stepsmith._search.records import Proposal
+from stepsmith._search.records import Evaluation, Proposal, count_replayed
 
 FORM = [Proposal("c*g", "guess")]
 
@@ -58,3 +58,15 @@ def test_a_changed_search_follows_the_old_trail_to_its_end(tmp_path):
     assert Trail(tmp_path).follow(4, 6, lambda: old) == old
     assert Trail(tmp_path).follow(4, 7, lambda: new) == old
     assert Trail(tmp_path).follow(6, 8, lambda: new) == new
+
+
+def test_what_other_code_stored_is_marked(make_study, tmp_path):
+    space = space_of(make_study(BOWL))
+
+    def replayed(code):
+        proposals = Trail(tmp_path / "t", code).follow(0, 1, lambda: FORM)
+        history = Evaluator(space, journal=Journal(tmp_path / "j", code)).evaluate(proposals)
+        return count_replayed([Evaluation.from_record(entry.to_record()) for entry in history])
+
+    assert replayed("old") == replayed("old") == {"proposals": 0, "fits": 0}
+    assert replayed("new") == {"proposals": 1, "fits": 1}

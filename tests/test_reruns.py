@@ -1,7 +1,9 @@
 """An edit redoes what depends on it, and nothing else."""
 
 import json
+import re
 import shutil
+import subprocess
 
 import pandas as pd
 import pytest
@@ -144,6 +146,7 @@ def test_an_edited_problem_redoes_its_scoring_alone(folder, file, old, new):
         ("_reporting/plots.py", {"draw_plots", "write_report"}),
         ("_reporting/page.html.template", {"write_report"}),
         ("_goals/rule/tuning/minlp/model.py", {"solve_minlp"} | FINAL),
+        ("_goals/rule/backends/source/code.torch.template", {"publish_results", "write_report"}),
         ("_search/surrogate.py", SEARCH),
         ("_goals/rule/backends/native/driver.py", SEARCH | {"tune_baselines", "solve_minlp"}),
         ("_latent/training.py", SEARCH | {"train_vae"}),
@@ -178,3 +181,21 @@ def test_a_mistyped_setting_stops_the_run_before_any_job(folder):
         "config.yaml, line 3: search.iteration: unknown key; did you mean 'iterations'?" in output
     )
     assert "Traceback" not in output
+
+
+def test_results_from_other_code_say_so_until_the_search_starts_afresh(finished, folder):
+    def rerun():
+        output = snakemake(folder, "--config", "studies=[plain.yaml]", root=folder / "workflow")
+        evidence = json.loads((folder / "results/plain/evidence.json").read_text())
+        return evidence["replayed"], output, (folder / "results/plain/report.html").read_text()
+
+    assert "other code" not in finished[1]
+    with (folder / "workflow/scripts/stepsmith/_search/acquisition.py").open("a") as stream:
+        stream.write("\n# edited\n")
+    replayed, output, page = rerun()
+    assert replayed == {"proposals": 9, "fits": 0}
+    assert "9 of the 9 proposals were made by other code" in output and "by other code" in page
+    assert "rm -r plain/work" in page
+    subprocess.run(re.search("`(rm -r .*)`", output)[1], shell=True, check=True, cwd=folder)
+    replayed, output, page = rerun()
+    assert replayed == {"proposals": 0, "fits": 0} and "other code" not in output + page

@@ -28,9 +28,13 @@ def _embedded(kind: str, content: bytes) -> str:
 
 
 def _typeset(latex: str) -> str:
+    """Return a formula as an embedded picture, or an empty text if it cannot be typeset."""
     buffer = io.BytesIO()
     font = FontProperties(size=16, math_fontfamily="cm")
-    mathtext.math_to_image(f"${latex.strip()}$", buffer, font, format="svg")
+    try:
+        mathtext.math_to_image(f"${latex.strip()}$", buffer, font, format="svg")
+    except (ValueError, RecursionError):  # Matplotlib knows only a part of LaTeX
+        return ""
     return _embedded("svg+xml", buffer.getvalue())
 
 

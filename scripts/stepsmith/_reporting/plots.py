@@ -17,6 +17,7 @@ from stepsmith._latent.codec import Codec
 
 Record = Mapping[str, Any]
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00")
+_LARGEST_DRAWN = 1e100
 _STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -38,8 +39,15 @@ def png(figure: Figure, dpi: int) -> bytes:
     return buffer.getvalue()
 
 
-def numbers(values: Sequence[float | None]) -> np.ndarray:
-    return np.array(values, dtype=float)  # null becomes NaN, which is not drawn
+def numbers(values: Any) -> np.ndarray:
+    """Return stored figures as numbers that an axis can hold. A null is NaN, which is not drawn.
+
+    Matplotlib overflows while it places the margins and ticks around a number near the ends of the
+    doubles' range. So a huge number is drawn at 1e100, and a tiny one at 1e-100.
+    """
+    found = np.array(values, dtype=float)
+    sizes = np.clip(np.abs(found), 1 / _LARGEST_DRAWN, _LARGEST_DRAWN)
+    return np.where(np.isfinite(found), np.sign(found) * sizes, np.nan)
 
 
 def score_scale(values: np.ndarray) -> str:
@@ -61,18 +69,20 @@ def progress(judgement: Record, minlp: Sequence[Record], levels: Mapping[str, fl
     ):
         rows = list(group)
         best = numbers([row["best_score"] for row in rows])
-        seconds = np.cumsum([row["seconds"] + row["proposal_seconds"] for row in rows]) + 1e-3
+        seconds = numbers([[row["seconds"], row["proposal_seconds"]] for row in rows])
+        seconds = np.cumsum(np.nansum(seconds, axis=1)) + 1e-3
         counts, label = range(1, len(rows) + 1), None if index else "search"
         for axes, places, name in ((by_count, counts, label), (by_time, seconds, None)):
             axes.step(places, best, ".-", where="post", color=COLOURS[0], ms=3, label=name)
     for result, colour in zip(minlp, COLOURS[1:], strict=False):
         if result["trace"]:
             times = [max(point["seconds"], 1e-3) for point in result["trace"]] + [result["seconds"]]
-            scores = [point["score"] for point in result["trace"]] + [result["score"]]
+            scores = numbers([point["score"] for point in [*result["trace"], result]])
             by_time.step(
                 times, scores, ".-", where="post", color=colour, label=f"MINLP, {result['solver']}"
             )
-    for (name, level), line in zip(levels.items(), ("--", ":"), strict=False):
+    drawn_levels = {name: float(numbers(at)) for name, at in levels.items() if at is not None}
+    for (name, level), line in zip(drawn_levels.items(), ("--", ":"), strict=False):
         by_count.axhline(level, color="0.3", linestyle=line, linewidth=1, label=name)
         by_time.axhline(level, color="0.3", linestyle=line, linewidth=1)
     drawn = [

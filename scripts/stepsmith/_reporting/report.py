@@ -3,6 +3,8 @@
 All text is plain. The page escapes it, and shows what stands between backticks as code.
 """
 
+import logging
+import math
 import shlex
 import statistics
 from collections.abc import Mapping, Sequence
@@ -13,6 +15,7 @@ from typing import Any, Protocol
 from stepsmith._settings.schema import Settings
 
 Record = Mapping[str, Any]
+_LOG = logging.getLogger("stepsmith")
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,11 @@ def figure(value: float | None, digits: int = 6) -> str:
     return "-" if value is None else f"{value:.{digits}g}"
 
 
+def factor(ratio: float) -> float:
+    """Return the ratio or its reciprocal, whichever is at least 1."""
+    return max(ratio, 1 / ratio) if ratio else math.inf
+
+
 def percent(share: float | None) -> str:
     return "-" if share is None else f"{share:.1%}"
 
@@ -100,7 +108,11 @@ def full_report(
     publisher: Publisher, settings: Settings, judgement: Record, minlp: Sequence[Record]
 ) -> Report:
     """The goal's report, with what holds for every goal."""
-    report = publisher.report(settings, judgement, minlp)
+    try:
+        report = publisher.report(settings, judgement, minlp)
+    except (ArithmeticError, TypeError, ValueError) as error:  # a figure that no sentence can hold
+        _LOG.exception("the verdict could not be written")
+        report = _without_verdict(error)
     notes = [row["note"] for row in judgement["history"] if row["note"]]
     noted = [f"{len(notes)} evaluation(s) have a note in history.csv, such as: {n}" for n in notes]
     report = replace(report, details=[*report.details, *seed_sentences(judgement), *noted[:1]])
@@ -114,6 +126,21 @@ def full_report(
         verdict=[*judgement["doubts"], "So the comparison means nothing, and no win is claimed."],
         advice="Do not use it: mend the study first.",
         comparisons=[replace(each, gain="void") for each in report.comparisons],
+    )
+
+
+def _without_verdict(error: Exception) -> Report:
+    """Return a report that claims nothing, so that the run still ends with its files."""
+    return Report(
+        outcome="tie",
+        verdict=[
+            f"The verdict could not be written ({type(error).__name__}: {error}), so no win is"
+            " claimed. `evidence.json` has the figures."
+        ],
+        advice="Read `evidence.json` before you use it.",
+        result="no verdict",
+        comparisons=[],
+        proved="see evidence.json",
     )
 
 

@@ -27,7 +27,9 @@ def curves(shown: Record) -> Figure:
     figure, sizes = Figure(figsize=(8, 5)), np.abs(shown["places"])
     for index, curve in enumerate(shown["curves"]):
         axes = figure.add_subplot(2, _COLUMNS, index + 1)
-        axes.plot(shown["places"], curve["y"], "o", color="0.35", markersize=3, label="data")
+        axes.plot(
+            shown["places"], numbers(curve["y"]), "o", color="0.35", markersize=3, label="data"
+        )
         if sizes.max() > _CROWDED * np.median(sizes):
             axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(sizes[sizes > 0].min())))
             axes.tick_params("x", labelsize=7)

@@ -1,6 +1,6 @@
 """A fitter's result in words."""
 
-from stepsmith._reporting.report import Record, percent
+from stepsmith._reporting.report import Record, factor, percent
 
 OPPONENTS = {"compiled": "compiled Levenberg-Marquardt", "scipy": "a loop of curve_fit"}
 _LEAST_GAIN = 1.1
@@ -15,7 +15,7 @@ def main_race(result: Record) -> tuple[str, Record]:
 
 
 def gain(ratio: float) -> str:
-    size = max(ratio, 1 / ratio)
+    size = factor(ratio)
     shown = f"{float(f'{size:.2g}'):,.0f}" if size >= 10 else f"{size:.1f}"
     return f"{shown}x {'faster' if ratio >= 1 else 'slower'}"
 

@@ -1,6 +1,7 @@
 """A kernel's figures."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import ticker
@@ -12,7 +13,9 @@ from stepsmith._reporting.plots import COLOURS, Record, numbers, progress
 from stepsmith._settings.schema import Settings
 
 _LEAST_SHOWN = 1e-17
+_MOST_SHOWN = 1e3  # steps that diverge would squeeze every other error into a line
 _MAP_RANGE = 1e4
+_NARROW = 1e-6  # of its size: a narrower range is drawn from its lower end
 _MARKERS = {"loop": "X", "table": "D"}
 
 
@@ -29,7 +32,12 @@ def drawings(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> 
     return found
 
 
+def _shown(errors: Any) -> np.ndarray:
+    return np.clip(numbers(errors), _LEAST_SHOWN, _MOST_SHOWN)
+
+
 def front(judgement: Record) -> Figure:
+    """Draw the error against the cost, for the kernels found and for their opponents."""
     figure, problem = Figure(figsize=(8, 4.2)), judgement["problem"]
     axes = figure.add_subplot(
         xscale="log",
@@ -43,16 +51,16 @@ def front(judgement: Record) -> Figure:
             r for r in judgement["opponents"]["ladder"] if name in r["method"]
         ]
     for (label, rows), colour, marker in zip(lines.items(), COLOURS, "os^", strict=False):
-        errors = np.maximum(numbers([row["error"] for row in rows]), _LEAST_SHOWN)
+        errors = _shown([row["error"] for row in rows])
         costs = [max(row["cost"], 1) for row in rows]
         axes.step(costs, errors, where="post", marker=marker, color=colour, label=label)
     for row in judgement["comparison"]["kinds"]:
         if row["kind"] in _MARKERS and row["error"] is not None:
-            place = row["cost"], max(row["error"], _LEAST_SHOWN)
+            place = row["cost"], _shown(row["error"])
             axes.plot(*place, _MARKERS[row["kind"]], color="0.25", label=row["kind"])
     axes.axhline(problem["max_error"], color="0.4", linestyle=":", label="allowed")
     if kernel := judgement["kernel"]:
-        place = max(kernel["cost"], 1), max(kernel["measured_error"], _LEAST_SHOWN)
+        place = max(kernel["cost"], 1), _shown(kernel["measured_error"])
         axes.plot(*place, "k*", markersize=14, markerfacecolor="none", label="exported")
     axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter("{x:g}")
@@ -61,25 +69,53 @@ def front(judgement: Record) -> Figure:
     return figure
 
 
+class _Edges(NamedTuple):
+    """The edges of the map's cells along one parameter, as they are drawn."""
+
+    places: np.ndarray
+    label: str
+    scale: str = "linear"
+
+
+def _drawn_edges(edges: np.ndarray, axis: Record) -> _Edges:
+    """Return the edges in terms that an axis can hold, however wide or narrow the range is."""
+    name, size = axis["name"], np.abs(edges).max()
+    is_extreme = not np.array_equal(numbers(edges), edges)
+    if axis["is_wide"]:
+        return (
+            _Edges(np.log10(edges), f"log10({name})") if is_extreme else _Edges(edges, name, "log")
+        )
+    if is_extreme:
+        return _Edges(edges / size, f"{name} / {size:.3g}")
+    if np.ptp(edges) < _NARROW * size:
+        return _Edges(edges - edges[0], f"{name} - {float(edges[0])!r}")
+    return _Edges(edges, name)
+
+
 def error_map(judgement: Record) -> Figure:
+    """Draw the exported code's error over the first parameter, or over the first two."""
     problem, drawn = judgement["problem"], judgement["kernel"]["map"]
+    edges = [
+        _drawn_edges(np.array(each, float), axis)
+        for each, axis in zip(drawn["edges"], problem["axes"], strict=False)
+    ]
     figure = Figure(figsize=(8, 4.2))
     axes, label = figure.add_subplot(), f"{problem['error']} error"
-    errors, first = np.array(drawn["errors"], float), problem["axes"][0]
+    errors = numbers(drawn["errors"])
     if errors.ndim == 1:
-        axes.stairs(np.nan_to_num(errors), drawn["edges"][0], color=COLOURS[0], fill=True)
+        axes.stairs(np.nan_to_num(errors), edges[0].places, color=COLOURS[0], fill=True)
         axes.axhline(problem["max_error"], color="0.4", linestyle=":", label="allowed")
         axes.set_ylabel(label)
         figure.legend(loc="outside upper center")
     else:
-        second, allowed = problem["axes"][1], problem["max_error"]
+        allowed = problem["max_error"]
         scale = LogNorm(allowed / _MAP_RANGE, allowed)
         mesh = axes.pcolormesh(
-            *drawn["edges"], np.maximum(errors.T, allowed / _MAP_RANGE), norm=scale
+            edges[0].places, edges[1].places, np.maximum(errors.T, allowed / _MAP_RANGE), norm=scale
         )
         figure.colorbar(mesh, label=f"{label}, up to what is allowed")
-        axes.set_ylabel(second["name"], parse_math=False)
-        axes.set_yscale("log" if second["is_wide"] else "linear")
-    axes.set_xlabel(first["name"], parse_math=False)
-    axes.set_xscale("log" if first["is_wide"] else "linear")
+        axes.set_ylabel(edges[1].label, parse_math=False)
+        axes.set_yscale(edges[1].scale)
+    axes.set_xlabel(edges[0].label, parse_math=False)
+    axes.set_xscale(edges[0].scale)
     return figure

@@ -3,7 +3,7 @@
 import math
 
 from stepsmith._goals.kernel.opponent_kinds import KINDS, LOOP, TABLE, TABLE_KILOBYTES
-from stepsmith._reporting.report import Record, Table, figure
+from stepsmith._reporting.report import Record, Table, factor, figure
 
 _NOISY = 0.1  # rounding of this share of the error allowed is a likely cause of failure
 
@@ -38,7 +38,7 @@ def short(value: float | None) -> str:
 
 def gain(comparison: Record, ratio: float) -> str:
     better, worse = ("faster", "slower") if is_timed(comparison) else ("cheaper", "dearer")
-    return f"{short(max(ratio, 1 / ratio))}x {better if ratio >= 1 else worse}"
+    return f"{short(factor(ratio))}x {better if ratio >= 1 else worse}"
 
 
 def _share(row: Record) -> str:

@@ -42,7 +42,7 @@ def convergence(judgement: Record, task: Task, steps: int, horizon: int) -> Figu
         for (name, norms), colour, line in zip(
             trace["norms"].items(), COLOURS, ("-", "--", "-.", ":"), strict=False
         ):
-            shown = np.maximum(norms[: horizon * steps + 1], 1e-17)
+            shown = np.maximum(numbers(norms[: horizon * steps + 1]), 1e-17)
             axes.plot(shown, line, color=colour, label=None if index else name)
             if 0 < len(shown) <= horizon * steps:
                 axes.plot(len(shown) - 1, shown[-1], "x", color=colour)
@@ -61,12 +61,14 @@ def held_out(judgement: Record) -> Figure:
     rng = np.random.RandomState(0)
     colours = dict(zip(("discovered", "baseline", "reference"), COLOURS, strict=False))
     everything = np.concatenate([numbers(method["values"]) for method in methods] or [np.ones(1)])
-    floor = 1e-17 if np.nanmin(everything) >= 0 else -math.inf
+    floor = -math.inf if (everything < 0).any() else 1e-17
     for row, method in enumerate(methods):
         values = np.maximum(numbers(method["values"]), floor)
         heights = row + rng.uniform(-0.22, 0.22, len(values))
         axes.plot(values, heights, ".", color=colours[method["kind"]], alpha=0.5, ms=4)
-        axes.plot(max(method["test_score"], floor), row, "|", color="black", ms=16, mew=2)
+        axes.plot(
+            np.maximum(numbers(method["test_score"]), floor), row, "|", color="black", ms=16, mew=2
+        )
     axes.set_xscale(score_scale(np.maximum(everything, floor)))
     axes.set_yticks(range(len(methods)), [method["method"] for method in methods])
     axes.invert_yaxis()

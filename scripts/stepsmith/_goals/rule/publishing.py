@@ -6,7 +6,7 @@ from stepsmith._goals.rule import verdict as words
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.backends.source import bundle
 from stepsmith._goals.rule.sections import sections
-from stepsmith._reporting.report import Comparison, Record, Report, figure
+from stepsmith._reporting.report import Comparison, Record, Report, factor, figure
 from stepsmith._settings.schema import Settings
 from stepsmith._settings.tasks import GRADIENT_DESCENT
 
@@ -93,9 +93,9 @@ def _advice(outcome: str, judgement: Record) -> str:
 
 
 def _gain(ratio: float) -> str:
-    if max(ratio, 1 / ratio) < _LEVEL:
+    if factor(ratio) < _LEVEL:
         return "equal"
-    return f"{ratio:.3g}x better" if ratio > 1 else f"{1 / ratio:.3g}x worse"
+    return f"{ratio:.3g}x better" if ratio > 1 else f"{factor(ratio):.3g}x worse"
 
 
 def _paper_comparisons(

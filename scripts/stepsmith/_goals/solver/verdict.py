@@ -3,7 +3,7 @@
 import math
 
 from stepsmith._goals.solver.forms import STOCK
-from stepsmith._reporting.report import Record, percent
+from stepsmith._reporting.report import Record, factor, percent
 
 _LEVEL = 1.005  # a ratio below this prints as 1.00
 _MANY_OTHER_SOLUTIONS = 0.05  # of the instances
@@ -11,9 +11,9 @@ _BUDGET_MARGIN = 1.1  # about what fuller tuning would gain an opponent that was
 
 
 def gain(ratio: float) -> str:
-    if max(ratio, 1 / ratio) < _LEVEL:
+    if factor(ratio) < _LEVEL:
         return "as many calls"
-    return f"{ratio:.3g}x fewer calls" if ratio > 1 else f"{1 / ratio:.3g}x more calls"
+    return f"{ratio:.3g}x fewer calls" if ratio > 1 else f"{factor(ratio):.3g}x more calls"
 
 
 def interval(comparison: Record) -> str:
@@ -77,7 +77,8 @@ def repaid_after(judgement: Record) -> int | None:
     """The solves after which the calls saved exceed those of the study."""
     comparison = judgement["comparison"]
     saved = comparison["opponent_mean_calls"] - comparison["mean_calls"] if comparison else 0
-    return math.ceil(judgement["study_calls"] / saved) if saved > 0 else None
+    solves = judgement["study_calls"] / saved if saved > 0 else math.inf
+    return math.ceil(solves) if math.isfinite(solves) else None
 
 
 def warnings(judgement: Record) -> list[str]:

@@ -8,7 +8,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from stepsmith._settings import textbook
 from stepsmith._settings.named import Named
+from stepsmith._settings.textbook import Method
 
 GRADIENT_DESCENT = "gradient descent"
 FEWEST_STEPS = f"{GRADIENT_DESCENT} (fewest steps)"  # as the paper tunes it
@@ -22,7 +24,7 @@ class Task(Named):
         inner_names: the signal that an operand stands for, where the two names differ.
         returns: the signals that a user's function returns, in order.
         field_name: what users call `g`.
-        textbook: the standard methods, as rules with their constants left to tune.
+        textbook: the standard methods, by their names.
         textbook_with: more of them, for a search that may use the operand that they need.
         returns_point: whether the problem states G(x), from which x is still to be taken.
     """
@@ -31,8 +33,8 @@ class Task(Named):
     default_operands: tuple[str, ...]
     returns: tuple[str, ...]
     field_name: str
-    textbook: Mapping[str, str]
-    textbook_with: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    textbook: Mapping[str, Method]
+    textbook_with: Mapping[str, Mapping[str, Method]] = field(default_factory=dict)
     inner_names: Mapping[str, str] = field(default_factory=dict)
     returns_point: bool = False
 
@@ -51,9 +53,13 @@ class Task(Named):
             return returned
         return returned - (x if name == "g" else 1)
 
-    def classical_rules(self, operands: Collection[str]) -> dict[str, str]:
-        extra = (rules for needed, rules in self.textbook_with.items() if needed in operands)
-        return dict(self.textbook) | {name: rule for more in extra for name, rule in more.items()}
+    def textbook_methods(self, operands: Collection[str]) -> dict[str, Method]:
+        """Return the standard methods to hold against a search over these operands."""
+        methods = dict(self.textbook)
+        for needed, more in self.textbook_with.items():
+            if needed in operands:
+                methods |= more
+        return methods
 
 
 MINIMIZE = Task(
@@ -63,14 +69,14 @@ MINIMIZE = Task(
     returns=("f", "g", "h"),
     field_name="gradient",
     textbook={
-        GRADIENT_DESCENT: "c*g",
-        "heavy ball": "c*g + c*dx",
-        "Nesterov": "c1*g + c2*(dx + c1*dg)",
-        "Adam": "c*average(c, g)/(sqrt(average(c, g*g)) + 1e-8)",
-        "Barzilai-Borwein 1": "c*g*(dot(dx, dx)/dot(dx, dg))",
-        "Barzilai-Borwein 2": "c*g*(dot(dx, dg)/dot(dg, dg))",
+        GRADIENT_DESCENT: textbook.DESCENT,
+        "heavy ball": textbook.HEAVY_BALL,
+        "Nesterov": textbook.NESTEROV,
+        "Adam": textbook.ADAM,
+        "Barzilai-Borwein 1": textbook.BARZILAI_BORWEIN_1,
+        "Barzilai-Borwein 2": textbook.BARZILAI_BORWEIN_2,
     },
-    textbook_with={"h": {"diagonal Newton": "c*(g/h)"}},
+    textbook_with={"h": {"diagonal Newton": textbook.DIAGONAL_NEWTON}},
 )
 ROOT = Task(
     name="root",
@@ -79,10 +85,10 @@ ROOT = Task(
     returns=("g", "h", "d2f"),
     field_name="residual",
     textbook={
-        "fixed-point iteration": "c*f",
-        "Newton": "c*(f/df)",
-        "secant": "c*f*(dx/dg)",
-        "Halley": "c*f/(df + c*f*(d2f/df))",
+        "fixed-point iteration": textbook.RESIDUAL_ITERATION,
+        "Newton": textbook.NEWTON,
+        "secant": textbook.SECANT,
+        "Halley": textbook.HALLEY,
     },
     inner_names={"f": "g", "df": "h"},
 )
@@ -92,12 +98,12 @@ FIXED_POINT = replace(
     name="fixed_point",
     default_operands=("f", "dx", "c"),
     textbook={
-        "fixed-point iteration": "c*f",
-        "heavy ball": "c*f + c*dx",
-        "secant": "c*f*(dx/dg)",
-        "Barzilai-Borwein 2": "c*f*(dot(dx, dg)/dot(dg, dg))",
+        "fixed-point iteration": textbook.RELAXED_ITERATION,
+        "heavy ball": textbook.RELAXED_HEAVY_BALL,
+        "secant": textbook.SECANT,
+        "Barzilai-Borwein 2": textbook.RESIDUAL_BARZILAI_BORWEIN_2,
     },
-    textbook_with={"df": {"Newton": "c*(f/df)"}},
+    textbook_with={"df": {"Newton": textbook.NEWTON}},
     returns_point=True,
 )
 TASKS = {task.name: task for task in (MINIMIZE, ROOT, FIXED_POINT)}

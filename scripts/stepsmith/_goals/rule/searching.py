@@ -73,7 +73,8 @@ class RuleSpace(Space):
         return bool(self.guesses) and not self.is_enumerable
 
     def classical(self) -> list[str]:
-        return list(self.settings.task.classical_rules(self.grammar.operands).values())
+        methods = self.settings.task.textbook_methods(self.grammar.operands)
+        return [method.rule for method in methods.values()]
 
     def warm_starts(self, history: History) -> tuple[str, ...]:
         """The best rule so far, where the tuner cannot look everywhere."""

@@ -27,8 +27,14 @@ class Choice:
 def with_retuned_guesses(
     study: Study, history: History, baselines: Callable[[], Mapping[str, Fit]]
 ) -> History:
-    """A guess that is also a baseline takes the baseline's constants, if those had more samples."""
-    if not is_starved(study) or not study.settings.search.guesses:
+    """Give a guess that is also a baseline the baseline's constants, if those score better.
+
+    A baseline is tuned with more care than a form of the search. The other tuners' fits are left
+    alone unless scores are dear, since they come with a bound.
+    """
+    guesses = [guess.lower() for guess in study.settings.search.guesses]
+    tries_baselines = "classical" in guesses and study.settings.tuner.method == "fast"
+    if not (tries_baselines or (guesses and is_starved(study))):
         return history
     low, high = study.settings.bounds.constants
     allowed = [

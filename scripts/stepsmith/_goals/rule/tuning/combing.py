@@ -34,7 +34,8 @@ def comb(objective: Objective, budget: int, seen: Scored, finalists: Scored) -> 
 def _grid(objective: Objective, points: np.ndarray, margin: float, count: float) -> np.ndarray:
     """About `count` points over the box that holds `points`, as [row, column, constant]."""
     side = max(3, math.isqrt(int(count)))
-    rows, columns = (across(values, margin, side, objective.bounds) for values in points.T)
+    low, high = objective.bounds
+    rows, columns = (across(points[:, j], margin, side, (low[j], high[j])) for j in range(2))
     grid = np.empty((side, side, 2))
     grid[..., 0], grid[..., 1] = rows[:, None], columns
     return grid

@@ -7,6 +7,8 @@ import math
 
 import numpy as np
 
+from stepsmith._goals.rule.tuning.sampling import Bounds
+
 _COLLAPSED = 1e-9  # the spread of a generation's scores, relative to the best
 
 
@@ -17,7 +19,7 @@ class Strategy:
         self,
         centre: np.ndarray,
         axes: np.ndarray,
-        bounds: tuple[float, float],
+        bounds: Bounds,
         count: int,
         seed: int,
     ) -> None:

@@ -39,11 +39,20 @@ _ELITE_SHARE, _LARGEST_ELITE = 0.1, 200  # of a generation, in breeding
 _CHECKED = 4  # finalists, since plain simulation may refuse a chaotic one
 
 
-def tune_fast(study: Study, rule: Rule, threads: int = 1) -> Fit:
-    """The same study and rule always give the same fit."""
+def tune_fast(
+    study: Study,
+    rule: Rule,
+    threads: int = 1,
+    bounds: sampling.Bounds | None = None,
+    starts: np.ndarray | None = None,
+) -> Fit:
+    """Return the best constants found. The same arguments always give the same fit.
+
+    `bounds` takes the place of `bounds.constants`. Each row of `starts` joins the first sample.
+    """
     if not rule.constants:
         return first_feasible(study, rule, [()])
-    search = _Search(study, rule, threads)
+    search = _Search(study, rule, threads, bounds, starts)
     fit = first_feasible(study, rule, search.run().best(_CHECKED).feasible)
     return replace(fit, note=fit.note or search.objective.note, method=", ".join(search.ways))
 
@@ -51,12 +60,22 @@ def tune_fast(study: Study, rule: Rule, threads: int = 1) -> Fit:
 class _Search:
     """`ways` names the stages that were run."""
 
-    def __init__(self, study: Study, rule: Rule, threads: int) -> None:
+    def __init__(
+        self,
+        study: Study,
+        rule: Rule,
+        threads: int,
+        bounds: sampling.Bounds | None = None,
+        starts: np.ndarray | None = None,
+    ) -> None:
         self._study, self._threads, self._tied = study, threads, rule.tied()
         testbed = Testbed.of(study)
         self._dimension = dimension = len(rule.constants)
         self._budget = budget = sample_budget(study, rule.expr.size, dimension)
         self.objective = objective_for(testbed, rule, study.settings, threads, budget)
+        if bounds is not None:
+            self.objective.bounds = bounds
+        self._starts = starts
         self.ways: list[str] = []
         self._has_plenty = dimension <= _SEVERAL and budget >= _SCORES_TO_RACE * dimension
         self._races = (dimension <= _FEW or self._has_plenty) and not testbed.is_vectorized
@@ -85,7 +104,9 @@ class _Search:
         return self._look_closer(seen, finalists)
 
     def _sample(self, count: int) -> Scored:
-        points = sampling.sample(count, self._dimension, *self.objective.bounds)
+        points = sampling.sample(count, self.objective.bounds)
+        if self._starts is not None:
+            points = np.concatenate([self._starts.clip(*self.objective.bounds), points])
         if self._tied:
             # The best constants that are the same at every step: `ck` then never loses to `c`.
             alike = _Search(self._study, self._tied.rule, self._threads).run().best(1)

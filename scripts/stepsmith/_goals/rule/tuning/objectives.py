@@ -13,7 +13,7 @@ from stepsmith._goals.rule.backends.cost import seconds_per_score
 from stepsmith._goals.rule.backends.native.scorer import NativeScorer
 from stepsmith._goals.rule.backends.native.slabs import WIDTH
 from stepsmith._goals.rule.backends.scoring import graded_scores
-from stepsmith._goals.rule.tuning import cells, simplex
+from stepsmith._goals.rule.tuning import cells, sampling, simplex
 from stepsmith._parallel import map_in_threads
 from stepsmith._problems.sandbox import UserCodeError, WorkerLostError
 from stepsmith._settings.schema import Settings
@@ -30,6 +30,7 @@ _VECTORIZED_SETS = 512  # in one call
 
 class Objective(ABC):
     """Attributes:
+    bounds: the range of each constant; `bounds.constants`, unless a tuner sets its own.
     width: this many scores cost no more than one.
     note: why some scores are missing, if they are.
     """
@@ -38,7 +39,8 @@ class Objective(ABC):
 
     def __init__(self, testbed: Testbed, rule: Rule, settings: Settings, threads: int) -> None:
         self.testbed, self.rule, self.threads = testbed, rule, threads
-        self.bounds, self.note = settings.bounds.constants, ""
+        self.bounds = sampling.same_bounds(settings.bounds.constants, len(rule.constants))
+        self.note = ""
         self._deadline = time.monotonic() + settings.tuner.time_limit
 
     @property
@@ -73,7 +75,8 @@ def compile_kernels(testbed: Testbed, rule: Rule) -> None:
         return
     nothing = np.zeros((1, len(rule.constants)))
     cells.outposts(nothing, np.zeros(1), 0.0)
-    searches = simplex.begin(nothing, np.zeros(1), (0.0, 1.0), 0.0)
+    bounds = sampling.same_bounds((0.0, 1.0), len(rule.constants))
+    searches = simplex.begin(nothing, np.zeros(1), bounds, 0.0)
     if testbed.is_compiled:
         scorer = NativeScorer(testbed, rule, is_brief=True)
         simplex.run_compiled(searches, 0, scorer.plan, scorer.workspace(), scorer(nothing[:0]))

@@ -6,17 +6,31 @@ import numpy as np
 
 _DECADES = 7
 
+Bounds = tuple[np.ndarray, np.ndarray]  # the lowest and the highest value of each constant
+
+
+def same_bounds(bounds: tuple[float, float], dimension: int) -> Bounds:
+    """Return the bounds that give each of `dimension` constants the same range."""
+    return np.full(dimension, float(bounds[0])), np.full(dimension, float(bounds[1]))
+
+
+def sample(count: int, bounds: Bounds) -> np.ndarray:
+    """Return `count` sets of constants within `bounds`, the same ones at every call."""
+    return _sample(count, tuple(bounds[0]), tuple(bounds[1]))
+
 
 @lru_cache(maxsize=64)
-def sample(count: int, dimension: int, low: float, high: float) -> np.ndarray:
+def _sample(count: int, lows: tuple[float, ...], highs: tuple[float, ...]) -> np.ndarray:
     """Good constants span many decades, and are often near 0, 1 or -1."""
+    low, high, dimension = np.array(lows), np.array(highs), len(lows)
     rng = np.random.RandomState(dimension)
     shape = (count, dimension)
-    largest = max(abs(low), abs(high))
+    largest = np.maximum(np.abs(low), np.abs(high))
+    decades_above_one = np.maximum(0, np.log10(largest))
     signs = rng.choice([-1.0, 1.0], shape)
     kinds = [
-        signs * largest * 10 ** -rng.uniform(0, _DECADES / 2 + max(0, np.log10(largest)), shape),
-        signs * largest * 10 ** -rng.uniform(0, _DECADES + max(0, np.log10(largest)), shape),
+        signs * largest * 10 ** -rng.uniform(0, _DECADES / 2 + decades_above_one, shape),
+        signs * largest * 10 ** -rng.uniform(0, _DECADES + decades_above_one, shape),
         rng.uniform(-1.2, 1.2, shape),
         rng.uniform(low, high, shape),
         signs * (1 + rng.choice([-1.0, 1.0], shape) * 10 ** -rng.uniform(0.5, 4, shape)),

@@ -10,6 +10,7 @@ import numpy as np
 
 from stepsmith._goals.rule.backends.compiling import compact, inlined, kernel
 from stepsmith._goals.rule.backends.native.driver import Plan, score_many
+from stepsmith._goals.rule.tuning.sampling import Bounds
 
 # What a search's trial point is. Values from 1 up: that vertex of a new simplex.
 _REFLECTED, _EXPANDED, _CONTRACTED = -1, -2, -3
@@ -22,13 +23,11 @@ class Searches(NamedTuple):
     phase: np.ndarray
     restarts: np.ndarray
     trials: np.ndarray
-    low: float
-    high: float
+    low: np.ndarray  # the bounds of each constant
+    high: np.ndarray
 
 
-def begin(
-    points: np.ndarray, values: np.ndarray, bounds: tuple[float, float], spread: float
-) -> Searches:
+def begin(points: np.ndarray, values: np.ndarray, bounds: Bounds, spread: float) -> Searches:
     count, dimension = points.shape
     searches = Searches(
         np.repeat(points[:, None], dimension + 2, axis=1),
@@ -75,8 +74,9 @@ def _surround(s: Searches, i: int, spread: float) -> None:
             * (abs(centre) if centre else 1e-3)
             * (1 - 2 * ((s.restarts[i] >> (vertex - 1)) & 1))
         )
-        moved = centre + side if s.low <= centre + side <= s.high else centre - side
-        s.vertices[i, vertex, vertex - 1] = min(max(moved, s.low), s.high)
+        low, high = s.low[vertex - 1], s.high[vertex - 1]
+        moved = centre + side if low <= centre + side <= high else centre - side
+        s.vertices[i, vertex, vertex - 1] = min(max(moved, low), high)
         s.values[i, vertex] = np.inf
     _ask_vertex(s, i, 1)
 
@@ -99,9 +99,8 @@ def _ask_along(s: Searches, i: int, distance: float, phase: int) -> None:
         for vertex in range(dimension):
             centroid += s.vertices[i, vertex, j]
         centroid /= dimension
-        s.trials[i, j] = min(
-            max(centroid + distance * (centroid - s.vertices[i, dimension, j]), s.low), s.high
-        )
+        trial = centroid + distance * (centroid - s.vertices[i, dimension, j])
+        s.trials[i, j] = min(max(trial, s.low[j]), s.high[j])
 
 
 @inlined

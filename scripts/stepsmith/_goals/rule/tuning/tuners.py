@@ -4,10 +4,13 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from stepsmith._errors import CannotModelError
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
 from stepsmith._goals.rule.backends.unrolling import require_algebra
+from stepsmith._goals.rule.tuning.sampling import Bounds
 from stepsmith._problems.study import Study
 from stepsmith._search.fit import Fit
 
@@ -49,4 +52,17 @@ def tune_rule(study: Study, rule: Rule, threads: int = 1, warm_starts: Sequence[
         from stepsmith._goals.rule.tuning.certified import tune_certified
 
         fit = tune_certified(study, rule, threads, fit)
+    return replace(fit, seconds=time.perf_counter() - began)
+
+
+def tune_within(
+    study: Study, rule: Rule, bounds: Bounds, starts: np.ndarray, threads: int = 1
+) -> Fit:
+    """Tune with the fast tuner, each constant within bounds of its own, and try `starts` too."""
+    from stepsmith._goals.rule.tuning.fast import tune_fast
+    from stepsmith._goals.rule.tuning.objectives import compile_kernels
+
+    compile_kernels(Testbed.of(study), rule)
+    began = time.perf_counter()
+    fit = tune_fast(study, rule, threads, bounds, starts)
     return replace(fit, seconds=time.perf_counter() - began)

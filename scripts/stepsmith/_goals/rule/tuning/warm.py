@@ -30,7 +30,7 @@ def tune_warm(study: Study, rule: Rule, warm_starts: Sequence[str], threads: int
 
     These are feasible rules with numbers for their constants, the best first.
     """
-    dimension, bounds = len(rule.constants), study.settings.bounds.constants
+    dimension = len(rule.constants)
     imitations = [Imitation(study, rule, start) for start in warm_starts if dimension]
     imitations = [imitation for imitation in imitations if imitation.is_possible]
     if not imitations:
@@ -38,11 +38,11 @@ def tune_warm(study: Study, rule: Rule, warm_starts: Sequence[str], threads: int
     budget = sample_budget(study, rule.expr.size, dimension)
     objective = objective_for(Testbed.of(study), rule, study.settings, threads, budget)
     closest = [imitation.closest() for imitation in imitations]
-    points = np.vstack([*closest, sampling.sample(int(budget * _WIDE) + 1, dimension, *bounds)])
+    points = np.vstack([*closest, sampling.sample(int(budget * _WIDE) + 1, objective.bounds)])
     values = objective.scores(points)
     centre = points[values.argmin()]
     axes = imitations[-1].axes(centre)
-    strategy = Strategy(centre, _FIRST_MOVE * axes, bounds, _GENERATION, seed=0)
+    strategy = Strategy(centre, _FIRST_MOVE * axes, objective.bounds, _GENERATION, seed=0)
     goal = min(score(Testbed.of(study), Rule.of(study, warm_starts[0])), INFEASIBLE)
     trail: list[tuple[float, float]] = []
     while len(points) < budget and not (objective.stopped or strategy.is_done):

@@ -22,7 +22,8 @@ _DEPTH = 2  # between two points, the score may fall by this many times their di
 def zoom(objective: Objective, budget: int, seen: Scored, finalists: Scored) -> Scored:
     """Finalists that are no worse."""
     seen = seen.joined(finalists)
-    even = across(seen.feasible, _MARGIN, budget, objective.bounds)
+    (low,), (high,) = objective.bounds
+    even = across(seen.feasible, _MARGIN, budget, (low, high))
     seen = seen.joined(scored(objective, even[:, None]))
     lines = seen.taken(cells.ranked(np.arange(len(seen.values)), seen.points[:, 0]))
     found, length = finalists, len(lines.values)

@@ -35,7 +35,7 @@ def main(results: Path) -> None:
             f"{comparison['ratio']:.3g}",
             f"{comparison['low']:.3g} to {comparison['high']:.3g}",
             f"{evidence['divergent_share']:.0%}",
-            f"{own['long_divergent_share']:.0%}",
+            "-" if own["long_divergent_share"] is None else f"{own['long_divergent_share']:.0%}",
             "-"
             if own["local_rate"] is None
             else "diverges"

@@ -10,7 +10,7 @@ problems:
     starts: {normal: [0, 2]}
 instances: {tune: 4, select: 24, test: 64}
 metric: {python: line_search.py:calls_to_converge}
-steps: 20  # only for the plots: the metric decides when to stop
+steps: 20  # only for the search's estimates: the metric decides when to stop
 aggregate: geometric_mean
 grammar:
   depth: 4

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Protocol
 
+from stepsmith._reporting.guesses import guess_notes
 from stepsmith._settings.schema import Settings
 
 Record = Mapping[str, Any]
@@ -113,8 +114,10 @@ def full_report(
     except (ArithmeticError, TypeError, ValueError) as error:  # a figure that no sentence can hold
         _LOG.exception("the verdict could not be written")
         report = _without_verdict(error)
-    notes = [row["note"] for row in judgement["history"] if row["note"]]
-    noted = [f"{len(notes)} evaluation(s) have a note in history.csv, such as: {n}" for n in notes]
+    report = replace(report, notes=[*guess_notes(judgement), *report.notes])
+    # A form that is proposed again is looked up, so its time-out or error happened only once.
+    notes = list({row["form"]: row["note"] for row in judgement["history"] if row["note"]}.values())
+    noted = [f"{len(notes)} form(s) have a note in history.csv, such as: {n}" for n in notes]
     report = replace(report, details=[*report.details, *seed_sentences(judgement), *noted[:1]])
     if replayed := _replay_notes(judgement):
         report = replace(report, notes=[*report.notes, *replayed], has_replayed=True)

@@ -8,6 +8,7 @@ from stepsmith._goals.fitter import exporting, verdict
 from stepsmith._goals.fitter.definition import goal_of
 from stepsmith._program.targets.language import wrapped
 from stepsmith._program.targets.python import loaded
+from stepsmith._reporting.guesses import guess_notes
 from stepsmith._reporting.report import Comparison, Record, Report, Section, Table, figure, percent
 from stepsmith._settings.schema import Settings
 
@@ -24,6 +25,7 @@ def _notes(settings: Settings, judgement: Record) -> list[str]:
     return [
         f"Fits {curves.model} to curves of {code['points']} points, by least squares. The unknowns"
         f" come in the order {', '.join(code['unknowns'])}. Written by Stepsmith.",
+        *guess_notes(judgement),
         f"A fit has converged if it is within {settings.tolerance:g}, relative, of the sum of"
         " squares at a local minimum.",
     ]

@@ -14,6 +14,7 @@ from stepsmith._program.targets.autodiff import printing as autodiff
 from stepsmith._program.targets.c import c_usage, in_c, in_header
 from stepsmith._program.targets.c_function import CFunction
 from stepsmith._program.targets.python import PythonModule, in_python, loaded
+from stepsmith._reporting.guesses import guess_notes
 from stepsmith._reporting.report import Comparison, Record, Report, Section, Table, figure
 from stepsmith._settings.schema import Settings
 
@@ -61,6 +62,8 @@ def exports(settings: Settings, judgement: Record) -> Mapping[str, str]:
     if not judgement["kernel"]:
         return {}
     export = export_of(settings, judgement)
+    if judgement["exported"] == "kernel":
+        export = replace(export, notes=(*export.notes, *guess_notes(judgement)))
     files = {
         ".c": in_c(export),
         ".h": in_header(export),

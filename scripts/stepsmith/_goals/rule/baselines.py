@@ -95,4 +95,6 @@ def _fewest_steps(study: Study, threads: int) -> Fit:
     fit = first_feasible(study, rule, [tuned.constants] if tuned.rule else [])
     steps = f"{tuned.score:.4g}" if tuned.score <= goal.max_steps else f"over {goal.max_steps}"
     note = f"{steps} steps on average to a gradient norm of {goal.threshold:g}"
+    if study.settings.measure.is_users:
+        note += ", in the plain iteration"
     return replace(fit, seconds=tuned.seconds, note=note)

@@ -1,6 +1,7 @@
 """Scores on instances that tuning never saw, and how sure a comparison of them is."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from stepsmith._goals.rule.backends.scoring import run_values
 from stepsmith._problems.study import Study
 
 _RESAMPLES = 2000
+_TIMED_SCORES = 5
 
 
 def rule_values(study: Study, text: str | None, split: str) -> np.ndarray:
@@ -70,3 +72,21 @@ def ratio_with_interval(
         ratios.append(score(baseline[chosen]) / score(rule[chosen]))
     low, high = np.quantile(ratios, [0.025, 0.975])
     return ratio, float(low), float(high)
+
+
+def timing_spread(study: Study, texts: Sequence[str], split: str) -> float | None:
+    """Return by what share the score of one of these rules varies when it is timed again.
+
+    The result is None unless the metric is a time.
+    """
+    if not study.settings.measure.is_timed:
+        return None
+    spreads = [0.0]
+    for text in texts:
+        times = np.array([rule_values(study, text, split) for _ in range(_TIMED_SCORES)])
+        times = times[:, np.isfinite(times).all(axis=0)]  # a divergent run has no time
+        if times.size:
+            scores = Testbed.of(study).score(times)
+            if scores.min() > 0:
+                spreads.append(float(scores.max() / scores.min() - 1))
+    return max(spreads)

@@ -20,10 +20,9 @@ def drawings(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> 
         m["method"]: m["score"] for m in judgement["methods"] if m["method"] in shown and m["rule"]
     }
     task, steps, horizon = settings.task, settings.steps, settings.plots.horizon
-    found = {
-        "convergence": lambda: convergence(judgement, task, steps, horizon),
-        "progress": lambda: progress(judgement, minlp, levels),
-    }
+    found = {"progress": lambda: progress(judgement, minlp, levels)}
+    if judgement["traces"]:
+        found["convergence"] = lambda: convergence(judgement, task, steps, horizon)
     if judgement["split"] == "test":
         found["held_out"] = lambda: held_out(judgement)
     return found
@@ -60,6 +59,7 @@ def held_out(judgement: Record) -> Figure:
     axes = figure.add_subplot(xlabel="metric on each held-out run (bar: the score)")
     rng = np.random.RandomState(0)
     colours = dict(zip(("discovered", "baseline", "reference"), COLOURS, strict=False))
+    colours["guess"] = colours["discovered"]
     everything = np.concatenate([numbers(method["values"]) for method in methods] or [np.ones(1)])
     floor = -math.inf if (everything < 0).any() else 1e-17
     for row, method in enumerate(methods):

@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 from stepsmith._goals.rule import verdict as words
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.backends.source import bundle
+from stepsmith._goals.rule.backends.source.listing import Listing
 from stepsmith._goals.rule.sections import sections
+from stepsmith._reporting.guesses import is_guess
 from stepsmith._reporting.report import Comparison, Record, Report, factor, figure
 from stepsmith._settings.schema import Settings
 from stepsmith._settings.tasks import GRADIENT_DESCENT
@@ -21,7 +23,15 @@ _BASELINE_COLUMNS = (
     "note",
 )
 _SIZE_COLUMNS = ("size", "form", "rule", "score", "select_score")
-_EVIDENCE = ("split", "runs", "comparison", "stock_comparison", "behaviour", "proof")
+_EVIDENCE = (
+    "split",
+    "runs",
+    "comparison",
+    "stock_comparison",
+    "behaviour",
+    "proof",
+    "timing_spread",
+)
 _CAPTIONS = {
     "held_out": "Each held-out run, by method. Further left is better.",
     "convergence": (
@@ -34,7 +44,7 @@ _LONGEST_RESULT = 48  # characters
 
 def exports(settings: Settings, judgement: Record) -> Mapping[str, str]:
     rule = judgement["best"]["rule"]
-    return bundle.exports(rule, settings) if rule else {}
+    return bundle.exports(rule, settings, is_guess(judgement)) if rule else {}
 
 
 def evidence(judgement: Record) -> Record:
@@ -60,17 +70,14 @@ def report(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Re
     return Report(
         outcome=outcome,
         verdict=sentences,
-        advice=_advice(outcome, judgement),
+        advice=_advice(settings, outcome, judgement),
         result=(f"x + ({step})" if len(step) <= _LONGEST_RESULT else "a rule of many terms")
         if rule
         else "no feasible rule",
         comparisons=[*paper, *_comparisons(judgement, paper)],
         proved=_proved(judgement),
-        limits=[
-            f"It is tuned for exactly {settings.steps} step(s), on problems and starts like the"
-            " study's. It has no guard."
-        ]
-        * bool(rule),
+        limits=[_limit(settings)] if rule else [],
+        notes=words.notes(settings, judgement),
         usage=_usage(settings, rule) if rule else "",
         details=[*_scores(settings, judgement, minlp), *words.proof_sentences(judgement)],
         sections=sections(settings, judgement, minlp, exports(settings, judgement).get("rule.tex")),
@@ -78,7 +85,19 @@ def report(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Re
     )
 
 
-def _advice(outcome: str, judgement: Record) -> str:
+def _limit(settings: Settings) -> str:
+    if settings.measure.is_users:
+        return (
+            "It is tuned inside your metric's loop, on problems and starts like the study's. As a"
+            " plain iteration, which the export's solvers run, it is untested."
+        )
+    return (
+        f"It is tuned for exactly {settings.steps} step(s), on problems and starts like the"
+        " study's. It has no guard."
+    )
+
+
+def _advice(settings: Settings, outcome: str, judgement: Record) -> str:
     if not judgement["best"]["rule"] or words.flees(judgement):
         return "Do not use it."
     if outcome != "win":
@@ -87,8 +106,10 @@ def _advice(outcome: str, judgement: Record) -> str:
         return f"Do not switch: tuned {rival} {better}." if rival else "Do not rely on it."
     if words.stock_wins(judgement):
         return f"Use SciPy's {judgement['stock_comparison']['baseline']} instead, if you can."
-    if words.warnings(judgement):
+    if words.warnings(judgement) or words.has_noisy_timings(judgement):
         return "Use it with care: see the warnings."
+    if settings.measure.is_users:
+        return "Use it, inside your own loop."
     return "Use it, for this number of steps."
 
 
@@ -155,6 +176,14 @@ def _proved(judgement: Record) -> str:
 
 def _usage(settings: Settings, rule: str) -> str:
     needs = Rule.parse(rule, settings.task).operands
+    if settings.measure.is_users:
+        keywords = "".join(
+            f", {name}={name}" for name in Listing(Rule.parse(rule, settings.task), settings).needs
+        )
+        return (
+            "import rule_numpy  # in export/\n\nrule = rule_numpy.Rule()  # a new one for each run"
+            f"\nstep = rule.step(x, g{keywords})  # where your loop called rule(x, g)"
+        )
     if settings.task.has_objective:
         given = "jac=gradient" + ", hess=hessian" * ("h" in needs)
         call = f"scipy.optimize.minimize(objective, x0, {given}, method=rule_numpy.minimize)"
@@ -170,9 +199,10 @@ def _usage(settings: Settings, rule: str) -> str:
 def _scores(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> list[str]:
     rule = judgement["best"]["rule"]
     lines = [f"Rule: x <- x + ({words.short_rule(rule, settings.task)})"] * bool(rule)
-    shown = {GRADIENT_DESCENT, (judgement["comparison"] or {}).get("baseline")}
+    own_name = judgement["methods"][0]["method"]
+    shown = {own_name, GRADIENT_DESCENT, (judgement["comparison"] or {}).get("baseline")}
     for method in judgement["methods"]:
-        if method["rule"] and (method["kind"] == "discovered" or method["method"] in shown):
+        if method["rule"] and method["method"] in shown:
             held_out = f", held out {figure(method['test_score'])}" * (judgement["split"] == "test")
             lines.append(f"Score of {method['method']}: {figure(method['score'])}{held_out}")
     for result in minlp:

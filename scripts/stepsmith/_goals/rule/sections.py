@@ -18,7 +18,7 @@ def sections(
     if proofs := proof_sentences(judgement):
         found.append(Section("What is proved", [" ".join(proofs)]))
     found.append(_baselines(settings, judgement, minlp))
-    if judgement["behaviour"]:
+    if judgement["behaviour"] and not settings.measure.is_users:
         found.append(_behaviour(settings.steps, judgement["behaviour"]))
     if judgement["sizes"]:
         found.append(_sizes(settings, judgement))
@@ -48,9 +48,10 @@ def _baselines(settings: Settings, judgement: Record, minlp: Sequence[Record]) -
         f"`{metric['python'] if isinstance(metric, dict) else metric}`" if metric else "the L1 norm"
     )
     runs = judgement["runs"]
+    length = "your own loop" if settings.measure.is_users else f"{settings.steps} step(s)"
     text = (
         f"The score is the {str(settings.aggregate).replace('_', ' ')}, over runs of"
-        f" {settings.steps} step(s), of {named}; lower is better. There are {runs['tune']} runs"
+        f" {length}, of {named}; lower is better. There are {runs['tune']} runs"
         f" for tuning, {runs['select']} for choosing among finalists and {runs['test']} for the"
         " test. A ratio is the baseline's score over the rule's."
     )

@@ -3,10 +3,12 @@
 from stepsmith._expressions.printer import to_text
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._reporting.report import Record, figure
+from stepsmith._settings.schema import Settings
 from stepsmith._settings.tasks import FEWEST_STEPS, Task
 
 _SAME = 1e-6
 _FLEEING = 0.25  # on this share of the runs, the gain is no gain
+_STEADY = 0.1  # timed scores that differ by more than this share are mostly noise
 
 
 def short_rule(text: str | None, task: Task) -> str:
@@ -31,7 +33,10 @@ def verdict(judgement: Record) -> tuple[str, list[str]]:
     numbers = f"ratio {ratio:.3g}" + (
         f", 95% interval {low:.3g} to {high:.3g}" if low is not None else ""
     )
-    if (ratio if high is None else high) < 1 - _SAME:
+    noise = 1 + (judgement["timing_spread"] or 0)
+    if noise > 1 and 1 / noise <= ratio <= noise:
+        outcome, claim = "tie", f"is within the timings' noise of tuned {rival} {where}"
+    elif (ratio if high is None else high) < 1 - _SAME:
         outcome, claim = "loss", f"loses to tuned {rival} {where}"
     elif (ratio if low is None else low) > 1 + _SAME:
         outcome, claim = "win", f"beats tuned {rival}, the best baseline, {where}"
@@ -62,7 +67,7 @@ def verdict(judgement: Record) -> tuple[str, list[str]]:
 
 
 def flees(judgement: Record) -> bool:
-    return any(own["fleeing_share"] >= _FLEEING for own in judgement["behaviour"][:1])
+    return any((own["fleeing_share"] or 0) >= _FLEEING for own in judgement["behaviour"][:1])
 
 
 def _absolute(judgement: Record) -> str:
@@ -119,6 +124,27 @@ def warnings(judgement: Record) -> list[str]:
     elif (behaviour["local_rate"] or 0) > 1:
         warnings.append("Started near a solution, it moves away.")
     return warnings
+
+
+def has_noisy_timings(judgement: Record) -> bool:
+    return (judgement["timing_spread"] or 0) > _STEADY
+
+
+def notes(settings: Settings, judgement: Record) -> list[str]:
+    """Return what the reader must know of how the rule was measured."""
+    if settings.measure.is_users:
+        return [
+            "The convergence plot, the error in x, and the checks past the horizon and near a"
+            " solution are left out. They would describe the plain iteration, but your metric runs"
+            " a loop of its own."
+        ]
+    if has_noisy_timings(judgement):
+        return [
+            f"Timed again, the same rule's score varied by {judgement['timing_spread']:.0%}, so"
+            " the constants may be tuned to noise. Run the study afresh on an idle machine, or use"
+            " `metric: steps_to_tolerance`."
+        ]
+    return []
 
 
 def proof_sentences(judgement: Record) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from stepsmith._goals.solver import verdict
 from stepsmith._goals.solver.definition import goal_of, task_words
+from stepsmith._reporting.guesses import guess_notes
 from stepsmith._reporting.report import Comparison, Record, Report, Section, Table, figure
 from stepsmith._settings.schema import Settings
 
@@ -34,7 +35,8 @@ _CAPTIONS = {
 
 
 def exports(settings: Settings, judgement: Record) -> Mapping[str, str]:
-    return {"solver.py": judgement["source"]}
+    comments = "".join(f"# {note}\n" for note in guess_notes(judgement))
+    return {"solver.py": comments + judgement["source"]}
 
 
 def evidence(judgement: Record) -> Record:

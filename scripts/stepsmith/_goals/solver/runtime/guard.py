@@ -1,4 +1,4 @@
-"""A whole solver: the fitted start, the discovered step, and the stock solvers behind them."""
+"""A whole solver: the fitted start, the tuned step, and the stock solvers behind them."""
 
 import contextlib
 import math
@@ -20,9 +20,9 @@ from stepsmith._goals.solver.runtime.iteration import Step
 from stepsmith._goals.solver.runtime.parts import Parts, Start
 from stepsmith._goals.solver.runtime.stock import Stock, can_afford
 
-OWN_STEP = "the discovered step"
+OWN_STEP = "the tuned step"
 _LEAST_PATIENCE = 12  # calls
-_ALLOWANCE = 4  # times the stock solver's usual calls, for the discovered step
+_ALLOWANCE = 4  # times the stock solver's usual calls, for the tuned step
 
 
 @dataclass(frozen=True)

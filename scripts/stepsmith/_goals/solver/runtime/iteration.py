@@ -1,4 +1,4 @@
-"""The discovered step, run with a line search that costs nothing while full steps succeed."""
+"""The tuned step, run with a line search that costs nothing while full steps succeed."""
 
 from collections import deque
 from dataclasses import dataclass

@@ -18,6 +18,8 @@ from stepsmith._problems.family import Run
 from stepsmith._problems.sandbox import calling_user_code, describe
 from stepsmith._settings.metrics import function_of
 
+_TIMINGS = 3  # of each run, where the metric is a time
+
 _groups: weakref.WeakKeyDictionary[Testbed, list[Group]] = weakref.WeakKeyDictionary()
 
 
@@ -122,13 +124,19 @@ class _Simulation:
             self.outcome.error = describe(error)
 
     def run_timed(self, row: int, index: int) -> None:
-        """Steps that were charged but not taken cost as much as the others."""
+        """Time one run several times and keep the least, since other work can only add time."""
         group = Group(index, [self.testbed.runs[index]])
-        began = time.perf_counter()
-        self.run_rows(group, np.array([row]), 0)
-        seconds, steps = time.perf_counter() - began, self.outcome.values[row, index]
-        if math.isfinite(steps):
-            self.outcome.values[row, index] = seconds * max(1.0, steps / self.testbed.steps)
+        seconds = math.inf
+        for _ in range(_TIMINGS):
+            self.outcome.values[row, index] = math.inf
+            began = time.perf_counter()
+            self.run_rows(group, np.array([row]), 0)
+            seconds = min(seconds, time.perf_counter() - began)
+            steps = self.outcome.values[row, index]
+            if not math.isfinite(steps):
+                return
+        # Steps that were charged but not taken cost as much as the others.
+        self.outcome.values[row, index] = seconds * max(1.0, steps / self.testbed.steps)
 
     def run_groups(self, groups: list[Group]) -> None:
         for index, group in enumerate(groups):

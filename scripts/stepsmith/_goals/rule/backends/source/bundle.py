@@ -8,10 +8,10 @@ from stepsmith._goals.rule.backends.source.symbolic import sympy_module
 from stepsmith._settings.schema import Settings
 
 
-def exports(text: str, settings: Settings) -> dict[str, str]:
+def exports(text: str, settings: Settings, is_guess: bool = False) -> dict[str, str]:
     """File names and contents, for a rule with numbers for its constants."""
     rule = Rule.parse(text, settings.task)
-    listing = Listing(rule, settings)
+    listing = Listing(rule, settings, is_guess)
     return {
         "rule_numpy.py": numpy_module(listing),
         "rule_torch.py": torch_module(listing),

@@ -75,6 +75,8 @@ def _filled(listing: Listing, library: str, *templates: str) -> str:
         for name in templates
     )
     return Template("\n\n".join(texts)).substitute(
+        title=listing.title,
+        tuned_for=listing.tuned_for,
         rule=listing.rule.text,
         passes=_PASSES.format(period=period) if period else "",
         imports="from scipy import special\n" * ("special." in code),

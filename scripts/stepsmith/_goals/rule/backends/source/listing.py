@@ -9,8 +9,8 @@ from stepsmith._settings.schema import Settings
 
 
 class Listing:
-    def __init__(self, rule: Rule, settings: Settings) -> None:
-        self.rule, self.settings = rule, settings
+    def __init__(self, rule: Rule, settings: Settings, is_guess: bool = False) -> None:
+        self.rule, self.settings, self._is_guess = rule, settings, is_guess
         inner = lower(rule, settings.tolerance, settings.first_step)
         # A root's `h` is `df` to users. `g` is known by that name in every task.
         outer = {own: name for name, own in rule.task.inner_names.items() if own != "g"}
@@ -31,3 +31,16 @@ class Listing:
     def needs(self) -> tuple[str, ...]:
         """The signals that a caller must give besides `g`."""
         return tuple(name for name in self.program.signals if name != "g")
+
+    @property
+    def title(self) -> str:
+        """The words that open each export, which say where the rule came from."""
+        if self._is_guess:
+            return "An update rule that Stepsmith was given as a guess"
+        return "An update rule found by Stepsmith"
+
+    @property
+    def tuned_for(self) -> str:
+        if self.settings.measure.is_users:
+            return "the loop of the study's own metric"
+        return f"{self.settings.steps} steps"

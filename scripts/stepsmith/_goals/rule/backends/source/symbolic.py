@@ -8,7 +8,7 @@ from stepsmith._expressions.printer import to_text
 from stepsmith._goals.rule.algorithm.lowering import Line
 from stepsmith._goals.rule.backends.source.listing import Listing
 
-_DOCSTRING = '''"""An update rule found by Stepsmith: x <- x + step.
+_DOCSTRING = '''"""{title}: x <- x + step.
 
 `step` is the rule as written. `program` is the whole iteration. Set each name to its value in
 `memory`. Then at each step do the assignments of `begin`, if the steps taken are 0 or a multiple of
@@ -64,7 +64,7 @@ def sympy_module(listing: Listing) -> str:
     memory = (f'_real("{name}"): {_number(value)}' for name, value in program.memory.items())
     return "\n".join(
         [
-            _DOCSTRING,
+            _DOCSTRING.format(title=listing.title),
             "\nimport sympy\n\n",
             "def _real(name):\n    return sympy.Symbol(name, real=True)\n\n",
             *(f'{name} = _real("{name}")' for name in symbols(*everything)),

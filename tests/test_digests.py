@@ -27,6 +27,7 @@ print(json.dumps(sorted(read)))
 """
 # The Python interface, and how it reads a study. A job is given the settings that were read.
 NOT_IN_JOBS = {"__init__.py", "_api.py", "reading.py", "layers.py", "sizes.py"}
+AFTER_THE_EXPORT = {"draw_plots", "plotting", "write_report"}
 
 
 def studies():
@@ -54,17 +55,21 @@ def test_each_file_that_an_export_comes_from_is_in_its_digest(goal, tmp_path, mo
     study = read_study(given)
 
     # These edits do not change which files a job uses, so that is found only once.
-    monkeypatch.setattr(_imports, "library_files", cache(_imports.library_files))
-    monkeypatch.setattr(plan, "_code", _imports.library_digest)
+    monkeypatch.setattr(_imports, "library_files", used := cache(_imports.library_files))
+    digests = {}
+    monkeypatch.setattr(
+        plan, "_code", lambda job: digests.setdefault(job, _imports.library_digest(job))
+    )
+    assert plan.StudyPlan(study, "results", scripts).keys["results"]
+    jobs = [job for job in digests if job.stem not in AFTER_THE_EXPORT]
 
-    def key():
-        return plan.StudyPlan(study, "results", scripts).keys["results"]
-
-    before, unnoticed = key(), []
+    unnoticed = []
     for file in files:
         content = file.read_bytes()
         file.write_bytes(content + b"\n")
-        if key() == before and file.name not in NOT_IN_JOBS:
+        likeliest_first = sorted(jobs, key=lambda job: file not in used(job))
+        is_noticed = any(_imports.library_digest(job) != digests[job] for job in likeliest_first)
+        if not is_noticed and file.name not in NOT_IN_JOBS:
             unnoticed.append(str(file.relative_to(scripts)))
         file.write_bytes(content)
     assert unnoticed == []

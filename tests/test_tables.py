@@ -32,6 +32,12 @@ VARIANTS = {
     "NumPy's header and spaces": ("# " + CLEAN.replace(",", " ")).encode(),
     "years for names": b"T,rate,2024\n1.5,-2,1\n0.25,1e-3,2\n300,4.125,4\n",
     "units": CLEAN.replace("rate", "rate\n[K],(1/s)").encode(),
+    "bare units": CLEAN.replace("rate", "rate\n°C,1/s").encode(),
+    "compound units": CLEAN.replace("rate", "rate\nkg/m³,µmol L⁻¹ min-1").encode(),
+    "one unit": CLEAN.replace("rate", "rate\n,%").encode(),
+    "a dash for no unit": SEMICOLONS.replace("rate", "rate\nK;-").encode(),
+    "dashes for units": CLEAN.replace("rate", "rate\n-,-").encode(),
+    "a code fence": f"```csv\n{CLEAN}```\n".encode(),
     "a repeated header": CLEAN.replace("300", "T,rate\n300").encode(),
     "a quote in a comment": CLEAN.replace("300", '# a 5" pipe\n300').encode(),
     "a note on two lines": b'T,rate,note\n1.5,-2,"a\n# b, c"\n0.25,1e-3,5"\n300,4.125,\n',
@@ -65,7 +71,17 @@ def test_tables_as_people_save_them(tmp_path, variant, names):
         (CLEAN.replace("1.5,-2", "5%,#REF!"), "line 2"),
         (CLEAN.replace("0.25", "nan"), "line 3: 'nan'"),
         (CLEAN.replace("1.5,-2", "n/a,n/a"), "line 2"),
-        (CLEAN.replace("300", '"1,300.5"'), "line 4: '1,300.5'"),
+        (CLEAN.replace("300", '"1,30.5"'), "line 4: '1,30.5'"),
+        (CLEAN.replace("300", '"1.300,5"'), "line 4: '1.300,5'"),
+        (CLEAN.replace("300", "1,300.5"), "line 4: 3 cell"),
+        (CLEAN.replace("300", "12 34"), "line 4: '12 34'"),
+        (CLEAN.replace("300", '"0,300"'), "line 4: '0,300'"),
+        ('T,rate\n"1,300",2\n', "line 2: '1,300' may hold a decimal mark or"),
+        ("T;rate;host\n1.234;2;10.100.200\n", "line 2: '1.234' may hold a decimal mark or"),
+        (CLEAN.replace("rate", "rate\nK,1"), "line 2: this row may hold units or data"),
+        (CLEAN.replace("rate", "rate\nK,N/A"), "line 2: 'K'"),
+        (CLEAN.replace("1.5,-2", "unknown,unknown"), "line 2: 'unknown'"),
+        (CLEAN.replace("0.25,1e-3", "K,1/s"), "line 3: 'K'"),
         (CLEAN.replace(".", ","), "line "),
         (
             "T;rate\n1,234;5\n2,500;6\n",
@@ -81,6 +97,50 @@ def test_faults_name_the_line(tmp_path, text, message):
     (tmp_path / "t.csv").write_text(text)
     with pytest.raises(StudyError, match=f"t.csv.*{message}"):
         columns(tmp_path / "t.csv")
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ('T,rate\n"1,300.87",2\n"-2,500","1,234,567"', [[1300.87, 2], [-2500, 1234567]]),
+        ("T;rate\n2.500;1,234\n1.300,87;2", [[2500, 1.234], [1300.87, 2]]),
+        ('T,rate\n2.500,1\n"1.300,87",2', [[2500, 1], [1300.87, 2]]),
+        ("T;rate\n1 300,87;1,234\n2 500;2", [[1300.87, 1.234], [2500, 2]]),
+        ("T\trate\n1\u202f300,87\t-1\u00a0000", [[1300.87, -1000]]),
+        ("T;rate\n1'300.87;1\u2019000", [[1300.87, 1000]]),
+        ('T,rate\n"1,30,000.5",2', [[130000.5, 2]]),
+        ('T,rate\n"1,300",2.5', [[1300, 2.5]]),
+        ("T;rate\n1.300;1.000.000", [[1300, 1e6]]),
+        ("T;rate;cost\n1.300;2;1.000,50", [[1300, 2]]),
+    ],
+)
+def test_thousands_marks(tmp_path, text, expected):
+    (tmp_path / "t.csv").write_text(text, encoding="utf-8")
+    assert columns(tmp_path / "t.csv") == expected
+
+
+@pytest.mark.parametrize("cell", ['"1,300.87"', "1,300.87", "1.300,87", "1 300,87"])
+def test_thousands_marks_in_a_lone_column(tmp_path, cell):
+    (tmp_path / "t.csv").write_text(f"T\nK\n{cell}\n950\n")
+    assert read_table(tmp_path / "t.csv", None, ["T"]).numbers().tolist() == [[1300.87], [950]]
+
+
+def test_spaces_that_may_part_cells_are_no_thousands_marks(tmp_path):
+    (tmp_path / "t.csv").write_text("1 300,87\n5 400,5\n")
+    with pytest.raises(StudyError, match=r"line 1: .* the commas or the spaces"):
+        read_array(tmp_path / "t.csv", None)
+
+
+def test_a_unit_that_is_also_a_name_does_not_move_the_header(tmp_path):
+    (tmp_path / "t.csv").write_text("L,m\nm,kg\n1,20\n2,50\n")
+    table = read_table(tmp_path / "t.csv", None, ["m"])
+    assert table.numbers([table.find("m")]).tolist() == [[20], [50]]
+
+
+def test_unknown_units_are_left_out_with_a_warning(tmp_path, caplog):
+    (tmp_path / "t.csv").write_text(CLEAN.replace("rate", "rate\nRankine,furlongs"))
+    assert columns(tmp_path / "t.csv") == EXPECTED
+    assert "line 2: this row is left out, as units" in caplog.text
 
 
 def test_the_decimal_setting_settles_it(tmp_path):

@@ -16,14 +16,18 @@ from stepsmith._files.records import (
     refuse_hidden_rows,
     trimmed,
 )
+from stepsmith._files.units import (
+    BROKEN_NUMBER,
+    is_bracketed,
+    is_unit,
+    is_units,
+    is_word,
+    over_numbers,
+)
 
 _LOG = logging.getLogger("stepsmith")
 _YEAR = re.compile(r"(?<![\d.])(19|20)\d\d(?!\d)|\b\d\d?\.\d\d?\.(19|20)\d\d\b")
-_BROKEN_NUMBER = re.compile(
-    r"#[A-Z/0]+[!?]?|##+|[<>~($]? *[-+]?[\d.,]+ *(%|\)|\^.*)?|[-?]?|#?n/?a|null|none|missing", re.I
-)
 _COMMENT = re.compile(r"#(\s|#*$)")
-_UNIT_OR_RULE = re.compile(r"[(\[](-|.*([^\W\de]|%).*)[)\]]|:?[-=]{3,}:?|")
 
 
 class Parts(NamedTuple):
@@ -60,8 +64,7 @@ def find_parts(path: Path, records: list[Record], delimiter: str, names: Collect
         raise doubtful_comment(path, commented[0])
     overlong = [row for row in body if header and len(row.cells) > len(header.cells)]
     if header:
-        if body and _is_units(body[0]):
-            body = body[1:]
+        body = _without_units(path, body)
         header, *body = trimmed([header, *(row for row in body if row.cells != header.cells)])
     else:
         body = trimmed(body)
@@ -95,7 +98,15 @@ def _after_named_header(records: list[Record], names: Collection[str]) -> int:
         return count_names(record.cells, names), not record.text.startswith("#"), below.has_number
 
     best = max(range(min(len(records) - 1, SAMPLED_LINES)), key=rank, default=None)
-    return best + 1 if best is not None and rank(best)[0] else 0
+    if best is None or not rank(best)[0]:
+        return 0
+    # In `L,m` over `m,kg` both rows hold the name m, and the upper one is the header.
+    is_tied = best > 0 and rank(best - 1)[:2] == rank(best)[:2]
+    if is_tied and len(records[best - 1].cells) == len(records[best].cells):
+        is_under_names = all(records[best - 1].cells[1:]) and not records[best - 1].has_number
+        if is_under_names and is_units(records[best], records[best + 1 :]):
+            return best
+    return best + 1
 
 
 def _is_dated(record: Record) -> bool:
@@ -105,11 +116,37 @@ def _is_dated(record: Record) -> bool:
 
 
 def _has_word(record: Record) -> bool:
-    return not all(is_numeric(cell) or _BROKEN_NUMBER.fullmatch(cell) for cell in record.cells)
+    return not all(is_numeric(cell) or BROKEN_NUMBER.fullmatch(cell) for cell in record.cells)
 
 
-def _is_units(record: Record) -> bool:
-    return any(record.cells) and all(map(_UNIT_OR_RULE.fullmatch, record.cells))
+def _without_units(path: Path, body: list[Record]) -> list[Record]:
+    """Return the rows under the header, less a first row of units."""
+    if not body:
+        return body
+    first, below = body[0], body[1:]
+    if is_units(first, below):
+        return below
+    cells = over_numbers(first, below)
+    is_words = len(cells) > 1 and all(map(is_word, cells))
+    if is_words or _is_dashes(first):
+        _LOG.warning("%s, line %d: this row is left out, as units", path, first.line)
+        return below
+    if "1" in cells and any(map(is_unit, cells)) and {*filter(is_numeric, cells)} == {"1"}:
+        raise StudyError(
+            f"{path}, line {first.line}: this row may hold units or data; if 1 is a unit, write [1]"
+        )
+    return body
+
+
+def _is_dashes(record: Record) -> bool:
+    """Return whether it says that no column has a unit."""
+    return {*record.cells} - {""} == {"-"}
+
+
+def _is_all_units(record: Record) -> bool:
+    """Return whether it holds units alone. Names such as T and m look like units one by one."""
+    units = [cell for cell in record.cells if cell.strip("-")]
+    return is_bracketed(record) or all(map(is_unit, units))
 
 
 def _filled(record: Record) -> int:
@@ -127,7 +164,7 @@ def _guess_header(path: Path, records: list[Record], width: int) -> tuple[int, R
             start = index + 1
         elif is_comment and not (header and record.has_number):
             start = index + 1 if header is None else start
-        elif record.has_number or (header and _is_units(record)):
+        elif record.has_number or (header and _is_all_units(record)):
             break
         elif not _has_word(record):
             raise StudyError(
@@ -147,7 +184,8 @@ def _is_title(record: Record, is_short: bool, width: int) -> bool:
     # One name over two columns may be the header of a column of decimal commas.
     may_be_header = width == 2 and record.cells == record.cells[:1] and " " not in record.text
     is_lone = _filled(record) == 1 < width and bool(record.cells[0]) and not may_be_header
-    return _has_word(record) and (is_lone or (record.has_number and len(record.cells) != width))
+    is_row = width in (len(record.cells), len(trimmed([record])[0].cells))  # padded or not
+    return _has_word(record) and (is_lone or (record.has_number and not is_row))
 
 
 def _without_comments(records: list[Record], width: int) -> tuple[list[Record], list[Record]]:
@@ -161,7 +199,7 @@ def _without_comments(records: list[Record], width: int) -> tuple[list[Record], 
             continue
         cells = _uncommented(record).cells
         is_wide = max(len(cells), len(record.cells)) >= width
-        if _BROKEN_NUMBER.fullmatch(record.cells[0]) and is_wide:
+        if BROKEN_NUMBER.fullmatch(record.cells[0]) and is_wide:
             rows.append(record)
         elif is_wide and any(map(is_numeric, cells)):
             (commented if model and _COMMENT.match(record.text) else rows).append(record)

@@ -7,8 +7,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stepsmith._errors import StudyError
+from stepsmith._files.numerals import has_thousands_mark
 
-_NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,' ]*([eE][-+]?\d+|[dD][-+]\d+)?|[-+]?(nan|inf)", re.I)
+_NUMERIC = re.compile(
+    r"[-+]?[.,]?\d[\d.,'\u2019 ]*([eE][-+]?\d+|[dD][-+]\d+)?|[-+]?(nan|inf)", re.I
+)
 _DELIMITERS = ("\t", ";", "|", ",")
 SAMPLED_LINES = 500  # for the delimiter, the header and the kinds of column
 
@@ -36,6 +39,8 @@ def count_names(cells: list[str], names: Collection[str]) -> int:
 def find_delimiter(lines: list[str], decimal: str | None, names: Collection[str]) -> str:
     """The mark that sets the most `names` apart; of equals, the first that most lines hold."""
     sample = [line for line in lines[:SAMPLED_LINES] if line.strip()]
+    if _is_one_grouped_column(sample, names):
+        return ";"
     bare = [re.sub(r'"[^"]*"', "q", line).strip(" ") for line in sample if line[0] != "#"]
     marks = [mark for mark in _DELIMITERS if mark != decimal]
     common = [mark for mark in marks if 2 * sum(mark in line for line in bare) >= max(len(bare), 1)]
@@ -46,6 +51,17 @@ def find_delimiter(lines: list[str], decimal: str | None, names: Collection[str]
         return max((count_names(line.split(mark), names) for line in sample), default=0)
 
     return max([*common, ";" if decimal == "," else ",", *marks], key=names_apart)
+
+
+def _is_one_grouped_column(lines: list[str], names: Collection[str]) -> bool:
+    """Return whether one name heads numbers such as 1 300,87, whose marks then part no cells."""
+    cells = [line.strip(' "') for line in lines]
+    start = next((i for i, cell in enumerate(cells) if cell.lower() in names), len(cells))
+    numbers = [cell for cell in cells[start + 1 :] if is_numeric(cell)]
+    # R writes row numbers under no name, so `1 300.87` over `2 410.5` is two columns.
+    leading = [re.split("[ ,]", cell)[0] for cell in numbers]
+    is_numbered = leading == [str(i + 1) for i in range(len(numbers))]
+    return not is_numbered and any(map(has_thousands_mark, numbers))
 
 
 def split_records(path: Path, lines: list[str], delimiter: str) -> list[Record]:

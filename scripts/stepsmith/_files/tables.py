@@ -1,9 +1,8 @@
 """Delimited tables as spreadsheets save them. What is ambiguous is refused, never guessed."""
 
 import logging
-import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,13 +12,13 @@ from stepsmith import _limits
 from stepsmith._errors import StudyError, quote, suggest
 from stepsmith._expressions.spelling import plain_text
 from stepsmith._files.headers import Parts, doubtful_comment, find_parts
+from stepsmith._files.numerals import has_thousands_mark, has_two_readings, read_number, shown_mark
 from stepsmith._files.records import Record, find_delimiter, is_numeric, split_records
 from stepsmith._files.text import read_text
 from stepsmith._files.totals import summary_row
+from stepsmith._files.units import is_word
 
 _LOG = logging.getLogger("stepsmith")
-_PLAIN = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+|[dD][-+]\d+)?")
-_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 @dataclass(frozen=True)
@@ -61,6 +60,7 @@ class Table:
         others = sorted(set(everything).difference(used))
         if everything[-1] in others:
             self._refuse_cut_decimals()
+        self._refuse_spaces_that_may_part_cells()
         mark = self.decimal or self._decimal_mark(used, others)
         values = np.array([[self._number(row, i, mark) for i in used] for row in self.rows])
         labels = [
@@ -104,36 +104,68 @@ class Table:
 
     def _number(self, row: Record, column: int, mark: str) -> float:
         cell = row.cells[column]
-        text = cell.replace(mark, ".") if {".": ",", ",": "."}[mark] not in cell else ""
-        if _PLAIN.fullmatch(text) and math.isfinite(value := float(text.lower().replace("d", "e"))):
+        if (value := read_number(cell, mark)) is not None:
             return value
         name = quote(self.header[column]) if self.header else column + 1
         if not cell:
             raise StudyError(f"{self.path}, line {row.line}: the cell in column {name} is empty")
+        may_be_unit = self.header and row is self.rows[0] and is_word(cell) and not row.has_number
+        hint = "; if it is a unit, put each unit of the row in brackets" if may_be_unit else ""
         raise StudyError(
             f"{self.path}, line {row.line}: {quote(cell)} in column {name} is not a finite number "
-            f"with the decimal mark '{mark}' and no thousands mark"
+            f"with the decimal mark '{mark}'{hint}"
         )
 
+    def _cells(self, columns: list[int]) -> Iterator[tuple[Record, str]]:
+        """Yield the cells of these columns that hold a point or a comma, each with its row."""
+        for row in self.rows:
+            for cell in (row.cells[i] for i in columns):
+                if "." in cell or "," in cell:
+                    yield row, cell
+
     def _decimal_mark(self, used: list[int], others: list[int]) -> str:
-        """The other columns are asked only if those in use leave a doubt."""
-        doubtful = None
-        for columns in (used, others):
-            for row, cell in ((row, row.cells[i]) for row in self.rows for i in columns):
-                if cell.count(".") + cell.count(",") != 1 or not is_numeric(cell):
-                    continue
-                mark = "." if "." in cell else ","
-                # Where commas or spaces part the cells, a point is a decimal point.
-                if not _MAYBE_THOUSANDS.fullmatch(cell) or (mark == "." and self.delimiter in ", "):
-                    return mark
-                doubtful = doubtful or (row.line, cell)
+        """Return the decimal mark that the cells show, or refuse a cell that stays in doubt."""
+        shown = next(filter(None, (shown_mark(cell) for _, cell in self._cells(used))), None)
+        doubtful = [(row, cell) for row, cell in self._cells(used) if has_two_readings(cell)]
+        if not doubtful:
+            return shown or "."
+        # The other columns may hold anything, so 10.100.200 shows nothing there.
+        elsewhere = [cell for _, cell in self._cells(others) if shown_mark(cell)]
+        with_both = [cell for cell in elsewhere if "." in cell and "," in cell]
+        with_one = [cell for cell in elsewhere if cell.count(".") + cell.count(",") == 1]
+        if not shown and with_both:
+            shown = shown_mark(with_both[0])
+        # Where commas or spaces part the cells, a point is a decimal point.
+        if not shown and self.delimiter in ", " and any("." in cell for _, cell in doubtful):
+            shown = "."
+        if not shown and with_one:
+            shown = shown_mark(with_one[0])
+        if shown:
+            # Beside 0,5 the cell 1.234 may be a slip, unless the table plainly groups its digits.
+            gap = "," if shown == "." else "."
+            cells = [*with_both, *(cell for _, cell in self._cells(used))]
+            if gap == self.delimiter or any(gap in c and shown_mark(c) == shown for c in cells):
+                return shown
+            doubtful = [(row, cell) for row, cell in doubtful if gap in cell]
             if not doubtful:
-                return "."
-        assert doubtful is not None
+                return shown
+        row, cell = doubtful[0]
         raise StudyError(
-            f"{self.path}, line {doubtful[0]}: {quote(doubtful[1])} may hold a decimal mark or"
+            f"{self.path}, line {row.line}: {quote(cell)} may hold a decimal mark or"
             ' a thousands mark; set `decimal: "."` or `decimal: ","` on the problem'
         )
+
+    def _refuse_spaces_that_may_part_cells(self) -> None:
+        """Refuse `1 300,87` under no header: it may be 1300 and 87, or 1 and 300.87, or 1300.87."""
+        if self.delimiter == "," and not self.decimal and not self.header:
+            if any("." in row.text or '"' in row.text for row in self.rows):
+                return
+            for row in self.rows:
+                if any(map(has_thousands_mark, row.cells)):
+                    raise StudyError(
+                        f"{self.path}, line {row.line}: in {quote(row.text)} the commas or the"
+                        " spaces may part the cells; part them by semicolons, or put each in quotes"
+                    )
 
 
 def _warn_of_empty_rows(path: Path, lines: list[str], parts: Parts, delimiter: str) -> None:
@@ -150,6 +182,7 @@ def _warn_of_empty_rows(path: Path, lines: list[str], parts: Parts, delimiter: s
 def read_table(path: Path, decimal: str | None = None, names: Iterable[str] = ()) -> Table:
     """`names` are those that the caller may ask for. They show which row is the header."""
     lines = plain_text(read_text(path, _limits.TEXT_BYTES)).split("\n")
+    lines = ["" if line.startswith("```") else line for line in lines]  # a pasted code fence
     wanted = {plain_text(name).lower() for name in names}
     declared = re.fullmatch(r'"?sep=([^"])"?\W*', lines[0], re.IGNORECASE)
     if declared:

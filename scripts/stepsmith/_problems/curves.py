@@ -1,7 +1,7 @@
 """Reading a `curves` problem: the model, its sample points, and what its curves are like."""
 
 import logging
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,8 +13,7 @@ from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.nodes import Expr, number, substitute, symbols
 from stepsmith._expressions.spelling import plain_text
 from stepsmith._files.arrays import mapped_npy, read_array
-from stepsmith._files.records import is_numeric
-from stepsmith._files.tables import read_table
+from stepsmith._files.curve_tables import read_curve_table
 from stepsmith._problems.context import Context, is_variable
 from stepsmith._settings.problems import CurveFamily, Distribution
 
@@ -85,9 +84,7 @@ def read_curves(context: Context) -> Curves:
     lower, upper = np.where(np.isnan(ends), [-np.inf, np.inf], ends).T
     with context.at("curves", "examples"):
         examples = (
-            None
-            if given.examples is None
-            else _examples(context, given.examples, weights, points.values())
+            None if given.examples is None else _examples(context, given.examples, weights, points)
         )
     typical = () if given.typical is None else _typical(context, given, lower, upper)
     used = {name: values for name, values in columns.items() if name in symbols(model)}
@@ -190,31 +187,12 @@ def _typical(
     return tuple(spreads)
 
 
-def _table_of_curves(context: Context, path: Path, columns: Collection[np.ndarray]) -> np.ndarray:
-    """Without any column of labels, and any header that stands for the points."""
-    count = len(next(iter(columns)))
-    table = read_table(path, context.problem.decimal)
-    places = range(len(table.rows[0].cells))
-    numeric = [i for i in places if any(is_numeric(row.cells[i]) for row in table.rows)]
-    array = table.numbers(numeric if len(numeric) == count < len(places) else None)
-    # In any unit; or the columns' numbers.
-    headers = (np.c_[each, np.ones(count)] for each in (*columns, np.arange(count)))
-    if array.shape[1] == count and any(
-        np.allclose(each @ np.linalg.lstsq(each, array[0])[0], array[0], 1e-3, 1e-9)
-        for each in headers
-    ):
-        array = array[1:]
-    if len(array) > 2 and (np.diff(array[:, 0]) == 1).all():
-        raise StudyError(f"{path}: its first column counts the rows; delete that column")
-    return array
-
-
 def _examples(
-    context: Context, name: str, weights: np.ndarray, columns: Collection[np.ndarray]
+    context: Context, name: str, weights: np.ndarray, points: dict[str, np.ndarray]
 ) -> np.ndarray:
     path, is_npy = context.file(name), name.lower().endswith(".npy")
-    array = mapped_npy(path) if is_npy else _table_of_curves(context, path, columns)
-    rows = _rows(path, array, len(weights), min(len(columns), 2))
+    array = mapped_npy(path) if is_npy else read_curve_table(path, context.problem.decimal, points)
+    rows = _rows(path, array, len(weights), min(len(points), 2))
     read = rows[:, weights > 0]
     is_usable = np.isfinite(read).all(axis=1) & (read != read[:, :1]).any(axis=1)
     if not is_usable.all():

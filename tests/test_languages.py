@@ -193,10 +193,9 @@ def test_every_operator_at_the_edges_and_each_kind_of_derivative(built):
     is_finite = np.isfinite(points).all(axis=0) | np.isnan(points[0])
     for op, found, values in zip(PUBLIC + DERIVATIVES, built["operators"], expected, strict=True):
         compared = np.ones(len(found), bool)
-        if op in SPECIAL:  # SciPy has conventions of its own at poles and infinities
+        if op in DERIVATIVES:
             compared = is_finite & (points[: OPERATORS[op].arity] != 0).all(axis=0)
             compared &= (points[0] > 0) | (np.floor(points[0]) != points[0])
-        if op in DERIVATIVES:
             compared &= (np.abs(points[0]) > 0.1) & (np.abs(points[0] - 1) > 0.1)
             compared[operator_points()[1] :] = False
         if op == "**":  # JavaScript has no 1^inf

@@ -1,6 +1,7 @@
 """The special functions for one point, as every export but NumPy's carries them.
 
-They are printed, not run; `routines/reading.py` says what they may hold.
+They are printed, not run; `routines/reading.py` says what they may hold. At poles, at
+infinities and where a shape is 0, they give what SciPy gives, so that all ways of running agree.
 """
 
 from math import cos, cosh, erfc, exp, expm1, gamma, inf, log, log1p, nan, pi, sin, sinh, sqrt, tan
@@ -77,6 +78,8 @@ def sf_gamma(x: float) -> float:
 def sf_gammaln(x: float) -> float:
     """log|gamma(x)|. C's lgamma would write to a global variable."""
     y = abs(x)
+    if y >= inf:
+        return x
     if y < 0.5:
         return sf_gammaln_near_2(x) - log1p(x) - log(y)
     value = sf_gammaln_above_half(y)
@@ -98,6 +101,8 @@ def sf_gammaln_above_half(x: float) -> float:
 
 def sf_digamma(x: float) -> float:
     """As digamma(y) - digamma(root), in which each term has the factor y - root."""
+    if x <= 0 and not abs(x - round(x)) > 0:  # a pole; only that at 0 has a side, by its sign
+        return nan if x < 0 else -1 / x
     root = 1.4616321449683622
     y = 1 - x if x < 0 else x
     gap = (y - root) - 9.549995429965697e-17
@@ -207,9 +212,11 @@ def sf_gammainc_uniform(upper: int, a: float, x: float) -> float:
 
 def sf_gammainc(upper: int, a: float, x: float) -> float:
     """P(a, x), or if `upper` is 1, 1 - P."""
-    if not (a > 0 and x >= 0):
+    if not (a >= 0 and x >= 0) or (a <= 0 and x <= 0) or (a >= inf and x >= inf):
         return nan
-    if x > 1.7e308:
+    if a >= inf:
+        return upper
+    if a <= 0 or x > 1.7e308:
         return 1 - upper
     if a > 1e5 and abs(x - a) < 0.13 * a:
         return sf_gammainc_uniform(upper, a, x)
@@ -249,8 +256,14 @@ def sf_betainc_fraction(p: float, q: float, t: float, rest: float) -> float:
 
 def sf_betainc(a: float, b: float, x: float) -> float:
     """I(a, b, x), from the side on which its continued fraction is quick."""
-    if not (a > 0 and b > 0 and 0 <= x <= 1):
+    if not (a >= 0 and b >= 0 and 0 <= x <= 1) or (a <= 0 and b <= 0) or (a >= inf and b >= inf):
         return nan
+    if x <= 0 or x >= 1:
+        return abs(x)
+    if a <= 0 or b >= inf:  # all the mass lies at 0
+        return 1
+    if b <= 0 or a >= inf:
+        return 0
     n = a + b
     factor = a / n * b
     if n < 1:  # n*x could underflow
@@ -388,6 +401,8 @@ def sf_hankel(n: int, x: float, sign: float, even: float, odd: float) -> float:
 
 def sf_bessel_i(n: int, x: float) -> float:
     y = abs(x)
+    if y >= inf:
+        return nan
     if y <= 22 + 0.5 * n * n:
         return sf_bessel_series(n, 1, x)
     half = exp(y / 2)
@@ -428,6 +443,8 @@ def sf_elliptic(second: int, m: float) -> float:
     """K(m), or if `second` is 1, E(m). By the arithmetic-geometric mean."""
     if abs(m - 1) <= 0:
         return 1 if second == 1 else inf
+    if m <= -inf:
+        return inf if second == 1 else 0
     a = 1.0
     b = sqrt(1 - m)
     share = (1 + b) * (1 + b) / 4

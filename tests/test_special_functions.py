@@ -11,9 +11,10 @@ from flint import arb, arb_series
 from kernels import IN_MPMATH, in_numpy
 from stepsmith._expressions.calculus import derivative
 from stepsmith._expressions.evaluation import Function
-from stepsmith._expressions.nodes import call, symbol
+from stepsmith._expressions.nodes import call, symbol, walk
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.special.rows import SPECIAL
+from stepsmith._expressions.special.shapes import rough_partials
 from stepsmith._program import compiled
 from stepsmith._program.enclosures.balls import in_balls, precise
 from stepsmith._program.export import Export
@@ -111,14 +112,24 @@ def test_the_incomplete_gamma_of_a_large_shape(a, deviations):
 @needs_a_compiler
 @pytest.mark.parametrize("op", PUBLIC)
 def test_c_follows_scipy_at_the_edges(op):
-    edges = [0.0, 1.0, 0.5, -1.0, -2.5, 1e-300, 800.0, np.nan]
+    edges = [0.0, -0.0, 1.0, 0.5, -1.0, -2.0, -2.5, 1e-300, 800.0, np.inf, -np.inf, np.nan]
     points = [*itertools.product(edges, repeat=OPERATORS[op].arity)]
-    points = [point for point in points if 0 not in point[:-1]]  # a shape is positive
     values = compiled.Compiled(program(applied(op)))(padded(points))[0]
     expected = OPERATORS[op].numpy(*np.transpose(points))
-    is_pole = (np.array(points)[:, 0] == -1) & (op in ("gamma", "digamma"))
-    assert not np.isfinite(values[is_pole]).any()
-    np.testing.assert_allclose(values[~is_pole], expected[~is_pole], rtol=1e-11, atol=1e-15)
+    np.testing.assert_allclose(values, expected, rtol=1e-11, atol=1e-15)
+
+
+@pytest.mark.parametrize("op", ["gammainc", "gammaincc", "betainc"])
+def test_the_rough_derivatives_by_shapes_are_near_the_true_ones(op):
+    args = INPUTS[: OPERATORS[op].arity]
+    inputs = dict(zip(NAMES, padded(arguments(op)), strict=True))
+    rough, true = rough_partials(op, *args), OPERATORS[op].partials(*args)
+    assert not any("_d" in node.op for node in walk(rough))
+    for found, expected, arg in zip(
+        *(Function(f)(inputs) for f in (rough, true)), args, strict=True
+    ):
+        size = inputs[arg.name]
+        np.testing.assert_allclose(found * size, expected * size, rtol=1e-5, atol=1e-7)
 
 
 POINTS = {

@@ -16,7 +16,7 @@ from stepsmith._expressions.nodes import (
     total,
     walk,
 )
-from stepsmith._expressions.operators import OPERATORS
+from stepsmith._expressions.special.shapes import rough_partials
 from stepsmith._program.enclosures.balls import in_balls, in_two_doubles
 
 _ROUNDINGS = 4.0  # of each operation: libraries' functions are not correctly rounded
@@ -31,9 +31,7 @@ def running_errors(roots: Sequence[Expr]) -> list[Expr]:
     def visit(node: Expr, args: list[Expr]) -> Expr:
         if not args:
             return call("abs", node) if node.op == EXACT else ZERO
-        partials = OPERATORS[node.op].partials
-        assert partials is not None
-        pairs = zip(partials(*node.args), args, strict=True)
+        pairs = zip(rough_partials(node.op, *node.args), args, strict=True)
         carried = (call("abs", by) * error for by, error in pairs if ZERO not in (by, error))
         return total([call("abs", node), *carried])
 

@@ -9,6 +9,7 @@ import numpy as np
 from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.nodes import NUMBER, Expr, call, number, symbol
 from stepsmith._expressions.operators import OPERATORS
+from stepsmith._expressions.special.shapes import rough_partials
 
 Inputs = Mapping[str, Any]
 
@@ -17,9 +18,7 @@ _FIXED_ARGUMENTS = {("**", 1), ("choose", 1)}
 
 @cache
 def _partials(op: str) -> Function:
-    entry = OPERATORS[op]
-    assert entry.partials is not None
-    return Function(entry.partials(*(symbol(str(i)) for i in range(entry.arity))))
+    return Function(rough_partials(op, *(symbol(str(i)) for i in range(OPERATORS[op].arity))))
 
 
 class Tape(Function):

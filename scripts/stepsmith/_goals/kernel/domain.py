@@ -15,6 +15,7 @@ from stepsmith._program.tape import evaluate_all
 
 T = TypeVar("T")
 _WIDE_RATIO = 8.0  # a positive range at least this wide is walked on a log scale
+NARROW = 1e-3  # of its size: values that span less than this share their leading digits
 _DECADES_TO_A_FACE = 8.0
 # The shares of coordinates drawn on the axis's scale, evenly, towards both ends, and on a face.
 _MIXTURE = (0.55, 0.1, 0.23, 0.12)
@@ -36,6 +37,15 @@ class Axis:
     @property
     def is_wide(self) -> bool:
         return self.low > 0 and self.high >= _WIDE_RATIO * self.low
+
+    @property
+    def is_narrow(self) -> bool:
+        """Whether the range is narrow for its size, as one of time stamps is."""
+        return self.high - self.low < NARROW * max(-self.low, self.high)
+
+    def shown(self, value: float) -> str:
+        """Return a value as text, with enough digits to place it in the range."""
+        return repr(float(value)) if self.is_narrow else f"{value:.6g}"
 
     @property
     def landmarks(self) -> list[float]:
@@ -222,4 +232,4 @@ class Domain:
 
     def describe(self, point: np.ndarray) -> str:
         pairs = zip(self.axes, point, strict=True)
-        return ", ".join(f"{axis.name} = {value:.6g}" for axis, value in pairs)
+        return ", ".join(f"{axis.name} = {axis.shown(value)}" for axis, value in pairs)

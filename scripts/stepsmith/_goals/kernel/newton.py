@@ -1,5 +1,5 @@
-"""Roots of a problem's equations at many points: by Newton's method, by bisection, and by
-following a branch (Allgower and Georg's predictor and corrector)."""
+"""Roots of a problem's equations at many points: by Newton's method, and by following a branch
+(Allgower and Georg's predictor and corrector)."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +17,6 @@ _MOST_ITERATIONS, _MOST_HALVINGS = 80, 30
 _MOST_POLISHES = 250  # a multiple root gains only a bit or so from each
 _VANISHED = 1e-45  # an estimate that has shrunk by this factor is heading for zero
 _SLOPE_ERROR = 1e-3
-_BISECTIONS = 56
 _LONGEST_STRIDE, _SHORTEST_STRIDE, _MOST_STRIDES = 1 / 12, 1e-9, 400
 _LAST_STRETCH = 1e-4  # of a path; a stride that fails within it has met a singular edge
 _FEW_DOUBLES = 1e-13  # of a range
@@ -133,17 +132,6 @@ class Newton:
             x[:, live] -= step
             live = np.delete(live, rows)
         return roots
-
-    def bisected(self, points: np.ndarray) -> np.ndarray:
-        """Inside the study's bracket; NaN where the residual has one sign at both of its ends."""
-        low, high = evaluate_all(self.problem.bracket, named(points))[:, None]
-        below, above = (np.sign(self.residuals(points, end)) for end in (low, high))
-        side = np.where(np.abs(below) == 1, below, -above)  # an end may be a root, or a 0/0
-        for _ in range(_BISECTIONS):
-            middle = np.where(low * high > 0, np.sign(low) * np.sqrt(low * high), (low + high) / 2)
-            is_below = np.sign(self.residuals(points, middle)) == side
-            low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
-        return np.where(below * above > 0, np.nan, (low + high) / 2)
 
     def polished(
         self, points: np.ndarray, estimates: np.ndarray, accuracy: float

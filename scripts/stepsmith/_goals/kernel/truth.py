@@ -2,12 +2,13 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
 from stepsmith._errors import StudyError
 from stepsmith._expressions.nodes import call, substitute, symbol
+from stepsmith._goals.kernel.bisection import Bisection
 from stepsmith._goals.kernel.domain import Domain
 from stepsmith._goals.kernel.newton import Newton
 from stepsmith._goals.kernel.problem import Problem
@@ -89,7 +90,7 @@ class Truth:
     def beside(self, known: Sample, points: np.ndarray) -> Sample:
         """New points' roots, on the branch of the known ones."""
         if self.problem.bracket:
-            return self._bracketed(points)
+            return self._bracketed(points, known)
         newton = self.newton
         nearest, side = self._nearest(known, points)
         estimates = newton.corrected(points, nearest.roots)
@@ -133,15 +134,30 @@ class Truth:
             self._followed(known, points[:, lost[:1]])
             return found.mended(lost, self._followed(known, points[:, lost]))
 
-    def _bracketed(self, points: np.ndarray) -> Sample:
-        found = self._sample(points, self.newton.bisected(points))
-        lost = np.isnan(found.roots[0])
-        if lost.any():
+    @cached_property
+    def _bisection(self) -> Bisection:
+        return Bisection(self.newton)
+
+    def _bracketed(self, points: np.ndarray, known: Sample | None = None) -> Sample:
+        """Return the roots inside the bracket. Raise UnfitError if a point has none."""
+        bisection = self._bisection
+        found = self._sample(points, bisection.quick_estimates(points))
+        is_inside = bisection.contains(points, found.roots)
+        if is_inside.all():
+            return found
+        if len(rest := np.flatnonzero(~is_inside & bisection.may_hold_a_root(points))):
+            known = known or found.take(np.flatnonzero(is_inside))
+            slopes = self.newton.orientation(known.points, known.roots, roughly=True)
+            estimates = bisection.careful_estimates(points[:, rest], np.sign(np.nansum(slopes)))
+            found = found.mended(rest, self._sample(points[:, rest], estimates))
+        if (is_lost := ~bisection.contains(points, found.roots)).any():
+            point = points[:, is_lost.argmax()]
             raise UnfitError(
                 "bracket",
-                f"there is no root inside it at {lost.mean():.1%} of the points tried, such as"
-                f" {self.domain.describe(points[:, lost.argmax()])}; widen it, narrow the ranges,"
+                f"there is no root inside it at {is_lost.mean():.1%} of the points tried, such as"
+                f" {self.domain.describe(point)}; widen it, narrow the ranges,"
                 " or say under `valid` where there is a root",
+                point,
             )
         return found
 

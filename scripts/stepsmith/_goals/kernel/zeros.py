@@ -13,11 +13,11 @@ import numpy as np
 from stepsmith._expressions.evaluation import integer_power
 from stepsmith._expressions.nodes import ONE, Expr, call, number
 from stepsmith._goals.kernel.domain import Domain
-from stepsmith._program.program import FLOAT64, input_symbol, named
+from stepsmith._program.program import input_symbol, named
 from stepsmith._program.tape import evaluate
 
 _NEAR = 1e-6  # of a range: where the leading power rules
-_FEWEST_NEAR = 64  # float32 values, which must lie so near
+_FEWEST_NEAR = 64  # numbers of the precision that count as near, however narrow the range is
 _ROOTS = {1: "", 2: "sqrt", 3: "cbrt"}
 
 
@@ -42,11 +42,10 @@ def zeros_of(domain: Domain, points: np.ndarray, values: np.ndarray) -> list[Zer
     for index, (axis, row) in enumerate(zip(domain.axes, points, strict=True)):
         for at in axis.landmarks:
             distances = np.abs(row - at)
-            reach = _NEAR * (axis.high - axis.low)
-            if domain.precision != FLOAT64:
-                reach = max(reach, _FEWEST_NEAR * domain.precision.spacing(at))
+            reach = max(_NEAR * (axis.high - axis.low), _FEWEST_NEAR * domain.precision.spacing(at))
             near = (distances > 0) & (distances < reach) & (values != 0)
-            if (distances == 0).any() and not values[distances == 0].any() and near.sum() > 2:
+            shows_a_power = near.sum() > 2 and np.ptp(distances[near]) > 0
+            if (distances == 0).any() and not values[distances == 0].any() and shows_a_power:
                 slope = np.polyfit(np.log(distances[near]), np.log(np.abs(values[near])), 1)[0]
                 if (power := Fraction(slope).limit_denominator(max(_ROOTS))) > 0:
                     found.append(Zero(index, at, power, -1 if at == axis.high else 1))

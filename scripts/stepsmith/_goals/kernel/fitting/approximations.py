@@ -22,8 +22,10 @@ from stepsmith._expressions.nodes import (
     number,
     substitute,
     symbol,
+    walk,
 )
 from stepsmith._expressions.operators import OPERATORS
+from stepsmith._expressions.special.shapes import INCOMPLETE
 from stepsmith._goals.kernel.fitting.noise import noise
 from stepsmith._goals.kernel.fitting.regression import Band, regress
 from stepsmith._program.passes.tidying import tidied
@@ -31,6 +33,7 @@ from stepsmith._program.program import FLOAT64, Precision, cost, cost_of, is_cal
 from stepsmith._program.tape import Inputs, Tape, bundled, evaluate
 
 _A = symbol("argument")
+_NEGLIGIBLE = 0.05  # of the cost that must stay: a cheaper call is not worth fitting
 _GRID = 120
 _PADDING = 0.01  # of the range: tuning moves the arguments a little
 _OWN_ROUNDINGS = 4  # about what a formula loses itself
@@ -207,15 +210,22 @@ def _with_plain_powers(stage: Expr, inputs: Inputs) -> Expr:
     return fold([stage], visit)[0]
 
 
+def fixed_cost(code: Expr) -> int:
+    """Return the cost of the calls of incomplete functions, which no formula replaces."""
+    return sum(cost_of(node.op) for node in walk([code]) if node.op in INCOMPLETE)
+
+
 def inlined(stage: Expr, inputs: Inputs, allowed: np.ndarray, precision: Precision) -> Expr:
     """A bundle with formulas for its calls, which together move each of its values by about its
     row of `allowed` at most."""
     tape = Tape(_with_plain_powers(stage, inputs))
+    negligible = _NEGLIGIBLE * fixed_cost(stage)
     calls = [
         (slot, args[0])
         for slot, op, args in tape.steps
         if is_call(tape.nodes[slot])
         and op != "sign"
+        and cost_of(op) >= negligible
         and (len(args) == 1 or (op == "**" and tape.nodes[args[1]].op == NUMBER))
     ]
     formulas = {}

@@ -139,10 +139,12 @@ class FeaturePool:
             seen.add(fingerprint)
 
     def add(self, feature: Expr) -> bool:
-        """Unless it is constant, or undefined somewhere."""
+        """Add a feature, unless it is undefined somewhere or varies by little more than its
+        rounding. A parameter has no rounding, so it is added however narrow its range is."""
         values = evaluate(feature, self.inputs)
-        if np.isfinite(values).all() and np.ptp(values) > 1e-9 * np.abs(values).max():
-            self.units[feature] = (values - values.min()) * (2 / np.ptp(values)) - 1
+        varies = np.isfinite(values).all() and np.ptp(values) > 1e-9 * np.abs(values).max()
+        if varies or feature in self.problem.domain.parameters:
+            self.units[feature] = (values - values.min()) * (2 / (np.ptp(values) or 1.0)) - 1
         return feature in self.units
 
     @cached_property

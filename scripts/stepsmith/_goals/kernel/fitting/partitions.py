@@ -6,6 +6,7 @@ the finer the cells are graded towards that end; from far away they are even. Gr
 serves any root that is a power or a logarithm of the distance to the end.
 """
 
+import bisect
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -108,7 +109,8 @@ class Partition:
     def busy_cells(self) -> float:
         """How many the cache must hold for points drawn as the study says: their perplexity."""
         edges = np.clip(self.p(self.edges), self.axis.low, self.axis.high)
-        chances = np.abs(np.diff(np.log(edges) if self.axis.log_uniform else edges))
+        is_logarithmic = self.axis.log_uniform and not self.axis.is_narrow
+        chances = np.abs(np.diff(np.log(edges) if is_logarithmic else edges))
         chances = chances[chances > 0] / chances.sum()
         return float(np.exp(-chances @ np.log(chances)))
 
@@ -158,13 +160,33 @@ def _graded(
     return Partition(axis, held(point, axis.low), beyond, bits, precision)
 
 
+def _largest_shift(shifts: np.ndarray, distances: np.ndarray, room: np.ndarray) -> float:
+    """Return the first of the falling `shifts` at which every octave has room, or 0 if none does.
+
+    A smaller shift never widens an octave, so bisection finds it. A range that starts at 1e-300
+    has a thousand shifts and thousands of trial cells, which are too many to try in pairs.
+    """
+    # A number's octave is too wide from the first power of 2 above the room.
+    limits = np.where(room > 0, np.ldexp(1.0, np.frexp(room)[1]), 0.0)
+
+    def fits(shift: float) -> bool:
+        return bool((distances + shift < limits).all())
+
+    first = bisect.bisect_left(shifts, True, key=fits)
+    return float(shifts[first]) if first < len(shifts) else 0.0
+
+
 class Widths:
     """How wide an axis's cells may be for each degree, from the root's Chebyshev coefficients on
     trial cells: even ones of several sizes, and octaves towards both ends."""
 
     def __init__(self, axis: Axis, precision: Precision) -> None:
         self.axis, self.precision, span = axis, precision, axis.high - axis.low
-        even = [(i / 2**k, (i + 1) / 2**k) for k in range(_EVEN_LEVELS + 1) for i in range(2**k)]
+        # In a narrower cell, Chebyshev's nodes would round to the same doubles.
+        narrowest = _FEWEST_DOUBLES * math.ulp(max(-axis.low, axis.high))
+        self.holds_a_cell = span >= narrowest
+        levels = [0, *(k for k in range(1, _EVEN_LEVELS + 1) if span / 2**k >= narrowest)]
+        even = [(i / 2**k, (i + 1) / 2**k) for k in levels for i in range(2**k)]
         cells = [(span * a, span * b, span * (1 - b), span * (1 - a)) for a, b in even]
         self.least = [
             max(_FEWEST_DOUBLES * math.ulp(end), span / 2**_DEEPEST if end == 0 else 0)
@@ -204,17 +226,15 @@ class Widths:
         )
         is_bound = np.isfinite(room)
         for side, distances in enumerate((self.from_low[0], self.from_high[0])):
-            octaves = 2.0 ** np.floor(np.log2(distances[is_bound] + shifts[:, None]))
-            fits = (octaves <= room[is_bound]).all(axis=1) & (shifts >= self.least[side] * 2**bits)
-            if fits.any():
-                shift = float(shifts[fits.argmax()])
+            shift = _largest_shift(shifts, distances[is_bound], room[is_bound])
+            if shift >= self.least[side] * 2**bits:
                 below, above = (None, shift) if side else (shift, None)
                 yield _graded(self.axis, below, above, bits, self.precision)
         # Graded at both ends, a cell is about (near + shift)*far/span wide.
         both = []
         for near, far in ((self.from_low, self.from_high), (self.from_high, self.from_low)):
             is_near = near[0] <= far[0]
-            both.append(min(span / 4, *(room * span / far[1] - near[0])[is_near]))
+            both.append((room * span / far[1] - near[0])[is_near].min(initial=span / 4))
         if all(shift >= least * 2**bits for shift, least in zip(both, self.least, strict=True)):
             yield _graded(self.axis, both[0], both[1], bits, self.precision)
 

@@ -130,7 +130,9 @@ class Tabulator:
         few = self.known.take(np.arange(1 + 2 ** len(self.domain)))
         # A value over its factor is 0/0 on a zero, so those lines pass just beside it.
         centre = self.domain.at(np.full((len(self.domain), 1), _OFF_CENTRE))
-        through = few.points + _BESIDE * (few.values == 0).any(axis=0) * (centre - few.points)
+        beside = few.points + _BESIDE * (centre - few.points)
+        beside = np.where(beside == few.points, np.nextafter(few.points, centre), beside)
+        through = np.where((few.values == 0).any(axis=0), beside, few.points)
         through[index] = 0
         return tuple(dict.fromkeys(map(tuple, through.T.tolist())))
 
@@ -206,7 +208,8 @@ class Tabulator:
         return sizes.max(axis=0)
 
     def _has_room(self, most_bytes: int) -> bool:
-        return len(self.domain) <= MOST_TABLE_AXES and most_bytes > 0
+        has_cells = all(widths.holds_a_cell for widths in self._widths)
+        return has_cells and len(self.domain) <= MOST_TABLE_AXES and most_bytes > 0
 
     def _sized(
         self,

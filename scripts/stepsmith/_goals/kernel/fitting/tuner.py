@@ -13,7 +13,7 @@ import numpy as np
 
 from stepsmith._expressions.nodes import ONE, Expr, call, replaced
 from stepsmith._goals.kernel.algebra.elimination import eliminated
-from stepsmith._goals.kernel.fitting.approximations import inlined
+from stepsmith._goals.kernel.fitting.approximations import fixed_cost, inlined
 from stepsmith._goals.kernel.fitting.describing import described
 from stepsmith._goals.kernel.fitting.features import FeaturePool, digit_cost, own_starts
 from stepsmith._goals.kernel.fitting.formulations import Formulation, as_written, sound_formulations
@@ -248,7 +248,10 @@ class Tuner:
             tuned = Tuned(kernel, float(first.sample.errors(kernel.args).max()))
             if tuned.error > aim:
                 return None
-        values = tuple(replaced(trimmed(tuned, minimax).kernel.args, first.lookups))
+        # Beside an incomplete function, trimming takes long and saves next to nothing.
+        if not fixed_cost(tuned.kernel):
+            tuned = trimmed(tuned, minimax)
+        values = tuple(replaced(tuned.kernel.args, first.lookups))
         return self._kernel(values, described(formulation, start, steps, values), aim)
 
     def _of_outputs(self, formulation: Formulation) -> Formulation:

@@ -2,18 +2,25 @@
 
 import ctypes
 import math
-import mmap
 import os
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from stepsmith._goals.fitter.runtime.arrays import (
+    as_array,
+    as_doubles,
+    filled_file,
+    forget_pages,
+    gathered,
+    is_stored_by_point,
+    overwritten,
+)
 from stepsmith._goals.fitter.runtime.driver import NOT_CONVERGED, Driver, Plan, Result
 from stepsmith._goals.fitter.runtime.evaluating import in_numba, in_numpy
 from stepsmith._program.runtime.building import c_library
@@ -47,15 +54,6 @@ def _printing_progress(name: str) -> Progress:
             print(line, end="\r" if is_terminal and not is_last else "\n", file=sys.stderr)
 
     return show
-
-
-def _forget_pages(array: Any) -> None:
-    """Of a file that is mapped, so that the part that is done takes no memory."""
-    while array is not None and not isinstance(array, np.memmap):
-        array = getattr(array, "base", None)
-    if array is not None and array.mode != "c":  # that mode keeps changes in memory alone
-        with suppress(AttributeError, OSError, ValueError):
-            array._mmap.madvise(mmap.MADV_DONTNEED)  # type: ignore[attr-defined]
 
 
 class FitFunction(Compiling):
@@ -101,35 +99,41 @@ class FitFunction(Compiling):
 
         return in_python, "nothing is compiled" if way == "numpy" else "compiled in this process"
 
-    def _curves(self, y: Any) -> tuple[np.ndarray, tuple[int, ...]]:
-        """And their leading shape."""
-        y = np.load(y, mmap_mode="r") if isinstance(y, str | os.PathLike) else y
-        y, points = y if isinstance(y, np.ma.MaskedArray) else np.asarray(y), self._plan.points
+    def _curves(self, given: Any) -> tuple[np.ndarray, tuple[int, ...]]:
+        """Return the array of curves, and its leading shape."""
+        y, points = as_array(given), self._plan.points
         if y.dtype.kind not in "fiubO":
             raise TypeError(f"{self._name}(y): y must hold real numbers, not {y.dtype}")
         for axes in range(1, min(y.ndim, self._plan.axes) + 1):
             if math.prod(y.shape[-axes:]) == points:
                 return y, y.shape[:-axes]
-        hint = "; move that axis last with np.moveaxis" * (points in y.shape)
+        hint = "; move that axis last with np.moveaxis" if points in y.shape else ""
         raise ValueError(f"{self._name}(y): y must have shape (..., {points}), not {y.shape}{hint}")
 
-    def _blank(self, leading: tuple[int, ...], out: str | os.PathLike[str] | None) -> Result:
+    def _blank(self, leading: tuple[int, ...]) -> Result:
         wide = (*leading, len(self.unknowns))
-        kinds = zip(Result._fields, (wide, leading, wide, leading), "didd", strict=True)
-        if out is None:
-            return Result(*(np.empty(shape, kind) for _, shape, kind in kinds))
-        Path(out).mkdir(parents=True, exist_ok=True)
-        for name in Result._fields:  # an earlier result may still be mapped
-            Path(out, f"{name}.npy").unlink(missing_ok=True)
-        opened = np.lib.format.open_memmap
-        blank = Result(
-            *(opened(Path(out, f"{n}.npy"), "w+", kind, shape) for n, shape, kind in kinds)
+        return Result(np.empty(wide), np.empty(leading, np.intc), np.empty(wide), np.empty(leading))
+
+    def _blank_files(
+        self, leading: tuple[int, ...], out: Path, inputs: Sequence[Any], is_fortran: bool
+    ) -> Result:
+        """Return mapped files in which no curve has a fit, in case the run is cut off."""
+        paths = {name: out / f"{name}.npy" for name in Result._fields}
+        if path := overwritten(inputs, [*paths.values()]):
+            raise ValueError(
+                f"{self._name}: y is read from {path}, which the result would replace; choose"
+                " another folder for `out`"
+            )
+        out.mkdir(parents=True, exist_ok=True)
+        for path in paths.values():  # an earlier result may still be mapped
+            path.unlink(missing_ok=True)
+        wide = (*leading, len(self.unknowns))
+        return Result(
+            filled_file(paths["x"], wide, np.nan, is_fortran),
+            filled_file(paths["status"], leading, np.intc(NOT_CONVERGED), is_fortran),
+            filled_file(paths["errors"], wide, np.nan, is_fortran),
+            filled_file(paths["rss"], leading, np.nan, is_fortran),
         )
-        statuses = blank.status.reshape(-1)
-        for first in range(0, len(statuses), _MOST_CURVES):
-            statuses[first:][:_MOST_CURVES] = NOT_CONVERGED  # in case the run is interrupted
-            _forget_pages(blank.status)
-        return blank
 
     def __call__(
         self,
@@ -144,26 +148,40 @@ class FitFunction(Compiling):
         if workers == -1:
             has_affinity = hasattr(os, "sched_getaffinity")
             workers = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+        parts = y if isinstance(y, (list, tuple)) else ()
         (y, leading), run, points = self._curves(y), self._choice().made, self._plan.points
-        result, count = self._blank(leading, out), math.prod(leading)
-        rows = [each.reshape(count, *each.shape[len(leading) :]) for each in result]
+        count, is_by_point = math.prod(leading), bool(leading) and is_stored_by_point(y)
+        if out is None:
+            result = self._blank(leading)
+        else:  # the files are written in the order in which the curves are read
+            is_fortran = is_by_point and len(leading) > 1
+            result = self._blank_files(leading, Path(out), [y, *parts], is_fortran)
         size = min(
             _CHUNK_NUMBERS // points, _MOST_CURVES, max(-(-count // workers), _FEWEST_CURVES)
         )
-        is_in_order = y.flags.c_contiguous or not leading
+
+        def fit_in_c_order(first: int, last: int) -> None:
+            if y.flags.c_contiguous or not leading:
+                chunk = y.reshape(count, points)[first:last]
+            elif len(leading) == 1:
+                chunk = y[first:last]
+            else:  # reshaping would copy it all
+                chunk = y[np.unravel_index(np.arange(first, last), leading)]
+            rows = (each.reshape(count, *each.shape[len(leading) :]) for each in result)
+            run(as_doubles(chunk).reshape(-1, points), Result(*(each[first:last] for each in rows)))
+
+        def fit_in_fortran_order(first: int, last: int) -> None:
+            places = np.unravel_index(np.arange(first, last), leading, order="F")
+            found = self._blank((last - first,))
+            run(gathered(y, places, first), found)
+            for name in ("x", "errors", "rss", "status"):
+                getattr(result, name)[places] = getattr(found, name)
 
         def work(first: int) -> int:
             last = min(first + size, count)
-            if is_in_order or len(leading) == 1:
-                chunk = (y.reshape(count, points) if is_in_order else y)[first:last]
-            else:  # reshaping would copy it all
-                chunk = y[np.unravel_index(np.arange(first, last), leading)]
-            if isinstance(chunk, np.ma.MaskedArray):
-                chunk = np.ma.filled(chunk.astype(float), np.nan)
-            curves = np.require(chunk, np.float64, ["C", "A"]).reshape(-1, points)
-            run(curves, Result(*(each[first:last] for each in rows)))
+            (fit_in_fortran_order if is_by_point else fit_in_c_order)(first, last)
             for each in (y, *result):
-                _forget_pages(each)
+                forget_pages(each)
             return last
 
         show = _printing_progress(self._name) if progress is True else progress

@@ -133,11 +133,11 @@ def test_bad_curves_get_their_status_and_harm_no_neighbour(each_way):
     expected, spoiled, places = each_way(y), y.copy(), [0, 31, 32, 100, 257, 499]
     spoiled[0], spoiled[31], spoiled[32] = 0, 65535, np.nan
     spoiled[100, 2], spoiled[257, 0] = np.nan, np.inf
-    spoiled[499] = np.minimum(decay(T, 900, 4, 5), 400)
+    spoiled[499, -1] = -np.inf
     spoiled[:, 3] = np.nan  # it has no weight
     own = each_way(spoiled)
     assert np.flatnonzero(own.status == 3).tolist() == places
-    assert all(np.isnan(part[places[:-1]]).all() for part in (own.x, own.errors, own.rss))
+    assert all(np.isnan(part[places]).all() for part in (own.x, own.errors, own.rss))
     for part, other in zip(own, expected, strict=True):
         assert np.delete(part, places, 0) == pytest.approx(np.delete(other, places, 0), 1e-9)
 
@@ -202,6 +202,74 @@ def test_a_file_is_streamed_in_bounded_memory_with_progress(fit, tmp_path):
     assert peaks[1] < 1.1 * peaks[0] < 150 * y.size * 8
     assert (len(told), told[-1]) == (3 + 10, (600_000, 600_000))
     assert (np.load(tmp_path / "out" / "x.npy") == fit(y).x).all()
+
+
+def test_rows_keep_their_masks(fit):
+    y = drawn(6)[0].round().astype(int)
+    masked = np.ma.masked_array(y, np.arange(y.size).reshape(y.shape) % 17 == 1)
+    expected = fit(masked)
+    assert (expected.status == 3).tolist() == [True, False, True, False, False, False]
+    for same in ([*masked], (masked[0], y[1].tolist(), *masked[2:]), [[*row] for row in masked]):
+        assert_same(fit(same), expected)
+    assert_same(fit([[*masked]]), [part[None] for part in expected])
+
+
+def test_an_input_is_never_overwritten(fit, tmp_path):
+    y, out = drawn(9)[0], tmp_path / "out"
+    out.mkdir()
+    np.save(path := out / "errors.npy", y)
+    np.save(out / "x.npy", [1])
+    (tmp_path / "soft.npy").symlink_to(path)
+    (tmp_path / "hard.npy").hardlink_to(path)
+    (tmp_path / "folder").symlink_to(out)
+    mapped = np.load(path, mmap_mode="r")
+    views = (mapped, np.asarray(mapped)[::2], np.ma.masked_array(mapped), [*mapped])
+    for same in (str(path), tmp_path / "soft.npy", tmp_path / "hard.npy", *views):
+        for folder in (out, tmp_path / "folder"):
+            with pytest.raises(ValueError, match=r"read from .*errors\.npy, which the result"):
+                fit(same, out=folder)
+    assert (np.load(path) == y).all() and np.load(out / "x.npy") == 1
+    assert_same(fit(path.rename(out / "y.npy"), out=out), fit(y))
+
+
+def test_a_killed_fit_leaves_nan_where_it_did_not_get_to(export, tmp_path):
+    np.save(tmp_path / "y.npy", np.tile(drawn(1000)[0], (70, 1)))
+    program = (
+        "import os, sys; from fit import fit\n"
+        "fit(sys.argv[1] + '/y.npy', out=sys.argv[1], progress=lambda *_: os._exit(9))"
+    )
+    assert subprocess.call([sys.executable, "-Bc", program, tmp_path], cwd=export) == 9
+    is_left = np.load(tmp_path / "status.npy") == 2
+    assert is_left.sum() == 70_000 - 2**16
+    for name in ("x", "errors", "rss"):
+        assert (is_left == np.isnan(np.load(tmp_path / f"{name}.npy")).T).all()
+
+
+@pytest.mark.parametrize("leading", [(), (0,), (2400,), (20, 3, 40)])
+def test_a_file_in_fortran_order_gives_the_same_fits(fit, tmp_path, leading):
+    y = drawn(int(np.prod(leading)))[0].reshape(*leading, 8)
+    np.save(path := tmp_path / "y.npy", np.asfortranarray(y))
+    expected = fit(y)
+    assert_same(fit(path, workers=2), expected)
+    fit(path, out=tmp_path, workers=2)
+    assert_same([np.load(tmp_path / f"{name}.npy") for name in expected._fields], expected)
+    if leading:
+        assert_same(fit(np.load(path, mmap_mode="r")[::2]), [part[::2] for part in expected])
+
+
+@needs_c
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_file_in_fortran_order_takes_the_memory_of_c_order(fit, export, tmp_path):
+    y, peaks = np.tile(drawn(1000)[0].reshape(10, 100, 8), (120, 1, 1)).reshape(20, 60, 100, 8), {}
+    program = (
+        "import sys; from fit import fit; fit(sys.argv[1] + '/y.npy', out=sys.argv[1])\n"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    for order in "CF":
+        np.save(tmp_path / "y.npy", np.asarray(np.tile(y, (1, 1, 10, 1)), order=order))
+        said = subprocess.check_output([sys.executable, "-Bc", program, tmp_path], cwd=export)
+        peaks[order] = int(said) / 1000
+    assert peaks["F"] < peaks["C"] + 25  # megabytes, of the file's 77
 
 
 def test_long_work_prints_its_progress(fit, monkeypatch, capsys):

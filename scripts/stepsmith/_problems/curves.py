@@ -28,6 +28,7 @@ class Curves:
         model: in x1, x2, ... and the keys of `columns`, which hold a number for each point.
         weights: of the squared residuals. A point of weight 0 is not read.
         typical: how each unknown is spread; empty if there are `examples`, a row a curve.
+        saturation: a point at this level or above was clipped by the detector.
     """
 
     model: Expr
@@ -39,6 +40,7 @@ class Curves:
     typical: tuple[Distribution, ...]
     noise: float
     examples: np.ndarray | None
+    saturation: float | None = None
 
     @property
     def is_limited(self) -> bool:
@@ -82,15 +84,26 @@ def read_curves(context: Context) -> Curves:
     _check_names(context, "limits", given.limits)
     ends = np.array([given.limits.get(name, (None, None)) for name in unknowns], float)
     lower, upper = np.where(np.isnan(ends), [-np.inf, np.inf], ends).T
+    saturation = None if given.saturation is None else _lowest_reading(given.saturation)
     with context.at("curves", "examples"):
         examples = (
-            None if given.examples is None else _examples(context, given.examples, weights, points)
+            None
+            if given.examples is None
+            else _examples(context, given.examples, weights, points, saturation)
         )
     typical = () if given.typical is None else _typical(context, given, lower, upper)
     used = {name: values for name, values in columns.items() if name in symbols(model)}
+    noise = given.noise or 0.0
     return Curves(
-        model, tuple(unknowns), used, weights, lower, upper, typical, given.noise or 0.0, examples
+        model, tuple(unknowns), used, weights, lower, upper, typical, noise, examples, saturation
     )
+
+
+@np.errstate(over="ignore")
+def _lowest_reading(level: float) -> float:
+    """Return the level, or its single-precision value if that is lower, as data may hold either."""
+    single = float(np.float32(level))
+    return min(float(level), single) if np.isfinite(single) else float(level)
 
 
 def _formula(context: Context, text: str) -> Expr:
@@ -188,7 +201,11 @@ def _typical(
 
 
 def _examples(
-    context: Context, name: str, weights: np.ndarray, points: dict[str, np.ndarray]
+    context: Context,
+    name: str,
+    weights: np.ndarray,
+    points: dict[str, np.ndarray],
+    saturation: float | None,
 ) -> np.ndarray:
     path, is_npy = context.file(name), name.lower().endswith(".npy")
     array = mapped_npy(path) if is_npy else read_curve_table(path, context.problem.decimal, points)
@@ -198,6 +215,9 @@ def _examples(
     if not is_usable.all():
         left_out = len(rows) - is_usable.sum()
         _LOG.warning("%s: %d curve(s) are flat or not finite, and are left out", path, left_out)
+    if saturation is not None and (clipped := is_usable & (read >= saturation).any(axis=1)).any():
+        _LOG.warning("%s: %d curve(s) reach `saturation`, and are left out", path, clipped.sum())
+        is_usable &= ~clipped
     # A copy of a curve would be tuned on and held out at once.
     first = np.sort(np.unique(read[is_usable], axis=0, return_index=True)[1])
     if len(first) < _FEWEST_EXAMPLES:

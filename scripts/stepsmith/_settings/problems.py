@@ -163,6 +163,7 @@ class CurveFamily(Section):
     examples: str | None = None
     limits: dict[str, Limit] = Field(default_factory=dict)
     weights: Weights | None = None
+    saturation: Number | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

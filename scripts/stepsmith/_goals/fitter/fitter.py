@@ -78,7 +78,11 @@ class Fitter:
             tolerance=repr(plan.tolerance),
             no_fit=repr(driver.NO_FIT),
             most_rounds=driver.MOST_ROUNDS,
-            fewest_clipped=driver.FEWEST_CLIPPED,
+            saturation="INFINITY" if plan.saturation is None else repr(plan.saturation),
+            uncentring="".join(
+                f"\n    x[{i}] += {factor!r}*s[X + {k}][j]*(is_scaled[{k}] ? back : 1);"
+                for i, k, factor in plan.uncentring
+            ),
             functions=functions_of(self.stages),
         )
 

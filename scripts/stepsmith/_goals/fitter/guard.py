@@ -4,6 +4,11 @@ A point has converged if the exact Hessian, over the unknowns that no limit hold
 definite, and a Newton step is short and would gain less than a tenth of the tolerance, and a damped
 Gauss-Newton step less than half. That makes it a local minimum. It is trusted to be the best one if
 its misfit is plausible and its unknowns are well determined; else other starts are tried.
+
+Where a standard error exceeds its unknown's width, the sum of squares is far from quadratic. On a
+flat shoulder, or just off the floor of a curved valley, Newton's step then predicts a small gain
+although no minimum is near. Such a point must predict a million times less. That costs a step or
+two at a true minimum, where Newton's method converges quadratically, and is out of reach elsewhere.
 """
 
 from collections.abc import Sequence
@@ -11,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stepsmith._expressions.nodes import ONE, ZERO, Expr, call
+from stepsmith._expressions.nodes import ONE, ZERO, Expr, call, number
 from stepsmith._goals.fitter.code.stage import (
     INFINITY,
     PEAK,
@@ -38,15 +43,16 @@ from stepsmith._goals.fitter.steps import linear_step
 from stepsmith._program.passes.linear import Symmetric
 
 _MARGIN = 0.1  # of the tolerance
+_STRICT_MARGIN = 1e-7  # the same, where the curve hardly determines some unknown
 _LEAST_PIVOT = 1e-13
 _SHORT = 0.02  # of an unknown's width; along an endless valley, Newton's steps stay longer
 _ROUNDING = 1e-14  # of the model's values, relative to the curve's largest
+_SPACING = 2.0**-52  # of doubles, relative, at most
 _FAINTEST, _BRIGHTEST = 1e-290, 1e290
 _NO_EFFECT = 1e-60
-_POOR = 2.0  # times the most that is plausible
 _FIRST_DAMPING, _LEAST_DAMPING = 0.1, 1e-12
 _NEAR = 0.05  # a step that gains less than this share is followed by Newton's
-_STALLED = 1e-7  # of the tolerance
+_STALLED = 1e-9  # of the tolerance
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,20 @@ def measure(state: State) -> Stage:
     return state.stage("measure", "The curve's size. A swing of 0 or NaN is bad data.", results)
 
 
+def _rounding(state: State) -> Expr:
+    """Return a bound on the norm of the rounding errors in a curve's weighted residuals."""
+    return state.row("LEVEL") * (_ROUNDING * float(np.linalg.norm(state.model.root_weights)))
+
+
+def _rounding_floor(state: State, x: Sequence[Expr], sums: Sums) -> Expr:
+    """Return the gain that the rounding of the model's values, and of the unknowns, can feign."""
+    floor = _rounding(state) * _rounding(state)
+    for i in filter(state.scales.is_narrow, state.model.nonlinear):
+        spacing = x[i] * _SPACING
+        floor += sums.gram[i][i] * spacing * spacing
+    return floor
+
+
 def _acts(state: State, x: Sequence[Expr], *matrices: Matrix) -> list[Expr]:
     """0 for an unknown that a limit has robbed of its effect, as the rate of a term of size 0."""
     if not state.model.curves.is_limited:
@@ -97,12 +117,15 @@ def _free(state: State, x: Sequence[Expr], sums: Sums) -> tuple[list[Expr], Expr
     return [where(inside, 0.5, f, f * act) for f, act in zip(free, acts, strict=True)], inside
 
 
-def _variances(state: State, x: Sequence[Expr], sums: Sums) -> list[Expr]:
-    """As curve_fit's: from J'J, with the noise that the residuals show."""
+def _variances(state: State, x: Sequence[Expr], sums: Sums, basis: np.ndarray) -> list[Expr]:
+    """Return the variances of `basis` times x, from J'J and the residuals as curve_fit does."""
     acts = _acts(state, x, sums.gram)
     noise = sums.rss * (1 / (state.model.points - state.model.size))
     noise = where(is_definite(sums.gram, acts, sums.gram, _LEAST_PIVOT / 100), 0.5, noise, INFINITY)
-    inverses = restricted(sums.gram, acts).inverse_diagonal()
+    gram = restricted(sums.gram, acts)
+    inverses = gram.inverse_diagonal()
+    for i in np.flatnonzero(np.count_nonzero(basis, axis=1) > 1):
+        inverses[i] = gram.inverse_form([*map(number, basis[i])])
     return [
         where(each * act, 0, each * noise, INFINITY)
         for each, act in zip(inverses, acts, strict=True)
@@ -130,34 +153,30 @@ def _verdict(
     hessian, descent = restricted(sums.hessian, free), masked(sums.descent, free)
     gain, step = hessian.inverse_form(descent), hessian.solve(descent)
     is_sound = is_definite(sums.hessian, free, sums.gram, _LEAST_PIVOT)
-    # Without noise, rounding is all that is left, and no share of it can be gained.
-    blur = state.row("LEVEL") * (_ROUNDING * float(np.linalg.norm(state.model.root_weights)))
+    doubt = _doubt(state, x, sums, _variances(state, x, sums, np.eye(len(x))))
     # Beside a singularity, as of sqrt(x) at 0, a huge curvature hides what there is to gain.
     damped = with_diagonal(sums.gram, [rss / (width * width) for width in widths])
     most = at_least(restricted(damped, free).inverse_form(descent) * (2 * _MARGIN), gain)
-    is_close = where(rss * (_MARGIN * state.tolerance), most, 1, 0)
-    is_close = where(blur * blur * (rss + blur * blur), most * most, 1, is_close)
+    share = where(1, doubt, _MARGIN * state.tolerance, _STRICT_MARGIN * state.tolerance)
+    # Without noise, rounding is all that is left, and no share of it can be gained.
+    is_close = where(at_least(rss * share, _rounding_floor(state, x, sums)), most, 1, 0)
     converged = where(NO_FIT, rss, is_sound * is_close, 0)
     for move, width in zip(step, widths, strict=True):
         converged = where(width * _SHORT, call("abs", move), converged, 0)
     for kink in state.model.kinks(x):  # the step must not come near one
         crossing = kink.most(call("abs", dot(kink.slopes, step)) * 2 - call("abs", kink.gap))
         converged = where(crossing, 0, 0, converged)
-    variances = _variances(state, x, sums)
-    doubt = _doubt(state, x, sums, variances)
-    unit, swing, (faint, bright) = state.row("UNIT"), state.row("SWING"), trust.swings
+    unit, swing, faint = state.row("UNIT"), state.row("SWING"), trust.swings[0]
     noise = unit * unit * trust.rss
     plausible = at_least(where(swing, unit * faint, noise, 0), swing * swing * trust.safe_misfit)
     most_doubt = where(inside, 0.5, *trust.doubts)
-    poor = where(swing, unit * bright, swing * swing * trust.usual_misfit, noise) * _POOR
     is_short = where(rss, gain, is_sound, 0)
     return {
         "RSS": rss,
-        "VARIANCE": variances,
+        "VARIANCE": _variances(state, x, sums, state.model.centring.basis),
         "STATUS": where(converged, 0.5, where(inside, 0.5, CONVERGED, AT_A_LIMIT), NOT_CONVERGED),
         "DOUBT": doubt,
         "IS_TRUSTED": where(plausible, rss, where(most_doubt, doubt, converged, 0), 0),
-        "IS_POOR": where(rss, poor, 1, 0),
     }, state.clipped([where(is_short, 0.5, a + b, a) for a, b in zip(x, step, strict=True)])
 
 
@@ -176,6 +195,9 @@ def advance(state: State, trust: Trust) -> Stage:
     new = state.sums_inside(trial)
     slopes = sum((row[-1] for row in new.gram), ZERO)
     gained = old.rss - (new.rss + call("-", slopes, slopes))  # NaN if a slope is not finite
+    # A gain below the rounding of the sum of squares cannot be seen, though the slopes still show
+    # the way. Such a step is taken.
+    gained += _rounding(state) * call("sqrt", old.rss)
     x = [where(gained, 0, a, b) for a, b in zip(trial, state.rows("X"), strict=True)]
     sums = Sums.of([where(gained, 0, a, b) for a, b in zip(new.flat, old.flat, strict=True)], size)
     verdict = _verdict(state, trust, x, sums)[0]

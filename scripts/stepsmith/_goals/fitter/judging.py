@@ -29,9 +29,10 @@ class FitterJudge(Judge):
 
     def doubts(self) -> list[str]:
         model, rng = self.space.model, np.random.RandomState(0)
-        x = model.starts[:1].T + rng.normal(0, 0.1, (model.size, 8)) * (
-            np.abs(model.starts[:1].T) + 1e-3
-        )
+        start = model.starts[:1].T
+        moves = rng.normal(0, 0.1, (model.size, 8)) * (np.abs(start) + 1e-3)
+        # A tenth of a time stamp would take a peak far from every point.
+        x = start + np.hstack([moves * 1e-10, moves * 1e-5, moves])
         if model.curves.examples is None:
             x = np.hstack([x, sample.drawn(model, 40, rng).x])
         slopes = np.nan_to_num(model.evaluated(model.slopes, x).T, posinf=0, neginf=0)

@@ -1,6 +1,6 @@
 """The model as the stages use it: weighted, with its linear unknowns and its normal equations."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,6 +25,7 @@ from stepsmith._expressions.nodes import (
     walk,
 )
 from stepsmith._expressions.operators import OPERATORS
+from stepsmith._goals.fitter.centring import centre
 from stepsmith._goals.fitter.code.stage import (
     PEAK,
     TOTAL,
@@ -34,13 +35,15 @@ from stepsmith._goals.fitter.code.stage import (
     values_of,
     where,
 )
+from stepsmith._goals.fitter.linearity import linear_unknowns
 from stepsmith._goals.fitter.singular import at_one_point
 from stepsmith._goals.fitter.terms import Algebra, Factors, Terms, product, written
 from stepsmith._problems.curves import Curves, column_name
 from stepsmith._problems.instances import variable_names
 
 Matrix = list[list[Expr]]  # a lower triangle
-_NUDGE = 1e-3 * np.sqrt(2)  # off the start, which may sit on a kink
+# Shares by which to move off the start, which may sit on a kink. A time stamp needs a small one.
+_NUDGES = np.sqrt(2) * np.array([1e-3, 1e-8, 1e-13])
 _MOST_SINGULAR = 8
 _KINKED = ("abs", "sign", "max", "min", "choose")
 
@@ -80,10 +83,14 @@ class Kink:
 
 
 class Model:
-    """Points of weight 0 are left out. `value` is the model times the root of the weights."""
+    """Points of weight 0 are left out. `value` is the model times the root of the weights.
+
+    Its unknowns, here and in every stage, are those of `centring`.
+    """
 
     def __init__(self, curves: Curves, starts: np.ndarray) -> None:
-        self.curves, self.starts = curves, np.clip(starts, curves.lower, curves.upper)
+        self.curves, self.centring = curves, centre(curves)
+        self.starts = self.centring.centred(np.clip(starts, curves.lower, curves.upper).T).T
         self.size, self.used = len(curves.unknowns), np.flatnonzero(curves.weights)
         self.points, self.root_weights = len(self.used), np.sqrt(curves.weights[self.used])
         self.names = variable_names(self.size)
@@ -92,35 +99,37 @@ class Model:
         self.plain = self._with_limits_at_singular_points()
         weighted = self.plain * (column(self.root_weights) if is_weighted else ONE)
         self.value = written(self._algebra.terms(_in_exponentials(weighted)))
-        self.linear, self.is_homogeneous = _linear_unknowns(self.value, self.names)
+        self.linear, self.is_homogeneous = linear_unknowns(self.value, self.names)
         self.nonlinear = [i for i in range(self.size) if i not in self.linear]
 
     def _with_limits_at_singular_points(self) -> Expr:
-        columns = {name: values[self.used] for name, values in self.curves.columns.items()}
+        formula, columns = self.centring.model, self.centring.columns
 
         def on(values: dict[str, np.ndarray]) -> Expr:
             leaves = {name: column(each) for name, each in values.items()}
-            return precomputed(unroll_powers(substitute([self.curves.model], leaves)))[0]
+            return precomputed(unroll_powers(substitute([formula], leaves)))[0]
 
-        def faults(model: Expr) -> np.ndarray:
+        def faults(model: Expr, x: np.ndarray) -> np.ndarray:
             model = _in_exponentials(model)
             values = self.evaluated([model, *gradient(model, self.names)], x[:, None])
             return ~np.isfinite(values).all(axis=(0, 2))
 
-        x = self.starts[0] + _NUDGE * np.where(self.starts[0], self.starts[0], 1)
-        is_singular = faults(model := on(columns))
+        model, start = on(columns), self.starts[0]
+        nudged = start + _NUDGES[:, None] * np.where(start, start, 1)
+        x = min(nudged, key=lambda each: faults(model, each).sum())
+        is_singular = faults(model, x)
         if 0 < is_singular.sum() <= min(_MOST_SINGULAR, self.points - 1):
             regular = np.where(is_singular, is_singular.argmin(), np.arange(self.points))
             model = on({name: values[regular] for name, values in columns.items()})
             for place in np.flatnonzero(is_singular):
                 point = {name: values[place] for name, values in columns.items()}
-                limit = at_one_point(
-                    self.curves.model, point, dict(zip(self.names, x, strict=True))
-                )
+                limit = at_one_point(formula, point, dict(zip(self.names, x, strict=True)))
                 model = where(column(np.arange(self.points) == place), 0.5, limit, model)
-            is_singular = faults(model := unroll_powers([model])[0])
+            is_singular = faults(model := unroll_powers([model])[0], x)
         for place in np.flatnonzero(is_singular)[:1]:
-            point_text = ", ".join(f"{column_name(k)} = {v[place]:g}" for k, v in columns.items())
+            point_text = ", ".join(
+                f"{column_name(name)} = {columns[name][place]:g}" for name in self.curves.columns
+            )
             raise StudyError(
                 f"at the first start, the model or its slope is not finite for {point_text}; change"
                 " the start, or state the value there with `where`"
@@ -142,7 +151,8 @@ class Model:
     def between(self, columns: Mapping[str, np.ndarray], x: np.ndarray) -> np.ndarray:
         """The same at other points."""
         inputs = {name: values[:, None] for name, values in columns.items()}
-        return Function([self.curves.model])(inputs | dict(zip(self.names, x, strict=True)))[0]
+        inputs |= zip(self.names, self.centring.uncentred(x), strict=True)
+        return Function([self.curves.model])(inputs)[0]
 
     def _terms(self, expr: Expr) -> Terms:
         return self._algebra.terms(unroll_powers([expr])[0], set(walk([self.value])))
@@ -232,40 +242,3 @@ def _in_exponentials(model: Expr) -> Expr:
         return call(node.op, *args) if args else node
 
     return precomputed(fold([model], visit))[0]
-
-
-def _degrees(model: Expr, unknowns: Collection[Expr]) -> frozenset[int]:
-    """Of its terms, as it is written, in these unknowns together. 2 stands for anything else."""
-    holders = dependents([model], unknowns)
-
-    def visit(node: Expr, args: list[frozenset[int]]) -> frozenset[int]:
-        if node not in holders:
-            return frozenset({0} if node is not ZERO and not np.isnan(node.value) else ())
-        if not args:
-            return frozenset({1})
-        if node.op in ("+", "-", "neg"):
-            return args[0] | args[-1]
-        if node.op == "*":
-            return frozenset(min(a + b, 2) for a in args[0] for b in args[1])
-        if node.op == "/" and node.args[1] not in holders:
-            return args[0]
-        if node.op == "choose" and holders.isdisjoint(node.args[:2]):
-            return args[2] | args[3]
-        return frozenset({2})
-
-    return fold([model], visit)[0]
-
-
-def _linear_unknowns(model: Expr, names: Sequence[str]) -> tuple[list[int], bool]:
-    """The most unknowns that the model is linear in at once, and whether it scales with them.
-    Those that it scales with are preferred."""
-    best: tuple[bool, int, list[int]] = False, 0, []
-    for first in range(len(names)):
-        chosen: list[int] = []
-        for index in (*range(first, len(names)), *range(first)):
-            degrees = _degrees(model, [symbol(names[i]) for i in (*chosen, index)])
-            if 2 not in degrees:
-                chosen.append(index)
-                found = degrees == {1}, len(chosen), sorted(chosen)
-                best = max(best, found, key=lambda each: each[:2])
-    return best[2], best[0]

@@ -102,7 +102,7 @@ class Race:
         name, places = next(iter(columns.items()))
         places, ordered = places[model.used], np.unique(places[model.used])
         fine = np.interp(np.linspace(0, 1, _DRAWN_POINTS), np.linspace(0, 1, len(ordered)), ordered)
-        fits = [side.x[chosen].T for side in (own, theirs)]
+        fits = [model.centring.centred(own.x[chosen].T), theirs.x[chosen].T]
         if len(columns) == 1:
             lines = [model.between({name: fine}, x) for x in fits]
         else:

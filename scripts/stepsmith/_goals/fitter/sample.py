@@ -40,7 +40,8 @@ def _defined(sample: Sample) -> Sample:
 def drawn(model: Model, count: int, rng: np.random.RandomState) -> Sample:
     x = clipped(model, np.array([each.draw(rng, count) for each in model.curves.typical]))
     noise = rng.normal(0, model.curves.noise, (model.points, count)) / model.root_weights[:, None]
-    whole = Sample(model(x) + noise, x)
+    centred = model.centring.centred(x)
+    whole = Sample(model(centred) + noise, centred)
     if len(sample := _defined(whole)) < (1 - _MOST_UNDEFINED) * count:
         values = zip(
             model.curves.unknowns, x[:, np.isfinite(whole.y).all(axis=0).argmin()], strict=True

@@ -93,7 +93,7 @@ class FitterSpace(Space):
         super().check()
         curves, context = self.model.curves, self.study.families[0].context
         for index, run in enumerate(self.study.runs()):
-            for i in np.flatnonzero(run.start != self.model.starts[index])[:1]:
+            for i in np.flatnonzero((run.start < curves.lower) | (run.start > curves.upper))[:1]:
                 raise context.source.error(
                     ["problems", 0, "starts", index],
                     f"{curves.unknowns[i]} = {run.start[i]:g} lies outside its `limits`",

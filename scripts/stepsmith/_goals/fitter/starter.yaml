@@ -9,6 +9,7 @@ problems:
       typical: {A: {uniform: [50, 500]}, tau: {log_uniform: [1, 20]}, base: {uniform: [0, 10]}}
       noise: 3                           # the standard deviation of a point
       limits: {tau: [0.1, 100]}          # optional; write inf for an open end
+      # saturation: 4095                 # optional; the level at which your detector clips
     unknowns: [A, tau, base]
     starts: [[200, 5, 0]]                # what you would give curve_fit
 

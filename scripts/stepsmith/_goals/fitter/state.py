@@ -16,6 +16,7 @@ from stepsmith._program.program import FLOAT64, Precision
 GROUPS = 4  # of templates; each gives one restart
 _TAIL = 0.002  # of the curves, at each end of an unknown's range
 _WIDE = 2.5  # the ratio of a range's ends from which an unknown is judged by its logarithm
+_NARROW = 1e-3  # a range over its middle
 _HAIR, _CLEAR_OF_KINKS, _HAIR_AT_ZERO = 1e-15, 1e-12, 1e-100
 _LINEAR_WIDTH = 10.0  # a step may trust the model further in an unknown that it is linear in
 
@@ -37,6 +38,10 @@ class Scales:
     def middle(self, i: int) -> float:
         return (self.low[i] + self.high[i]) / 2
 
+    def is_narrow(self, i: int) -> bool:
+        """Return whether its range is narrow for its size, as that of a time stamp is."""
+        return self.high[i] - self.low[i] < _NARROW * abs(self.middle(i))
+
     def is_wide(self, i: int) -> bool:
         """Whether it keeps its sign, and spans a large ratio."""
         low, high = sorted(map(abs, (self.low[i], self.high[i])))
@@ -54,6 +59,7 @@ class State:
         model = self.model
         scaled = [model.is_homogeneous and i in model.linear for i in range(model.size)]
         restarts, weights = GROUPS + len(model.starts), model.root_weights.tolist()
+        shear = model.centring.basis - np.eye(model.size)
         return Plan(
             len(model.curves.weights),
             model.used.tolist(),
@@ -62,6 +68,8 @@ class State:
             restarts,
             self.tolerance,
             min(len(model.curves.columns), 2),
+            saturation=model.curves.saturation,
+            uncentring=[(int(i), int(k), float(shear[i, k])) for i, k in np.argwhere(shear)],
         )
 
     def rows(self, name: str) -> list[Expr]:

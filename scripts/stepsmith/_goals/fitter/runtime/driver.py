@@ -11,7 +11,6 @@ import numpy as np
 CONVERGED, AT_A_LIMIT, NOT_CONVERGED, BAD_DATA = range(4)
 NO_FIT = 1e300  # a sum of squares that any finite one beats
 MOST_ROUNDS = 200  # of Levenberg-Marquardt from one start
-FEWEST_CLIPPED = 3  # points at the very top of a curve that is saturated
 StageCode = Callable[[np.ndarray, np.ndarray], None]
 
 
@@ -20,7 +19,7 @@ def layout(unknowns: int, restarts: int) -> dict[str, range]:
     triangle = unknowns * (unknowns + 1) // 2
     counts = dict.fromkeys(("UNIT", "LEVEL", "SWING"), 1) | {"TRIAL": unknowns, "X": unknowns}
     counts |= {"RSS": 1, "DESCENT": unknowns, "GRAM": triangle, "HESSIAN": triangle}
-    counts |= dict.fromkeys(("STATUS", "DOUBT", "IS_TRUSTED", "IS_POOR", "IS_OVER"), 1)
+    counts |= dict.fromkeys(("STATUS", "DOUBT", "IS_TRUSTED", "IS_OVER"), 1)
     counts |= dict.fromkeys(("DAMPING", "PROMISE", "STIFFNESS"), 1)
     counts |= {"VARIANCE": unknowns, "STARTS": unknowns * restarts}
     ends = np.cumsum([*counts.values()]).tolist()
@@ -49,6 +48,9 @@ class Plan(NamedTuple):
     axes: int  # that a curve's points may take: two for an image patch
     course: Sequence[str] = ()
     real: str = "float64"
+    saturation: float | None = None  # a curve with a point at this level or above is bad data
+    # Each (i, k, factor) adds factor times the state's unknown k to the result's unknown i.
+    uncentring: Sequence[tuple[int, int, float]] = ()
 
 
 class Driver:
@@ -131,10 +133,14 @@ class Driver:
         handed = s.compress(is_handed, axis=1)
         self.rescue(handed, y.compress(is_handed, axis=1))
         s[:, is_handed] = handed
-        is_clipped = (raw == raw.max(axis=0)).sum(axis=0) >= FEWEST_CLIPPED
-        is_bad = ~is_usable | (is_clipped & (self.row(s, "IS_POOR") > 0))
+        is_bad = ~is_usable
+        if self.plan.saturation is not None:
+            is_bad |= (raw >= self.plan.saturation).any(axis=0)
         status = np.where(is_bad, BAD_DATA, self.row(s, "STATUS")).astype(np.intc)
         blank = np.where(is_usable & (self.row(s, "RSS") < NO_FIT), 1.0, np.nan)
         units, unit = self.units(s) * blank, self.row(s, "UNIT") * blank
-        x, errors = self.part(s, "X") / units, np.sqrt(self.part(s, "VARIANCE")) / units
+        centred, errors = self.part(s, "X") / units, np.sqrt(self.part(s, "VARIANCE")) / units
+        x = centred.copy()
+        for i, k, factor in self.plan.uncentring:
+            x[i] += factor * centred[k]
         return Result(x.T, status, errors.T, self.row(s, "RSS") / unit / unit), is_handed

@@ -9,6 +9,7 @@ import stepsmith
 from helpers import ROOT
 from kernels import proof_of
 from stepsmith._errors import StudyError
+from stepsmith._goals.kernel.bisection import Bisection
 from stepsmith._goals.kernel.newton import Newton
 from stepsmith._goals.stages import space_of
 
@@ -79,3 +80,18 @@ def test_a_far_tail_takes_few_newton_steps(monkeypatch):
     sample = space.sample_of_roots
     np.testing.assert_allclose(sample.roots, special.gammaincinv(2.5, sample.points), rtol=1e-10)
     assert len(steps) < 10
+
+
+def test_a_quantile_down_to_1e_300_gets_a_kernel():
+    space = stated("gammainc(2.5, x) = p", [1e-300, 0.99], scale="log_uniform", bracket=[0, 50])
+    p = np.hstack([np.geomspace(1e-300, 0.99, 500), np.linspace(0.01, 0.99, 99)])[None]
+    found = code(space, "newton(table(plain, plain))")(p)
+    np.testing.assert_allclose(found, special.gammaincinv(2.5, p), rtol=1e-8)
+
+
+def test_new_quantiles_are_reached_from_known_ones_without_bisection(monkeypatch):
+    space = stated("betainc(p, 3, x) = 0.3", [0.5, 10], bracket=[0, 1])
+    known, shapes = space.sample_of_roots, np.linspace(0.5, 10, 77)[None]
+    monkeypatch.setattr(Bisection, "quick_estimates", None)
+    roots = space.truth.beside(known, shapes).roots
+    np.testing.assert_allclose(roots, special.betaincinv(shapes, 3, 0.3), rtol=1e-10)

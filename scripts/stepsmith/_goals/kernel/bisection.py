@@ -54,7 +54,7 @@ class Bisection:
         residuals = [replaced(problem.residuals, inputs | {x: end})[0] for end in ends]
         self._end_errors, self._residual_errors = running_errors(ends), running_errors(residuals)
         self._residual = Evaluation(problem.equations)
-        self._is_costly = any(node.op in INCOMPLETE for node in walk(problem.equations))
+        self.is_costly = any(node.op in INCOMPLETE for node in walk(problem.equations))
 
     def _ends(self, points: np.ndarray) -> np.ndarray:
         return evaluate_all(self.problem.bracket, named(points))
@@ -105,7 +105,7 @@ class Bisection:
         at_low, at_high = self._end_signs(points)
         sign_below = np.sign(at_low - at_high)
         estimates = np.full(len(sign_below), np.nan)
-        if self._is_costly:
+        if self.is_costly:
             estimates = self._rough_estimates(points, sign_below)
         # A root at 0 is left to halving, since the residual may be 0/0 there.
         if len(rest := np.flatnonzero(~(np.abs(estimates) > FLOAT64.smallest))):

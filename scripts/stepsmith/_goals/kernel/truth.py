@@ -138,10 +138,20 @@ class Truth:
     def _bisection(self) -> Bisection:
         return Bisection(self.newton)
 
+    def _estimates_in_bracket(self, points: np.ndarray, known: Sample | None) -> np.ndarray:
+        """Bisect, or where the residual is costly, first try a few steps from a known root."""
+        bisection = self._bisection
+        if not (known and bisection.is_costly):
+            return bisection.quick_estimates(points)
+        estimates = self.newton.corrected(points, self._nearest(known, points)[0].roots)
+        if len(rest := np.flatnonzero(~bisection.contains(points, estimates))):
+            estimates[:, rest] = bisection.quick_estimates(points[:, rest])
+        return estimates
+
     def _bracketed(self, points: np.ndarray, known: Sample | None = None) -> Sample:
         """Return the roots inside the bracket. Raise UnfitError if a point has none."""
         bisection = self._bisection
-        found = self._sample(points, bisection.quick_estimates(points))
+        found = self._sample(points, self._estimates_in_bracket(points, known))
         is_inside = bisection.contains(points, found.roots)
         if is_inside.all():
             return found

@@ -141,8 +141,13 @@ class Formulation:
         near = self.problem.precision.rounding * np.maximum(sizes, least)
         # Through a zero, a start must vanish with the root.
         far = sizes if self.factors[unknown] is not ONE else sizes + typical + error
+        # Far out in a tail, such as a quantile's, only a root's own size sets the scale.
+        is_in_tail = (sizes > 0) & (sizes < least) & keeps_digits & (self.factors[unknown] is ONE)
+        near = np.where(is_in_tail, self.problem.precision.rounding * sizes, near)
+        far = np.where(is_in_tail, sizes, far)
         for _ in range(_BISECTIONS):
-            middle = np.sqrt(near * far)
+            product = near * far
+            middle = np.where(product > 0, np.sqrt(product), np.sqrt(near) * np.sqrt(far))
             estimates = self.roots + direction[:, None] * middle
             answers = tape.values(self.problem.inputs(self.sample.points, estimates))[-1]
             within = self.sample.worst(answers) <= error

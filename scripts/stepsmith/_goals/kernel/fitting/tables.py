@@ -53,6 +53,12 @@ class Layout:
     def terms(self) -> int:
         return math.comb(self.degree + len(self.partitions), self.degree)
 
+    @property
+    def overflows(self) -> bool:
+        """Whether a cell is so narrow that doubles cannot hold its highest coefficient."""
+        narrowest = min(each.edges[1] - each.edges[0] for each in self.partitions)
+        return self.degree * -math.log(narrowest) > math.log(FLOAT64.largest)
+
     def cost(self, values: int) -> int:
         columns, precision = values * self.terms, self.partitions[0].precision
         mapping = sum(partition.cost for partition in self.partitions)
@@ -229,7 +235,8 @@ class Tabulator:
             ]
             layout = Layout(tuple(filter(None, partitions)), degree)
             fits = self.precision.size * values * layout.terms * layout.cells <= most_bytes
-            if all(partitions) and fits and layout.cells * (degree + 2) ** size <= _MOST_NODES:
+            fits &= layout.cells * (degree + 2) ** size <= _MOST_NODES
+            if all(partitions) and fits and not layout.overflows:
                 found.append(layout)
         return sorted(found, key=lambda layout: layout.cost(values))
 

@@ -1,7 +1,7 @@
-"""How often `fast` misses a narrow basin, with and without its zoom and its comb. 2 minutes.
+"""Count how often `fast` misses a narrow basin, with and without its zoom and its comb.
 
-The studies are drawn: half least squares, half polynomials. `fast` meets `certified` on each
-feasible form of the paper's grammar.
+The studies are drawn: half least squares, half polynomials. `fast` is compared with `certified` on
+each feasible form of the paper's grammar. It takes 2 minutes.
 """
 
 import statistics
@@ -12,12 +12,14 @@ from unittest.mock import patch
 import numpy as np
 
 import stepsmith
-from common import header, row, share
+from common import shrunk
+from harness import header, launch, note, row, share, sized
+from searching import TINY_GRAMMAR
 from stepsmith._goals.rule.tuning import fast
 from stepsmith._goals.stages import space_of
 from stepsmith._search.fit import Fit
 
-SEEDS = range(150, 162)
+SEEDS = sized(range(150, 162), quick=range(150, 151))
 SETTINGS = {
     "steps": 5,
     "bounds": {"x": [-10, 10]},
@@ -47,7 +49,10 @@ def studies(seed: int) -> list[stepsmith.Study]:
     rng = np.random.RandomState(seed)
     systems = [least_squares(rng) for _ in range(2)]
     polynomials = [polynomial(rng, text) for text in (BOWL, QUARTICS[seed % len(QUARTICS)])]
-    return [stepsmith.load_study(SETTINGS | {"problems": two}) for two in (systems, polynomials)]
+    return [
+        shrunk(stepsmith.load_study(SETTINGS | {"problems": two}), grammar=TINY_GRAMMAR)
+        for two in (systems, polynomials)
+    ]
 
 
 def optima(study: stepsmith.Study) -> list[Fit]:
@@ -57,7 +62,7 @@ def optima(study: stepsmith.Study) -> list[Fit]:
 
 
 def attempt(study: stepsmith.Study, optimum: Fit) -> tuple[float, float]:
-    """The CPU seconds, and by what share of the optimum `fast` lies above it."""
+    """Return the CPU seconds of `fast`, and its score's relative excess over the optimum."""
     began = time.process_time()
     fit = stepsmith.tune(study, optimum.form)
     return time.process_time() - began, fit.score / optimum.score - 1
@@ -78,8 +83,8 @@ def main() -> None:
         seconds, excesses = zip(*attempts, strict=True)
         misses = (share(excess > gap for excess in excesses) for gap in (1e-4, 1e-2))
         row(*key, 1e3 * statistics.median(seconds), *misses)
-    print(f"\n{share(proved)} optima are proved.")
+    note(f"{share(proved)} optima are proved.")
 
 
 if __name__ == "__main__":
-    main()
+    launch(main)

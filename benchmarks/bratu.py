@@ -1,8 +1,13 @@
-"""Searches on the Bratu study at equal wall time, on one thread. 35 minutes."""
+"""Race the searches on the Bratu study at equal wall time.
 
+It takes 35 minutes on one thread.
+"""
+
+import math
 import statistics
 
-from common import header, row, study, timed
+from common import shrunk, study, timed
+from harness import header, launch, note, row, sized
 from searching import method_for
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.tuning.tuners import tune_rule
@@ -11,12 +16,12 @@ from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.methods import RandomSearch
 from stepsmith._search.runner import advance, design
 
-SECONDS, SEEDS = 100, range(8)
+SECONDS, SEEDS = sized(100, quick=1), sized(range(8), quick=range(1))
 METHODS = ("guided_bo", "evolution", "random")
 
 
 def race(method: RandomSearch, evaluator: Evaluator, head_start: float) -> tuple[float, int]:
-    """The best score, and the evaluations, within the time."""
+    """Return the best score and the number of evaluations that a search reaches in time."""
     history = evaluator.evaluate(design(method.space, method.seed))
     while True:
         # A form that an earlier run tuned is looked up, but charged its full time.
@@ -25,22 +30,22 @@ def race(method: RandomSearch, evaluator: Evaluator, head_start: float) -> tuple
             clock += entry.proposal.seconds + entry.fit.seconds
             in_time += [entry.fit.score] * (clock <= SECONDS)
         if clock > SECONDS:
-            return min(in_time), len(in_time)
+            return min(in_time, default=math.inf), len(in_time)
         history = advance(
             method, evaluator, history, len(history) + method.space.settings.search.batch
         )
 
 
 def main() -> None:
-    case = study("bratu")
+    case = shrunk(study("bratu"), steps=2, search={"guesses": ["c*g"], "initial": 2})
     tune_rule(case, Rule.of(case, "c*g"))
     training, _ = timed(method_for, case, "guided_bo", 0)
-    print(f"Training the VAE took {training:.0f} s, which is charged to every run of guided_bo.")
+    note(f"Training the VAE took {training:.0f} s, which is charged to every run of guided_bo.")
     evaluator, scores = Evaluator(space_of(case)), []
     header("seed", *(f"`{name}`" for name in METHODS))
     for seed in SEEDS:  # in turns, so that a change in the machine's load hits all alike
         results = [
-            race(method_for(case, name, seed), evaluator, training * (name == "guided_bo"))
+            race(method_for(case, name, seed), evaluator, training if name == "guided_bo" else 0.0)
             for name in METHODS
         ]
         scores.append([score for score, _ in results])
@@ -49,4 +54,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    launch(main)

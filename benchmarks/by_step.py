@@ -1,11 +1,11 @@
-"""`ck*g` on quadratics whose spectrum fills [1, 10], against Chebyshev's steps. Some seconds."""
+"""Compare tuned step sizes (`ck*g`) with Chebyshev's, on spectra that fill [1, 10]."""
 
 import math
 
 import numpy as np
 
 import stepsmith
-from common import header, row
+from harness import header, launch, row, sized
 
 LOW, HIGH = 1, 10
 
@@ -15,7 +15,7 @@ def main() -> None:
     matrix = np.diag(np.linspace(LOW, HIGH, 200))
     problem = {"quadratic": {"A": matrix.tolist(), "b": {"fill": 1}}, "starts": {"fill": 0}}
     header("steps", "best fixed step", "Chebyshev", "`ck*g`", "over Chebyshev's")
-    for steps in (4, 8, 12):
+    for steps in sized((4, 8, 12), quick=(2,)):
         study = stepsmith.load_study(
             {"problems": [problem], "steps": steps, "metric": "gradient_max"}
         )
@@ -29,4 +29,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    launch(main)

@@ -1,4 +1,7 @@
-"""Time to close a 1e-4 gap: the certified tuner and MAiNGO. One thread, CPU time; 3 minutes."""
+"""Time the certified tuner and MAiNGO as they close a relative gap of 1e-4.
+
+Times are CPU time on one thread. It takes 3 minutes.
+"""
 
 import operator
 import statistics
@@ -7,7 +10,8 @@ from typing import Any
 
 import maingopy
 
-from common import REFERENCE_FORMS, header, row, study
+from common import REFERENCE_FORMS, study
+from harness import header, launch, note, row, sized
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
 from stepsmith._goals.rule.backends.graph import Target, Value
@@ -15,7 +19,7 @@ from stepsmith._goals.rule.backends.unrolling import unroll
 from stepsmith._goals.rule.tuning.tuners import tune_rule
 from stepsmith._problems.study import Study
 
-CAP = 15
+CAP = sized(15, quick=1)
 FUNCTIONS = {
     "+": operator.add,
     "-": operator.sub,
@@ -30,7 +34,7 @@ FUNCTIONS = {
 
 
 class ReducedSpace(maingopy.MAiNGOmodel):
-    """The constants are the only variables, which is the form that MAiNGO is made for."""
+    """The tuning problem with the constants as its only variables, as MAiNGO prefers it."""
 
     def __init__(self, case: Study, rule: Rule) -> None:
         super().__init__()
@@ -64,6 +68,7 @@ class ReducedSpace(maingopy.MAiNGOmodel):
 
 
 def maingo(case: Study, rule: Rule) -> tuple[float, bool]:
+    """Return MAiNGO's best score, and whether it proved that score optimal."""
     model = ReducedSpace(case, rule)
     solver = maingopy.MAiNGO(model)
     options = {
@@ -88,7 +93,7 @@ def main() -> None:
     for name in ("paper_case_1", "paper_case_2"):
         case = study(name, tuner={"method": "certified", "time_limit": CAP})
         tune_rule(case, Rule.of(case, "c*(g + g)"))
-        for form in REFERENCE_FORMS:
+        for form in sized(REFERENCE_FORMS, quick=REFERENCE_FORMS[:1]):
             began = time.process_time()
             fit = tune_rule(case, Rule.of(case, form))
             between = time.process_time()
@@ -97,8 +102,8 @@ def main() -> None:
             ratios.append(theirs / ours)
             times = ours if fit.status == "optimal" else "open", theirs if closed else "open"
             row(name[-1], f"`{form}`", *times, f"{fit.score:.6f}", f"{score:.6f}")
-    print(f"\nMedian speed-up: {statistics.median(ratios):.0f}")
+    note(f"Median speed-up: {statistics.median(ratios):.0f}")
 
 
 if __name__ == "__main__":
-    main()
+    launch(main)

@@ -1,4 +1,7 @@
-"""Searches on a depth-3 grammar with / sin cos exp, and DEAP's. 30 minutes."""
+"""Compare the searches, and DEAP's, on a grammar of depth 3 with / sin cos exp.
+
+It takes 30 minutes.
+"""
 
 import operator
 import random
@@ -6,8 +9,9 @@ import random
 import numpy as np
 from deap import algorithms, base, creator, gp, tools
 
-from common import header, row, study
-from searching import Bench, options
+from common import study
+from harness import header, launch, row, sized
+from searching import Bench, search_options
 from stepsmith._expressions.nodes import call, symbol
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._goals.stages import space_of
@@ -15,13 +19,16 @@ from stepsmith._problems.study import Study
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.runner import best_score
 
-BUDGET = 200
+BUDGET, INITIAL = sized((200, 20), quick=(8, 4))
 GRAMMAR = {"depth": 3, "operators": ["+", "-", "*", "/", "sin", "cos", "exp"]}
 METHODS = ("guided_bo", "evolution", "DEAP", "random", "latent_bo")
 
 
 def deap_search(case: Study, seed: int, evaluator: Evaluator) -> float:
-    """(mu + lambda) genetic programming. It gets canonical forms, and repeats for free."""
+    """Run (mu + lambda) genetic programming.
+
+    It is given our canonical forms, and a repeated form costs it no evaluation.
+    """
     space = space_of(case)
     primitives = gp.PrimitiveSet("step", 0)
     for index, op in enumerate(space.grammar.operators):
@@ -63,18 +70,17 @@ def best_of(bench: Bench, name: str, seed: int) -> float:
     return best_score(bench.run(name, seed))
 
 
-def main() -> None:
-    given = options(__doc__, METHODS, seeds=20).parse_args()
+def main(methods, seeds, cache) -> None:
     creator.create("Fitness", base.Fitness, weights=(-1.0,))
     creator.create("Individual", gp.PrimitiveTree, fitness=creator.Fitness)
-    search = {"initial": 20, "iterations": BUDGET - 20, "batch": 4}
-    bench = Bench(study("paper_case_1", grammar=GRAMMAR, search=search), given.cache)
+    search = {"initial": INITIAL, "iterations": BUDGET - INITIAL, "batch": 4}
+    bench = Bench(study("paper_case_1", grammar=GRAMMAR, search=search), cache)
     header("method", "median best score", "quartiles", "best")
-    for name in given.methods:
-        scores = [best_of(bench, name, seed) for seed in range(given.seeds)]
+    for name in methods:
+        scores = [best_of(bench, name, seed) for seed in range(seeds)]
         low, median, high = np.quantile(scores, [0.25, 0.5, 0.75], method="midpoint")
         row(name, f"{median:.3f}", f"{low:.3f} to {high:.3f}", f"{min(scores):.3f}")
 
 
 if __name__ == "__main__":
-    main()
+    launch(main, search_options(METHODS, seeds=20))

@@ -1,17 +1,29 @@
-"""The held-out results of the example studies, from the folder that `make examples` writes."""
+"""Tabulate the held-out results that `make examples` has written.
+
+A quick run first writes a tiny study's results, beside that folder.
+"""
 
 import json
-import sys
 from pathlib import Path
 
-from common import header, row
+from common import ROOT, run_workflow, shrunk_file
+from harness import QUICK, header, launch, options, row, stored_path
 from stepsmith._goals.rule.verdict import short_rule
 from stepsmith._settings.tasks import TASKS
 
 EXAMPLES = ("least_squares", "logistic", "kinetics", "kepler", "colebrook", "bratu", "line_search")
+TINY = {
+    "instances": {"tune": 8, "select": 8, "test": 8},
+    "search": {"method": "random", "guesses": ["c*f/df"], "initial": 1, "iterations": 0},
+}
 
 
 def main(results: Path) -> None:
+    if QUICK:
+        run_workflow(shrunk_file(ROOT / "studies" / "kepler.yaml", results, **TINY), results)
+    names = [name for name in EXAMPLES if (results / name).exists()]
+    if not names:
+        raise SystemExit(f"{results} holds no example's results; run `make examples` first")
     header(
         "study",
         "step",
@@ -22,7 +34,7 @@ def main(results: Path) -> None:
         "at 10 times the steps",
         "local rate",
     )
-    for name in (name for name in EXAMPLES if (results / name).exists()):
+    for name in names:
         best, evidence, settings = (
             json.loads((results / name / f"{file}.json").read_text())
             for file in ("best_rule", "evidence", "settings")
@@ -45,4 +57,6 @@ def main(results: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1] if sys.argv[1:] else "results"))
+    parser = options()
+    parser.add_argument("results", nargs="?", type=stored_path, default="results")
+    launch(main, parser)

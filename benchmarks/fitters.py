@@ -1,23 +1,22 @@
-"""Fitters against MINPACK's lmder in C, a loop of curve_fit, and Optimistix under jax.vmap.
+"""Race fitters against MINPACK's lmder, a loop of curve_fit, and Optimistix.
 
-    python benchmarks/fitters.py RESULTS [NAME ...] [--only speed quality ...]
+python -m benchmarks fitters RESULTS [NAME ...] [--only speed quality ...]
 
 A study that RESULTS lacks is run first, through the workflow, and timed.
 """
 
-import argparse
 import runpy
 import subprocess
 import sys
 import time
 import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from scipy import optimize
 
-from common import ROOT, header, least_times, row, timed
+from common import ROOT, least_times, run_workflow, shrunk_file, timed
+from harness import header, launch, note, options, row, sized, stored_path
 from minpack import VARIANTS, Lmder
 from stepsmith._expressions.nodes import NUMBER, SYMBOL, fold
 from stepsmith._goals.fitter import sample
@@ -29,35 +28,27 @@ from stepsmith._program.runtime.ways import WAYS
 from stepsmith._workflow.reading import read_study
 
 STUDIES = ROOT / "studies" / "fitters"
-CURVES, TIMED, BY_SCIPY = 100_000, 20_000, 300
+CURVES, TIMED, BY_SCIPY = sized((100_000, 20_000, 300), quick=(2048, 200, 10))
 NATIVE = ("-O3", "-march=native")
 
 
 class Case:
     def __init__(self, name, results):
-        path, self.name = STUDIES / f"{name}_fitter.yaml", name
+        path, self.name = shrunk_file(STUDIES / f"{name}_fitter.yaml", results), name
         self.export = results / path.stem / "export"
         if not self.export.exists():
-            command = [
-                sys.executable,
-                "-m",
-                "stepsmith",
-                "run",
-                path,
-                "--out",
-                results,
-                "--",
-                "-c2",
-            ]
-            seconds = timed(partial(subprocess.run, check=True, capture_output=True), command)[0]
-            print(f"{name}: the study took {seconds:.0f} s", flush=True)
+            seconds = timed(run_workflow, path, results)[0]
+            note(f"{name}: the study took {seconds:.0f} s")
         space = space_of(read_study(path))
         self.model, self.tolerance = space.model, space.settings.tolerance
         self.fit = partial(runpy.run_path(str(self.export / "fit.py"))["fit"], progress=False)
         self.rows = sample.as_rows(self.model, self._fresh(np.random.RandomState(2024)))
 
     def _fresh(self, rng):
-        """Real curves are few: the held-out ones come first, and then a bootstrap of them."""
+        """Return curves that were not tuned on.
+
+        Real curves are few, so the held-out ones come first, and then a bootstrap of them.
+        """
         if self.model.curves.examples is None:
             return sample.drawn(self.model, CURVES, rng).y
         y = sample.examples(self.model, "test", 0)
@@ -80,7 +71,7 @@ def nanoseconds(functions, count, rounds=5):
 
 
 def geometric_means(ratios):
-    print("geometric means:", *(f"{v:.4g}" for v in np.exp(np.log(ratios).mean(axis=0))))
+    note("geometric means: " + " ".join(f"{v:.4g}" for v in np.exp(np.log(ratios).mean(axis=0))))
 
 
 def speed(cases):
@@ -134,7 +125,7 @@ def quality(cases):
 
 
 def agreement(cases):
-    """On curves where curve_fit, run to 1e-14, ends at the same minimum."""
+    """Compare with curve_fit, run to 1e-14, on curves where both end at the same minimum."""
     header("study", "curves", "unknowns, in standard errors", "errors, relative")
     for case in cases:
         own, model, misses = case.fit(case.rows[:BY_SCIPY]), case.model, []
@@ -185,7 +176,7 @@ def optimistix_seconds(case, rows):
         ).value
 
     y, times = rows[:, model.used] * model.root_weights, []
-    for batch in (32, 512):
+    for batch in sized((32, 512), quick=(32,)):
         fit = jax.jit(partial(jax.lax.map, jax.vmap(one)))
         batches = y.reshape(-1, batch, y.shape[1])
         fit(batches).block_until_ready()
@@ -194,6 +185,7 @@ def optimistix_seconds(case, rows):
 
 
 def python(cases):
+    """Time the export against a Python loop of curve_fit."""
     header("study", "ns", "curve_fit, ns", "ratio")
     ratios = []
     for case in cases:
@@ -206,6 +198,7 @@ def python(cases):
 
 
 def ways(cases):
+    """Time each way in which the export's Python module can run."""
     header("study", "way", "first call, s", "ns")
     for case in cases[:3]:
         for way in WAYS:
@@ -238,7 +231,7 @@ print(seconds, next(l.split()[1] for l in open("/proc/self/status") if l.startsw
 
 
 def scaling(cases):
-    """From a file of float32 to a folder, in a process of its own."""
+    """Time the fit of a file of float32 into a folder, in a process of its own."""
     header("study", "curves", "seconds", "peak memory, MB")
     for case in cases[:2]:
         for copies in (10, 100):
@@ -252,20 +245,19 @@ def scaling(cases):
                 file.unlink()
 
 
-def main():
-    parts = {
-        each.__name__: each for each in (speed, quality, agreement, python, ways, in_jax, scaling)
-    }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("results", type=Path)
-    parser.add_argument("names", nargs="*")
-    parser.add_argument("--only", nargs="+", choices=parts, default=[*parts])
-    given = parser.parse_args()
-    names = given.names or sorted(p.stem.removesuffix("_fitter") for p in STUDIES.glob("*.yaml"))
-    cases = [Case(name, given.results) for name in names]
-    for name in given.only:
-        parts[name](cases)
+PARTS = {each.__name__: each for each in (speed, quality, agreement, python, ways, in_jax, scaling)}
+
+
+def main(results, names, only):
+    every = sorted(path.stem.removesuffix("_fitter") for path in STUDIES.glob("*.yaml"))
+    cases = [Case(name, results) for name in names or sized(every, quick=["michaelis_menten"])]
+    for name in only:
+        PARTS[name](cases)
 
 
 if __name__ == "__main__":
-    main()
+    parser = options()
+    parser.add_argument("results", type=stored_path)
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=[*PARTS])
+    launch(main, parser)

@@ -1,8 +1,10 @@
-"""The kernel goal's table of costs against the clock: each operation in an array loop, at -O2, and
-tables of polynomials on scattered inputs. Operations' costs are for 128-bit vectors, since stored
-scores rest on them. Tables compete with pure arithmetic, so theirs are for the build that runs.
+"""Compare the kernel goal's table of costs with measured times.
 
-python benchmarks/kernel_costs.py [float32] [operations] [tables]
+python -m benchmarks kernel_costs [float32] [operations] [tables]
+
+It times each operation in an array loop at -O2, and tables of polynomials on scattered inputs.
+Operations' costs are for 128-bit vectors, since stored scores rest on them. Tables compete with
+pure arithmetic, so theirs are for the build that runs.
 """
 
 import itertools
@@ -11,7 +13,7 @@ import sys
 
 import numpy as np
 
-from common import header, row
+from harness import header, launch, note, options, row, sized
 from stepsmith._expressions import lookups
 from stepsmith._expressions.nodes import call, number, symbol
 from stepsmith._expressions.operators import OPERATORS
@@ -43,7 +45,7 @@ RANGES = {
 
 
 def among_arithmetic(op):
-    """Several of the operation, on different arguments, inside a polynomial."""
+    """Return a polynomial that uses the operation several times, on different arguments."""
     total = A
     for copy in range(COPIES):
         argument = A * (RANGES.get(op, 1) * (0.99 - 0.01 * copy))
@@ -61,7 +63,7 @@ def among_arithmetic(op):
 
 
 def table(axes, degree, kilobytes):
-    """Of about this size, with even cells."""
+    """Return a table of about this size, with cells of equal width."""
     powers = [p for p in itertools.product(range(degree + 1), repeat=axes) if sum(p) <= degree]
     all_bits = round(math.log2(kilobytes * 1024 / PRECISION.size / len(powers)))
     rows = np.random.RandomState(0).randint(1, 9, (2**all_bits, len(powers)))
@@ -77,11 +79,11 @@ def table(axes, degree, kilobytes):
 
 
 def in_units(values, flags):
-    """Their times, in that of an addition; and that in nanoseconds."""
+    """Return the times as multiples of an addition's, and an addition's in nanoseconds."""
     values = [among_arithmetic(""), *values]
     programs = [Program(("a", "b", "c"), ("x",), (v,)).rounded_to(PRECISION) for v in values]
     codes = [Compiled(each, flags) for each in programs]
-    plain, *times = np.min([nanoseconds(codes, POINTS) for _ in range(3)], axis=0)
+    plain, *times = np.min([nanoseconds(codes, POINTS) for _ in range(sized(3, quick=1))], axis=0)
     unit = plain / cost(values[0])
     return np.array(times) / unit, unit
 
@@ -92,8 +94,8 @@ def compare(title, names, costs, measured, unit):
         row(name, listed, round(each, 1))
     ratios = measured / costs
     within = ((ratios > 1 / 1.5) & (ratios < 1.5)).sum()
-    print(
-        f"\nOne unit takes {unit:.3f} ns. {within} of {len(names)} are within a factor of 1.5; the"
+    note(
+        f"One unit takes {unit:.3f} ns. {within} of {len(names)} are within a factor of 1.5; the"
         f" clock is {ratios.min():.2f} to {ratios.max():.2f} times the table."
     )
 
@@ -105,6 +107,7 @@ def operations():
         if (entry.cost or 0) > 1 and op not in ("cell", "entry", "truncated")  # 1 is the unit
         if op not in SPECIAL or entry.in_formulas or op in DERIVATIVES
     ]
+    ops = sized(ops, quick=ops[:3])
     times, unit = in_units(map(among_arithmetic, ops), ("-O2", "-DSTEPSMITH_ONE_BUILD"))
     measured = (times - cost(among_arithmetic(""))) / COPIES
     compare("operation", ops, [cost_of(op, PRECISION) for op in ops], measured, unit)
@@ -112,11 +115,23 @@ def operations():
 
 def tables():
     kinds = [(*shape, size) for shape in SHAPES for size in KILOBYTES]
+    kinds = sized(kinds, quick=kinds[:2])
     values = [table(*kind) for kind in kinds]
     costs = [cost(value, precision=PRECISION) for value in values]
     compare("axes, degree, kB", kinds, costs, *in_units(values, ("-O2",)))
 
 
+PARTS = {"operations": operations, "tables": tables}
+
+
+def main(words):
+    if unknown := set(words) - {"float32", *PARTS}:
+        raise SystemExit(f"expected float32, operations or tables, not {', '.join(unknown)}")
+    for part in [each for each in words if each != "float32"] or PARTS:
+        PARTS[part]()
+
+
 if __name__ == "__main__":
-    for part in [each for each in sys.argv[1:] if each != "float32"] or ("operations", "tables"):
-        {"operations": operations, "tables": tables}[part]()
+    parser = options()
+    parser.add_argument("words", nargs="*", metavar="float32 | operations | tables")
+    launch(main, parser)

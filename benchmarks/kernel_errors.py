@@ -1,9 +1,10 @@
-"""Each study's compiled kernel against mpmath, on the study's text, read here with no help from
-Stepsmith. Points are the corners, the edges, the hardest that the judge found, and typical ones.
+"""Check each study's compiled kernel against mpmath.
 
-python benchmarks/kernel_errors.py [--cache FOLDER] [NAME ...]
+python -m benchmarks kernel_errors [--cache FOLDER] [NAME ...]
 
-The cache is that of kernels.py. Stepsmith's own root is only where mpmath begins to look.
+The study's text is read here, with no help from Stepsmith, whose root is only where mpmath begins
+to look. Points are the corners, the edges, the hardest that the judge found, and typical ones. The
+cache is that of `kernels`.
 """
 
 import re
@@ -12,14 +13,15 @@ import mpmath
 import numpy as np
 import yaml
 
-from common import header, row
-from kernels import STUDIES, arguments, every_study, judged
+from harness import header, launch, row, sized
+from kernels import STUDIES, every_study, judged, kernel_options
 from stepsmith._goals.kernel.proof.exhaustive import BUILDS
 from stepsmith._goals.kernel.selection import Selection
 from stepsmith._program.compiled import Compiled
 
-EDGE_POINTS, TYPICAL_POINTS, HARD_POINTS, DIGITS = 200, 50, 50, 80
-HAIR = mpmath.mpf(10) ** -25  # steps off a 0/0, and is the step of a difference quotient
+EDGE_POINTS, TYPICAL_POINTS, HARD_POINTS = sized((200, 50, 50), quick=(10, 5, 5))
+DIGITS = 80
+TINY_STEP = mpmath.mpf(10) ** -25  # steps off a 0/0, and is the step of a difference quotient
 NAMES = vars(mpmath) | {
     "normcdf": mpmath.ncdf,
     "gammainc": lambda a, x: mpmath.gammainc(a, 0, x, regularized=True),
@@ -54,12 +56,15 @@ class Written:
         return [eval(code, NAMES, known) for code in codes]
 
     def root(self, point, near, reach):
-        """For one unknown by bisection, in the narrowest bracket about `near` that is found."""
+        """Return the root beside `near`.
+
+        One unknown is found by bisection, in the narrowest bracket about `near` that is found.
+        """
         if len(near) > 1:
             return [*mpmath.findroot(lambda *x: self.values(self.equations, point, x), near)]
 
         def residual(x):
-            return self.values(self.equations, point, [x or HAIR * reach])[0]
+            return self.values(self.equations, point, [x or TINY_STEP * reach])[0]
 
         for width in reach * mpmath.mpf(10) ** np.arange(-6, 2):
             # Beside a double root at zero, the other root lies just across it.
@@ -74,7 +79,7 @@ class Written:
                             (middle, high) if residual(middle) * below > 0 else (low, middle)
                         )
                     return [low]
-        touching = (x for x in (near[0], 0) if abs(residual(x)) < HAIR * reach)
+        touching = (x for x in (near[0], 0) if abs(residual(x)) < TINY_STEP * reach)
         return [next(touching, mpmath.nan)]
 
     def answers(self, point, near, reach):
@@ -82,17 +87,19 @@ class Written:
         for text in self.outputs:
             if slope := re.fullmatch(r"diff\((.*), (\w+)\)", text):
                 moved = [
-                    p + HAIR * (k == slope[2]) for k, p in zip(self.ranged, point, strict=True)
+                    p + TINY_STEP if k == slope[2] else p
+                    for k, p in zip(self.ranged, point, strict=True)
                 ]
                 ends = ((moved, self.root(moved, near, reach)), (point, root))
                 after, before = (self.values([compiled(slope[1])], *end)[0] for end in ends)
-                found.append((after - before) / HAIR)
+                found.append((after - before) / TINY_STEP)
             else:
                 found += self.values([compiled(text)], point, root)
         return found
 
 
-def line(name, cache):
+def report_study(name, cache):
+    """Report one study's errors, without and with fused multiply-add."""
     space, record = judged(name, cache)
     problem, kernel, written = space.problem, record["judgement"]["kernel"], Written(name)
     program, known = space.program_of(kernel), space.sample_of_roots
@@ -117,8 +124,12 @@ def line(name, cache):
     row(name, *shown, "met" if worst.max() <= (bound or problem.max_error) else "MISSED")
 
 
-if __name__ == "__main__":
-    mpmath.mp.dps, given = DIGITS, arguments(every_study())
+def main(names, cache):
+    mpmath.mp.dps = DIGITS
     header("study", "allowed", "proved with rounding", "unfused", "fused", "")
-    for each in given["names"]:
-        line(each, given["cache"])
+    for name in names:
+        report_study(name, cache)
+
+
+if __name__ == "__main__":
+    launch(main, kernel_options(every_study()))

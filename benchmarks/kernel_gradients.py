@@ -1,31 +1,29 @@
-"""The exports for torch and JAX of judged studies: their values and derivatives against Arb's.
+"""Check the values and derivatives of the torch and JAX exports against Arb's.
 
-python benchmarks/kernel_gradients.py --cache FOLDER [NAME ...]
+python -m benchmarks kernel_gradients [--cache FOLDER] [NAME ...]
 
-The cache is that of kernels.py. An error of a derivative is relative to its size plus its median
-size; first derivatives are tried on 300 points drawn as the study says, second ones on 20.
+The cache is that of `kernels`. An error of a derivative is relative to its size plus its median
+size. First derivatives are tried on 300 points drawn as the study says, and second ones on 20.
 """
 
-import argparse
 import time
-from pathlib import Path
 
 import jax
 import numpy as np
 import torch
 
-from common import header, row
-from kernels import STUDIES, judged
+from harness import header, launch, row, sized
+from kernels import every_study, judged, kernel_options
 from stepsmith._expressions.calculus import exact_derivative
 from stepsmith._goals.kernel import publishing
 from stepsmith._goals.kernel.gradients.slopes import along_branch
 from stepsmith._program.enclosures.balls import in_balls
 
-POINTS, FEW, TIMED = 300, 20, 100_000
+POINTS, FEW, TIMED = sized((300, 20, 100_000), quick=(10, 3, 100))
 
 
-def exact(problem, sample, order):
-    """The first output's derivatives: a row for each parameter, or each pair."""
+def exact_derivatives(problem, sample, order):
+    """Return the first output's derivatives, with a row for each parameter or each pair."""
     entries = problem.formulas[:1]
     for _ in range(order):
         entries = along_branch(
@@ -78,13 +76,14 @@ def nanoseconds(derivatives, points):
     return round(min(times) / points.shape[1] * 1e9)
 
 
-def line(name, space, judgement):
+def report_study(name, space, judgement):
+    """Report one study's errors and times, for each library."""
     problem, settings = space.problem, space.study.settings
     files, kernel = publishing.exports(settings, judgement), settings.goal.name or "kernel"
     points = problem.precision.nearest(problem.domain.typical_points(5, POINTS))
     sample = space.truth.beside(space.sample_of_roots, points)
     samples = [space.sample_of_roots, sample, sample.take(np.arange(FEW))]
-    truths = [exact(problem, samples[order], order) for order in (1, 2)]
+    truths = [exact_derivatives(problem, samples[order], order) for order in (1, 2)]
     for library, wrapped in (("torch", by_torch), ("jax", by_jax)):
         derivatives = wrapped(entry(files[f"{kernel}_{library}.py"], kernel))
         values, *found = (derivatives(each.points, order) for order, each in enumerate(samples))
@@ -96,15 +95,14 @@ def line(name, space, judgement):
         row(name, library, f"{problem.max_error:g}", *(f"{each:.1e}" for each in errors), timed)
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*")
-    parser.add_argument("--cache", type=Path, required=True)
-    arguments = parser.parse_args()
+def main(names, cache):
     jax.config.update("jax_enable_x64", True)
     header("study", "library", "allowed", "value", "first", "second", "value and gradient, ns")
-    every = sorted(path.stem.removesuffix("_kernel") for path in STUDIES.glob("*.yaml"))
-    for name in arguments.names or every:
-        space, record = judged(name, arguments.cache)
+    for name in names:
+        space, record = judged(name, cache)
         if record["judgement"]["kernel"]:
-            line(name, space, record["judgement"])
+            report_study(name, space, record["judgement"])
+
+
+if __name__ == "__main__":
+    launch(main, kernel_options(every_study()))

@@ -1,10 +1,11 @@
-"""Kernels against the packages that people call today, on one thread, from Python.
+"""Race kernels against the packages that people call today, from Python.
 
-python benchmarks/kernel_packages.py [--cache FOLDER] [NAME ...]
+python -m benchmarks kernel_packages [--cache FOLDER] [NAME ...]
 
-The cache is that of kernels.py. Each side gets its inputs in its own layout, and allocates its
-results. The kernel is `kernel_array` at -O2, through ctypes. Errors are the worst against the true
-roots, in the study's kind of error: on the timed points, and on points that crowd the edges.
+The cache is that of `kernels`. Each side runs on one thread, gets its inputs in its own layout, and
+allocates its results. The kernel is `kernel_array` at -O2, through ctypes. Errors are the worst
+against the true roots, in the study's kind of error: on the timed points, and on points that crowd
+the edges.
 """
 
 import time
@@ -12,12 +13,13 @@ import warnings
 
 import numpy as np
 
-from common import header, least_times, row
-from kernels import arguments, judged
+from common import least_times
+from harness import header, launch, row, sized
+from kernels import judged, kernel_options
 from stepsmith._parallel import one_blas_thread
 from stepsmith._program.compiled import TIMED_POINTS, Compiled
 
-ROUNDS = 9
+ROUNDS = sized(9, quick=1)
 
 # Each takes points, and gives by name a call and what turns its result into the study's roots.
 
@@ -64,7 +66,7 @@ def kepler_whole_orbit(points):
     eccentricity, mean = points
 
     def unwrapped(anomaly):
-        """It takes a mean anomaly of 2 pi for 0, which is the same place."""
+        """Undo the package's wrapping of a mean anomaly of 2 pi to 0."""
         return anomaly + 2 * np.pi * np.round((mean - anomaly) / (2 * np.pi))
 
     return {"kepler.solve": (lambda: kepler.solve(mean, eccentricity), unwrapped)}
@@ -108,4 +110,4 @@ def main(names, cache):
 
 
 if __name__ == "__main__":
-    main(**arguments([*PACKAGES]))
+    launch(main, kernel_options([*PACKAGES], quick="kepler_whole_orbit"))

@@ -1,9 +1,10 @@
-"""Float32 kernels against doubles that are searched at the same error: arrays at -O2.
+"""Race float32 kernels against float64 kernels that are searched at the same error.
 
-python benchmarks/kernel_precision.py [--cache FOLDER] [NAME ...]
+python -m benchmarks kernel_precision [--cache FOLDER] [NAME ...]
 
-Each side is its search's cheapest kernel that stands up to a search for errors. Nothing is proved.
-Where float32 is refused, both are searched at the least error that it reaches; that is a miss.
+Each side is its search's cheapest kernel that passes a search for errors, on arrays at -O2. Nothing
+is proved. Where float32 is refused, both are searched at the least error that it reaches, and the
+study counts as a miss.
 """
 
 import statistics
@@ -11,8 +12,8 @@ import statistics
 import numpy as np
 
 import stepsmith
-from common import header, row
-from kernels import STUDIES, arguments, searched
+from harness import header, launch, note, row, sized
+from kernels import kernel_options, kernel_study, searched
 from stepsmith._goals.kernel import reach
 from stepsmith._goals.kernel.selection import Selection
 from stepsmith._goals.stages import space_of
@@ -28,15 +29,16 @@ NAMES = (
     "critical_depth",
     "wet_bulb",
 )
-MEASURED_POINTS, ROUNDS = 200_000, 3
+MEASURED_POINTS, ROUNDS = sized((200_000, 3), quick=(2000, 1))
 
 
 def study_of(name, precision, error):
     goal = {"kind": "kernel", "max_error": error, "precision": precision}
-    return stepsmith.load_study(STUDIES / f"{name}_kernel.yaml").changed(goal=goal)
+    return kernel_study(name).changed(goal=goal)
 
 
-def allowed(name):
+def reachable_error(name):
+    """Return ERROR, or the least error that float32 can reach if that is larger."""
     space = space_of(study_of(name, "float32", ERROR))
     try:
         space.check()
@@ -47,8 +49,8 @@ def allowed(name):
     return ERROR
 
 
-def found(name, precision, error, cache):
-    """The compiled kernel, its measured error, and points to time it on."""
+def best_kernel(name, precision, error, cache):
+    """Return the compiled kernel, its measured error, and points to time it on."""
     path = cache and cache / f"{name}_{precision}_{error:g}.pickle"
     judge, _ = searched(study_of(name, precision, error), path)
     selection = Selection(judge.space.tuner, effort=0)
@@ -66,8 +68,8 @@ def main(names, cache):
     header("study", "allowed", *columns, "ratio")
     ratios, met = [], 0
     for name in names:
-        error = allowed(name)
-        sides = [found(name, precision, error, cache) for precision in ("float64", "float32")]
+        error = reachable_error(name)
+        sides = [best_kernel(name, precision, error, cache) for precision in ("float64", "float32")]
         rounds = [[nanoseconds([code], at)[0] for code, _, at in sides] for _ in range(ROUNDS)]
         cells, times = [], np.min(rounds, axis=0)
         for (code, measured, _), time in zip(sides, times, strict=True):
@@ -76,11 +78,11 @@ def main(names, cache):
         ratios.append(ratio := times[0] / times[1])
         met += ratio >= TARGET and error == ERROR and all(side[1] <= ERROR for side in sides)
         row(name, f"{error:g}", *cells, f"{ratio:.2f}")
-    print(
-        f"\n{met} of {len(names)} are {TARGET}x as fast at {ERROR:g}. Of all the ratios:"
+    note(
+        f"{met} of {len(names)} are {TARGET}x as fast at {ERROR:g}. Of all the ratios:"
         f" least {min(ratios):.2f}, geometric mean {statistics.geometric_mean(ratios):.2f}"
     )
 
 
 if __name__ == "__main__":
-    main(**arguments(NAMES))
+    launch(main, kernel_options(NAMES))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common import row
+from harness import row
 from stepsmith._expressions.nodes import ONE, Expr, call, number, symbol
 from stepsmith._program import compiled
 from stepsmith._program.passes.tidying import tidied
@@ -28,7 +28,10 @@ class Published:
 
 
 def clamond():
-    """Clamond (2009): z + log(x1 + z) = x2, by two steps of order four from z = x2 - 1/5."""
+    """Solve z + log(x1 + z) = x2 as Clamond (2009) does.
+
+    It takes two steps of order four from z = x2 - 1/5.
+    """
     from fluids.friction import Clamond
 
     reynolds, roughness = FIRST, SECOND
@@ -45,7 +48,10 @@ def clamond():
 
 
 def markley():
-    """Markley (1995): the root of a cubic, then one correction of order five."""
+    """Solve Kepler's equation as Markley (1995) does.
+
+    It takes the root of a cubic, and then one correction of order five.
+    """
     import kepler
 
     e, mean, pi = FIRST, SECOND, math.pi

@@ -1,9 +1,9 @@
-"""An export's Python module against its C at -O2, and against the usual packages.
+"""Race an export's Python module against its C at -O2, and the usual packages.
 
-python benchmarks/kernel_python.py [--cache FOLDER] [NAME ...]
+python -m benchmarks kernel_python [--cache FOLDER] [NAME ...]
 
-Times are CPU time a point on a million points, the least of rounds in which all take turns.
-Python allocates its results, and C is given the room for them.
+Times are CPU time a point on a million points, the least of rounds in which all take turns. Python
+allocates its results, and C is given the room for them.
 """
 
 import importlib.util
@@ -14,26 +14,26 @@ from functools import partial
 import numpy as np
 from scipy.special import wrightomega
 
-import stepsmith
-from common import header, least_times, row
-from kernels import STUDIES, arguments, judged, searched
+from common import least_times
+from harness import header, launch, row, sized
+from kernels import judged, kernel_options, kernel_study, searched
 from stepsmith._goals.kernel.publishing import export_of
 from stepsmith._goals.stages import space_of
 from stepsmith._program.compiled import Compiled
 from stepsmith._program.runtime.ways import WAYS
 from stepsmith._program.targets.python import PythonModule, loaded
 
-POINTS, CALLS, ROUNDS = 10**6, 2000, 9
+POINTS, CALLS, ROUNDS = sized((10**6, 2000, 9), quick=(1000, 10, 1))
 NAMES = ["kepler", "kepler_whole_orbit", "omega_single", "omega_double"]
 NAMES += ["colebrook", "lambert_w", "mollweide", "undistort", "wet_bulb"]
 
 
 def judgement_of(name, cache):
-    """`omega_double` is `omega_single` in float64."""
+    """Return a study's space and judgement. `omega_double` is `omega_single` in float64."""
     if name != "omega_double":
         space, record = judged(name, cache)
         return space, record["judgement"]
-    study = stepsmith.load_study(STUDIES / "omega_single_kernel.yaml")
+    study = kernel_study("omega_single")
     study = study.changed(goal={"kind": "kernel", "precision": "float64"})
     path = cache and cache / f"{name}.json"
     if path and path.exists():
@@ -65,8 +65,8 @@ def repeated(function, point):
         function(*point)
 
 
-def measured(name, cache):
-    """Prints a row, and gives another if a package solves the same equation."""
+def report_study(name, cache):
+    """Report one study's times. Return a row for the package that solves it, if any does."""
     space, judgement = judgement_of(name, cache)
     export = export_of(space.settings, judgement)
     module, program = PythonModule(export), export.program
@@ -101,11 +101,11 @@ def main(names, cache):
     ways = ("compiler", "compiler, safe", "Numba", "Numba, safe")
     numbers = ("one number, compiler, µs", "Numba, µs")
     header("study", "C, ns", *(f"{way}, ns" for way in ways), "NumPy, ns", *numbers)
-    contests = [measured(name, cache) for name in names]
+    contests = [report_study(name, cache) for name in names]
     header("study", "package", "its ns", *(f"ratio, {way}" for way in ways))
     for contest in filter(None, contests):
         row(*contest)
 
 
 if __name__ == "__main__":
-    main(**arguments(NAMES))
+    launch(main, kernel_options(NAMES, quick="omega_single"))

@@ -1,8 +1,8 @@
-"""The safe entries: what they cost inside the domain, and what they give outside it.
+"""Measure what the safe entries cost inside the domain, and what they give outside.
 
-python benchmarks/kernel_safe.py [--cache FOLDER] [NAME ...]
+python -m benchmarks kernel_safe [--cache FOLDER] [NAME ...]
 
-The cache is that of kernels.py. Inputs come from a box ten times as wide; for half of them, a
+The cache is that of `kernels`. Inputs come from a box ten times as wide; for half of them, a
 log-uniform range is widened in its logarithm. Every number given is checked against the true root
 beside it. Whether the branch reaches an input is settled apart, on a sample, by many small steps.
 """
@@ -11,12 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from common import header, row
-from kernels import arguments, every_study, judged
+from harness import header, launch, row, sized
+from kernels import every_study, judged, kernel_options
 from stepsmith._goals.kernel import continuation, publishing
 from stepsmith._program.compiled import TIMED_POINTS, Compiled, nanoseconds
 
-POINTS, FOLLOWED, STEPS = 100_000, 300, 1500
+POINTS, FOLLOWED, STEPS = sized((100_000, 300, 1500), quick=(2000, 10, 100))
 LEAP = 0.5  # a root that moves by this share in one step has left its branch
 ODD, ODD_SHARE = (np.nan, np.inf, -np.inf, 0.0, -0.0), 0.03
 
@@ -35,8 +35,11 @@ def wide_points(problem, count):
 
 
 def followed(truth, anchor, points):
-    """NaN where the branch is lost. The steps crowd towards both ends of the line, and land on
-    each parameter's zero, so that they skip no pole there."""
+    """Return the roots by continuation from the anchor, or NaN where the branch is lost.
+
+    The steps crowd towards both ends of the line, and land on each parameter's zero, so that they
+    skip no pole there.
+    """
     newton, start = truth.newton, np.array(anchor["point"])[:, None]
     x = np.array(anchor["root"])[:, None].repeat(points.shape[1], axis=1)
     reach = np.abs(np.log(np.abs(points / start) + (points == 0))).max(axis=0) + 8
@@ -59,7 +62,8 @@ def followed(truth, anchor, points):
 
 
 @np.errstate(all="ignore")
-def line(name, cache):
+def report_study(name, cache):
+    """Report the times and the answers of one study's safe entry."""
     space, record = judged(name, cache)
     truth, problem, judgement = space.truth, space.problem, record["judgement"]
     judgement["safe"] = continuation.record(truth, space.sample_of_roots)
@@ -106,8 +110,8 @@ def main(names, cache):
         *("on another branch", "outside, µs"),
     )
     for name in names:
-        line(name, cache)
+        report_study(name, cache)
 
 
 if __name__ == "__main__":
-    main(**arguments(every_study()))
+    launch(main, kernel_options(every_study()))

@@ -1,6 +1,6 @@
-"""What guided_bo adds over random on kernels, by cost: at equal evaluations, and at equal time.
+"""Compare guided_bo with random search on kernels, at equal evaluations and time.
 
-python benchmarks/kernel_search.py [--guesses] [NAME ...]
+python -m benchmarks kernel_search [--guesses] [NAME ...]
 
 Only with --guesses does a search begin with the default guesses. A study's forms are tuned once,
 and a search is charged the CPU time that each took then, and the time of its own proposals.
@@ -8,13 +8,12 @@ and a search is charged the CPU time that each took then, and the time of its ow
 
 import itertools
 import statistics
-import sys
 import time
 from dataclasses import replace
 from functools import cache
 
-import stepsmith
-from common import ROOT, header, row
+from harness import header, launch, note, options, row, sized
+from kernels import kernel_study
 from stepsmith._api import trained_codec
 from stepsmith._goals.stages import space_of
 from stepsmith._search.evaluator import Evaluator
@@ -32,14 +31,16 @@ STUDIES = [
     "critical_depth",
     "implied_volatility",
 ]
-GUESSES = ["classical"] * ("--guesses" in sys.argv)
-INITIAL, SEEDS = 18 if GUESSES else 8, range(5)
-EVALUATIONS = INITIAL + 16
+SEEDS = sized(range(5), quick=range(1))
+# How many first forms there are, without and with the guesses, and how many a search adds.
+INITIAL, INITIAL_WITH_GUESSES, PROPOSED = sized((8, 18, 16), quick=(2, 2, 2))
 
 
 class Bench:
-    def __init__(self, name):
-        self.study = stepsmith.load_study(ROOT / "studies" / "kernels" / f"{name}_kernel.yaml")
+    def __init__(self, name, with_guesses):
+        self.guesses = ["classical"] if with_guesses else []
+        self.initial = INITIAL_WITH_GUESSES if with_guesses else INITIAL
+        self.study = kernel_study(name)
         self.space, self.tuning = space_of(self.study), 0.0
         self.space.tune("halley(poly(best, best))")  # what every search must do first is not timed
         self.tune = cache(self._tune)
@@ -51,8 +52,8 @@ class Bench:
         return replace(fit, seconds=seconds)
 
     def steps(self, method, seed, codec):
-        """The history and its seconds so far, after each batch."""
-        search = {"guesses": GUESSES, "initial": INITIAL, "method": method}
+        """Yield the history and its seconds so far, after each batch."""
+        search = {"guesses": self.guesses, "initial": self.initial, "method": method}
         space = space_of(self.study.changed(search=search))
         space._solved, space.tune = self.space._solved, lambda form, *_: self.tune(form)
         began, evaluator = time.process_time() - self.tuning, Evaluator(space)
@@ -65,24 +66,24 @@ class Bench:
             )
 
     def after(self, method, seed, codec=None):
-        """The least cost after a fixed number of evaluations, and their seconds."""
+        """Return the least cost after a fixed number of evaluations, and their seconds."""
         steps = self.steps(method, seed, codec)
-        history, seconds = next(step for step in steps if len(step[0]) >= EVALUATIONS)
+        history, seconds = next(step for step in steps if len(step[0]) >= self.initial + PROPOSED)
         return best_score(history), seconds
 
     def within(self, method, seed, seconds):
-        """The least cost within so many seconds, and the evaluations that it took."""
+        """Return the least cost within so many seconds, and the number of evaluations."""
         steps = self.steps(method, seed, None)
         first = next(steps)
         history, _ = [first, *itertools.takewhile(lambda step: step[1] <= seconds, steps)][-1]
         return best_score(history), len(history)
 
 
-def main(names):
-    settings = Bench(names[0]).study.settings
+def main(names, guesses):
+    settings = Bench(names[0], guesses).study.settings
     began = time.process_time()
     codec = trained_codec(settings.tree_grammar, settings.vae.model_dump_json())
-    print(f"No search is charged the VAE, which took {time.process_time() - began:.0f} s.")
+    note(f"No search is charged the VAE, which took {time.process_time() - began:.0f} s.")
     header(
         "study",
         "guesses",
@@ -94,7 +95,7 @@ def main(names):
     )
     means = []
     for name in names:
-        bench, rows = Bench(name), []
+        bench, rows = Bench(name, guesses), []
         guessed = min(bench.tune(form).score for form in bench.space.classical())
         for seed in SEEDS:
             guided, seconds = bench.after("guided_bo", seed, codec)
@@ -107,4 +108,7 @@ def main(names):
 
 
 if __name__ == "__main__":
-    main([each for each in sys.argv[1:] if each != "--guesses"] or STUDIES)
+    parser = options()
+    parser.add_argument("names", nargs="*", default=sized(STUDIES, quick=STUDIES[:1]))
+    parser.add_argument("--guesses", action="store_true")
+    launch(main, parser)

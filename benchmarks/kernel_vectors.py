@@ -1,10 +1,10 @@
-"""The array loops in each layout, against the least time that the core needs for their operations.
+"""Compare the array loops with the least time that the core needs for their operations.
 
-python benchmarks/kernel_vectors.py [--cache FOLDER] [NAME ...]
+python -m benchmarks kernel_vectors [--cache FOLDER] [NAME ...]
 
-The cache is that of kernels.py. The core's rates are measured on twelve independent chains of
-the build's widest vectors, so this needs Linux and AVX2. The limit is the time of the busiest unit:
-the multipliers, the adders, both together, the divider, or the loads from tables. Where a build may
+The cache is that of `kernels`. The core's rates are measured on twelve independent chains of the
+build's widest vectors, so this needs Linux and AVX2. The limit is the time of the busiest unit: the
+multipliers, the adders, both together, the divider, or the loads from tables. Where a build may
 fuse, every sum is taken to fuse with a product. Library calls and bit operations count as free.
 """
 
@@ -15,8 +15,9 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-from common import header, least_times, row
-from kernels import arguments, every_study, judged
+from common import least_times
+from harness import header, launch, row
+from kernels import every_study, judged, kernel_options
 from stepsmith._program.compiled import TIMED_POINTS, Compiled, compiler, nanoseconds
 from stepsmith._program.targets.c_arrays import LAYOUTS
 
@@ -36,7 +37,10 @@ UNITS = {
 
 @functools.cache
 def rates(precision, width):
-    """Nanoseconds a point for one operation of each kind. A load serves one point."""
+    """Return the nanoseconds a point for one operation of each kind.
+
+    A load serves one point.
+    """
     t, real, source = precision.c_type[0].replace("f", "s"), precision.c_type, ""
     for unit, texts in UNITS.items():
         lines = [texts[k % len(texts)].format(t=t, k=k, r=f"%%ymm{k}") for k in range(CHAINS)]
@@ -62,7 +66,8 @@ def rates(precision, width):
     return dict(zip(UNITS, seconds * 1e9 / (CHAINS * ROUNDS) / lanes, strict=True))
 
 
-def limit(program, width, *, fused):
+def least_nanoseconds(program, width, *, fused):
+    """Return the time a point that the core's busiest unit needs for the program."""
     rate, counts = rates(program.precision, width), Counter(node.op for node in program.nodes)
     products, sums = counts["*"], counts["+"] + counts["-"]
     sums = max(sums - products, 0) if fused else sums
@@ -92,12 +97,12 @@ def main(names, cache):
         row(
             name,
             *(f"{narrow:.2f}", f"{portable:.2f}"),
-            f"{limit(program, 'y', fused=False) / portable:.0%}",
+            f"{least_nanoseconds(program, 'y', fused=False) / portable:.0%}",
             f"{native:.2f}",
-            f"{limit(program, WIDEST, fused=True) / native:.0%}",
+            f"{least_nanoseconds(program, WIDEST, fused=True) / native:.0%}",
             *(f"{each / portable:.2f}" for each in others),
         )
 
 
 if __name__ == "__main__":
-    main(**arguments(every_study()))
+    launch(main, kernel_options(every_study()))

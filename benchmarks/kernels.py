@@ -1,21 +1,20 @@
-"""Every kernel study with its default settings, against its opponents and published formulas.
+"""Race each kernel study, at its defaults, against its opponents and published formulas.
 
-python benchmarks/kernels.py [--cache FOLDER] [NAME ...]
+python -m benchmarks kernels [--cache FOLDER] [NAME ...]
 
 A study whose judgement (NAME.json) is in the cache is only timed. Delete that, and it is judged
 anew from its search (NAME.pickle).
 """
 
-import argparse
 import json
 import os
 import pickle
 import statistics
-from pathlib import Path
 
 import kernel_published as published
 import stepsmith
-from common import ROOT, header, row
+from common import ROOT, shrunk
+from harness import header, launch, note, options, row, sized, stored_path
 from stepsmith._goals.kernel import racing
 from stepsmith._goals.stages import judge_of, space_of
 from stepsmith._search.runner import run_search
@@ -28,13 +27,17 @@ CONTESTS = {
 }
 
 
+def kernel_study(name):
+    return shrunk(stepsmith.load_study(STUDIES / f"{name}_kernel.yaml"))
+
+
 def cpu_seconds():
-    """With the compiler's time."""
+    """Return the CPU time so far, with that of the compilers."""
     return sum(os.times()[:4])
 
 
 def searched(study, path):
-    """A judge with the study's search behind it, and the CPU time that the search took."""
+    """Return a judge that holds the study's search, and the CPU time of that search."""
     if path and path.exists():
         histories, seconds = pickle.loads(path.read_bytes())
         return judge_of(space_of(study), 1, histories), seconds
@@ -49,8 +52,8 @@ def searched(study, path):
 
 
 def judged(name, cache=None, max_error=None):
-    """The study's space and a record: its judgement, its opponents, and the CPU time of both."""
-    study = stepsmith.load_study(STUDIES / f"{name}_kernel.yaml")
+    """Return the study's space, and a record of its judgement, opponents and CPU time."""
+    study = kernel_study(name)
     if max_error and max_error != study.settings.goal.max_error:
         study = study.changed(goal={"kind": "kernel", "max_error": max_error})
         name = f"{name}_{max_error:g}"
@@ -72,8 +75,8 @@ def shown(value, digits=3):
     return "-" if value is None else f"{value:.{digits}g}"
 
 
-def line(name, space, record):
-    """Prints a row, and gives the ratios over the best table and the best iterative opponent."""
+def report_study(name, space, record):
+    """Report one study. Return its speed-ups over the best table and the best iteration."""
     judgement, kernel = record["judgement"], record["judgement"]["kernel"]
     if not kernel:
         row(name, len(space.problem.domain), "no kernel", *"-" * 10, round(record["seconds"]))
@@ -88,7 +91,7 @@ def line(name, space, record):
     over = shown(iterative["ratio"]) if iterative["counts"] else f"({shown(iterative['ratio'])})"
     portable, vector = comparison["timings"]
     row(
-        name + " (an opponent)" * (judgement["exported"] == "opponent"),
+        f"{name} (an opponent)" if judgement["exported"] == "opponent" else name,
         len(space.problem.domain),
         shown(space.problem.max_error),
         "yes"
@@ -113,7 +116,7 @@ def line(name, space, record):
 def summary(title, ratios):
     if ratios := [each for each in ratios if each]:
         mean = statistics.geometric_mean(ratios)
-        print(f"{title}: least {min(ratios):.3g}, geometric mean {mean:.3g}, of {len(ratios)}")
+        note(f"{title}: least {min(ratios):.3g}, geometric mean {mean:.3g}, of {len(ratios)}")
 
 
 def main(names, cache):
@@ -124,8 +127,7 @@ def main(names, cache):
     results = []
     for name in names:
         space, record = judged(name, cache)
-        results.append((len(space.problem.domain), *line(name, space, record)))
-    print()
+        results.append((len(space.problem.domain), *report_study(name, space, record)))
     summary("Over the best table", (table for _, table, _ in results))
     summary("With one or two parameters", (table for size, table, _ in results if size <= 2))
     summary("Over the best iterative opponent", (ratio for *_, ratio in results))
@@ -137,11 +139,12 @@ def main(names, cache):
         published.compare(method(), space, space.program_of(record["judgement"]["kernel"]))
 
 
-def arguments(every):
-    parser = argparse.ArgumentParser()
-    parser.add_argument("names", nargs="*", default=every)
-    parser.add_argument("--cache", type=Path, help="a folder for each study's judgement")
-    return vars(parser.parse_args())
+def kernel_options(every, quick="lambert_w"):
+    """Return a parser whose studies are `every` by default, or in a quick run the one named."""
+    parser = options()
+    parser.add_argument("names", nargs="*", default=sized(every, quick=[quick]))
+    parser.add_argument("--cache", type=stored_path, help="a folder for each study's judgement")
+    return parser
 
 
 def every_study():
@@ -149,4 +152,4 @@ def every_study():
 
 
 if __name__ == "__main__":
-    main(**arguments(every_study()))
+    launch(main, kernel_options(every_study(), quick="kepler"))

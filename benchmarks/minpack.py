@@ -133,7 +133,7 @@ class Lmder:
         return found
 
     def least_rss(self, rows):
-        """The better of its two fits that keep to the limits."""
+        """Return the lesser sum of squares of its two fits, among those within the limits."""
         free, curves = self(rows), self.model.curves
         is_inside = ((free.x >= curves.lower) & (free.x <= curves.upper)).all(axis=1)
         return np.fmin(np.where(is_inside, free.rss, np.inf), self(rows, bounded=1).rss)

@@ -1,8 +1,12 @@
-"""Exhaustive search and the proof over the whole grammar, against SCIP. One thread; 3 minutes."""
+"""Race exhaustive search, and the proof over the whole grammar, against SCIP.
+
+It takes 3 minutes on one thread.
+"""
 
 import time
 
-from common import header, row, study
+from common import shrunk, study
+from harness import header, launch, row, sized
 from stepsmith._goals.rule.algorithm import canonical
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.judging import proof
@@ -15,7 +19,7 @@ from stepsmith._search.runner import best_score, run_search
 
 
 def from_scratch(case: Study) -> tuple[float, list[Evaluation]]:
-    """With the CPU time. The trees are enumerated and merged again."""
+    """Time a search in CPU seconds, with the trees enumerated and merged again."""
     for member in vars(canonical).values():
         if hasattr(member, "cache_clear"):
             member.cache_clear()
@@ -37,8 +41,9 @@ def main() -> None:
         "MINLP at 60 s: score",
         "bound",
     )
-    for name in ("paper_case_1", "paper_case_2"):
+    for name in sized(("paper_case_1", "paper_case_2"), quick=("paper_case_1",)):
         fast = study(name, search={"method": "exhaustive"}, minlp={"time_limit": 60})
+        fast = shrunk(fast, steps=2, grammar={"depth": 1}, minlp={"time_limit": 1})
         certified = fast.changed(tuner={"method": "certified"})
         tune_rule(certified, Rule.of(certified, "c*g"))
         seconds, history = from_scratch(fast)
@@ -66,4 +71,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    launch(main)

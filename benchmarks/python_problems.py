@@ -1,4 +1,4 @@
-"""Tuning the tutorial's Python function: Stepsmith's own share of the time, and `vectorized`."""
+"""Measure Stepsmith's share of the time, and `vectorized`, on a Python function."""
 
 import tempfile
 import time
@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import stepsmith
-from common import header, row
+from harness import header, launch, row, sized
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
 from stepsmith._goals.rule.tuning.tuners import tune_rule
@@ -58,7 +58,7 @@ FORM = "c*g + c*dx"
 
 
 def measure(file: Path, vectorized: bool, samples: int | None) -> tuple[float, float, float]:
-    """The least of three: seconds in all, seconds inside the function, and the score."""
+    """Return the seconds in all, those inside the function, and the score: the least of three."""
     problem = {"python": f"{file}:{'in_rows' if vectorized else 'plain'}", "vectorized": vectorized}
     study = stepsmith.load_study(
         {"problems": [PROBLEM | problem], "tuner": {"samples": samples}, **SETTINGS}
@@ -72,7 +72,7 @@ def measure(file: Path, vectorized: bool, samples: int | None) -> tuple[float, f
 
 
 def clocks(study: stepsmith.Study) -> np.ndarray:
-    """CPU seconds so far: here and in the worker together, and inside the function."""
+    """Return the CPU seconds so far: of both processes, and inside the function."""
     worker, inside = run_guarded(
         lambda own: (time.process_time(), own.user_functions[0].call.__globals__["inside"]),
         Testbed.of(study),
@@ -84,7 +84,7 @@ def main() -> None:
     header("`vectorized`", "`tuner.samples`", "CPU seconds", "over the function's own", "score")
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "beacons.py")).write_text(CODE)
-        for samples in (None, 2000):
+        for samples in sized((None, 2000), quick=(50,)):
             for vectorized in (False, True):
                 seconds, own, score = measure(file, vectorized, samples)
                 shown = str(vectorized).lower(), samples or "default"
@@ -92,4 +92,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    launch(main)

@@ -1,4 +1,4 @@
-"""Scoring time and memory at 10 times the variables, instances and steps. Under a minute."""
+"""Measure scoring time and memory at 10 times the variables, instances and steps."""
 
 import tempfile
 import time
@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 from scipy import io, sparse
 
-from common import header, least_times, row, study
+from common import least_times, study
+from harness import header, launch, row, sized
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
 from stepsmith._goals.rule.backends.native.scorer import NativeScorer
@@ -16,9 +17,13 @@ from stepsmith._problems.study import Study
 
 RULE = "c*g + c*dx + c*g*dot(dx, dg)/dot(dg, dg)"
 CONSTANTS = np.tile([-0.1, 0.3, -0.05], (8, 1))
+VARIABLES = sized(
+    {"banded": 10_000, "scattered": 10_000, "formula": 100},
+    quick={"banded": 20, "scattered": 20, "formula": 3},
+)
 
 
-def sized(kind: str, variables: int, instances: int, steps: int, folder: Path) -> Study:
+def study_of(kind: str, variables: int, instances: int, steps: int, folder: Path) -> Study:
     if kind != "formula":
         path = folder / f"{variables}.mtx"
         matrix = sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(variables, variables)).tocsr()
@@ -42,7 +47,7 @@ def sized(kind: str, variables: int, instances: int, steps: int, folder: Path) -
 
 
 def measure(case: Study) -> np.ndarray:
-    """Seconds for one pack of scores and for as many plain gradients; the scorer's bytes."""
+    """Return the seconds for a pack of scores and for as many gradients, and the scorer's bytes."""
     runs = case.runs()
 
     def gradients() -> None:
@@ -65,13 +70,13 @@ def main() -> None:
     header("problem", "10 times the", "scoring time", "NumPy gradient's time", "peak memory")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        measure(sized("banded", 10, 1, 1, folder))
-        for kind, variables in (("banded", 10_000), ("scattered", 10_000), ("formula", 100)):
+        measure(study_of("banded", 10, 1, 1, folder))
+        for kind, variables in VARIABLES.items():
             base = np.array([variables, 2, 10])
-            first = measure(sized(kind, *base.tolist(), folder))
+            first = measure(study_of(kind, *base.tolist(), folder))
             for axis, grown in enumerate(("variables", "instances", "steps")):
                 larger = base * np.where(np.arange(3) == axis, 10, 1)
-                growth = measure(sized(kind, *larger.tolist(), folder)) / first
+                growth = measure(study_of(kind, *larger.tolist(), folder)) / first
                 row(
                     f"{kind}, {variables:,} variables",
                     grown,
@@ -80,4 +85,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    launch(main)

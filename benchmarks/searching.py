@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
+from harness import options, sized, stored_path
 from stepsmith._api import trained_codec
 from stepsmith._expressions.nodes import Expr, call, symbol
 from stepsmith._goals.rule.edits import RuleEditor
@@ -24,10 +25,13 @@ from stepsmith._search.runner import advance, best_score, design, make_method
 from stepsmith._search.space import Space
 
 TIE = 1e-4  # a score within this share of another is as good
+# For quick runs: a grammar whose every form is soon tuned, and a short search.
+TINY_GRAMMAR = {"depth": 2, "operators": ["+", "*"], "max_size": 5}
+TINY_SEARCH = {"initial": 3, "iterations": 2, "batch": 2}
 
 
 class WithoutVae(GuidedBO):
-    """As many draws, from the grammar's sampler and from edits."""
+    """A search that draws from the grammar's sampler and from edits, in place of the VAE."""
 
     def anywhere(self, rng: random.Random, count: int) -> list[Expr]:
         return [self.space.sample(rng) for _ in range(count)]
@@ -37,7 +41,7 @@ class WithoutVae(GuidedBO):
 
 
 class WithoutProcess(GuidedBO):
-    """The same candidates, in the order of their estimates."""
+    """A search that ranks its candidates by their estimates, with no Gaussian process."""
 
     def best_of(self, candidates: Candidates, history: History, count: int) -> list[Proposal]:
         forms = sorted(candidates, key=lambda form: self.space.described(form).estimate)
@@ -50,7 +54,7 @@ class WithoutEstimate(RuleSpace):
 
 
 class WithoutEdits(GuidedBO):
-    """Every candidate but the prunings comes from the VAE."""
+    """A search in which every candidate but the prunings comes from the VAE."""
 
     def __init__(self, space: Space, seed: int, codec: Codec) -> None:
         super().__init__(space, seed, codec)
@@ -58,7 +62,7 @@ class WithoutEdits(GuidedBO):
 
 
 class WithoutRuleEdits(RuleSpace):
-    """With the edits that suit any grammar."""
+    """A space with only those edits that suit any grammar."""
 
     @cached_property
     def editor(self) -> Editor:
@@ -96,7 +100,7 @@ def method_for(case: Study, name: str, seed: int) -> RandomSearch:
 
 
 def run(method: RandomSearch, evaluator: Evaluator, goal: float = -math.inf) -> list[Evaluation]:
-    """A whole search, or as much of it as it takes to reach `goal`."""
+    """Return the history of a search, which ends early if it reaches the score `goal`."""
     search = method.space.settings.search
     history, end = (
         evaluator.evaluate(design(method.space, method.seed)),
@@ -111,7 +115,7 @@ def run(method: RandomSearch, evaluator: Evaluator, goal: float = -math.inf) -> 
 
 
 class Bench:
-    """One study's runs. They also share each tree's form, and each form's estimate."""
+    """The runs on one study, which share each tree's form, its estimate and its tuning."""
 
     def __init__(self, case: Study, cache: Path | None) -> None:
         self.case, self.space = case, space_of(case)
@@ -129,7 +133,7 @@ class Bench:
         return run(method, self.evaluator, goal)
 
     def everything(self) -> list[Evaluation]:
-        """Every form, best first."""
+        """Return an evaluation of every form, the best first."""
         space = self.space
         trees = space.everything.values() if space.is_enumerable else _distinct_trees(space)
         proposals = [space.propose(tree, "enumerated") for tree in trees if space.form(tree)]
@@ -141,7 +145,10 @@ class Bench:
 
 
 def _distinct_trees(space: Space) -> list[Expr]:
-    """A tree of each form, built from one subtree of each form. Far fewer than all the trees."""
+    """Return one tree of each form.
+
+    They are built from one subtree of each form, so far fewer than all the trees are visited.
+    """
     grammar = space.grammar
     level = leaves = [symbol(name) for name in grammar.operands]
     for _ in range(grammar.depth):
@@ -154,9 +161,14 @@ def _distinct_trees(space: Space) -> list[Expr]:
     return level
 
 
-def options(description: str | None, methods: Sequence[str], seeds: int) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(description=description)
+def _seed_count(text: str) -> int:
+    return sized(int(text), quick=2)
+
+
+def search_options(methods: Sequence[str], seeds: int) -> argparse.ArgumentParser:
+    """Return a parser with the options that the benchmarks of searches share."""
+    parser = options()
     parser.add_argument("--methods", nargs="+", default=methods, help=f"also {[*ABLATIONS]}")
-    parser.add_argument("--seeds", type=int, default=seeds, help="how many, from 0")
-    parser.add_argument("--cache", type=Path, help="a folder that keeps the tuned forms")
+    parser.add_argument("--seeds", type=_seed_count, default=str(seeds), help="how many, from 0")
+    parser.add_argument("--cache", type=stored_path, help="a folder that keeps the tuned forms")
     return parser

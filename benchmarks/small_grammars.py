@@ -1,9 +1,13 @@
-"""How often a search reaches the optimum on the paper's cases and four others. 10 minutes."""
+"""Count how often a search reaches the optimum, on the paper's cases and four others.
+
+It takes 10 minutes.
+"""
 
 import statistics
 
-from common import header, row, share, study
-from searching import Bench, options
+from common import shrunk, study
+from harness import header, launch, row, share, sized
+from searching import TINY_GRAMMAR, TINY_SEARCH, Bench, search_options
 from stepsmith._search.records import INVALID, History
 from stepsmith._search.runner import best_score
 
@@ -23,13 +27,13 @@ def as_published(bench: Bench, optimum: float, histories: list[History]) -> list
     ]
 
 
-def main() -> None:
-    given = options(__doc__, ("guided_bo", "evolution", "random", "latent_bo"), 50).parse_args()
-    methods, seeds = [name for name in given.methods if name != "latent_bo"], range(given.seeds)
+def main(methods, seeds, cache) -> None:
+    with_latent_bo = "latent_bo" in methods
+    methods, seeds = [name for name in methods if name != "latent_bo"], range(seeds)
     header("study", "forms", "optimum", "evaluations", *(f"`{name}`" for name in methods))
     published = []
-    for name in (*PAPER, *OTHERS):
-        bench = Bench(study(name), given.cache)
+    for name in sized((*PAPER, *OTHERS), quick=("paper_case_1",)):
+        bench = Bench(shrunk(study(name), grammar=TINY_GRAMMAR, search=TINY_SEARCH), cache)
         everything, search = bench.everything(), bench.case.settings.search
         best = everything[0].fit
         goal = bench.as_good_as(best.score)
@@ -37,7 +41,7 @@ def main() -> None:
         for count in sorted({EARLY, search.initial + search.iterations}):
             hits = [share(best_score(h[:count]) <= goal for h in runs[m]) for m in methods]
             row(name, len(everything), f"`{best.form}`, {best.score:.6g}", count, *hits)
-        if name in PAPER and "latent_bo" in given.methods:
+        if name in PAPER and with_latent_bo:
             runs["latent_bo"] = [bench.run("latent_bo", seed) for seed in seeds]
             published += [
                 (name, f"`{method}`", *as_published(bench, best.score, histories))
@@ -50,4 +54,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    launch(main, search_options(("guided_bo", "evolution", "random", "latent_bo"), seeds=50))

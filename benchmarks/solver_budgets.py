@@ -1,12 +1,12 @@
-"""What a budget buys: the exported file on fresh instances, against fully tuned stock solvers.
+"""Race the solvers that each budget buys against fully tuned stock solvers.
 
-python benchmarks/solver_budgets.py [--budgets 500,2000] [--seed N] [NAME ...]
+python -m benchmarks solver_budgets [--budgets 500,2000] [--seed N] [NAME ...]
 
-The opponents are tuned here, with no limit on calls, and the best on the fresh instances counts.
-The warm one is given the very solutions that the export learnt from.
+The exported file runs on fresh instances. The opponents are tuned here, with no limit on calls, and
+the best on the fresh instances counts. The warm one is given the very solutions that the export
+learnt from.
 """
 
-import argparse
 import contextlib
 import runpy
 import statistics
@@ -18,21 +18,22 @@ from unittest import mock
 import yaml
 
 import stepsmith
-from common import header, row
-from solvers import OWN_STUDIES, named_studies, solved_by, three
+from common import QUICK_SETTINGS
+from harness import QUICK, header, launch, note, options, row, sized
+from solvers import DEFAULT_STUDIES, named_studies, solved_by, solver_study, three_digits
 from stepsmith._goals.solver import verdict
 from stepsmith._goals.solver.comparing import Counts, compare
 from stepsmith._goals.solver.opponents import StockTuner, alone, contenders
 from stepsmith._goals.solver.trials import Bench, cases_of, geometric_mean, run_at
 from stepsmith._problems import instances, sandbox, user_code
 
-FRESH, FRESH_IF_LARGE, LARGE = 200, 24, 1000
+FRESH, FRESH_IF_LARGE, LARGE = sized(200, quick=6), sized(24, quick=2), 1000
 RETUNED = 4  # methods, from the nearest instance
 
 
 @contextlib.contextmanager
 def counting():
-    """At the function itself, below all that the study counts."""
+    """Count calls at the user's function itself, independently of the study's own count."""
     calls, imported = [], user_code._import
 
     def counted(function):
@@ -88,6 +89,8 @@ class Field:
 def measure(path, field, budget, seed):
     given = yaml.safe_load(path.read_text(encoding="utf-8"))
     given |= {"goal": {"kind": "solver", "budget": budget}, "instances": {"seed": seed}}
+    if QUICK:
+        given["search"] = QUICK_SETTINGS["solver"]["search"]
     with counting() as calls, contextlib.chdir(path.parent):
         found = stepsmith.search(stepsmith.load_study(given))
         judgement = found._judge.judgement
@@ -99,35 +102,36 @@ def measure(path, field, budget, seed):
     return judgement | fresh | {"counted": len(calls)}
 
 
-def main():
-    parser = argparse.ArgumentParser()
-    parser.add_argument("names", nargs="*")
-    parser.add_argument("--budgets", default="500,2000,10000")
-    parser.add_argument("--seed", type=int, default=0)
-    given = parser.parse_args()
+def main(names, budgets, seed):
     sandbox._in_worker = True  # the examples' code runs here, where its calls are counted
-    results = {int(budget): {} for budget in given.budgets.split(",")}
-    for name in given.names or OWN_STUDIES:
+    results = {int(budget): {} for budget in budgets.split(",")}
+    for name in names or DEFAULT_STUDIES:
         path = named_studies()[name]
-        field = Field(stepsmith.load_study(path).changed(instances={"seed": given.seed}))
+        field = Field(solver_study(path).changed(instances={"seed": seed}))
         for budget, found in results.items():
-            found[name] = measure(path, field, budget, given.seed)
+            found[name] = measure(path, field, budget, seed)
     for budget, found in results.items():
-        print(f"\nBudget {budget:,}")
+        note(f"Budget {budget:,}")
         ratios = ("start", "nearest", "stronger")
         header("study", "calls", "learnt from", "tested on", "its verdict", *ratios, "lost")
         for name, each in found.items():
             claim = each["comparison"]
-            claimed = f"{three(claim['ratio'])} ({verdict.interval(claim)})" if claim else "-"
+            claimed = (
+                f"{three_digits(claim['ratio'])} ({verdict.interval(claim)})" if claim else "-"
+            )
             row(
                 *(name, f"{each['counted']:,}", each["fitted_on"], each["inside"]["instances"]),
                 f"{verdict.outcome(each)}, {claimed}",
-                *(three(each[key]) for key in ratios),
+                *(three_digits(each[key]) for key in ratios),
                 each["lost"],
             )
         means = (statistics.geometric_mean(each[key] for each in found.values()) for key in ratios)
-        row("geometric mean", "", "", "", "", *map(three, means), "")
+        row("geometric mean", "", "", "", "", *map(three_digits, means), "")
 
 
 if __name__ == "__main__":
-    main()
+    parser = options()
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--budgets", default=sized("500,2000,10000", quick="500"))
+    parser.add_argument("--seed", type=int, default=0)
+    launch(main, parser)

@@ -1,7 +1,7 @@
-"""Solvers against the best stock solver: calls, the ablation, and failures on fresh instances.
+"""Race solvers against the best stock solver, in calls and in failures.
 
-python benchmarks/solvers.py [NAME ...]      by default, the studies of studies/solvers
-python benchmarks/solvers.py --work          the solver's own time in a step, by size
+python -m benchmarks solvers [NAME ...]      by default, the studies of studies/solvers
+python -m benchmarks solvers --work          the solver's own time in a step, by size
 """
 
 import itertools
@@ -15,7 +15,8 @@ from pathlib import Path
 import numpy as np
 
 import stepsmith
-from common import ROOT, header, row
+from common import ROOT, shrunk
+from harness import header, launch, note, options, row, sized
 from stepsmith._goals.solver import verdict
 from stepsmith._goals.solver.opponents import alone
 from stepsmith._goals.solver.runtime import parts
@@ -27,7 +28,7 @@ from stepsmith._goals.solver.trials import WIDE_TEST, runs_of, signals_of
 from stepsmith._problems import sandbox
 from stepsmith._settings.problems import Distribution
 
-INSIDE, OUTSIDE = 667, 333
+INSIDE, OUTSIDE = sized((667, 333), quick=(6, 3))
 FIRST_LIMIT = 40  # calls; an instance that no one solves is not worth the full limit twice
 VARIANTS = (
     "the export",
@@ -42,10 +43,15 @@ OWN_STUDIES = (
     *("logistic", "kinetics", "bratu", "h_equation", "poisson_em", "recycle"),
     *("density", "market_shares", "power_flow"),
 )
+DEFAULT_STUDIES = sized(OWN_STUDIES, quick=("recycle",))
+
+
+def solver_study(path):
+    return shrunk(stepsmith.load_study(path), instances={"tune": 12, "select": 4, "test": 6})
 
 
 def named_studies():
-    """The examples, and the families whose solutions are not isolated."""
+    """Return the paths of the examples, and of families whose solutions are not isolated."""
     folders = ROOT / "studies" / "solvers", ROOT / "benchmarks" / "studies" / "solvers"
     paths = (path for folder in folders for path in folder.glob("*.yaml"))
     return {path.stem.removesuffix("_solver"): path for path in paths}
@@ -62,7 +68,7 @@ def is_outside(problem, run):
 
 
 def fresh_runs(study):
-    """Draws that the study never made."""
+    """Return runs on instances that the study never drew."""
     used, (problem,) = study.settings.instances.test, study.settings.problems
     larger = study.changed(instances={"test": used + 3 * OUTSIDE})
     outside = (run for run in runs_of(larger, WIDE_TEST)[used:] if is_outside(problem, run))
@@ -70,7 +76,7 @@ def fresh_runs(study):
 
 
 def solved_by(solve, study, run, **limits):
-    """The exported file's result on one run."""
+    """Return the exported file's result on one run."""
     task = study.settings.task
     with signals_of(study, run) as signals:
 
@@ -82,7 +88,7 @@ def solved_by(solve, study, run, **limits):
 
 
 def failures(study, solve, stock, runs):
-    """How many the exported file solves, and how many only the stock solver does."""
+    """Return how many runs the exported file solves, and how many only the stock solver does."""
     settings, solved, lost = study.settings, 0, 0
     for run in runs:
         if solved_by(solve, study, run, max_calls=FIRST_LIMIT).success:
@@ -99,7 +105,7 @@ def failures(study, solve, stock, runs):
 
 def measure(path):
     began = time.process_time()
-    study = stepsmith.load_study(path)
+    study = solver_study(path)
     found = stepsmith.search(study)
     judgement, seconds = found._judge.judgement, time.process_time() - began
     with tempfile.TemporaryDirectory() as folder:
@@ -118,22 +124,23 @@ def measure(path):
     return judgement | {"size": study.runs()[0].start.size, "cpu": seconds, "checks": checks}
 
 
-def three(value):
+def three_digits(value):
+    """Return the value as text, to three digits."""
     return f"{value:.3g}"
 
 
 def studies(names):
     sandbox._in_worker = True  # the examples' code runs here, where the clock sees it
-    results = {name: measure(named_studies()[name]) for name in names or OWN_STUDIES}
+    results = {name: measure(named_studies()[name]) for name in names or DEFAULT_STUDIES}
     origins = ("start", "nearest")
     header("study", "unknowns", "export's calls", *origins, "over the stronger", "worst")
     for name, each in results.items():
         found, rivals = each["comparison"], [each["opponents"][origin] for origin in origins]
         worst = each["instances"][found["worst"]]
         row(
-            *(name, f"{each['size']:,}", three(found["calls"])),
-            *(f"{e['method']}, {three(e['comparison']['opponent_calls'])}" for e in rivals),
-            f"{three(found['ratio'])} ({verdict.interval(found)})",
+            *(name, f"{each['size']:,}", three_digits(found["calls"])),
+            *(f"{e['method']}, {three_digits(e['comparison']['opponent_calls'])}" for e in rivals),
+            f"{three_digits(found['ratio'])} ({verdict.interval(found)})",
             f"{worst['calls']} to {worst['opponent_calls']}",
         )
     compared = {
@@ -144,20 +151,20 @@ def studies(names):
     }
     for name, found in compared.items():
         mean = statistics.geometric_mean(each["ratio"] for each in found)
-        print(f"\nGeometric mean of the ratios over {name}: {mean:.2f}")
+        note(f"Geometric mean of the ratios over {name}: {mean:.2f}")
     header("study", "form", *VARIANTS)
     for name, each in results.items():
         calls = {
             r["variant"]: r["comparison"] and r["comparison"]["calls"] for r in each["ablation"]
         }
-        cells = (three(calls[key]) if calls.get(key) else "-" for key in VARIANTS)
+        cells = (three_digits(calls[key]) if calls.get(key) else "-" for key in VARIANTS)
         row(name, f"`{each['best']['form']}`", *cells)
     header(
         "study", "inside", "outside", "lost", "ms, stock", "ms", "CPU s", "calls", "repaid after"
     )
     for name, each in results.items():
         (inside, lost), (outside, also_lost) = each["checks"]
-        times = (three(1e3 * each["seconds"][key]) for key in ("opponent", "solver"))
+        times = (three_digits(1e3 * each["seconds"][key]) for key in ("opponent", "solver"))
         repaid = verdict.repaid_after(each)
         costs = round(each["cpu"]), f"{each['study_calls']:,}", f"{repaid:,}" if repaid else "never"
         row(name, inside, outside, lost + also_lost, *times, *costs)
@@ -182,13 +189,23 @@ def step_microseconds(size, operator, kind):
     return round(1e6 * min(times) / steps)
 
 
-def work():
-    sizes = (1000, 10_000, 100_000)
+def own_work():
+    sizes = sized((1000, 10_000, 100_000), quick=(100, 1000))
     header("step", "preconditioner", *(f"{size:,}" for size in sizes))
     operators = [("anderson", (10, 0.03)), ("broyden", (20,)), ("lbfgs", (0.5, 10))]
     for operator, kind in zip(operators, ("low rank", "diagonal", "banded"), strict=True):
         row(operator[0], kind, *(step_microseconds(size, operator, kind) for size in sizes))
 
 
+def main(names, work):
+    if work:
+        own_work()
+    else:
+        studies(names)
+
+
 if __name__ == "__main__":
-    work() if sys.argv[1:] == ["--work"] else studies(sys.argv[1:])
+    parser = options()
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--work", action="store_true")
+    launch(main, parser)

@@ -1,4 +1,7 @@
-"""The scorer against C that is written for one rule. It needs `cc`; one thread, some seconds."""
+"""Race the scorer against C that is written for one rule.
+
+It needs `cc`, and takes some seconds on one thread.
+"""
 
 import ctypes
 import subprocess
@@ -8,12 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-from common import header, least_times, row, study
+from common import least_times, study
+from harness import header, launch, row, sized
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
 from stepsmith._goals.rule.backends.native.scorer import NativeScorer
 
 RULE = "(c + x)*(c*g)"
+ROUNDS = sized(300, quick=3)
 # Case 1 and the paper's rule. Sets of constants are the inner loop, so that the compiler vectorises
 # it, and BLOCK of them are in flight at a time. The best BLOCK counts.
 SOURCE = r"""
@@ -61,16 +66,16 @@ def main() -> None:
     starts = np.array([run.start for run in case.runs()])
     ours = NativeScorer(Testbed.of(case), Rule.of(case, RULE))
     header("sets at a time", "C, ns a score", "Stepsmith, ns a score", "ratio")
-    for count in (256, 4096):
+    for count in sized((256, 4096), quick=(256,)):
         # All feasible, so that the scorer cannot stop early.
         constants = np.random.default_rng(0).uniform([4, -0.008], [6, -0.004], (count, 2))
         with tempfile.TemporaryDirectory() as folder:
             loops = [c_scorer(Path(folder), block, constants, starts) for block in (8, 32, 256)]
         for loop in loops:
             np.testing.assert_allclose(ours(constants), loop(), rtol=1e-9)
-        own, *theirs = least_times([lambda c=constants: ours(c), *loops], 300) / count * 1e9
+        own, *theirs = least_times([lambda c=constants: ours(c), *loops], ROUNDS) / count * 1e9
         row(count, f"{min(theirs):.1f}", f"{own:.1f}", f"{own / min(theirs):.2f}")
 
 
 if __name__ == "__main__":
-    main()
+    launch(main)

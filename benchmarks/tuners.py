@@ -1,11 +1,12 @@
-"""`fast` and `certified` against SCIP. One thread, CPU time; 7 minutes for each set of studies.
+"""Race the tuners `fast` and `certified` against SCIP.
+
+Times are CPU time on one thread. Each set of studies takes 7 minutes.
 
 `fresh` has four fixed forms on seven studies. `paper_grammar` draws forms of the paper's grammar on
 least-squares and polynomial studies, and checks `fast` against the proved optimum of every form.
 With `--peers FILE`, SCIP's results are kept in that file, and read from it if they are there.
 """
 
-import argparse
 import json
 import math
 import random
@@ -14,9 +15,10 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from pathlib import Path
 
-from common import ROOT, header, row, share, study
+from common import ROOT, shrunk, study
+from harness import header, launch, note, options, row, share, sized, stored_path
+from searching import TINY_GRAMMAR
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.backends.pyomo.scip import SCIP, solve_with_scip
 from stepsmith._goals.rule.tuning.scip import tune_scip
@@ -24,14 +26,17 @@ from stepsmith._goals.rule.tuning.tuners import tune_rule
 from stepsmith._goals.stages import space_of
 from stepsmith._search.fit import Fit, from_record, to_record
 
-CAP = 15
+CAP = sized(15, quick=0.3)
 FORMS = ("c*g", "c*g + c*dx", "c*g + c*x", "(c + x)*(c*g)")  # two textbook rules, two of the paper
 FOLDER = ROOT / "benchmarks" / "studies"
 STUDIES = {
     "fresh": sorted(path.stem for path in FOLDER.glob("fresh_*.yaml")),
     "paper_grammar": sorted(f"paper_grammar/{p.stem}" for p in FOLDER.glob("paper_grammar/*")),
 }
-DRAWS = {"1 constant": 3, "2 constants": 3, "infeasible": 2}  # from each study
+# How many forms of each kind are drawn from each study.
+DRAWS = sized(
+    {"1 constant": 3, "2 constants": 3, "infeasible": 2}, quick={"1 constant": 1, "infeasible": 1}
+)
 OURS = ("fast", "certified")
 # Its limit counts CPU time too, so that a busy machine takes nothing from it.
 ON_CPU_CLOCK = replace(SCIP, solve=partial(solve_with_scip, options={"timing/clocktype": 1}))
@@ -43,8 +48,8 @@ def clocked(tune: Callable[[], Fit]) -> Fit:
     return replace(fit, seconds=min(time.process_time() - began, CAP))
 
 
-def ours(name: str, form: str, method: str) -> Fit:
-    """The best of three, each on a newly read study whose first form was another."""
+def fastest_fit(name: str, form: str, method: str) -> Fit:
+    """Return the fastest of three fits, each on a new study that is warmed up on another form."""
     fits = []
     for _ in range(3):
         case = study(name, tuner={"method": method, "time_limit": CAP})
@@ -57,19 +62,25 @@ def ours(name: str, form: str, method: str) -> Fit:
 
 @cache
 def proved(name: str) -> list[Fit]:
-    """Every form of the study's grammar that has a constant."""
+    """Return the certified fit of each form of the study's grammar that has a constant."""
     case = study(name, tuner={"method": "certified", "time_limit": CAP})
+    case = shrunk(case, grammar=TINY_GRAMMAR)
     rules = (Rule.of(case, form) for form in space_of(case).everything)
     return [tune_rule(case, rule) for rule in rules if rule.constants]
 
 
 def kind(fit: Fit) -> str:
+    if not fit.rule:
+        return "infeasible"
     count = len(fit.constants)
-    return f"{count} constant{'s' * (count > 1)}" if fit.rule else "infeasible"
+    return f"{count} constants" if count > 1 else f"{count} constant"
 
 
 def drawn(name: str) -> dict[str, str]:
-    """Forms with their kinds. Most are infeasible, so each kind is drawn on its own."""
+    """Return random forms with their kinds.
+
+    Most forms are infeasible, so each kind is drawn on its own.
+    """
     rng, forms = random.Random(name), {}
     for wanted, count in DRAWS.items():
         pool = sorted(fit.form for fit in proved(name) if kind(fit) == wanted)
@@ -77,17 +88,13 @@ def drawn(name: str) -> dict[str, str]:
     return forms
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", choices=STUDIES)
-    parser.add_argument("--peers", type=Path)
-    parser.add_argument("--tuners", nargs="*", choices=OURS, default=OURS)
-    arguments = parser.parse_args()
-    store, methods, is_drawn = arguments.peers, arguments.tuners, arguments.studies != "fresh"
+def main(studies, peers, tuners) -> None:
+    store, methods, is_drawn = peers, tuners, studies != "fresh"
+    names = sized(STUDIES[studies], quick=STUDIES[studies][:1])
     kept = json.loads(store.read_text()) if store and store.exists() else {}
     results: dict[str, list[dict[str, Fit]]] = {}
     header("study", "form", "SCIP, s", *(f"{m}, ms" for m in methods), "SCIP's score", *methods)
-    for name in STUDIES[arguments.studies]:
+    for name in names:
         case = study(name, tuner={"time_limit": CAP})
         for form, group in (drawn(name) if is_drawn else dict.fromkeys(FORMS, name)).items():
             if (key := f"{name}: {form}") not in kept:
@@ -95,13 +102,15 @@ def main() -> None:
                 kept[key] = to_record(fit)
                 if store:
                     store.write_text(json.dumps(kept))
-            fits = {"scip": from_record(kept[key])} | {m: ours(name, form, m) for m in methods}
+            fits = {"scip": from_record(kept[key])} | {
+                m: fastest_fit(name, form, m) for m in methods
+            }
             results.setdefault(group, []).append(fits)
             times = [fit.seconds * (1e3 if who in OURS else 1) for who, fit in fits.items()]
             row(name, f"`{form}`", *times, *(f"{fit.score:.8g}" for fit in fits.values()))
     summarise(results, methods)
     if is_drawn:
-        check_optima(STUDIES[arguments.studies])
+        check_optima(names)
 
 
 def summarise(results: dict[str, list[dict[str, Fit]]], methods: Sequence[str]) -> None:
@@ -119,7 +128,7 @@ def summarise(results: dict[str, list[dict[str, Fit]]], methods: Sequence[str]) 
         row(name, *closed, *map(round, ratios))
     for method in methods:
         excess = max(f[method].score / f["scip"].score - 1 for f in everything if f["scip"].rule)
-        print(f"\n`{method}`'s score is at most {excess:.0e} of SCIP's above it.")
+        note(f"`{method}`'s score is at most {excess:.0e} of SCIP's above it.")
 
 
 def check_optima(names: Sequence[str]) -> None:
@@ -137,4 +146,8 @@ def check_optima(names: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    main()
+    parser = options()
+    parser.add_argument("studies", choices=STUDIES)
+    parser.add_argument("--peers", type=stored_path)
+    parser.add_argument("--tuners", nargs="*", choices=OURS, default=OURS)
+    launch(main, parser)

@@ -7,7 +7,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import threading
 
 import pytest
 
@@ -17,7 +16,7 @@ from stepsmith._goals.stages import goal_kinds
 
 PROGRAM = re.compile(r"(python|stepsmith|snakemake|make|cc|pip|source) |make$")
 CLEAN = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "MAKEFLAGS", "MAKELEVEL")}
-BENCHMARK_SECONDS = 20
+BENCHMARK_SECONDS = 900  # many times what a quick run needs, so that a busy machine fails none
 
 
 def commands_of(page):
@@ -30,7 +29,7 @@ def commands_of(page):
 
 
 COMMANDS = [*dict.fromkeys(command for page in PAGES for command in commands_of(page))]
-BENCHMARKS = [each for each in COMMANDS if each.startswith("python ")]
+BENCHMARKS = [each for each in COMMANDS if re.match(r"python -m benchmarks \w", each)]
 IN_CI = [each for each in COMMANDS if re.match("make (test|lint)|pip ", each)]
 IN_A_CLONE = [each for each in COMMANDS if each not in BENCHMARKS + IN_CI]
 # What stands for a placeholder. Runs of many minutes, and those on a cluster, are only planned.
@@ -109,33 +108,98 @@ def test_every_other_command_runs(clone):
         shell(f"source .venv/bin/activate; {command}", clone[0])
 
 
-@pytest.mark.benchmarks
-@pytest.mark.parametrize("command", BENCHMARKS)
-def test_a_benchmark_starts(command, tmp_path):
-    """A whole one may take an hour. It must end well, print a row of figures, or keep running."""
-    for name in ("benchmarks", "studies"):
-        shutil.copytree(ROOT / name, tmp_path / name)
-    shutil.copytree(ROOT / "tests/data/release_1/results/guided", tmp_path / "results" / "kepler")
+def check_quick_run(command, folder, seconds=BENCHMARK_SECONDS):
+    """Run a benchmark in quick mode. It must end in time, and print and save filled tables."""
     with subprocess.Popen(
-        [sys.executable, "-u", *command.split()[1:]],
-        cwd=tmp_path / ("" if "benchmarks/" in command else "benchmarks"),
+        [sys.executable, *command.split()[1:], "--quick", "--out", "figures.json"],
+        cwd=folder,
         env=CLEAN | {"PYTHONPATH": str(ROOT / "scripts")},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
         start_new_session=True,
     ) as run:
-        (timer := threading.Timer(BENCHMARK_SECONDS, os.killpg, (run.pid, signal.SIGKILL))).start()
-        lines = []
-        for line in run.stdout:
-            lines.append(line)
-            if any("| ---" in each for each in lines[-2:-1]):
-                os.killpg(run.pid, signal.SIGKILL)
-                break
-        timer.cancel()
-    assert run.returncode in (0, -signal.SIGKILL) and "Traceback" not in "".join(lines), "".join(
-        lines
+        try:
+            printed = run.communicate(timeout=seconds)[0]
+        except subprocess.TimeoutExpired:
+            os.killpg(run.pid, signal.SIGKILL)  # with the compilers and workers that it started
+            raise AssertionError(f"no end in {seconds} s:\n{run.communicate()[0]}") from None
+    assert run.returncode == 0, f"exit code {run.returncode}:\n{printed}"
+    assert "figures mean nothing" in printed
+    record = json.loads((folder / "figures.json").read_text())
+    tables = record["tables"]
+    assert tables and all(table["rows"] for table in tables), f"no figures:\n{printed}"
+    for table in tables:
+        assert f"| {' | '.join(table['columns'])} |" in printed
+        assert {len(row) for row in table["rows"]} == {len(table["columns"])}, printed
+    return record
+
+
+@pytest.fixture
+def copied_benchmarks(tmp_path):
+    for name in ("benchmarks", "studies"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    return tmp_path
+
+
+@pytest.mark.benchmarks
+@pytest.mark.parametrize("command", BENCHMARKS)
+def test_a_benchmark_runs_to_its_end_in_quick_mode(command, copied_benchmarks):
+    check_quick_run(command, copied_benchmarks)
+
+
+def test_the_manual_leaves_no_benchmark_out():
+    """Each file is a benchmark with a command in the manual, or a part that another imports."""
+    sources = {path.stem: path.read_text() for path in ROOT.glob("benchmarks/[!_]*.py")}
+    scripts = {name for name, source in sources.items() if "if __name__" in source}
+    assert {command.split()[3] for command in BENCHMARKS} == scripts
+    imported = re.findall(r"(?m)^(?:from|import) (\w+)", "\n".join(sources.values()))
+    assert sources.keys() - scripts <= set(imported)
+
+
+def trial_benchmark(folder, ending):
+    """Add a benchmark that prints one good row and then runs `ending`. Return its command."""
+    (folder / "benchmarks" / "trial.py").write_text(f'''"""A trial."""
+import time
+from harness import header, launch, row, sized
+
+def main():
+    header("size", "error")
+    row(sized(1000, quick=3), float("nan"))
+    {ending}
+
+if __name__ == "__main__":
+    launch(main)
+''')
+    return "python -m benchmarks trial"
+
+
+@pytest.mark.parametrize(
+    ("ending", "seconds", "message"),
+    [
+        ("time.sleep(3600)", 3, "no end in 3 s"),
+        ("1 / 0", BENCHMARK_SECONDS, "exit code 1"),
+        ("header('empty')", BENCHMARK_SECONDS, "no figures"),
+    ],
+)
+def test_a_benchmark_that_hangs_or_breaks_fails(copied_benchmarks, ending, seconds, message):
+    with pytest.raises(AssertionError, match=message):
+        check_quick_run(trial_benchmark(copied_benchmarks, ending), copied_benchmarks, seconds)
+
+
+def test_a_benchmark_saves_its_figures_with_its_mode_and_hardware(copied_benchmarks):
+    command = trial_benchmark(copied_benchmarks, "pass")
+    quick = check_quick_run(command, copied_benchmarks)
+    assert quick["quick"] and quick["tables"][0]["rows"] == [[3, "nan"]]
+    printed = shell(
+        command.replace("python", sys.executable),
+        copied_benchmarks,
+        CLEAN | {"PYTHONPATH": str(ROOT / "scripts")},
     )
+    full = json.loads((copied_benchmarks / "benchmarks/figures/trial.json").read_text())
+    assert not full["quick"] and full["tables"][0]["rows"] == [[1000, "nan"]]
+    assert full["benchmark"] == "trial" and full["hardware"]["cores"] == os.cpu_count()
+    assert "mean nothing" not in printed
 
 
 USES = {

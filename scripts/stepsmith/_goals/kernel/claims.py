@@ -18,15 +18,30 @@ def _region(problem: Record) -> str:
     return "the valid part of the box" if problem["valid"] else "the box"
 
 
-def limits(judgement: Record, name: str) -> list[str]:
+def _outside(judgement: Record) -> str:
+    """Say what the safe entry gives outside the domain."""
     problem = judgement["problem"]
     pairs = zip(problem["axes"], judgement["safe"]["anchor"]["point"], strict=True)
     anchor = ", ".join(f"{axis['name']} = {value:.6g}" for axis, value in pairs)
+    follows = f"it follows the root along the straight line from {anchor}"
+    if not problem["bracket"]:
+        return (
+            f"{follows}, and checks it against the same error. It gives NaN where that branch"
+            " ends, turns back or meets a pole, or the error cannot be met."
+        )
+    return (
+        "{}. If that gives no root between {} and {}, it searches that bracket by bisection."
+        " An input with no root in the bracket gets the root that was followed, which lies outside"
+        " the bracket, or NaN if that branch ends, turns back or meets a pole. Each root is checked"
+        " against the same error, and is NaN if that cannot be met."
+    ).format(follows, *problem["bracket"])
+
+
+def limits(judgement: Record, name: str) -> list[str]:
+    problem = judgement["problem"]
     return [
         f"Domain: {_box(problem)}." + _IN_FLOAT32 * (judgement["safe"]["precision"] == "float32"),
-        f"`{name}_safe` takes any input. Outside the domain it is far slower: it follows the root"
-        f" along the straight line from {anchor}, and checks it against the same error. It gives"
-        " NaN where that branch ends or turns back, or the error cannot be met.",
+        f"`{name}_safe` takes any input. Outside the domain it is far slower: {_outside(judgement)}",
         f"`{name}` checks nothing: outside the domain its result may be far off, with no sign.",
     ]
 

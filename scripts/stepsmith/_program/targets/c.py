@@ -107,7 +107,7 @@ def _safe_entries(export: Export, code: CFunction, ranges: CFunction, fallback: 
     return f"""
 {_is_inside(export, ranges)}
 
-/* Follows the root from inside the domain. A round is a Newton step; the checks come last. */
+/* Solves the equation itself, by a step of Newton's method or bisection a round. Checks follow. */
 static {fallback.function("by_continuation")}
 
 static inline {code.signature("any_point")}

@@ -96,7 +96,7 @@ class Target(Syntax, ABC):
             self.parts[name] = self.table(name, rows_of(leaf).ravel().tolist(), kind)
         self.need(replace(entries.plain, note=f"Gives {outputs}, inside the domain only."))
         if entries.fallback and entries.safe:
-            note = "Follows the root from inside the domain. A round is a Newton step."
+            note = "Solves the equation itself, by a step of Newton's method or bisection a round."
             self.need(replace(entries.fallback, note=note))
             self.need(replace(entries.safe, note=f"Gives {outputs} for any input, or NaN."))
         return [*self.parts.values()]

@@ -41,7 +41,8 @@ def limits(judgement: Record, name: str) -> list[str]:
     problem = judgement["problem"]
     return [
         f"Domain: {_box(problem)}." + _IN_FLOAT32 * (judgement["safe"]["precision"] == "float32"),
-        f"`{name}_safe` takes any input. Outside the domain it is far slower: {_outside(judgement)}",
+        f"`{name}_safe` takes any input. Outside the domain it is far slower:"
+        f" {_outside(judgement)}",
         f"`{name}` checks nothing: outside the domain its result may be far off, with no sign.",
     ]
 

@@ -1,7 +1,8 @@
 """Where the equations have poles, as markers: expressions that are constant between them.
 
 A marker is the sign of a divisor's factor, or the number of the period that a tangent's argument
-is in. Two points at which a marker differs have a pole between them.
+is in. Two points at which a marker differs have a pole between them. A periodic divisor gets both:
+its sign changes exactly at the pole, and its period tells of two poles that are passed at once.
 """
 
 import math
@@ -36,9 +37,9 @@ def _of_zeros(divisor: Expr) -> Iterator[Expr]:
     elif op in ("/", "**", *_ZERO_WITH_ARGUMENT):
         yield from _of_zeros(args[0])
     elif op in ("sin", "tan"):
-        yield _period(args[0] * (1 / math.pi) - 0.5)
+        yield from (sign_of(call("sin", args[0])), _period(args[0] * (1 / math.pi) - 0.5))
     elif op == "cos":
-        yield _period(args[0] * (1 / math.pi))
+        yield from (sign_of(divisor), _period(args[0] * (1 / math.pi)))
     elif op not in ("exp", "cosh"):
         yield sign_of(divisor)
 
@@ -55,7 +56,7 @@ def _candidates(residuals: Sequence[Expr]) -> Iterator[Expr]:
         elif op == "tan":
             yield from _of_zeros(call("cos", args[0]))
         elif op in _GAMMAS:
-            yield _period(smaller(args[0], number(0.5)) - 0.5)
+            yield from (sign_of(args[0]), _period(smaller(args[0], number(0.5)) - 0.5))
 
 
 class _Survey:

@@ -9,6 +9,7 @@ from stepsmith._expressions.nodes import NUMBER, ONE, Expr, call, fold, symbol
 from stepsmith._expressions.operators import OPERATORS, spelled
 from stepsmith._expressions.printer import to_text
 from stepsmith._expressions.special.rows import SPECIAL
+from stepsmith._program.targets.autodiff.ordering import BARRIER
 from stepsmith._program.targets.language import Language
 
 # What a module imports, and the built-in names that it uses.
@@ -28,6 +29,8 @@ class Library(Language):
     like: str = ""
 
     def call(self, op: str, args: list[str]) -> str:
+        if op == BARRIER:
+            return f"{op}({args[0]})"
         if op == "choose":
             return "{}.where({} > {}, {}, {})".format(self.module, *args)
         if self.module != "np" and (op in _ON_BITS or op in SPECIAL):

@@ -8,6 +8,7 @@ import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -19,10 +20,13 @@ from stepsmith._expressions.nodes import NUMBER, ZERO, Expr, call, number, repla
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.printer import Statement
 from stepsmith._expressions.special.rows import SPECIAL
+from stepsmith._files.embedding import merged
 from stepsmith._program.export import Export
 from stepsmith._program.gradients import Gradients
 from stepsmith._program.program import FLOAT64, Program, input_symbol
+from stepsmith._program.runtime import pickling
 from stepsmith._program.targets.autodiff.libraries import HOST, JAX, NATIVE, TORCH, Library
+from stepsmith._program.targets.autodiff.ordering import with_barriers
 from stepsmith._program.targets.language import (
     WIDTH,
     Printout,
@@ -76,13 +80,23 @@ class Function(Printout):
         super().__init__(program, library)
         self.library = replace(library, like=self.inputs[0])
 
+    @cached_property
+    def _definitions(self) -> dict[str, Expr]:
+        looping = [*self.looping.before, *self.looping.within] if self.looping else []
+        return dict([*looping, *self.body[0]])
+
+    def _text(self, expr: Expr) -> str:
+        if self.library.module == "jnp":
+            expr = with_barriers(expr, self._definitions)
+        return self.library.text(expr)
+
     def _assigned(self, statements: Iterable[Statement], indent: int = 4) -> list[str]:
-        return [_line(f"{name} =", self.library.text(value), indent) for name, value in statements]
+        return [_line(f"{name} =", self._text(value), indent) for name, value in statements]
 
     def _loop(self) -> list[str]:
         if not (printed := self.looping):
             return []
-        loop, text, advance = printed.loop, self.library.text, self.claim("advance")
+        loop, text, advance = printed.loop, self._text, self.claim("advance")
         state, read = symbols(*loop.state), symbols(*(v for _, v in printed.within), *loop.round)
         # The first input gives the loop its shape, and where it is NaN, JAX's does not run.
         known = [*self.inputs[1:], *dict(printed.before)]
@@ -110,9 +124,7 @@ class Function(Printout):
         """Each result is an array of its own, with the inputs' shape."""
         module, like, real = self.library.module, self.inputs[0], self.program.precision.name
         results: list[str] = []
-        for value, text in zip(
-            self.program.values, map(self.library.text, self.body[1]), strict=True
-        ):
+        for value, text in zip(self.program.values, map(self._text, self.body[1]), strict=True):
             is_own = symbols(value) and text not in (*self.inputs, *results)
             results.append(text if is_own else f"{text} + {module}.zeros_like({like})")
         tables, fetched = "", []
@@ -128,12 +140,12 @@ class Function(Printout):
         return tables + self._defined(name, comment, _tuple(results), fetched)
 
     def giving_rows(self, name: str, comment: str, width: int) -> str:
-        entries = [*map(self.library.text, self.body[1])]
+        entries = [*map(self._text, self.body[1])]
         rows = (_tuple(entries[i : i + width]) for i in range(0, len(entries), width))
         return self._defined(name, comment, _tuple(rows))
 
     def giving(self, name: str, template: str) -> str:
-        return self._defined(name, "", template.format(*map(self.library.text, self.body[1])))
+        return self._defined(name, "", template.format(*map(self._text, self.body[1])))
 
 
 def _special(*roots: Expr) -> set[str]:
@@ -304,7 +316,11 @@ class Module:
         imports = "\n".join(line for name, line in _IMPORTS.items() if name in used)
         notes = (*self.export.notes, _NOTE.format("torch" if self.library is TORCH else "XLA"))
         header = paragraphs([note.replace("\\", "/").replace('"', "'") for note in notes], "")
-        return "\n\n\n".join([f'"""{header}\n"""\n\n{imports}', *entries, *carried, *own]) + "\n"
+        pickling_imports, pickling_code = merged([pickling])
+        names = [name, f"{self.export.name}_safe"] if self.export.fallback else [name]
+        opening = f'"""{header}\n"""\n\n{pickling_imports}\n{imports}'
+        closing = f"make_picklable(globals(), {', '.join(map(repr, names))})\n"
+        return "\n\n\n".join([opening, *entries, *carried, *own, pickling_code, closing])
 
 
 def files(export: Export, record: Mapping[str, Any]) -> dict[str, str]:

@@ -282,6 +282,37 @@ def test_the_fallback_runs_only_on_the_points_outside():
     assert seen == [[30, 40]]
 
 
+@each_way
+def test_a_missing_value_of_pandas_is_nan(way):
+    safe, values = entries(way)[1], [2.0, pd.NA, 30.0]
+    right = expected([2, np.nan, 30], 5)
+    for given in (values, np.array(values), xr.DataArray(np.array(values)), pd.Series(values)):
+        assert_array_equal(safe(given, 5), right)
+    for kind in (object, "Float64", "Int64"):
+        series = pd.Series([2, pd.NA, 30], list("abc"), kind)
+        frame = pd.DataFrame({"u": series, "v": [2.0, np.nan, 30.0]})
+        for found, row in zip(safe(frame, 5), right, strict=True):
+            assert found.index.equals(frame.index) and found.columns.equals(frame.columns)
+            assert_array_equal(found.to_numpy(float, na_value=np.nan), np.transpose([row, row]))
+        for found, row in zip(safe(series, 5), right, strict=True):
+            assert_array_equal(found.to_numpy(float, na_value=np.nan), row)
+        alone = function_of(A * B, way)(frame, frame).to_numpy(float, na_value=np.nan)
+        assert_array_equal(alone.T, [[4, np.nan, 900]] * 2)
+
+
+@each_way
+def test_several_outputs_stay_lazy_on_a_dask_array(way):
+    dask_array = pytest.importorskip("dask.array")
+    safe, a, b = entries(way)[1], np.array([[2.0], [3], [30]]), np.arange(4.0, 9)
+    lazy_a, lazy_b = dask_array.from_array(a, 2), dask_array.from_array(b, 3)
+    labelled = xr.DataArray(lazy_a[:, 0], dims="row"), xr.DataArray(b, dims="column")
+    for given in ((lazy_a, lazy_b), (lazy_a, b), labelled):
+        found = safe(*given)
+        assert isinstance(found, tuple) and all(each.chunks for each in found)
+        assert_array_equal([each.compute() for each in found], expected(a, b))
+    assert_array_equal([each.compute() for each in safe(2, lazy_b)], expected(2, b))
+
+
 def test_it_pickles_however_it_was_loaded(tmp_path, monkeypatch):
     (tmp_path / "pair.py").write_text(source())
     monkeypatch.syspath_prepend(tmp_path)

@@ -6,7 +6,7 @@ from typing import Any
 
 from stepsmith._files.embedding import merged
 from stepsmith._goals.fitter.runtime import arrays, calling, driver, evaluating
-from stepsmith._program.runtime import building, late_special, ways
+from stepsmith._program.runtime import building, late_special, pickling, ways
 from stepsmith._program.targets import naming
 from stepsmith._program.targets.c import comment
 from stepsmith._program.targets.language import paragraphs
@@ -21,7 +21,7 @@ _RULE = f"# {'-' * 98}"
 
 @cache
 def _runtime() -> tuple[str, str]:
-    return merged((building, ways, late_special, driver, evaluating, arrays, calling))
+    return merged((building, pickling, ways, late_special, driver, evaluating, arrays, calling))
 
 
 def objection(name: str) -> str | None:

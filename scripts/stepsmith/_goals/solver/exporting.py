@@ -9,10 +9,12 @@ from stepsmith._goals.solver.records import encode, to_source
 from stepsmith._goals.solver.runtime import counter, guard, iteration, parts, steps, stock
 from stepsmith._goals.solver.runtime.guard import Convention, Solver
 from stepsmith._problems import rounding
+from stepsmith._program.runtime import pickling
 from stepsmith._settings.schema import Settings
 
 _HERE = Path(__file__).parent
-_MODULES = (rounding, counter, steps, stock, parts, iteration, guard)  # each after its imports
+# Each comes after those that it imports.
+_MODULES = (pickling, rounding, counter, steps, stock, parts, iteration, guard)
 
 
 def solver_module(solver: Solver, description: str, settings: Settings) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 
 from stepsmith._program.runtime.in_njit import njit_function
 from stepsmith._program.runtime.on_numbers import on_numbers
+from stepsmith._program.runtime.other_arrays import as_doubles, lazily
 from stepsmith._program.runtime.routine import ArrayCode, MachineCode, Routine
 from stepsmith._program.runtime.through_c import through_compiler
 from stepsmith._program.runtime.through_llvm import through_numba
@@ -22,13 +23,6 @@ class _Made(NamedTuple):
     ufunc: Any
     code: MachineCode | None = None
     direct: Callable[[tuple[Any, ...]], Any] | None = None
-
-
-def _as_doubles(a: Any) -> Any:
-    """For Python objects and long doubles, which no ufunc casts unasked."""
-    if np.asarray(a).dtype.char not in "Og":
-        return a
-    return a.astype(np.float64) if hasattr(a, "astype") else np.asarray(a, np.float64)
 
 
 class Entry(Compiling):
@@ -52,7 +46,12 @@ class Entry(Compiling):
         try:
             return ufunc(*args, **keywords)
         except TypeError:
-            inputs = [*map(_as_doubles, args[: self.nin])]
+            inputs = [*map(as_doubles, args[: self.nin])]
+            is_plain_call = len(args) == self.nin and not keywords
+            if is_plain_call and self.nout > 1:
+                lazy = lazily(self, inputs, self._routine.real)
+                if lazy is not None:
+                    return lazy
             if all(map(operator.is_, inputs, args)):
                 raise
         return ufunc(*inputs, *args[self.nin :], **keywords)

@@ -64,7 +64,7 @@ def njit_function(routine: Routine, code: MachineCode) -> Any:
     def are_numbers(*kinds: Any) -> bool:
         if any(getattr(each, "dtype", each) in numba.types.complex_domain for each in kinds):
             raise numba.TypingError(f"{routine.name} takes real numbers")
-        return all(isinstance(each, numba.types.Number | numba.types.Boolean) for each in kinds)
+        return all(isinstance(each, (numba.types.Number, numba.types.Boolean)) for each in kinds)
 
     scope: dict[str, Any] = {"_np": np, "_real": routine.real.type, "_are_numbers": are_numbers}
     scope |= {"_at_point": intrinsic(at_point), "_run": intrinsic(run), "_owner": code}

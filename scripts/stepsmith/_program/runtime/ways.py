@@ -1,15 +1,12 @@
 """Picking how exported Python runs, at its first use."""
 
-import operator
 import os
-import runpy
-import sys
 import threading
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from stepsmith._program.runtime.building import UnavailableError
+from stepsmith._program.runtime.pickling import is_importable, recipe_by_path
 
 WAYS = ("compiler", "numba", "numpy")
 _BUILDING = [threading.RLock()]
@@ -23,26 +20,14 @@ class _Chosen(NamedTuple):
     made: Any
 
 
-class _Rerun:
-    """Unpickles as the names that a file defines."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return runpy.run_path, (str(self.path),)
-
-
 class Compiling:
     """A function of the module whose names are `module`. A subclass makes each way."""
 
     def __init__(self, name: str, module: Mapping[str, Any]) -> None:
-        self._name = name
+        self._name, self._module = name, module
         self._chosen: _Chosen | None = None
         # How to load it in another process, if no import finds it.
-        self._recipe: tuple[Any, ...] | None = None
-        if path := module.get("__file__"):
-            self._recipe = operator.getitem, (_Rerun(Path(path).absolute()), name)
+        self._recipe = recipe_by_path(module, name)
 
     def _made(self, way: str) -> tuple[Any, str]:
         """What runs that way, and a note on it."""
@@ -88,5 +73,5 @@ class Compiling:
         raise UnavailableError(f"{self._name} cannot be compiled ({'; '.join(notes)})")
 
     def __reduce__(self) -> str | tuple[Any, ...]:
-        is_importable = getattr(sys.modules.get(self.__module__), self._name, None) is self
-        return self._name if is_importable or not self._recipe else self._recipe
+        is_found = is_importable(self._module) and self._module.get(self._name) is self
+        return self._name if is_found or not self._recipe else self._recipe

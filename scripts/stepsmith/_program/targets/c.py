@@ -12,7 +12,7 @@ from stepsmith._program.targets.c_arrays import (
     block,
     block_check,
 )
-from stepsmith._program.targets.c_function import C, CFunction
+from stepsmith._program.targets.c_function import C, CFunction, without_macros
 from stepsmith._program.targets.language import listed, paragraphs, wrapped
 
 _FLOATS_A_LINE = 6
@@ -180,6 +180,7 @@ def in_header(export: Export) -> str:
         return "\n".join([f"/* {note} */", *(wrapped(f"{line};", 0) for line in lines), "", ""])
 
     safe = prototypes(f"{name}_safe", "For any input.") if export.fallback else ""
+    declared = (safe + prototypes(name, "Inside the domain only: nothing is checked.")).rstrip()
     last = f"The code is in {name}.c. Arrays are the fastest; an output may be one of the inputs."
     return f"""\
 {comment(*export.notes, last)}
@@ -192,7 +193,9 @@ def in_header(export: Export) -> str:
 extern "C" {{
 #endif
 
-{safe}{prototypes(name, "Inside the domain only: nothing is checked.")}#ifdef __cplusplus
+{without_macros(declared, code.inputs + code.outputs)}
+
+#ifdef __cplusplus
 }}
 #endif
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -29,6 +29,10 @@ _RESERVED = r"""auto break case char const continue default do double else enum 
     M_(E|LOG2E|LOG10E|LN2|LN10|PI|PI_[24]|[12]_PI|2_SQRTPI|SQRT2|SQRT1_2)(l|f\d*x?)?
     FP_(NAN|INFINITE|ZERO|(SUB)?NORMAL|[IL]LOGB(0|NAN)|FAST_FMA[FL]?|INT_[A-Z]*[A-Z])
     (SIZE|PTRDIFF|SIG_ATOMIC|WCHAR|WINT|U?INT(_LEAST|_FAST)?(\d+|PTR|MAX))_(MIN|MAX|WIDTH)"""
+# Any name but a single letter may be some header's macro if it has a capital or an underscore.
+_MAY_BE_MACRO = re.compile(
+    r"I|(?=.*[A-Z_]).{2,}|std(in|out|err)|complex|imaginary|noreturn|near|far|small|interface"
+)
 _BLOCK_BYTES = 256  # enough vectors to hide the latency of a chain of operations
 _SINGLE = "c32"  # the operator table's key for C in floats
 
@@ -65,6 +69,19 @@ class _Floats(_C):
 C = _C("c", re.compile("|".join(_RESERVED.split())), is_ascii=True)
 _CALLED = re.findall(r"(\w+f)\(", " ".join(_in_floats(op, ["0"] * 9) for op in OPERATORS))
 _FLOATS = _Floats("c", re.compile("|".join([C.reserved.pattern, *_CALLED])), is_ascii=True)
+
+
+def without_macros(code: str, names: Iterable[str]) -> str:
+    """Return a header's code, between lines that set aside any macros with these names.
+
+    So `EOF` or `I` can name a parameter, whatever the user has included before.
+    """
+    risky = [name for name in dict.fromkeys(names) if _MAY_BE_MACRO.fullmatch(name)]
+    if not risky:
+        return code
+    before = "".join(f'#pragma push_macro("{name}")\n#undef {name}\n' for name in risky)
+    after = "\n".join(f'#pragma pop_macro("{name}")' for name in risky)
+    return f"/* Another header may have macros with these names. */\n{before}\n{code}\n\n{after}"
 
 
 def c_for(precision: Precision) -> _C:

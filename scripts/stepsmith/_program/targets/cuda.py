@@ -7,7 +7,7 @@ from stepsmith._expressions.nodes import Expr
 from stepsmith._expressions.printer import Printed
 from stepsmith._expressions.routines.statements import TRUTH, Routine
 from stepsmith._expressions.routines.syntax import Syntax
-from stepsmith._program.targets.c_function import C
+from stepsmith._program.targets.c_function import C, without_macros
 from stepsmith._program.targets.target import Target, any_of
 
 _BOTH = "__host__ __device__ inline"
@@ -111,11 +111,12 @@ template <typename To, typename From>
             " so no --use_fast_math."
         )
         includes = "\n".join(f"#include <{name}.h>" for name in ("math", "stdint", "string"))
+        names = [*self.entries.plain.inputs, *self.entries.plain.outputs]
         parts = [
             f"{header}\n#pragma once",
             includes,
             f"namespace {space} {{",
-            *self.printed_parts(),
+            without_macros("\n\n".join(self.printed_parts()), names),
         ]
         using = "\n".join(f"using {space}::{name};" for name in self.public)
         return "\n\n".join([*parts, f"}} // namespace {space}", using]) + "\n"

@@ -25,6 +25,8 @@ from stepsmith._program.runtime import (
     in_njit,
     late_special,
     on_numbers,
+    other_arrays,
+    pickling,
     routine,
     through_c,
     through_llvm,
@@ -46,6 +48,7 @@ from stepsmith._program.targets.language import (
 
 _RUNTIME = (
     building,
+    pickling,
     ways,
     late_special,
     routine,
@@ -56,6 +59,7 @@ _RUNTIME = (
     through_numpy,
     in_njit,
     on_numbers,
+    other_arrays,
     entry,
 )
 _C_TABLE = re.compile(r"(?<=\[\] = \{\n)[^}]*(?=\n\};)")

@@ -121,7 +121,7 @@ class Convention:
         """The objective and the residual. Derivatives after them in a tuple are passed over."""
         f = 0.0
         if self.has_objective:
-            if not isinstance(returned, tuple | list) or len(returned) < 2:
+            if not isinstance(returned, (tuple, list)) or len(returned) < 2:
                 if returned is None or not np.isfinite(returned).all():
                     return math.nan, x
                 raise WrongReturnError("the function must return (objective, gradient)")

@@ -1,15 +1,17 @@
 """A rule as NumPy and torch modules. The templates hold the interfaces, and none of the rule."""
 
-import inspect
 import textwrap
+from collections.abc import Iterable
 from pathlib import Path
 from string import Template
 
 from stepsmith._expressions.nodes import symbols
+from stepsmith._files.embedding import merged
 from stepsmith._goals.rule.algorithm.lowering import STEP, Line
 from stepsmith._goals.rule.backends.source.listing import Listing
 from stepsmith._goals.rule.backends.source.statements import Statements
 from stepsmith._problems import rounding
+from stepsmith._program.runtime import pickling
 
 _PASSES = """
 Its constants differ from step to step. After every {period} steps it begins again, as at the start.
@@ -74,6 +76,7 @@ def _filled(listing: Listing, library: str, *templates: str) -> str:
         Path(__file__).with_suffix(f".{name}.template").read_text(encoding="utf-8")
         for name in templates
     )
+    shared_imports, shared = merged([pickling, rounding] if library == "numpy" else [pickling])
     return Template("\n\n".join(texts)).substitute(
         title=listing.title,
         tuned_for=listing.tuned_for,
@@ -87,15 +90,30 @@ def _filled(listing: Listing, library: str, *templates: str) -> str:
         first_step=repr(listing.settings.first_step),
         tolerance=repr(listing.settings.tolerance),
         program=code,
-        rounding=inspect.getsource(rounding).partition("import numpy as np")[2].strip(),
+        shared_imports=shared_imports,
+        shared=shared,
     )
+
+
+def _picklable(functions: Iterable[str]) -> str:
+    """Return a module's last lines, which let it pickle when it is loaded by its path."""
+    names = ", ".join(f'"{name}"' for name in ("_blank_rule", *functions))
+    return f"""
+
+def _blank_rule():
+    return Rule.__new__(Rule)
+
+
+make_picklable(globals(), {names})
+"""
 
 
 def numpy_module(listing: Listing) -> str:
     task = listing.rule.task
     solvers = ["minimize"] if task.has_objective else ["root", *["point"] * task.returns_point]
-    return _filled(listing, "numpy", "numpy", "loop", *solvers)
+    text = _filled(listing, "numpy", "numpy", "loop", *solvers)
+    return text + _picklable("fixed_point" if name == "point" else name for name in solvers)
 
 
 def torch_module(listing: Listing) -> str:
-    return _filled(listing, "torch", "torch")
+    return _filled(listing, "torch", "torch") + _picklable([])

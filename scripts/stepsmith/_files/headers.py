@@ -18,6 +18,7 @@ from stepsmith._files.records import (
 )
 from stepsmith._files.units import (
     BROKEN_NUMBER,
+    NO_UNIT,
     is_bracketed,
     is_unit,
     is_units,
@@ -145,7 +146,7 @@ def _is_dashes(record: Record) -> bool:
 
 def _is_all_units(record: Record) -> bool:
     """Return whether it holds units alone. Names such as T and m look like units one by one."""
-    units = [cell for cell in record.cells if cell.strip("-")]
+    units = [cell for cell in record.cells if cell not in NO_UNIT]
     return is_bracketed(record) or all(map(is_unit, units))
 
 

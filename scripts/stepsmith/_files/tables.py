@@ -129,6 +129,8 @@ class Table:
         doubtful = [(row, cell) for row, cell in self._cells(used) if has_two_readings(cell)]
         if not doubtful:
             return shown or "."
+        if shown == "." and self.delimiter == ",":  # so "1,300" is quoted for its thousands mark
+            return shown
         # The other columns may hold anything, so 10.100.200 shows nothing there.
         elsewhere = [cell for _, cell in self._cells(others) if shown_mark(cell)]
         with_both = [cell for cell in elsewhere if "." in cell and "," in cell]
@@ -144,7 +146,7 @@ class Table:
             # Beside 0,5 the cell 1.234 may be a slip, unless the table plainly groups its digits.
             gap = "," if shown == "." else "."
             cells = [*with_both, *(cell for _, cell in self._cells(used))]
-            if gap == self.delimiter or any(gap in c and shown_mark(c) == shown for c in cells):
+            if any(gap in c and shown_mark(c) == shown for c in cells):
                 return shown
             doubtful = [(row, cell) for row, cell in doubtful if gap in cell]
             if not doubtful:

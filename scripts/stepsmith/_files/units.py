@@ -9,7 +9,7 @@ BROKEN_NUMBER = re.compile(
     r"#[A-Z/0]+[!?]?|##+|[<>~($]? *[-+]?[\d.,]+ *(%|\)|\^.*)?|[-?]?|#?n/?a|null|none|missing", re.I
 )
 _NO_VALUE = re.compile(r"[\W_]*|unknown|tb[acd]|n\.? ?[ad]\.?|nil|err(or)?|failed|overflow", re.I)
-_BRACKETED_OR_RULE = re.compile(r"[(\[](-|1|.*([^\W\de]|%).*)[)\]]|:?[-=]{3,}:?|")
+_BRACKETED_OR_RULE = re.compile(r"[(\[](-|.*([^\W\de]|%).*)[)\]]|\[1\]|:?[-=]{3,}:?|")
 # The text is in Unicode's compatibility form, so the micro and ohm signs are Greek letters.
 _SYMBOL = (
     "[fpnu\u03bcmcdhkMGT]?(m|g|s|A|K|mol|cd|Hz|N|Pa|J|Wh?|C|V|F|\u03a9|S|Wb|T|H|lm|lx|Bq|Gy|Sv|"
@@ -22,6 +22,7 @@ _NAME = (
     r"db|in|inch|ft|px|cps|a\.?u\.?|r[fl]u|od|usd|eur|gbp|unitless|dimensionless"
 )
 _FACTOR = re.compile(rf"({_SYMBOL}|(?i:{_NAME}))(\^?-?\d)?")
+NO_UNIT = ("", "-", "--", "[-]", "[1]")
 _SAMPLED_ROWS = 5
 
 
@@ -58,5 +59,5 @@ def is_units(record: Record, below: Sequence[Record]) -> bool:
     """Return whether the record has a known unit over a column of numbers, and no value."""
     cells = over_numbers(record, below)
     others = [cell for cell in cells if not is_unit(cell)]
-    is_valueless = all(is_word(cell) or cell in ("", "-", "--", "[-]", "[1]") for cell in others)
+    is_valueless = all(is_word(cell) or cell in NO_UNIT for cell in others)
     return is_bracketed(record) or (len(others) < len(cells) and is_valueless)

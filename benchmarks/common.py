@@ -32,7 +32,12 @@ QUICK_SETTINGS: dict[str, dict[str, Any]] = {
     },
     "fitter": {
         "goal": {"kind": "fitter", "effort": 0.05},
-        "search": {"initial": 2, "iterations": 0},
+        "search": {
+            "method": "random",
+            "guesses": ["newton(projections)"],
+            "initial": 1,
+            "iterations": 0,
+        },
     },
     "solver": {
         "goal": {"kind": "solver", "effort": 0.1},

@@ -112,6 +112,13 @@ def test_without_a_compiler_the_verdict_is_by_cost(monkeypatch):
     assert "def kernel(a, unused)" in publishing.exports(given.settings, judgement)["kernel.py"]
 
 
+def test_a_kernel_that_was_a_guess_says_so_in_its_header(monkeypatch):
+    monkeypatch.setenv("CC", "no-such-compiler")
+    given = study("x*exp(x) - a*k", goal={"error": "absolute"}, a=[0, 2], k=1.5)
+    judgement, _ = judged(given, "ratio(plain, plain)")
+    assert "is a guess" in publishing.exports(given.settings, judgement)["kernel.py"]
+
+
 def test_an_opponent_that_is_not_beaten_is_exported(monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
     judgement, report = judged(study("x - 3*a", "3*a", a=[1, 2]), "halley(poly(plain, plain))")

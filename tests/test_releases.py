@@ -1,6 +1,7 @@
 """What users wrote against a release, and stored with it, keeps working."""
 
 import json
+import re
 import runpy
 import shutil
 import subprocess
@@ -51,6 +52,11 @@ def test_a_releases_results_open_with_every_evaluation_reused(release, studies, 
     for name, old, new in zip(studies, before, after, strict=True):
         kept = old.columns.drop("proposal_seconds")
         pd.testing.assert_frame_equal(new[kept], old[kept], obj=name)
+    if release == "release_1":
+        # Its stored "Nesterov" has a momentum of -2.3, so the baselines must be tuned again.
+        tuned = pd.read_csv(folder / "results/guided/baselines.csv", index_col="method")
+        momentum = re.search(r"([-+]) (\S+)\*\(dx", tuned["rule"]["Nesterov"])
+        assert 0 <= float("".join(momentum.groups())) < 1
 
 
 @pytest.mark.slow

@@ -7,9 +7,11 @@ import pytest
 import stepsmith
 from helpers import BOWL, judgement_of
 from stepsmith._goals.rule import plotting, publishing
+from stepsmith._goals.stages import stage
 from stepsmith._reporting.report import full_report
 from stepsmith._search.fit import Fit
 from stepsmith._search.records import Evaluation, Proposal
+from workflows import tiny
 
 SQUARE = {"objective": "x1^2", "starts": [[1]]}
 BACKTRACKING = """
@@ -64,6 +66,26 @@ def test_a_rule_that_beats_the_guesses_is_no_guess(make_study):
     for place, text in everything_said(study, judgement, report).items():
         assert "guess" not in text, place
     assert judgement["methods"][0]["method"] == "discovered rule"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("goal", "guess", "file"),
+    [
+        ("fitter", "newton(projections)", "fit.h"),
+        ("solver", "fitted_start(anderson(secant))", "solver.py"),
+    ],
+)
+def test_a_fitter_and_a_solver_call_a_guess_a_guess(goal, guess, file):
+    search = {"method": "random", "guesses": [guess], "initial": 1, "iterations": 0}
+    study = stepsmith.load_study(tiny(goal) | {"search": search})
+    judgement, publisher = (
+        stepsmith.search(study)._judge.judgement,
+        stage(study.settings, "publishing"),
+    )
+    assert judgement["best"]["form"] == guess
+    assert "is a guess" in full_report(publisher, study.settings, judgement, []).notes[0]
+    assert "is a guess" in publisher.exports(study.settings, judgement)[file]
 
 
 def test_a_time_out_that_is_looked_up_again_is_counted_once(make_study):

@@ -393,6 +393,14 @@ def test_a_special_function_has_two_derivatives_and_says_so(library):
 
 
 @both
+def test_the_libraries_own_special_functions_follow_scipy_at_the_edges(library):
+    module, edges = every_operator().module(library), [0.0, -0.0, -2.0, 1.5, math.inf, -math.inf]
+    for op in ("gammaln", "digamma", "i0", "i1"):
+        found = module[f"_{op}"](LIBRARIES[library][0].asarray(np.array(edges)))
+        np.testing.assert_allclose(found, OPERATORS[op].numpy(edges), rtol=1e-12, err_msg=op)
+
+
+@both
 def test_names_that_the_module_uses_are_free_for_the_user(library):
     ranges = {name: [1, 2] for name in ("torch", "jnp", "advance", "t1")}
     root = "exp(torch) + jnp*advance/t1"

@@ -226,3 +226,13 @@ def test_all_of_the_c_is_strict_c99_and_each_function_comes_once(tmp_path):
     flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-fsyntax-only"]
     subprocess.run([*compiled.compiler(), *flags, tmp_path / "all.c"], check=True)
     assert "sf_bessel" not in in_c(Export(program(applied("gammainc"))))
+
+
+def test_numba_agrees_with_numpy_at_the_edges():
+    edges = [0.0, -0.0, 1.0, 0.5, -2.0, np.inf, -np.inf, np.nan]
+    points = np.transpose([*itertools.product(edges, repeat=3)])
+    function = in_numpy(program(*map(applied, PUBLIC)))
+    with np.errstate(all="ignore"):
+        expected = function(*points)
+        function.use("numba")
+        np.testing.assert_allclose(function(*points), expected, rtol=1e-11, atol=1e-15)

@@ -15,7 +15,7 @@ from stepsmith._program.tape import evaluate_all
 
 T = TypeVar("T")
 _WIDE_RATIO = 8.0  # a positive range at least this wide is walked on a log scale
-NARROW = 1e-3  # of its size: values that span less than this share their leading digits
+_NARROW = 1e-3  # of its size: values that span less than this share their leading digits
 _DECADES_TO_A_FACE = 8.0
 # The shares of coordinates drawn on the axis's scale, evenly, towards both ends, and on a face.
 _MIXTURE = (0.55, 0.1, 0.23, 0.12)
@@ -41,7 +41,7 @@ class Axis:
     @property
     def is_narrow(self) -> bool:
         """Whether the range is narrow for its size, as one of time stamps is."""
-        return self.high - self.low < NARROW * max(-self.low, self.high)
+        return self.high - self.low < _NARROW * max(-self.low, self.high)
 
     def shown(self, value: float) -> str:
         """Return a value as text, with enough digits to place it in the range."""

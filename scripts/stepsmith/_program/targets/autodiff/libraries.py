@@ -18,7 +18,13 @@ _OWN = r"""np special torch jax jnp partial sf_\w+ enumerate float isinstance le
 _RESERVED = re.compile("|".join([*keyword.kwlist, *_OWN.split()]))
 _ON_BITS = ("exponent", "mantissa", "truncated", "cell")  # in common.template
 # Both libraries have these special functions under SciPy's names, and about as accurate.
-NATIVE = ("gammaln", "digamma", "i0", "i1")
+# Each entry turns the library's value {0} at {1} into SciPy's, which differs at an edge or two.
+NATIVE = {
+    "gammaln": "{m}.where({m}.isinf({1}), {1}, {0})",
+    "digamma": "{m}.where({1} == 0, -{m}.reciprocal({1}), {0})",
+    "i0": "{0}",
+    "i1": "{0}",
+}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -244,7 +244,8 @@ class Module:
         arguments = ", ".join(names)
         if op in NATIVE and self.program.precision == FLOAT64:
             prefix = "torch.special" if self.library is TORCH else "jax.scipy.special"
-            values = f"lambda {arguments}: ({prefix}.{op}({arguments}),)"
+            native = NATIVE[op].format(f"{prefix}.{op}({arguments})", *names, m=self.library.module)
+            values = f"lambda {arguments}: ({native},)"
         else:
             value = call(op, *map(input_symbol, range(len(names))))
             self._function(Program(names, (), (value,)), HOST)

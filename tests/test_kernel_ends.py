@@ -95,3 +95,8 @@ def test_new_quantiles_are_reached_from_known_ones_without_bisection(monkeypatch
     monkeypatch.setattr(Bisection, "quick_estimates", None)
     roots = space.truth.beside(known, shapes).roots
     np.testing.assert_allclose(roots, special.betaincinv(shapes, 3, 0.3), rtol=1e-10)
+
+
+def test_a_table_that_suffices_gets_no_costly_step():
+    space = stated("betainc(p, 3, x) = 0.3", [0.5, 10], bracket=[0, 1])
+    assert all(node.op != "betainc" for node in code(space, "newton(table(plain, plain))").nodes)

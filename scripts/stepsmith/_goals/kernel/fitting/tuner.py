@@ -75,6 +75,11 @@ class Tuner:
         self.tabulator = Tabulator(truth, sample)
         self._built: dict[object, Kernel | None] = {}
         self._on_whole_sample = cache(lambda pools: pools[0].formulation.on(self.sample))
+        self._is_costly = fixed_cost(bundled(self.problem.residuals)) > 0
+        self._tables_alone = cache(self._table_alone)
+
+    def _table_alone(self, fit: str, aim: float) -> Kernel | None:
+        return self._build(self._on_whole_sample(self._direct), fit, (), aim)
 
     def _factors(self, rows: np.ndarray) -> Vector:
         if not self.problem.relative:
@@ -182,6 +187,10 @@ class Tuner:
         if form.folds and (folded := self._folded(replace(form, folds=False), aim, more)):
             return folded
         form = replace(form, folds=False)
+        # One call of an incomplete function costs more than a table that needs no step.
+        may_drop_steps = self._is_costly and form.fit in TABLES and form.steps and not more
+        if may_drop_steps and (alone := self._tables_alone(form.fit, aim)):
+            return alone
         if form.rank or (form.fit and form.steps):
             pools = self._ranked[form.rank % len(self._ranked)]
         else:

@@ -18,18 +18,41 @@ def copy_of(release, folder):
     return shutil.copytree(ROOT / "tests" / "data" / release, folder / release)
 
 
-@pytest.mark.parametrize("release", ["release_1", "release_2"])
-@pytest.mark.slow
-def test_a_program_written_for_a_release(release, tmp_path):
+def assert_program_runs(folder, *options):
     done = subprocess.run(
-        [sys.executable, "program.py"],
-        cwd=copy_of(release, tmp_path),
+        [sys.executable, "program.py", *options],
+        cwd=folder,
         env=ENVIRONMENT | {"PYTHONPATH": str(ROOT / "scripts")},
         capture_output=True,
         text=True,
         check=False,
     )
     assert "ran to its end" in done.stdout, done.stderr[-3000:]
+
+
+@pytest.mark.parametrize("release", ["release_1", "release_2", "release_3"])
+@pytest.mark.slow
+def test_a_program_written_for_a_release(release, tmp_path):
+    assert_program_runs(copy_of(release, tmp_path))
+
+
+@pytest.mark.slow
+def test_a_fitters_stored_results_run_on_to_a_report_and_an_export_that_works(tmp_path):
+    folder = copy_of("release_3", tmp_path)
+    results = folder / "results" / "fitter"
+
+    def stored():
+        history = pd.read_csv(results / "history.csv").drop(columns="proposal_seconds")
+        journals = {path: path.read_bytes() for path in results.glob("work/journal/*/*")}
+        return history, journals, (results / "export" / "fit.py").read_text()
+
+    history, journals, export = stored()
+    snakemake(folder)
+    new_history, new_journals, new_export = stored()
+    pd.testing.assert_frame_equal(new_history[history.columns], history)
+    assert new_journals == journals != {}
+    assert new_export != export and (results / "report.html").is_file()
+    assert_program_runs(folder, "--results-only")
 
 
 @pytest.mark.parametrize(

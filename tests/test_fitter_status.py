@@ -1,5 +1,7 @@
 """A fitter's status is true: on flat shoulders, plain counts and time stamps."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
@@ -49,11 +51,28 @@ def test_a_flat_shoulder_is_not_called_a_minimum():
         noise=3,
         goal={"effort": 0.1},
     )
-    y = (np.random.default_rng(5).normal(size=(1500, 32)) * 3)[210:240]
-    found = exported(space)(y)
-    assert (found.status == 0).mean() > 0.5
-    for k in np.flatnonzero(found.status == 0):
-        assert excess(lambda x: fitters.peak(t, x), found.x[k] - [0, EPOCH, 0, 0], y[k]) < 1e-6, k
+    # A peak that is narrower than the spacing fits points 18 and 19 exactly, whatever its width.
+    # That valley is flat to rounding, and falls by 0.41% only where the peak reaches point 17.
+    curve, driver = (
+        (np.random.default_rng(5).normal(size=(1500, 32)) * 3)[228],
+        space.tuner.workshop.driver,
+    )
+    starts = itertools.product(
+        [5, 30], EPOCH + np.arange(18.05, 18.5, 0.05), [0.1, 0.15, 0.2, 0.3], [0]
+    )
+    x = np.transpose([*starts])
+    s, y = driver.loaded(np.repeat(curve[:, None], x.shape[1], axis=1))
+    driver.part(s, "TRIAL")[:] = x * driver.units(s)
+    driver.descend(s, y)
+    is_converged = driver.row(s, "STATUS") == 0
+    rss = driver.row(s, "RSS") / driver.row(s, "UNIT") ** 2
+    least = (
+        least_squares(lambda x: fitters.peak(t, x) - curve, [7, 18, 0.6, 0], ftol=1e-14).cost * 2
+    )
+    is_on_shoulder = abs(rss / least - 1.0041) < 1e-4
+    assert is_on_shoulder.any() and not is_converged[is_on_shoulder].any()
+    is_at_minimum = rss < least * (1 + 1e-6)
+    assert is_at_minimum.any() and is_converged[is_at_minimum].all()
 
 
 def test_a_large_offset_does_not_loosen_the_tolerance():

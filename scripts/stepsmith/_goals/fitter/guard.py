@@ -8,7 +8,9 @@ its misfit is plausible and its unknowns are well determined; else other starts 
 Where a standard error exceeds its unknown's width, the sum of squares is far from quadratic. On a
 flat shoulder, or just off the floor of a curved valley, Newton's step then predicts a small gain
 although no minimum is near. Such a point must predict a million times less. That costs a step or
-two at a true minimum, where Newton's method converges quadratically, and is out of reach elsewhere.
+two at a true minimum, where Newton's method converges quadratically. The little distance that is
+then left to the valley's floor can still make the Hessian definite, so a weak curvature counts only
+if J'J shows it too.
 """
 
 from collections.abc import Sequence
@@ -45,6 +47,8 @@ from stepsmith._program.passes.linear import Symmetric
 _MARGIN = 0.1  # of the tolerance
 _STRICT_MARGIN = 1e-7  # the same, where the curve hardly determines some unknown
 _LEAST_PIVOT = 1e-13
+_WEAK_PIVOT = 1e-4  # of the diagonal; far above what the strict margin lets a valley's wall feign
+_LEAST_SHOWN = 0.01  # the share of a weak pivot that J'J must have
 _SHORT = 0.02  # of an unknown's width; along an endless valley, Newton's steps stay longer
 _ROUNDING = 1e-14  # of the model's values, relative to the curve's largest
 _SPACING = 2.0**-52  # of doubles, relative, at most
@@ -145,6 +149,16 @@ def _doubt(state: State, x: Sequence[Expr], sums: Sums, variances: Sequence[Expr
     return doubt
 
 
+def _has_true_curvature(state: State, x: Sequence[Expr], sums: Sums, free: Sequence[Expr]) -> Expr:
+    """Return 0 if a weak pivot of the Hessian comes from the residuals alone, and else 1."""
+    pivots = restricted(sums.hessian, free).pivots
+    shown = restricted(sums.gram, _acts(state, x, sums.gram)).pivots
+    diagonal, flag = masked([row[-1] for row in sums.gram], free), ONE
+    for pivot, own, entry in zip(pivots, shown, diagonal, strict=True):
+        flag = where(pivot, entry * _WEAK_PIVOT, flag, where(own, pivot * _LEAST_SHOWN, flag, 0))
+    return flag
+
+
 def _verdict(
     state: State, trust: Trust, x: Sequence[Expr], sums: Sums
 ) -> tuple[dict[str, Expr | Sequence[Expr]], list[Expr]]:
@@ -161,6 +175,7 @@ def _verdict(
     # Without noise, rounding is all that is left, and no share of it can be gained.
     is_close = where(at_least(rss * share, _rounding_floor(state, x, sums)), most, 1, 0)
     converged = where(NO_FIT, rss, is_sound * is_close, 0)
+    converged *= where(1, doubt, 1, _has_true_curvature(state, x, sums, free))
     for move, width in zip(step, widths, strict=True):
         converged = where(width * _SHORT, call("abs", move), converged, 0)
     for kink in state.model.kinks(x):  # the step must not come near one

@@ -3,6 +3,7 @@
 import os
 import pickle
 import runpy
+import shutil
 import subprocess
 import sys
 import tracemalloc
@@ -18,6 +19,7 @@ import stepsmith
 import toolchains
 from stepsmith._goals.fitter import exporting, publishing
 from stepsmith._program.compiled import compiler
+from test_portable_exports import too_new
 from workflows import tiny
 
 pytestmark = pytest.mark.xdist_group("fitter_export")
@@ -285,6 +287,49 @@ def test_the_function_of_a_search_and_a_pickled_one_are_the_exports(found, fit):
     y = drawn(5)[0]
     for other in (found.function, *(pickle.loads(pickle.dumps(f)) for f in (fit, found.function))):
         assert_same(other(y), fit(y))
+
+
+def test_a_result_pickles_and_opens_without_its_fitter(found, fit, tmp_path):
+    y = drawn(5)[0]
+    for function in (fit, found.function):
+        once = pickle.loads(pickle.dumps(function(y)))
+        (tmp_path / "result").write_bytes(pickle.dumps(once))
+        assert_same(once, fit(y))
+        assert once._fields == fit(y)._fields
+        program = "import pickle; print(pickle.load(open('result', 'rb')).x.tolist())"
+        said = subprocess.check_output([sys.executable, "-Ic", program], cwd=tmp_path, text=True)
+        assert said.strip() == str(once.x.tolist())
+
+
+def test_a_missing_value_of_pandas_counts_as_nan(fit):
+    y = drawn(4)[0].round()
+    y[1, 2] = y[2, 3] = np.nan  # the second has no weight
+    for kind in ("Float64", "Int64"):
+        table = pd.DataFrame(y).astype(kind)
+        for same in (table, table.to_numpy(object).tolist(), [row for _, row in table.iterrows()]):
+            assert_same(fit(same), fit(y))
+
+
+def test_the_python_file_needs_no_more_than_python_3_9(export, fit, tmp_path):
+    assert not [*too_new((export / "fit.py").read_text())]
+    if not shutil.which("python3.9") or subprocess.call(["python3.9", "-c", "import numpy"]):
+        pytest.skip("no python3.9 with NumPy on the PATH")
+    np.save(tmp_path / "y.npy", np.asfortranarray(y := drawn(6)[0]))
+    program = "import sys; from fit import fit; fit(sys.argv[1] + '/y.npy', out=sys.argv[1])"
+    for way in ("numpy", fit.way):
+        variables = os.environ | {"PYTHONPATH": "", "STEPSMITH_WAY": way}
+        subprocess.run(
+            ["python3.9", "-Bc", program, tmp_path], cwd=export, env=variables, check=True
+        )
+        assert np.load(tmp_path / "rss.npy") == pytest.approx(fit(y).rss, 1e-6)
+
+
+def test_the_c_turns_avx_on_for_linux_alone(export):
+    toolchains.require("cc")
+    text = (export / "fit.c").read_text().replace("#include", "//")
+    for system, has_avx in (("__linux__", True), ("__MINGW64__", False)):
+        command = ["cc", "-E", "-undef", "-D__GNUC__", "-D__x86_64__", f"-D{system}", "-"]
+        assert ("avx2" in subprocess.check_output(command, input=text, text=True)) == has_avx
 
 
 def test_the_reports_programs_run_as_printed(found, fit, export):

@@ -42,15 +42,18 @@ def test_a_fitters_stored_results_run_on_to_a_report_and_an_export_that_works(tm
     results = folder / "results" / "fitter"
 
     def stored():
-        history = pd.read_csv(results / "history.csv").drop(columns="proposal_seconds")
+        history = pd.read_csv(results / "history.csv")
         journals = {path: path.read_bytes() for path in results.glob("work/journal/*/*")}
         return history, journals, (results / "export" / "fit.py").read_text()
 
     history, journals, export = stored()
     snakemake(folder)
     new_history, new_journals, new_export = stored()
-    pd.testing.assert_frame_equal(new_history[history.columns], history)
-    assert new_journals == journals != {}
+    # A score counts the operations of the present code, so it is worked out again.
+    kept = ["evaluation", "form", "rule", "status", "origin", "seed"]
+    pd.testing.assert_frame_equal(new_history[kept], history[kept])
+    assert (new_history["score"] < 1.05 * history["score"]).all()
+    assert new_journals.items() >= journals.items() and journals
     assert new_export != export and (results / "report.html").is_file()
     assert_program_runs(folder, "--results-only")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from stepsmith._files.embedding import merged
 from stepsmith._goals.fitter.runtime import arrays, calling, driver, evaluating
-from stepsmith._program.runtime import building, late_special, pickling, ways
+from stepsmith._program.runtime import building, late_special, other_arrays, pickling, ways
 from stepsmith._program.targets import naming
 from stepsmith._program.targets.c import comment
 from stepsmith._program.targets.language import paragraphs
@@ -21,7 +21,8 @@ _RULE = f"# {'-' * 98}"
 
 @cache
 def _runtime() -> tuple[str, str]:
-    return merged((building, pickling, ways, late_special, driver, evaluating, arrays, calling))
+    shared = building, pickling, ways, late_special, other_arrays
+    return merged((*shared, driver, evaluating, arrays, calling))
 
 
 def objection(name: str) -> str | None:

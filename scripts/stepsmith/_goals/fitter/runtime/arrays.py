@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from stepsmith._program.runtime.other_arrays import as_doubles
+
 _FILLED_AT_ONCE = 2**16  # numbers
 
 
@@ -51,9 +53,9 @@ def as_array(y: Any) -> np.ndarray:
     return array if isinstance(array, np.ma.MaskedArray) else np.asarray(array)
 
 
-def as_doubles(part: np.ndarray) -> np.ndarray:
+def as_plain_doubles(part: np.ndarray) -> np.ndarray:
     """Return aligned doubles in C order, with NaN for each missing number."""
-    return np.require(_without_masks(part), np.float64, ["C", "A"])
+    return np.require(as_doubles(_without_masks(part)), np.float64, ["C", "A"])
 
 
 def is_stored_by_point(y: np.ndarray) -> bool:
@@ -72,7 +74,7 @@ def gathered(y: np.ndarray, places: tuple[np.ndarray, ...], first: int) -> np.nd
         plane = y[(..., *point)]
         is_whole = plane.flags.f_contiguous
         part = plane.reshape(-1, order="F")[first : first + count] if is_whole else plane[places]
-        curves[:, column] = as_doubles(part)
+        curves[:, column] = as_plain_doubles(part)
         forget_pages(y)
     return curves
 

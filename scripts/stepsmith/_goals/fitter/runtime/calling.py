@@ -14,7 +14,7 @@ import numpy as np
 
 from stepsmith._goals.fitter.runtime.arrays import (
     as_array,
-    as_doubles,
+    as_plain_doubles,
     filled_file,
     forget_pages,
     gathered,
@@ -143,7 +143,7 @@ class FitFunction(Compiling):
         progress: bool | Progress = True,
         out: str | os.PathLike[str] | None = None,
     ) -> Result:
-        if not isinstance(workers, int | np.integer) or (workers < 1 and workers != -1):
+        if not isinstance(workers, (int, np.integer)) or (workers < 1 and workers != -1):
             raise ValueError(f"{self._name}: workers must be 1 or more, or -1, not {workers!r}")
         if workers == -1:
             has_affinity = hasattr(os, "sched_getaffinity")
@@ -168,7 +168,10 @@ class FitFunction(Compiling):
             else:  # reshaping would copy it all
                 chunk = y[np.unravel_index(np.arange(first, last), leading)]
             rows = (each.reshape(count, *each.shape[len(leading) :]) for each in result)
-            run(as_doubles(chunk).reshape(-1, points), Result(*(each[first:last] for each in rows)))
+            run(
+                as_plain_doubles(chunk).reshape(-1, points),
+                Result(*(each[first:last] for each in rows)),
+            )
 
         def fit_in_fortran_order(first: int, last: int) -> None:
             places = np.unravel_index(np.arange(first, last), leading, order="F")

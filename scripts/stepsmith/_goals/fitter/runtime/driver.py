@@ -4,9 +4,11 @@ A curve is a column: of `y`, and of the state `s`, whose rows `layout` names.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from stepsmith._program.runtime.pickling import is_importable
 
 CONVERGED, AT_A_LIMIT, NOT_CONVERGED, BAD_DATA = range(4)
 NO_FIT = 1e300  # a sum of squares that any finite one beats
@@ -26,6 +28,15 @@ def layout(unknowns: int, restarts: int) -> dict[str, range]:
     return {name: range(end - counts[name], end) for name, end in zip(counts, ends, strict=True)}
 
 
+# Where no import finds `Result`, a pickle carries this expression for a named tuple like it. So a
+# stored result opens without the file that made it, and can be pickled again.
+_RESULT_SOURCE = """type(
+    "Result",
+    (__import__("collections").namedtuple("Result", "x status errors rss"),),
+    {"__reduce__": lambda self: (eval, (source, {"source": source, "parts": tuple(self)}))},
+)(*parts)"""
+
+
 class Result(NamedTuple):
     """status: 0 converged, 1 converged at a limit, 2 not converged, 3 bad data."""
 
@@ -33,6 +44,11 @@ class Result(NamedTuple):
     status: np.ndarray
     errors: np.ndarray
     rss: np.ndarray
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if is_importable(globals()):
+            return Result, tuple(self)
+        return eval, (_RESULT_SOURCE, {"source": _RESULT_SOURCE, "parts": tuple(self)})
 
 
 class Plan(NamedTuple):

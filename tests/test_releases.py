@@ -53,7 +53,8 @@ def test_a_fitters_stored_results_run_on_to_a_report_and_an_export_that_works(tm
     kept = ["evaluation", "form", "rule", "status", "origin", "seed"]
     pd.testing.assert_frame_equal(new_history[kept], history[kept])
     assert (new_history["score"] < 1.05 * history["score"]).all()
-    assert new_journals.items() >= journals.items() and journals
+    assert new_journals.items() >= journals.items()
+    assert len({path.parent for path in new_journals}) == 1  # the journal has kept its name
     assert new_export != export and (results / "report.html").is_file()
     assert_program_runs(folder, "--results-only")
 

@@ -27,9 +27,9 @@ from stepsmith._program.targets.python import executed, in_python
 from test_kernel_bracket import CASES, rachford_rice
 
 pytestmark = pytest.mark.xdist_group("every target")
-IN_PYTHON = ["C", "compiler", "numba", "numpy", "torch", "jax"]
+QUICK = ["C", "compiler", "numba", "numpy"]
 LANGUAGES = [pytest.param(title, marks=pytest.mark.slow) for title in toolchains.PROGRAMS]
-each_target = pytest.mark.parametrize("target", IN_PYTHON + LANGUAGES)
+SLOW_TO_TRACE = [pytest.param(library, marks=pytest.mark.slow) for library in ("torch", "jax")]
 
 
 @pytest.fixture(autouse=True)
@@ -90,7 +90,7 @@ GAPS = np.array([0, 5e-16, 1e-12, 1e-9, 1e-5])
 MIRRORS = np.concatenate([GAPS, math.pi / 2 - GAPS, math.pi / 2 + GAPS, math.pi - GAPS])
 
 
-@each_target
+@pytest.mark.parametrize("target", [*QUICK, "torch", "jax", *LANGUAGES])
 def test_the_error_is_met_at_the_seams_of_a_fold(target, tmp_path):
     found = results(target, *mirrored(), MIRRORS[None], tmp_path)
     assert found == pytest.approx(true_roots(MIRRORS), rel=1e-10, abs=0)
@@ -122,7 +122,7 @@ def flash():
     return exported(truth, sample, truth.problem.program([input_symbol(3)]), is_safe=True)
 
 
-@each_target
+@pytest.mark.parametrize("target", [*QUICK, *SLOW_TO_TRACE, *LANGUAGES])
 def test_the_safe_entry_finds_the_root_in_the_bracket(target, tmp_path):
     feeds = [(27, 0.7, 1e-6, 0.699997), (0.2, 1.2, 5, 0.3), (0.01, 3, 500, 0.4)]
     points = np.array([*feeds, (math.nan, 1, 1, 0.3), (3, 3, 3, 0.3)]).T

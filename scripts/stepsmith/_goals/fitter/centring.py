@@ -91,7 +91,7 @@ def _next_sum(
         flatness = {i: np.ptp(each) / np.abs(each).max() for i, each in values.items()}
         group = sorted(values, key=lambda i: (is_limited[i], flatness[i]))
         given = np.array([values[i] for i in group])
-        centred, factors = _orthogonalised(given, weights, np.count_nonzero(~is_limited[group]))
+        centred, factors = _orthogonalised(given, weights, int((~is_limited[group]).sum()))
         sines = np.sqrt((centred**2 @ weights) / (given**2 @ weights))
         if _PARALLEL < sines.min() < _NEARLY_PARALLEL:
             return part, group, centred, factors

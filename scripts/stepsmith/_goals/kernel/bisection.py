@@ -151,4 +151,4 @@ class Bisection:
             # A residual may underflow beside a root on an end. The search goes on to that end.
             is_below = (signs == np.sign(sign_below)) | ((signs == 0) & (last == 0))
             low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
-        return np.where((low == first) & (at_low == 0), first, high)[None]
+        return np.array([np.where((low == first) & (at_low == 0), first, high)])

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+import stepsmith
+from helpers import ROOT
 from stepsmith._goals.rule.baselines import tune_baselines
 
 
@@ -47,11 +49,10 @@ def test_momentum_is_below_one_and_steps_go_downhill(case_1):
     assert step < 0 <= momentum < 1
 
 
-def test_heavy_ball_gets_no_negative_momentum_even_where_that_would_be_exact(make_study):
-    # Two steps with a negative momentum end exactly at this minimum.
-    problem = {"objective": "x1^2/2 + 5*x2^2", "starts": [[1, 1]]}
-    fit = tune_baselines(make_study(problem, steps=2, tuner={"samples": 500}))["heavy ball"]
-    momentum, step = fit.constants
+def test_nesterov_gets_no_negative_momentum_even_where_that_scores_better():
+    # With no range, the best momentum on this study is -2.3.
+    study = stepsmith.load_study(ROOT / "tests" / "data" / "release_1" / "guided.yaml")
+    step, momentum = tune_baselines(study)["Nesterov"].constants
     assert step < 0 <= momentum < 1
 
 

@@ -3,7 +3,9 @@
 import numpy as np
 
 import stepsmith
+from stepsmith._goals.fitter import exporting
 from stepsmith._goals.stages import space_of
+from stepsmith._program.targets.python import executed
 
 TIMES = [0, 1, 2, 4, 8, 16, 32]
 
@@ -35,3 +37,10 @@ def space(*args, **keywords):
 
 def peak(t, x):
     return x[..., :1] * np.exp(-((t - x[..., 1:2]) ** 2) / (2 * x[..., 2:3] ** 2)) + x[..., 3:]
+
+
+def exported(fitter, way="numpy"):
+    """Return the function of a fitter's Python file."""
+    fit = executed(exporting.in_python("fit", fitter.printed()))["fit"]
+    fit.use(way)
+    return fit

@@ -1,4 +1,4 @@
-"""A fitter's arithmetic against mpmath and NumPy: short functions, sums and small solves."""
+"""A fitter's arithmetic against mpmath and NumPy: vector functions, sums and small solves."""
 
 import ctypes
 
@@ -12,28 +12,25 @@ from scipy import special
 import fitters
 from special_functions import SHIFTS
 from stepsmith._expressions.evaluation import Function
-from stepsmith._expressions.nodes import number, symbol
+from stepsmith._expressions.nodes import call, number
 from stepsmith._expressions.operators import OPERATORS
-from stepsmith._goals.fitter.code.in_c import functions_of
-from stepsmith._goals.fitter.code.in_python import runnable
-from stepsmith._goals.fitter.code.short_functions import short_functions
-from stepsmith._goals.fitter.code.stage import Stage
+from stepsmith._goals.fitter.code.bench import runnable
+from stepsmith._goals.fitter.code.stage import Stage, state_row
 from stepsmith._goals.fitter.model import Sums
 from stepsmith._goals.fitter.state import whole
 from stepsmith._program.compiled import compiler, library
 from stepsmith._program.enclosures import incomplete
+from stepsmith._program.form.vector_library import quick_function
+from stepsmith._program.machine.emitter import llvm_text
+from stepsmith._program.machine.expressions import Module
 from stepsmith._program.passes.linear import Symmetric
 from stepsmith._program.program import FLOAT32, FLOAT64
+from stepsmith._program.runtime.jit import linked_code
+from stepsmith._program.text.c import CSyntax
 
 needs_c = pytest.mark.skipif(not compiler(), reason="needs a C compiler")
-HEAD = """#include <math.h>
-#include <stdint.h>
-#include <string.h>
-#define INLINED static inline
-#define EACH_LANE for (int j = 0; j < LANES; j++)
-#define EACH_OF(count) for (int k = 0, j = group; k < count; k++, j++)
-enum { LANES = 2, DOUBLES = 1 };
-"""
+WAYS = ["llvm", pytest.param("c", marks=needs_c)]
+HEAD = "".join(f"#include <{name}.h>\n" for name in ("math", "stddef", "stdint", "string"))
 # Each one's truth, and whether its error is relative.
 SHORT = {
     "exp": (np.exp, True),
@@ -53,22 +50,41 @@ def address(array):
     return ctypes.c_void_p(array.ctypes.data)
 
 
-@needs_c
+def built(stages, way, lanes):
+    """Return the function of each stage, which takes the addresses of the state and the curves."""
+    routines = [stage.routine(lanes) for stage in stages]
+    if way == "llvm":
+        code = linked_code(
+            llvm_text(routines, Module(quick_function)), tuple(r.name for r in routines)
+        )
+        return [
+            lambda *arrays, r=r: ctypes.CFUNCTYPE(None)(code.addresses[r.name])(*arrays)
+            for r in routines
+        ]
+    syntax = CSyntax(quick_function)
+    for routine in routines:
+        syntax.need(routine)
+    calls = (f"void run_{r.name}(void *s, void *y) {{ {r.name}(s, y); }}" for r in routines)
+    flags = ["-O2" if lanes > 2 else "-O0"]
+    found = library({"all": "\n".join([HEAD, syntax.definitions(), *calls])}, flags)
+    return [found[f"run_{routine.name}"] for routine in routines]
+
+
+@pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize(("precision", "error"), [(FLOAT64, 4e-15), (FLOAT32, 1e-5)])
-def test_short_functions_are_accurate_or_nan(precision, error):
-    real, ending = precision.c_type, "f" * (precision == FLOAT32)
-    loops = [
-        f"void all_{op}(int n, {real} *a) {{ while (n--) a[n] = short_{op}{ending}(a[n]); }}"
-        for op in SHORT
-    ]
-    built = library(
-        {"short": "\n".join([HEAD, *short_functions(SHORT, precision), *loops])}, ["-O2"]
-    )
-    rng = np.random.RandomState(0)
+def test_vector_functions_are_accurate_or_nan(precision, error, way):
+    rng, row = np.random.RandomState(0), state_row("X", 0)
     sizes = np.concatenate([10 ** rng.uniform(-30, 3.9, 20_000), rng.uniform(0, 8, 20_000), [0]])
-    points = np.concatenate([sizes, -sizes, [np.nan]]).astype(precision.name)
+    points = np.concatenate([sizes, -sizes, [np.nan] * 14]).astype(precision.name)
+    stages = [Stage(f"all_{op}", "", 1, {row: call(op, row)}, precision) for op in SHORT]
+    functions = dict(zip(SHORT, built(stages, way, len(points)), strict=True))
+
+    def values(op, given):
+        functions[op](address(found := np.resize(given, len(points))), address(points))
+        return found
+
     for op, (truth, is_relative) in SHORT.items():
-        built[f"all_{op}"](len(points), address(found := points.copy()))
+        found = values(op, points)
         with np.errstate(all="ignore"):
             true = truth(points.astype(float))
         is_huge = true > precision.largest**0.9
@@ -76,15 +92,14 @@ def test_short_functions_are_accurate_or_nan(precision, error):
         slack = 4 * precision.smallest if is_relative else error
         np.testing.assert_allclose(found[~is_huge], true[~is_huge], error, slack, err_msg=op)
     for op in ("tanh", "erf"):  # near 0, a large factor may multiply them
-        built[f"all_{op}"](len(points), address(found := points.copy()))
-        np.testing.assert_allclose(found, SHORT[op][0](points.astype(float)), 100 * error)
-    built.all_sin(2, address(far := np.array([1e9, np.inf], precision.name)))
-    assert np.isnan(far).all()
+        true = SHORT[op][0](points.astype(float))
+        np.testing.assert_allclose(values(op, points), true, 100 * error)
+    assert np.isnan(values("sin", np.array([1e9, np.inf], precision.name))).all()
 
 
 def sums_stage(model, name="sums"):
-    flat = model.sums([symbol(f"s[{k}]") for k in range(model.size)]).flat
-    results = {symbol(f"s[{model.size + k}]"): value for k, value in enumerate(flat)}
+    flat = model.sums([state_row("X", 0, k) for k in range(model.size)]).flat
+    results = {state_row("SUMS", model.size, k): value for k, value in enumerate(flat)}
     return Stage(name, "", model.points, results)
 
 
@@ -94,7 +109,7 @@ def state_at(stage, x):
 
 def sums_at(model, x, y):
     stage = sums_stage(model)
-    runnable(stage, {})(s := state_at(stage, x), np.c_[y, y])
+    runnable(stage)(s := state_at(stage, x), np.c_[y, y])
     return Sums.of(s[len(x) :, 0], len(x))
 
 
@@ -158,16 +173,15 @@ def applied(op):
     return f"{op}({', '.join([*others, first] if op in incomplete.OPS else [first, *others])})"
 
 
-@needs_c
-def test_every_operator_in_numpy_and_in_c():
+@pytest.mark.parametrize("way", WAYS)
+def test_every_operator_in_numpy_and_compiled(way):
     ops, x, y = [op for op, row in OPERATORS.items() if row.in_formulas], [1.5, 1.1], np.ones(7)
     models = [fitters.space(f"a*{applied(op)}", {"a": 1, "b": 1}).model for op in ops]
     stages = [sums_stage(model, f"sums_{k}") for k, model in enumerate(models)]
-    calls = (f"void run_{k}(void *s, void *y) {{ sums_{k}(s, y); }}" for k in range(len(ops)))
-    built = library({"all": "\n".join([HEAD, functions_of(stages), *calls])}, ["-O0"])
+    functions = built(stages, way, lanes=2)
     for k, (op, model) in enumerate(zip(ops, models, strict=True)):
         found, step = sums_at(model, x, y), np.array([0, 1e-6])
-        built[f"run_{k}"](address(s := state_at(stages[k], x)), address(curves := np.c_[y, y]))
+        functions[k](address(s := state_at(stages[k], x)), address(curves := np.c_[y, y]))
         assert s[2:, 1] == pytest.approx(found.flat, 1e-9, 1e-12) and curves.all(), op
         values = Function([model.curves.model])({"x1": x[0], "x2": x[1]} | model.curves.columns)
         assert found.rss == pytest.approx(((y - values[0]) ** 2).sum(), 1e-12), op

@@ -162,7 +162,7 @@ def test_the_ways_agree(fit, export, way):
 
 def test_it_needs_numpy_alone(export):
     program = (
-        "import sys; sys.modules.update(dict.fromkeys(['scipy', 'numba', 'stepsmith']))\n"
+        "import sys; sys.modules.update(dict.fromkeys(['scipy', 'llvmlite', 'stepsmith']))\n"
         f"from fit import fit; print(fit({decay(T, 90, 4, 2).tolist()}).x.round(6), fit.way)"
     )
     environment = os.environ | {"CC": "no-such-compiler"}

@@ -44,9 +44,9 @@ def moving():
 @pytest.mark.xdist_group("moving")
 def test_the_guard_rescues_a_start_in_the_wrong_place(moving):
     y, x = peaks(300, 0)
-    result, is_handed = moving.tuner.fitter(PLAIN, PLAIN_CONSTANTS).driver.fit(y)
-    assert is_handed.all()
-    assert_as_good_as_the_truth(result, y, x)
+    fitter = moving.tuner.fitter(PLAIN, PLAIN_CONSTANTS)
+    assert fitter.bench.is_handed_over(y).all()
+    assert_as_good_as_the_truth(fitters.exported(fitter)(y), y, x)
 
 
 @pytest.mark.xdist_group("moving")
@@ -61,9 +61,11 @@ def test_every_part_of_the_grammar_fits_right_and_beats_the_plain_start(moving, 
     fit = moving.tune(form)
     assert fit.score < moving.tuner.score(PLAIN, PLAIN_CONSTANTS).cost
     assert moving.rescore(fit) == fit.score
-    driver = moving.tuner.fitter(Form.read(form), Constants(*fit.constants)).driver
+    function = fitters.exported(
+        moving.tuner.fitter(Form.read(form), Constants(*fit.constants)), "numba"
+    )
     for y, x in (peaks(100, 1), peaks(40, 2, [-3000, 3, 1, 900], [-1000, 27, 3, 1000])):
-        assert_as_good_as_the_truth(driver.fit(y)[0], y, x)
+        assert_as_good_as_the_truth(function(y), y, x)
 
 
 def test_a_form_reads_as_itself():
@@ -75,10 +77,10 @@ def test_a_form_reads_as_itself():
 def test_a_saddle_is_not_called_converged():
     """A peak halfway between two equal ones has no slope there."""
     space = fitters.space("exp(-(t - c)^2/8)", {"c": 15}, at={"t": T}, noise=0.02)
-    driver = space.tuner.fitter(PLAIN, PLAIN_CONSTANTS).driver
-    s, y = driver.loaded((np.exp(-((T - 11) ** 2) / 8) + np.exp(-((T - 19) ** 2) / 8))[:, None])
-    driver.run_course(s, y)
-    assert (driver.row(s, "X"), driver.row(s, "STATUS")) == (15, 2)
+    bench = space.tuner.fitter(PLAIN, PLAIN_CONSTANTS).bench
+    s, y = bench.loaded((np.exp(-((T - 11) ** 2) / 8) + np.exp(-((T - 19) ** 2) / 8))[:, None])
+    bench.run_course(s, y)
+    assert (bench.row(s, "X"), bench.row(s, "STATUS")) == (15, 2)
 
 
 # At the limit of `c`, the slope is one-sided, zero, zero again, and infinite.
@@ -105,13 +107,13 @@ def test_a_fit_at_a_limit_cannot_be_bettered_just_inside(text):
         text, {"a": 5, "b": 2, "c": usual}, at={"t": t}, limits={"c": limits}, noise=0.3
     )
     y = model(5, 2, usual, t) + np.random.RandomState(0).normal(0, 0.5, (1500, 12))
-    driver = space.tuner.fitter(PLAIN, PLAIN_CONSTANTS).driver
-    s, scaled = driver.loaded(y.T.copy())
-    driver.part(s, "TRIAL")[:] = np.c_[[5, 2, limits[usual > 1]]] * driver.units(s)
+    bench = space.tuner.fitter(PLAIN, PLAIN_CONSTANTS).bench
+    s, scaled = bench.loaded(y.T.copy())
+    bench.part(s, "TRIAL")[:] = np.c_[[5, 2, limits[usual > 1]]] * bench.units(s)
     if not space.model.has_kinks:  # else no descent begins on the limit itself
-        driver.descend(s, scaled)
-    found = driver.fit(y)[0]
-    descents = (driver.part(s, "X") / driver.units(s)).T, driver.row(s, "STATUS")
+        bench.descend(s, scaled)
+    found = fitters.exported(space.tuner.fitter(PLAIN, PLAIN_CONSTANTS))(y)
+    descents = (bench.part(s, "X") / bench.units(s)).T, bench.row(s, "STATUS")
     assert (found.status == 1).sum() > 10
     for x, status in (descents, found[:2]):
         is_held = (status < 2) & (np.abs(x[:, 2] - limits[usual > 1]) < 1e-9)
@@ -127,7 +129,7 @@ def test_a_minimum_where_a_slope_vanishes_converges():
     t = np.arange(12.0)
     space = fitters.space("a*exp(-t/b) + c^2", {"a": 5, "b": 2, "c": 0.3}, at={"t": t}, noise=0.2)
     y = 5 * np.exp(-t / 2) + np.random.RandomState(0).normal(0, 0.2, (300, 12))
-    found = space.tuner.fitter(PLAIN, PLAIN_CONSTANTS).driver.fit(y)[0]
+    found = fitters.exported(space.tuner.fitter(PLAIN, PLAIN_CONSTANTS))(y)
     assert not found.status.any() and (np.abs(found.x[:, 2]) < 1e-3).mean() > 0.3
 
 
@@ -143,9 +145,9 @@ def test_a_minimum_where_a_slope_vanishes_converges():
 def test_models_with_kinks_and_singular_points_are_fitted(text):
     space = fitters.space(text, {"a": 5, "b": 3, "c": 2}, noise=0.01)
     curves = sample.drawn(space.model, 50, np.random.RandomState(0))
-    found = space.tuner.fitter(Form.read("newton(projections)"), Constants()).driver.fit(
+    found = fitters.exported(space.tuner.fitter(Form.read("newton(projections)"), Constants()))(
         curves.y.T
-    )[0]
+    )
     assert not found.status.any()
     assert (found.rss <= ((space.model(curves.x) - curves.y) ** 2).sum(axis=0)).all()
 
@@ -156,12 +158,12 @@ def test_a_limit_on_a_kink_is_judged_by_the_slope_inside():
     y = 5 + 2 * np.maximum(t - 8, 0) + np.random.RandomState(0).normal(0, 0.5, (400, 12))
     shapes = np.c_[np.ones(12), np.maximum(t - 8, 0)]
     linear = np.linalg.lstsq(shapes, y.T)[0]
-    driver = space.tuner.fitter(PLAIN, PLAIN_CONSTANTS).driver
-    s, scaled = driver.loaded(y.T.copy())
-    driver.part(s, "X")[:] = np.vstack([linear, np.full(400, 8)]) * driver.units(s)
-    driver.stages["check"](s, scaled)
+    bench = space.tuner.fitter(PLAIN, PLAIN_CONSTANTS).bench
+    s, scaled = bench.loaded(y.T.copy())
+    bench.part(s, "X")[:] = np.vstack([linear, np.full(400, 8)]) * bench.units(s)
+    bench.stages["check"](s, scaled)
     pulls_outwards = (y.T - shapes @ linear)[8:].sum(axis=0) < 0
-    assert ((driver.row(s, "STATUS") == 1) == pulls_outwards).all()
+    assert ((bench.row(s, "STATUS") == 1) == pulls_outwards).all()
 
 
 @pytest.mark.slow
@@ -180,8 +182,8 @@ def test_a_patch_may_keep_its_two_axes(tmp_path):
 
 
 def test_an_unknown_that_runs_away_is_not_called_converged():
-    driver = fitters.space().tuner.fitter(PLAIN, PLAIN_CONSTANTS).driver
-    assert driver.fit(100.0 - np.array([fitters.TIMES]))[0].status == 2
+    fit = fitters.exported(fitters.space().tuner.fitter(PLAIN, PLAIN_CONSTANTS))
+    assert fit(100.0 - np.array([fitters.TIMES])).status == 2
 
 
 def test_without_a_better_form_or_a_compiler_the_report_says_so(monkeypatch):
@@ -226,11 +228,9 @@ def test_examples_are_split_and_teach_a_start_that_the_study_lacks(tmp_path, cap
     )
     fit = space.tune("newton(linear(both(peak, moments)))")
     fresh, x = peaks(200, 4)
-    result, is_handed = space.tuner.fitter(
-        Form.read(fit.form), Constants(*fit.constants)
-    ).driver.fit(fresh)
-    assert_as_good_as_the_truth(result, fresh, x)
-    assert is_handed.mean() < 0.3
+    fitter = space.tuner.fitter(Form.read(fit.form), Constants(*fit.constants))
+    assert_as_good_as_the_truth(fitters.exported(fitter)(fresh), fresh, x)
+    assert fitter.bench.is_handed_over(fresh).mean() < 0.3
 
 
 @pytest.mark.parametrize(

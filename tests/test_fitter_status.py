@@ -8,25 +8,21 @@ from scipy.optimize import least_squares
 
 import fitters
 import stepsmith
-from stepsmith._goals.fitter import exporting
 from stepsmith._goals.fitter.forms import PLAIN, PLAIN_CONSTANTS
 from stepsmith._goals.stages import judge_of
 from stepsmith._program.compiled import compiler
-from stepsmith._program.targets.python import loaded
 
 EPOCH = 1.7e9
-WAYS = ["numpy", pytest.param("compiler", marks=pytest.mark.skipif(not compiler(), reason="no cc"))]
+WAYS = [
+    "numpy",
+    "numba",
+    pytest.param("compiler", marks=pytest.mark.skipif(not compiler(), reason="no cc")),
+]
 
 
 def exported(space, way="numpy"):
     """Return the study's plain fitter, whose guard is that of every other."""
-    fitter = space.tuner.fitter(PLAIN, PLAIN_CONSTANTS)
-    code = {"c": fitter.in_c(), "python": fitter.in_python()}
-    fit = loaded(
-        exporting.in_python("fit", code | {"unknowns": space.model.curves.unknowns}), "fit"
-    )
-    fit.use(way)
-    return fit
+    return fitters.exported(space.tuner.fitter(PLAIN, PLAIN_CONSTANTS), way)
 
 
 def uniform(**ranges):
@@ -53,19 +49,19 @@ def test_a_flat_shoulder_is_not_called_a_minimum():
     )
     # A peak that is narrower than the spacing fits points 18 and 19 exactly, whatever its width.
     # That valley is flat to rounding, and falls by 0.41% only where the peak reaches point 17.
-    curve, driver = (
+    curve, bench = (
         (np.random.default_rng(5).normal(size=(1500, 32)) * 3)[228],
-        space.tuner.workshop.driver,
+        space.tuner.workshop.bench,
     )
     starts = itertools.product(
         [5, 30], EPOCH + np.arange(18.05, 18.5, 0.05), [0.1, 0.15, 0.2, 0.3], [0]
     )
     x = np.transpose([*starts])
-    s, y = driver.loaded(np.repeat(curve[:, None], x.shape[1], axis=1))
-    driver.part(s, "TRIAL")[:] = x * driver.units(s)
-    driver.descend(s, y)
-    is_converged = driver.row(s, "STATUS") == 0
-    rss = driver.row(s, "RSS") / driver.row(s, "UNIT") ** 2
+    s, y = bench.loaded(np.repeat(curve[:, None], x.shape[1], axis=1))
+    bench.part(s, "TRIAL")[:] = x * bench.units(s)
+    bench.descend(s, y)
+    is_converged = bench.row(s, "STATUS") == 0
+    rss = bench.row(s, "RSS") / bench.row(s, "UNIT") ** 2
     least = (
         least_squares(lambda x: fitters.peak(t, x) - curve, [7, 18, 0.6, 0], ftol=1e-14).cost * 2
     )

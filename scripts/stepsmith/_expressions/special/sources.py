@@ -1,4 +1,4 @@
-"""The code that an export carries: a special function in C or NumPy, and all that it calls."""
+"""The code that an export carries: a special function in NumPy, and all that it calls."""
 
 import ast
 import re
@@ -28,27 +28,15 @@ def _in_numpy(calls: tuple[str, ...]) -> str:
     return "\n\n".join(text for name, text in functions.items() if name in needed) + "\n"
 
 
-@cache
-def _in_c(calls: tuple[str, ...]) -> str:
-    from stepsmith._expressions.routines.reading import routine  # these need the whole table
-    from stepsmith._expressions.routines.syntax import Syntax
-
-    file = Syntax()
-    for name in calls:
-        file.need(routine(name))
-    return "\n\n".join(file.parts.values()) + "\n"
-
-
 class Sources(Mapping[str, str]):
-    """By language, what its spelling calls. The files are read only when code is printed."""
+    """The NumPy functions that a spelling calls. Their file is read only when code is printed."""
 
     def __init__(self, written: Mapping[str, str]) -> None:
-        self._calls = {
-            key: found for key, text in written.items() if (found := _NAME.findall(text))
-        }
+        calls = tuple(_NAME.findall(written["numpy"]))
+        self._calls = {"numpy": calls} if calls else {}
 
     def __getitem__(self, language: str) -> str:
-        return {"c": _in_c, "numpy": _in_numpy}[language](tuple(self._calls[language]))
+        return _in_numpy(self._calls[language])
 
     def __contains__(self, language: object) -> bool:
         return language in self._calls

@@ -1,12 +1,15 @@
 """The files of export/, from the judgement's code and the goal's name."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
 from stepsmith._files.embedding import merged
-from stepsmith._goals.fitter.runtime import arrays, calling, driver, evaluating
-from stepsmith._program.runtime import building, late_special, other_arrays, pickling, ways
+from stepsmith._goals.fitter.code.printing import ENTRY
+from stepsmith._goals.fitter.runtime import arrays, calling, compiling, results
+from stepsmith._program.runtime import building, jit, late_special, other_arrays, pickling, ways
+from stepsmith._program.runtime.jit import packed_text
 from stepsmith._program.targets import naming
 from stepsmith._program.targets.c import comment
 from stepsmith._program.targets.language import paragraphs
@@ -16,18 +19,18 @@ _STATUS = (
     "A status is 0 where the fit has converged, 1 where it has converged at a limit, 2 where it has"
     " not converged, and 3 for bad data: a curve that is flat, not finite or saturated."
 )
+_USED_BY_THE_STAGES = {"a2b_base64", "special", "slice", "range", "bool"}
 _RULE = f"# {'-' * 98}"
 
 
 @cache
 def _runtime() -> tuple[str, str]:
-    shared = building, pickling, ways, late_special, other_arrays
-    return merged((*shared, driver, evaluating, arrays, calling))
+    shared = building, jit, pickling, ways, late_special, other_arrays
+    return merged((*shared, results, arrays, compiling, calling))
 
 
 def objection(name: str) -> str | None:
-    rows = driver.layout(1, 1).keys()
-    if name in global_names("\n".join(_runtime())) | rows | {"a2b_base64", "special"}:
+    if name in global_names("\n".join(_runtime())) | _USED_BY_THE_STAGES:
         return f"the Python file has its own use for it; choose another, such as `fit_{name}`"
     return naming.objection(name)
 
@@ -96,6 +99,7 @@ def in_python(name: str, record: Mapping[str, Any], notes: Sequence[str] = ()) -
         " `way` says which, `why` says why, and `use(way)` forces one."
     )
     plain = [note.replace("\\", "/").replace('"', "'") for note in (*notes, _STATUS, how)]
+    sizes = ", ".join(str(record[key]) for key in ("work_bytes", "points", "axes"))
     c_text = record["c"].replace("\\", "\\\\").replace('"""', '\\"\\"\\"')
     return f'''\
 """{paragraphs(plain, "")}
@@ -111,12 +115,22 @@ __all__ = ["{name}"]
 
 
 {_RULE}
-# The stages for this model. `s` holds a curve's state, in these rows, and `y` its points.
+# The fitter for this model, three times: in NumPy, in C, and as LLVM's text, which is compressed.
 
-{record["python"]}
+
+def _in_numpy(LANES):
+    """A stage's `s` holds the state of each curve, in the named rows, and `y` its points."""
+    special = LateSpecial()
+{textwrap.indent(record["python"], "    ")}
+    return Work, {ENTRY}
+
+
 _C = """\\
 {c_text}"""
-{name} = FitFunction("{name}", {record["unknowns"]!a}, _C, globals())
+_LLVM = """
+{packed_text(record["llvm"])}"""
+_CODE = FitterForms(_in_numpy, _C, _LLVM, {sizes})
+{name} = FitFunction("{name}", {record["unknowns"]!a}, _CODE, globals())
 '''
 
 

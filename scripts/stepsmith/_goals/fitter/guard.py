@@ -19,6 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stepsmith._expressions.nodes import ONE, ZERO, Expr, call, number
+from stepsmith._goals.fitter.code.plan import NO_FIT
 from stepsmith._goals.fitter.code.stage import (
     INFINITY,
     PEAK,
@@ -30,7 +31,7 @@ from stepsmith._goals.fitter.code.stage import (
     where,
 )
 from stepsmith._goals.fitter.model import Matrix, Sums
-from stepsmith._goals.fitter.runtime.driver import AT_A_LIMIT, CONVERGED, NO_FIT, NOT_CONVERGED
+from stepsmith._goals.fitter.runtime.results import AT_A_LIMIT, CONVERGED, NOT_CONVERGED
 from stepsmith._goals.fitter.state import (
     State,
     either,

@@ -75,8 +75,7 @@ class FitterJudge(Judge):
     @np.errstate(all="ignore")
     def weigh(self) -> Record:
         space, model, fitter = self.space, self.space.model, self._fitter(self.best)
-        code = {"c": fitter.in_c(), "python": fitter.in_python(), "points": fitter.plan.points}
-        code["unknowns"] = [*model.curves.unknowns]
+        code = fitter.printed()
         inside = sample.as_rows(model, space.trainer.held_out("test"))
         race, rng = Race(fitter, code, inside), space.trainer.rng(4)
         count = round(_OTHER_SHARE * space.trainer.count)

@@ -14,16 +14,17 @@ from scipy import optimize, special
 from stepsmith._errors import ignored_warnings
 from stepsmith._expressions.nodes import TABLE, Expr, replaced, symbol, walk
 from stepsmith._expressions.printer import in_statements
-from stepsmith._goals.fitter.code.in_c import with_library_functions
 from stepsmith._goals.fitter.code.stage import precomputed, values_of
 from stepsmith._goals.fitter.model import Model
-from stepsmith._goals.fitter.runtime.driver import layout
 from stepsmith._goals.fitter.state import State, flattened
 from stepsmith._program.compiled import PORTABLE, clocked, library
+from stepsmith._program.form.vector_library import quick_function
 from stepsmith._program.targets.c_function import C
 from stepsmith._program.targets.language import carried
 from stepsmith._program.targets.python import NUMPY
+from stepsmith._program.text.c import CSyntax
 
+_NOT_IN_C = ("choose", "sign")
 _TRIED_CURVES = 20  # to see whether curve_fit is faster with the Jacobian
 
 
@@ -53,19 +54,22 @@ class CompiledOpponent:
         self.model = model = state.model
         sums = model.sums(state.rows("X"))
         results = {"RSS": [sums.rss], "DESCENT": sums.descent, "GRAM": flattened(sums.gram)}
+        # For one curve at a time, C's own functions are as fast as the vector ones.
+        syntax = CSyntax(lambda op, real: quick_function(op, real) if op in _NOT_IN_C else None)
+        syntax.need(state.stage("sums", "The normal equations.", results).routine(lanes=1))
+        syntax.constants |= {name: rows.start for name, rows in state.plan.rows.items()}
         text = Path(__file__).with_name("opponents.c.template").read_text(encoding="utf-8")
         source = Template(text).substitute(
             unknowns=model.size,
             given=state.plan.points,
             points=model.points,
-            rows=", ".join(f"{k} = {rows.start}" for k, rows in layout(model.size, 0).items()),
             used=", ".join(map(str, model.used)),
             root_weights=_listed(model.root_weights),
             start=_listed(model.starts[0]),
             lower=_listed(model.curves.lower),
             upper=_listed(model.curves.upper),
             tolerance=repr(state.tolerance),
-            functions=with_library_functions(state.stage("sums", "The normal equations.", results)),
+            functions=syntax.definitions(),
         )
         self._library = library({"opponent": source}, PORTABLE)
 

@@ -14,7 +14,7 @@ from stepsmith._goals.fitter.opponents import (
     called,
     nanoseconds,
 )
-from stepsmith._goals.fitter.runtime.driver import BAD_DATA, CONVERGED, Result
+from stepsmith._goals.fitter.runtime.results import BAD_DATA, CONVERGED, Result
 from stepsmith._judging.judge import Record
 from stepsmith._problems.curves import column_name
 from stepsmith._program.compiled import PORTABLE, BuildError, library
@@ -80,7 +80,7 @@ class Race:
         record = {
             "curves": len(rows),
             "statuses": np.bincount(own.status, minlength=BAD_DATA + 1),
-            "handed_over": self.fitter.driver.fit(rows[:_FOLLOWED])[1].mean(),
+            "handed_over": self.fitter.bench.is_handed_over(rows[:_FOLLOWED]).mean(),
             "scipy": self._against(own, self.scipy(few), few)
             | _speeds(python, scipy)
             | {"way": self.function.way},

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from stepsmith._expressions.nodes import ONE, ZERO, Expr, call, number, symbol
-from stepsmith._goals.fitter.code.stage import Stage, at_least, at_most, dot, where
+from stepsmith._expressions.nodes import ONE, ZERO, Expr, call, number
+from stepsmith._goals.fitter.code.plan import Plan
+from stepsmith._goals.fitter.code.stage import Stage, at_least, at_most, dot, state_row, where
 from stepsmith._goals.fitter.model import Matrix, Model, Sums
-from stepsmith._goals.fitter.runtime.driver import Plan, layout
 from stepsmith._program.passes.linear import Symmetric
 from stepsmith._program.program import FLOAT64, Precision
 
@@ -73,8 +73,8 @@ class State:
         )
 
     def rows(self, name: str) -> list[Expr]:
-        count = len(layout(self.model.size, self.plan.restarts)[name])
-        return [symbol(f"s[{name} + {i}]".replace(" + 0", "")) for i in range(count)]
+        rows = self.plan.rows[name]
+        return [state_row(name, rows.start, offset) for offset in range(len(rows))]
 
     def row(self, name: str) -> Expr:
         return self.rows(name)[0]

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from stepsmith._errors import StudyError
-from stepsmith._expressions.nodes import Expr, symbol
+from stepsmith._expressions.nodes import Expr
 from stepsmith._goals.fitter import guard, sample
-from stepsmith._goals.fitter.code.in_python import runnable
-from stepsmith._goals.fitter.code.stage import Stage
+from stepsmith._goals.fitter.code.bench import Bench, runnable
+from stepsmith._goals.fitter.code.stage import Stage, state_row
 from stepsmith._goals.fitter.fitter import Fitter
 from stepsmith._goals.fitter.guard import Trust
 from stepsmith._goals.fitter.model import Model
-from stepsmith._goals.fitter.runtime.driver import AT_A_LIMIT, CONVERGED, NOT_CONVERGED, Driver
+from stepsmith._goals.fitter.runtime.results import AT_A_LIMIT, CONVERGED, NOT_CONVERGED
 from stepsmith._goals.fitter.sample import Sample
 from stepsmith._goals.fitter.starts import Starts
 from stepsmith._goals.fitter.state import Scales, State
@@ -65,31 +65,31 @@ class Workshop:
         return guard.measure(self.state), guard.advance(self.state, self.trust)
 
     @cached_property
-    def driver(self) -> Driver:
+    def bench(self) -> Bench:
         """It can load curves and descend."""
-        return Fitter(self.state, self._descending).driver
+        return Fitter(self.state, self._descending).bench
 
     def from_truth(self, curves: Sample) -> tuple[np.ndarray, np.ndarray]:
         """The state after a descent from the unknowns that gave the curves, and the curves."""
-        s, y = self.driver.loaded(curves.y)
-        self.driver.part(s, "TRIAL")[:] = curves.x * self.driver.units(s)
-        self.driver.descend(s, y)
+        s, y = self.bench.loaded(curves.y)
+        self.bench.part(s, "TRIAL")[:] = curves.x * self.bench.units(s)
+        self.bench.descend(s, y)
         return s, y
 
     @cached_property
     def starts(self) -> Starts:
         s, y = self.from_truth(self.curves.take(slice(_STUDIED)))
-        is_fitted = self.driver.row(s, "STATUS") < NOT_CONVERGED
+        is_fitted = self.bench.row(s, "STATUS") < NOT_CONVERGED
         if is_fitted.mean() > 0.5:
             s, y = s.compress(is_fitted, axis=1), y.compress(is_fitted, axis=1)
 
         def evaluate(values: Sequence[Expr]) -> np.ndarray:
-            results = {symbol(f"s[{len(s) + k}]"): value for k, value in enumerate(values)}
+            results = {state_row("VALUES", len(s), k): value for k, value in enumerate(values)}
             wider = np.vstack([s, np.zeros((len(values), s.shape[1]))])
-            runnable(Stage("values", "", len(y), results), self.driver.rows)(wider, y)
+            runnable(Stage("values", "", len(y), results))(wider, y)
             return wider[len(s) :]
 
-        return Starts(self.state, y, self.driver.part(s, "X"), evaluate)
+        return Starts(self.state, y, self.bench.part(s, "X"), evaluate)
 
     @cached_property
     def guard(self) -> tuple[Stage, ...]:
@@ -102,17 +102,17 @@ class Workshop:
 
     def from_every_start(self, curves: Sample) -> tuple[list[np.ndarray], np.ndarray]:
         """The states after each descent, with that from the truth first; the restarts' rounds."""
-        driver, (s, y) = Fitter(self.state, self.guard).driver, self.from_truth(curves)
-        driver.stages["restarts"](s, y)
+        bench, (s, y) = Fitter(self.state, self.guard).bench, self.from_truth(curves)
+        bench.stages["restarts"](s, y)
         ends, rounds = zip(
-            *(driver.restarted(s, y, k) for k in range(driver.plan.restarts)), strict=True
+            *(bench.restarted(s, y, k) for k in range(bench.plan.restarts)), strict=True
         )
         return [s, *ends], np.array(rounds)
 
     def best_of(self, states: Sequence[np.ndarray]) -> np.ndarray:
         best = states[0]
         for other in states[1:]:
-            best = np.where(self.driver.is_better(other, best), other, best)
+            best = np.where(self.bench.is_better(other, best), other, best)
         return best
 
 
@@ -146,8 +146,8 @@ class Trainer:
 
     def _workshop(self, curves: Sample, trust: Trust, scales: Scales | None = None) -> Workshop:
         if not scales:
-            driver = Fitter(self._provisional, [guard.measure(self._provisional)]).driver
-            scales = Scales.of(curves.x * driver.units(driver.loaded(curves.y)[0]))
+            bench = Fitter(self._provisional, [guard.measure(self._provisional)]).bench
+            scales = Scales.of(curves.x * bench.units(bench.loaded(curves.y)[0]))
         return Workshop(State(self.model, scales, self.tolerance), curves, trust)
 
     def _examples(self) -> np.ndarray:
@@ -169,11 +169,11 @@ class Trainer:
         y = self._examples()
         curves = Sample(y, np.repeat(self.model.starts[:1].T, y.shape[1], axis=1))
         workshop = self._workshop(curves, Trust())
-        best, driver = workshop.from_truth(curves)[0], workshop.driver
+        best, bench = workshop.from_truth(curves)[0], workshop.bench
         for left in reversed(range(_EXAMPLE_PASSES + 1)):
             x, is_fitted = (
-                driver.part(best, "X") / driver.units(best),
-                driver.row(best, "STATUS") < NOT_CONVERGED,
+                bench.part(best, "X") / bench.units(best),
+                bench.row(best, "STATUS") < NOT_CONVERGED,
             )
             if is_fitted.sum() < 3:
                 raise StudyError(
@@ -182,7 +182,7 @@ class Trainer:
                 )
             x[:, is_fitted] = beside_the_start(self.model, x[:, is_fitted])
             if left:
-                misfit = driver.row(best, "RSS") / driver.row(best, "SWING") ** 2
+                misfit = bench.row(best, "RSS") / bench.row(best, "SWING") ** 2
                 good = Sample(y, x).take(
                     is_fitted & (misfit <= np.quantile(misfit[is_fitted], 0.7))
                 )
@@ -215,7 +215,7 @@ def _high(values: np.ndarray) -> float:
 @np.errstate(all="ignore")
 def _calibrated(workshop: Workshop, states: Sequence[np.ndarray]) -> tuple[Trust, np.ndarray]:
     """And which of the descents would be trusted."""
-    row, best = workshop.driver.row, workshop.best_of(states)
+    row, best = workshop.bench.row, workshop.best_of(states)
     rss, doubt, status = (
         np.array([row(s, name) for s in states]) for name in ("RSS", "DOUBT", "STATUS")
     )

@@ -63,17 +63,17 @@ class Tuner:
     def powers(self) -> tuple[int, ...]:
         """For each unknown in turn, the change of variable in which two steps get furthest."""
         start = self._start((forms.PROJECTIONS,), 0, FLOAT64)
-        s, y = self.workshop.driver.loaded(self.workshop.curves.y[:, : self.count])
+        s, y = self.workshop.bench.loaded(self.workshop.curves.y[:, : self.count])
 
         def left(powers: tuple[int, ...]) -> float:
             step = self._step(steps.GAUSS_NEWTON, 0.0, powers, FLOAT64)
-            driver, own = (
-                Fitter(self.state, self.workshop.guard, [start, step, step]).driver,
+            bench, own = (
+                Fitter(self.state, self.workshop.guard, [start, step, step]).bench,
                 s.copy(),
             )
-            driver.run_course(own, y)
-            least = driver.row(self._from_truth, "RSS")
-            excess = np.nan_to_num(driver.row(own, "RSS") / least - 1, nan=1.0)
+            bench.run_course(own, y)
+            least = bench.row(self._from_truth, "RSS")
+            excess = np.nan_to_num(bench.row(own, "RSS") / least - 1, nan=1.0)
             return float(np.log(np.clip(excess, self.state.tolerance, 1)).mean())
 
         best, scales = (1,) * self.state.model.size, self.state.scales
@@ -115,13 +115,13 @@ class Tuner:
 
     @np.errstate(all="ignore")
     def measured(self, fitter: Fitter, curves: np.ndarray, restart_rounds: np.ndarray) -> Score:
-        driver, costs, moving = fitter.driver, self._costs, _MOVING_A_POINT * len(curves)
-        (s, y), count = driver.loaded(curves), curves.shape[1]
-        driver.run_course(s, y)
-        handed = np.flatnonzero(driver.row(s, "IS_TRUSTED") == 0)
+        bench, costs, moving = fitter.bench, self._costs, _MOVING_A_POINT * len(curves)
+        (s, y), count = bench.loaded(curves), curves.shape[1]
+        bench.run_course(s, y)
+        handed = np.flatnonzero(bench.row(s, "IS_TRUSTED") == 0)
         s, y = s.take(handed, axis=1), y.take(handed, axis=1)
-        rounds = driver.descend(s, y, _FOLLOWED_ROUNDS).sum()
-        restarted = handed[driver.row(s, "IS_TRUSTED") == 0]
+        rounds = bench.descend(s, y, _FOLLOWED_ROUNDS).sum()
+        restarted = handed[bench.row(s, "IS_TRUSTED") == 0]
         rounds += restart_rounds[restarted].sum()
         rescue = rounds * (costs["advance"] + _POOL_ROUND) + len(handed) * (moving + _WRITING)
         rescue += len(restarted) * costs["restarts"] * _WAITING

@@ -42,7 +42,8 @@ def _in_floats(op: str, args: list[str]) -> str:
     entry, double = OPERATORS[op], spelled(op, "c", args)
     if _SINGLE in entry.written:
         return spelled(op, _SINGLE, args)
-    if entry.written.get("c", op).isidentifier() and "c" not in entry.source:
+    name = entry.written.get("c", op)
+    if name.isidentifier() and "c" not in entry.source and not name.startswith("sf_"):
         return double.replace("(", "f(", 1)
     return double if entry.is_inline else f"(float){double}"
 

@@ -5,10 +5,10 @@ from typing import ClassVar
 
 from stepsmith._expressions.nodes import Expr
 from stepsmith._expressions.printer import Printed
-from stepsmith._expressions.routines.statements import TRUTH, Routine
-from stepsmith._expressions.routines.syntax import Syntax
+from stepsmith._program.form.statements import TRUTH, Routine
 from stepsmith._program.targets.c_function import C, without_macros
 from stepsmith._program.targets.target import Target, any_of
+from stepsmith._program.text.syntax import Syntax
 
 _BOTH = "__host__ __device__ inline"
 _FUNCTIONS = {op: name for op, name in Syntax.library.items() if name.isidentifier()}

@@ -21,7 +21,8 @@ from stepsmith._expressions.nodes import (
 )
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.printer import Statement as Assignment
-from stepsmith._expressions.routines.statements import (
+from stepsmith._program.export import Export
+from stepsmith._program.form.statements import (
     DOUBLE,
     PREFIX,
     SINGLE,
@@ -37,7 +38,6 @@ from stepsmith._expressions.routines.statements import (
     Statement,
     shifted,
 )
-from stepsmith._program.export import Export
 from stepsmith._program.program import Program
 from stepsmith._program.targets.language import Language, PrintedLoop, Printout
 

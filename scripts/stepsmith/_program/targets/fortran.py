@@ -7,7 +7,7 @@ from typing import ClassVar
 from stepsmith._expressions.nodes import Expr
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.printer import ATOM, Printed, bracketed
-from stepsmith._expressions.routines.statements import (
+from stepsmith._program.form.statements import (
     ARRAY,
     DOUBLE,
     SINGLE,
@@ -19,8 +19,8 @@ from stepsmith._expressions.routines.statements import (
     flattened,
     shifted,
 )
-from stepsmith._expressions.routines.syntax import ARITHMETIC, ELEMENTARY, Syntax
 from stepsmith._program.targets.target import Target, any_of
+from stepsmith._program.text.syntax import ARITHMETIC, ELEMENTARY, Syntax
 
 _KINDS = {DOUBLE: "dp", SINGLE: "sp"}
 _MOST_LINES = 250  # a statement may have 255 more than its first

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 from stepsmith._expressions.nodes import Expr
-from stepsmith._expressions.routines.statements import ARRAY, DOUBLE, SINGLE, WHOLE, Let, Routine
-from stepsmith._expressions.routines.syntax import ELEMENTARY, Syntax
+from stepsmith._program.form.statements import ARRAY, DOUBLE, SINGLE, WHOLE, Let, Routine
 from stepsmith._program.targets.target import Target, any_of
+from stepsmith._program.text.syntax import ELEMENTARY, Syntax
 
 _IN_MATH = "abs sign max min round asinh acosh atanh log1p log2 expm1 cbrt"
 

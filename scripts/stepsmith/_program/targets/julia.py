@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from stepsmith._expressions.nodes import Expr
 from stepsmith._expressions.printer import ATOM, Printed
-from stepsmith._expressions.routines.statements import (
+from stepsmith._program.form.statements import (
     ARRAY,
     DOUBLE,
     SINGLE,
@@ -15,8 +15,8 @@ from stepsmith._expressions.routines.statements import (
     Routine,
     shifted,
 )
-from stepsmith._expressions.routines.syntax import ELEMENTARY, Syntax, decimals
 from stepsmith._program.targets.target import Target, any_of
+from stepsmith._program.text.syntax import ELEMENTARY, Syntax, decimals
 
 # Where Base would throw a DomainError.
 _UNDEFINED = {

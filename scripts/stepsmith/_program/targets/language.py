@@ -12,8 +12,10 @@ from stepsmith._expressions.lookups import rows_of
 from stepsmith._expressions.nodes import Expr, replaced, symbol, walk
 from stepsmith._expressions.operators import OPERATORS, spelled
 from stepsmith._expressions.printer import Statement, in_statements, to_text
+from stepsmith._program.form.statements import PREFIX
 from stepsmith._program.loop import Loop
 from stepsmith._program.program import Program, input_symbol, is_call
+from stepsmith._program.text.syntax import Syntax
 
 WIDTH = 96
 _LONGEST_STATEMENT = 20  # nodes
@@ -143,9 +145,15 @@ def named_statements(
 
 def carried(operators: Container[str], *languages: str) -> list[str]:
     """The functions that a file must define to use them, each in the first language that has it."""
-    sources = (row.source for op, row in OPERATORS.items() if op in operators)
-    texts = (next((each[key] for key in languages if key in each), "") for each in sources)
-    return [*dict.fromkeys(part for text in texts if text for part in text.strip().split("\n\n"))]
+    parts, in_c = [], Syntax()
+    for op, row in OPERATORS.items():
+        if op not in operators:
+            continue
+        if text := next((row.source[key] for key in languages if key in row.source), ""):
+            parts += text.strip().split("\n\n")
+        elif "c" in languages and row.written.get("c", "").startswith(PREFIX):
+            in_c.applied(op, [("0", 0)] * row.arity)
+    return [*dict.fromkeys([*parts, *in_c.parts.values()])]
 
 
 def wrapped(line: str, indent: int) -> str:

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from stepsmith._expressions.nodes import EXACT, Expr, symbols
 from stepsmith._expressions.printer import ATOM, Printed
-from stepsmith._expressions.routines.statements import (
+from stepsmith._program.form.statements import (
     ARRAY,
     DOUBLE,
     SINGLE,
@@ -17,8 +17,8 @@ from stepsmith._expressions.routines.statements import (
     names_in,
     shifted,
 )
-from stepsmith._expressions.routines.syntax import ARITHMETIC, ELEMENTARY, Syntax, filled
 from stepsmith._program.targets.target import Target, any_of
+from stepsmith._program.text.syntax import ARITHMETIC, ELEMENTARY, Syntax, filled
 
 # The library's asinh, acosh and atanh lose digits, so routines stand in for them.
 _METHODS = {op: op for op in (*ELEMENTARY, "abs", "round", "cbrt", "log2")}

@@ -7,12 +7,12 @@ from dataclasses import replace
 from typing import ClassVar
 
 from stepsmith._expressions.lookups import rows_of
-from stepsmith._expressions.routines.statements import PREFIX, Routine
-from stepsmith._expressions.routines.syntax import Syntax
 from stepsmith._program.export import Export
+from stepsmith._program.form.statements import PREFIX, Routine
 from stepsmith._program.program import is_call
 from stepsmith._program.targets.entries import Entries
 from stepsmith._program.targets.language import Language
+from stepsmith._program.text.syntax import Syntax
 
 _WORD = re.compile(r"(?<![\w.:{])[A-Za-z]\w*")
 

@@ -1,52 +1,88 @@
 """A stage: straight-line code for one curve, with sums over its points or over a table's rows.
 
 Its expressions hold the curve `Y`, the `column`s of tables, and rows of the curve's state. Whatever
-depends on columns alone is worked out here, and whatever depends on none leaves the loops.
+depends on columns alone is worked out here, and `_program/form/scheduling.py` makes the loops.
 """
 
-import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from stepsmith._expressions.lookups import rows_of, table
+from stepsmith._expressions.lookups import rows_of, table, whole
 from stepsmith._expressions.nodes import (
     NUMBER,
+    SYMBOL,
     TABLE,
     ZERO,
     Expr,
     call,
     fold,
     number,
-    replaced,
     symbol,
     walk,
 )
 from stepsmith._expressions.operators import OPERATORS
-from stepsmith._expressions.printer import Statement
-from stepsmith._goals.fitter.code.short_functions import SHORT_COSTS
+from stepsmith._program.form.scheduling import INDEX, scheduled
+from stepsmith._program.form.statements import (
+    Array,
+    Block,
+    Lanes,
+    Let,
+    Reduction,
+    Routine,
+    Statement,
+    Sums,
+    at,
+    named_constant,
+    shifted,
+    whole_value,
+    with_places,
+)
 from stepsmith._program.program import FLOAT64, Precision, cost_of
-from stepsmith._program.targets.language import named_statements
 
 Y = symbol("y")
 NAN, INFINITY = number(np.nan), number(np.inf)
 TOTAL, PEAK, AT_PEAK = REDUCTIONS = ("total", "peak", "at_peak")  # at_peak(score, value)
+# What the vector functions cost, in operations on doubles and on floats.
+_VECTOR_COSTS = {
+    "choose": (2, 2),
+    "max": (2, 2),
+    "min": (2, 2),
+    "sign": (4, 4),
+    "exp": (34, 22),
+    "log": (36, 26),
+    "sqrt": (22, 16),
+    "sin": (26, 18),
+    "cos": (20, 12),  # it mostly shares a sine's reduction
+    "tanh": (52, 40),
+    "atan": (42, 28),
+    "erfc": (96, 54),
+    "erf": (108, 66),
+}
 _LONG_CHAIN = 10  # operations
 _LANES_A_CALL = 4  # a library's function serves one lane, and the operator table counts two
+_LANE = symbol("j")
+
+
+def state_row(name: str, first: int, offset: int = 0) -> Expr:
+    """Return the symbol for a row of the state: `offset` after the one of this name, at `first`."""
+    return Expr(SYMBOL, name=f"{name}+{offset}", value=float(first))
 
 
 def column(values: Iterable[float]) -> Expr:
+    """Return the leaf that has one of these numbers at each point."""
     return table(np.array([*values], float)[:, None])
 
 
 def values_of(leaf: Expr) -> np.ndarray:
+    """Return the numbers of a column, or the value of a number."""
     return rows_of(leaf)[:, 0] if leaf.op == TABLE else np.asarray(leaf.value)
 
 
 def where(a: Expr | float, cut: Expr | float, above: Expr | float, otherwise: Expr | float) -> Expr:
-    """`above` if a > cut, and so never if either is NaN."""
+    """Return `above` where a > cut, and `otherwise` elsewhere: so also where either is NaN."""
     args = [ZERO + each for each in (a, cut, above, otherwise)]
     if args[0].op == args[1].op == NUMBER:
         return args[2] if args[0].value > args[1].value else args[3]
@@ -54,28 +90,31 @@ def where(a: Expr | float, cut: Expr | float, above: Expr | float, otherwise: Ex
 
 
 def at_least(a: Expr, least: Expr | float) -> Expr:
+    """Return the larger of the two, or `a` if either is NaN."""
     return where(least, a, least, a)
 
 
 def at_most(a: Expr, most: Expr | float) -> Expr:
+    """Return the smaller of the two, or `a` if either is NaN."""
     return where(a, most, most, a)
 
 
 def dot(left: Iterable[Expr], right: Iterable[Expr | float]) -> Expr:
+    """Return the sum of the products."""
     return sum((a * b for a, b in zip(left, right, strict=True)), ZERO)
 
 
-def is_library_call(node: Expr) -> bool:
-    return bool(node.args) and node.op not in SHORT_COSTS and not OPERATORS[node.op].is_inline
+def _is_library_call(node: Expr) -> bool:
+    return node.op not in _VECTOR_COSTS and not OPERATORS[node.op].is_inline
 
 
-def is_long(node: Expr) -> bool:
-    """Whether it is a call, or a long chain of operations in place of one."""
-    return is_library_call(node) or SHORT_COSTS.get(node.op, (0,))[0] > _LONG_CHAIN
+def _is_long(node: Expr) -> bool:
+    """Return whether a node is a call, or a long chain of operations in place of one."""
+    return _is_library_call(node) or _VECTOR_COSTS.get(node.op, (0,))[0] > _LONG_CHAIN
 
 
 def precomputed(roots: Iterable[Expr]) -> list[Expr]:
-    """With each part that holds only columns and numbers as one column or number."""
+    """Return the roots with each part that holds only columns and numbers worked out."""
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
         if not args:
@@ -89,24 +128,14 @@ def precomputed(roots: Iterable[Expr]) -> list[Expr]:
     return fold(roots, visit)
 
 
-@dataclass(frozen=True)
-class Section:
-    """Statements that run once, or for each of `rows`. Then they may read `columns`, by their
-    names, and each of `reductions` takes in a row."""
-
-    statements: list[Statement]
-    rows: int = 0
-    columns: Sequence[Statement] = ()
-    reductions: Sequence[Statement] = ()
-
-    @property
-    def table(self) -> np.ndarray:
-        return np.array([values_of(leaf) for _, leaf in self.columns]).T
+def _passing_over_nan(node: Expr, args: list[Expr]) -> Expr:
+    """Return a peak as the reduction that takes one operation less, since a NaN never wins it."""
+    return call("largest" if node.op == PEAK else node.op, *args) if args else node
 
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """`results` are stored, all at once, in the rows of the state that their keys name."""
+    """A function of a curve and its state. The `results` are stored at once, each in its row."""
 
     name: str
     note: str
@@ -115,90 +144,65 @@ class Stage:
     precision: Precision = FLOAT64
 
     @cached_property
-    def _schedule(self) -> tuple[list[Section], list[Statement]]:
+    def _stores(self) -> dict[Expr, Expr]:
         changed = {row: value for row, value in self.results.items() if value is not row}
+        # A row that is copied to another counts as one operation.
         values = [call("+", v, ZERO) if v in changed else v for v in precomputed(changed.values())]
-        scheduler = _Scheduler(values, self.points)
-        stored = replaced(values, scheduler.known)
-        return scheduler.sections, [*zip((row.name for row in changed), stored, strict=True)]
+        return dict(zip(changed, fold(values, _passing_over_nan), strict=True))
 
-    @property
-    def sections(self) -> list[Section]:
-        return self._schedule[0]
+    @cached_property
+    def _leaves(self) -> list[Expr]:
+        return [node for node in walk([*self._stores, *self._stores.values()]) if not node.args]
 
-    @property
-    def stores(self) -> list[Statement]:
-        return self._schedule[1]
+    @cached_property
+    def _block(self) -> list[Statement]:
+        lengths = {leaf: whole(len(rows_of(leaf))) for leaf in self._leaves if leaf.op == TABLE}
+        lengths[Y] = whole(self.points)
+        return scheduled(self._stores, lengths, self.precision.name, _is_long)
 
-    @property
-    def operators(self) -> set[str]:
-        values = (value for each in self.sections for _, value in each.statements)
-        found = {node.op for node in walk(values) if node.args}
-        picks = any(r.op != TOTAL for each in self.sections for _, r in each.reductions)
-        return found | {"choose"} if picks else found
+    def routine(self, lanes: int = 1) -> Routine:
+        """Return the stage as a routine of the state `s` and the curves `y`, a lane to a curve."""
+        real, count = self.precision.name, named_constant("LANES", lanes)
+        places, columns = {Y: at("y", INDEX, _LANE)}, dict[str, list[np.ndarray]]()
+        for leaf in self._leaves:
+            if leaf.op == TABLE:  # the columns of one length share a table, to be read together
+                name = f"{self.name.upper()}_TABLE_{len(rows_of(leaf))}"
+                places[leaf] = at(name, INDEX, whole(len(columns.setdefault(name, []))))
+                columns[name].append(values_of(leaf))
+            elif leaf.op == SYMBOL and leaf is not Y:
+                name, _, offset = leaf.name.partition("+")
+                row = shifted(named_constant(name, int(leaf.value)), int(offset))
+                places[leaf] = at("s", row, _LANE)
+        with np.errstate(over="ignore"):
+            tables = {name: np.column_stack(each).astype(real) for name, each in columns.items()}
+        return Routine(
+            self.name,
+            dict.fromkeys("sy", Array(real, (None, count))),
+            {},
+            [Lanes(_LANE.name, count, with_places(self._block, places))],
+            real,
+            self.note,
+            tables,
+            may_fuse=True,
+            has_distinct_arrays=True,
+        )
 
     @cached_property
     def cost(self) -> float:
-        """For one curve, in additions of doubles."""
+        """The cost for one curve, in additions of doubles."""
+        loops = [each for each in self._block if isinstance(each, Sums)]
+        in_loops = sum(self._cost_of(loop.body) * whole_value(loop.count) for loop in loops)
+        return self._cost_of(self._block) + in_loops
 
-        def of_node(node: Expr) -> float:
-            if is_library_call(node):
-                return _LANES_A_CALL * cost_of(node.op)
-            is_single = self.precision != FLOAT64
-            each = SHORT_COSTS[node.op][is_single] if node.op in SHORT_COSTS else cost_of(node.op)
-            return each / (1 + is_single)
-
-        def of_section(section: Section) -> float:
-            nodes = walk(value for _, value in section.statements)
-            updates = sum(1 if value.op == TOTAL else 2 for _, value in section.reductions)
-            once = sum(of_node(node) for node in nodes if node.args)
-            return (once + updates * self.precision.size / FLOAT64.size) * max(section.rows, 1)
-
-        return sum(map(of_section, self.sections))
-
-
-class _Scheduler:
-    """A node's level is the number of loops that must end before it is known."""
-
-    def __init__(self, roots: Sequence[Expr], points: int) -> None:
-        self.known: dict[Expr, Expr] = {}
-        self.sections: list[Section] = []
-        self._names = (f"t{index}" for index in itertools.count(1))
-        nodes, rows, levels = walk(roots), dict[Expr, int](), dict[Expr, int]()
-        needed = set(roots)
-        for node in nodes:
-            is_reduced = node.op in REDUCTIONS
-            own = points if node is Y else len(rows_of(node)) if node.op == TABLE else 0
-            rows[node] = 0 if is_reduced else max([own, *map(rows.__getitem__, node.args)])
-            levels[node] = is_reduced + max([0, *map(levels.__getitem__, node.args)])
-            needed.update(arg for arg in node.args if rows[node] or levels[arg] < levels[node])
-        for level in range(max(levels.values()) + 1):
-            here = [n for n in nodes if levels[n] == level and n.args and not rows[n]]
-            loops: dict[int, list[Expr]] = {}
-            for node in (node for node in here if node.op in REDUCTIONS):
-                loops.setdefault(rows[node.args[0]], []).append(node)
-            self.sections += [self._loop(count, found) for count, found in loops.items()]
-            wanted = [node for node in here if node in needed and node.op not in REDUCTIONS]
-            statements, names = self._statements(replaced(wanted, self.known))
-            self.known |= dict(zip(wanted, names, strict=True))
-            self.sections.append(Section(statements))
-
-    def _statements(self, values: Sequence[Expr]) -> tuple[list[Statement], list[Expr]]:
-        return named_statements(values, "c", self._names, is_long)
-
-    def _loop(self, rows: int, reductions: list[Expr]) -> Section:
-        """A value at a peak is updated before the peak itself, whose name is its last argument."""
-        picks = [node for node in reductions if node.op == AT_PEAK]
-        peaks = (call(PEAK, node.args[0]) for node in picks)
-        reductions = [*dict.fromkeys([*picks, *reductions, *peaks])]
-        args = replaced((arg for node in reductions for arg in node.args), self.known)
-        leaves = [node for node in walk(args) if node.op == TABLE]
-        columns = {leaf: symbol(f"c{index}") for index, leaf in enumerate(leaves)}
-        statements, names = self._statements(replaced(args, columns))
-        self.known |= {node: symbol(next(self._names)) for node in reductions}
-        left, updates = iter(names), []
-        for node in reductions:
-            own = [next(left) for _ in node.args]
-            own += [self.known[call(PEAK, node.args[0])]] if node.op == AT_PEAK else []
-            updates.append((self.known[node].name, call(node.op, *own)))
-        return Section(statements, rows, [(s.name, leaf) for leaf, s in columns.items()], updates)
+    def _cost_of(self, block: Block) -> float:
+        """Return the cost of a block's own statements, without those in its loops."""
+        share = self.precision.size / FLOAT64.size  # of a vector of doubles that a number takes
+        total = 0.0
+        for node in walk(each.value for each in block if isinstance(each, Let)):
+            if node.op in _VECTOR_COSTS:
+                in_doubles, in_floats = _VECTOR_COSTS[node.op]
+                total += share * (in_doubles if self.precision == FLOAT64 else in_floats)
+            elif node.args:
+                total += cost_of(node.op) * (_LANES_A_CALL if _is_library_call(node) else share)
+        updates = (each.value.op for each in block if isinstance(each, Reduction))
+        return total + share * sum(1 if op == TOTAL else 2 for op in updates)

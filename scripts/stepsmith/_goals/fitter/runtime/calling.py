@@ -1,6 +1,5 @@
 """The function that a user calls: any shape and type of data, in chunks, on some threads."""
 
-import ctypes
 import math
 import os
 import sys
@@ -21,21 +20,19 @@ from stepsmith._goals.fitter.runtime.arrays import (
     is_stored_by_point,
     overwritten,
 )
-from stepsmith._goals.fitter.runtime.driver import NOT_CONVERGED, Driver, Plan, Result
-from stepsmith._goals.fitter.runtime.evaluating import in_numba, in_numpy
-from stepsmith._program.runtime.building import c_library
+from stepsmith._goals.fitter.runtime.compiling import (
+    FitRows,
+    FitterForms,
+    fit_through_c,
+    fit_through_llvm,
+    fit_through_numpy,
+)
+from stepsmith._goals.fitter.runtime.results import NOT_CONVERGED, Result
 from stepsmith._program.runtime.ways import Compiling
 
 # Each chunk ends with lanes that idle while its hardest curves finish, so chunks are large.
 _CHUNK_NUMBERS, _MOST_CURVES, _FEWEST_CURVES = 2**21, 2**16, 2**10
 _QUIET_SECONDS, _LOGGED_SECONDS = 2.0, 15.0
-_GLUE = """
-__attribute__((visibility("default")))
-void run(size_t n, const double *y, double *x, int *status, double *errors, double *rss)
-{
-    fit_all(n, y, x, status, errors, rss);
-}
-"""
 Progress = Callable[[int, int], object]
 
 
@@ -69,42 +66,21 @@ class FitFunction(Compiling):
     """
 
     def __init__(
-        self, name: str, unknowns: Sequence[str], c_text: str, module: Mapping[str, Any]
+        self, name: str, unknowns: Sequence[str], forms: FitterForms, module: Mapping[str, Any]
     ) -> None:
         super().__init__(name, module)
-        self.unknowns, self._c, self._module = tuple(unknowns), c_text + _GLUE, module
-        self._plan: Plan = module["_PLAN"]
+        self.unknowns, self._forms = tuple(unknowns), forms
 
-    def _made(self, way: str) -> tuple[Callable[[np.ndarray, Result], None], str]:
-        if way == "compiler":
-            flags = ["-O2", "-ffp-contract=fast"]
-            library, note = c_library([self._c], lambda: self._c, flags)
-
-            def in_c(curves: np.ndarray, found: Result) -> None:
-                places = (ctypes.c_void_p(each.ctypes.data) for each in (curves, *found))
-                library.run(ctypes.c_size_t(len(curves)), *places)
-
-            return in_c, note
-        plan, tables, stages = self._plan, self._module["_TABLES"], {}
-        for name, stage in self._module["_STAGES"].items():
-            real = plan.real if name in plan.course else "float64"
-            stages[name] = (
-                in_numpy(stage, tables) if way == "numpy" else in_numba(stage, tables, real)
-            )
-        driver = Driver(plan, stages)
-
-        def in_python(curves: np.ndarray, found: Result) -> None:
-            for target, values in zip(found, driver.fit(curves)[0], strict=True):
-                target[...] = values
-
-        return in_python, "nothing is compiled" if way == "numpy" else "compiled in this process"
+    def _made(self, way: str) -> tuple[FitRows, str]:
+        ways = {"compiler": fit_through_c, "numba": fit_through_llvm, "numpy": fit_through_numpy}
+        return ways[way](self._forms)
 
     def _curves(self, given: Any) -> tuple[np.ndarray, tuple[int, ...]]:
         """Return the array of curves, and its leading shape."""
-        y, points = as_array(given), self._plan.points
+        y, points = as_array(given), self._forms.points
         if y.dtype.kind not in "fiubO":
             raise TypeError(f"{self._name}(y): y must hold real numbers, not {y.dtype}")
-        for axes in range(1, min(y.ndim, self._plan.axes) + 1):
+        for axes in range(1, min(y.ndim, self._forms.axes) + 1):
             if math.prod(y.shape[-axes:]) == points:
                 return y, y.shape[:-axes]
         hint = "; move that axis last with np.moveaxis" if points in y.shape else ""
@@ -149,7 +125,7 @@ class FitFunction(Compiling):
             has_affinity = hasattr(os, "sched_getaffinity")
             workers = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
         parts = y if isinstance(y, (list, tuple)) else ()
-        (y, leading), run, points = self._curves(y), self._choice().made, self._plan.points
+        (y, leading), run, points = self._curves(y), self._choice().made, self._forms.points
         count, is_by_point = math.prod(leading), bool(leading) and is_stored_by_point(y)
         if out is None:
             result = self._blank(leading)

@@ -1,12 +1,12 @@
 """The special functions for one point, as every export but NumPy's carries them.
 
-They are printed, not run; `routines/reading.py` says what they may hold. At poles, at
+They are printed, not run; `reading.py` says what they may hold. At poles, at
 infinities and where a shape is 0, they give what SciPy gives, so that all ways of running agree.
 """
 
 from math import cos, cosh, erfc, exp, expm1, gamma, inf, log, log1p, nan, pi, sin, sinh, sqrt, tan
 
-from stepsmith._expressions.routines.stand_ins import sf_exp_of_square
+from stepsmith._program.form.stand_ins import sf_exp_of_square
 
 # fmt: off
 SF_GAMMALN_SERIES = (

@@ -1,4 +1,4 @@
-"""Routines as source code. `Syntax` prints C, and other languages change what they must."""
+"""The one printer of routines. `Syntax` has C's spellings, and a language changes what it must."""
 
 import math
 import re
@@ -8,11 +8,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from stepsmith._expressions.nodes import NUMBER, Expr, fold, symbol
+from stepsmith._expressions.nodes import EXACT, NUMBER, Expr, fold
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.printer import ATOM, Printed, arithmetic, bracketed
-from stepsmith._expressions.routines import reading
-from stepsmith._expressions.routines.statements import (
+from stepsmith._program.form.library import stand_in
+from stepsmith._program.form.statements import (
     ARRAY,
     DOUBLE,
     PREFIX,
@@ -21,14 +21,19 @@ from stepsmith._expressions.routines.statements import (
     WHOLE,
     Block,
     Break,
+    Do,
     For,
     If,
+    Kind,
     Let,
+    Library,
     Return,
     Routine,
     Set,
     Statement,
+    Sums,
     While,
+    as_plain_loop,
     changed_in,
     shifted,
 )
@@ -86,7 +91,8 @@ class Syntax:
 
     key = "c"
     indent = "    "
-    types: ClassVar[Mapping[str, str]] = {
+    product_space = " "  # around the signs of products and quotients
+    types: ClassVar[Mapping[Kind, str]] = {
         DOUBLE: "double",
         SINGLE: "float",
         WHOLE: "int",
@@ -94,7 +100,7 @@ class Syntax:
         ARRAY: "const double *",
     }
     spellings: ClassVar[Mapping[str, str]] = {
-        **{op: f"{{0}} {op} {{1}}" for op in (*_COMPARISONS, "%", ">>", "<<", "&", "|")},
+        **{op: f"{{0}} {op} {{1}}" for op in (*_COMPARISONS, "%", ">>", "<<", "&", "|", "^")},
         "and": "&&",
         "or": "||",
         "not": "!{0}",
@@ -113,8 +119,11 @@ class Syntax:
         **{"continued": "", "comment": "// "},
     }
 
-    def __init__(self) -> None:
+    def __init__(self, own: Library = lambda op, real: None) -> None:
+        """Begin a file. The routines of `own` come before the language's functions."""
+        self.own = own
         self.parts: dict[str, str] = {}
+        self.constants: dict[str, int] = {}  # the whole numbers that were printed by name
         self.routine = Routine("", {}, {}, ())  # the one that is being printed
 
     def spelling(self, op: str, real: str) -> str | None:
@@ -148,31 +157,22 @@ class Syntax:
             self.parts[routine.name] = "\n".join(self.function(routine))
             self.routine = caller
 
-    def _stand_in(self, op: str) -> tuple[Routine, list[Printed]]:
-        """The routine for an operator that the library lacks, and its first arguments."""
-        real, row = self.routine.real, OPERATORS.get(op)
-        in_c = re.fullmatch(rf"({PREFIX}\w+)(\(.*)?", row.written.get("c", "")) if row else None
-        if in_c:
-            orders = re.findall(r"(\d+),", in_c[2] or "")
-            return reading.routine(in_c[1], real), [(order, ATOM) for order in orders]
-        if (name := PREFIX + op.removeprefix(PREFIX)) in reading.definitions():
-            return reading.routine(name, real), []
-        if not (row and row.definition):
-            raise KeyError(f"{op} needs a `definition`, a routine, or a spelling in {self.key}")
-        inputs = dict.fromkeys("abcdefgh"[: row.arity], DOUBLE)
-        body = [Return((row.definition(*map(symbol, inputs)),))]
-        return Routine(name, inputs, {"answer": DOUBLE}, body), []
-
     def applied(self, op: str, args: list[Printed]) -> Printed:
+        """Return an operator's text: by the language's own spelling, or as a call of a routine."""
         real = self.routine.real
         if op in ARITHMETIC:
-            return arithmetic(op, args, " ")
+            return arithmetic(op, args, self.product_space)
+        if routine := self.own(op, real):
+            self.need(routine)
+            return filled(op, routine.name, args)
         if template := self.spelling(op, real):
             if op in ("and", "or"):
                 parts = (bracketed(arg, _LEVELS[op] + 1) for arg in args)
                 return f" {template} ".join(parts), _LEVELS[op]
             return filled(op, self.needing(template), args)
-        routine, first = self._stand_in(op)
+        if not (found := stand_in(op, real)):
+            raise KeyError(f"{op} needs a `definition`, a routine, or a spelling in {self.key}")
+        routine, first = found[0], [(order.name, ATOM) for order in found[1]]
         self.need(routine)
         if routine.real == real:
             kinds = [*routine.inputs.values()][len(first) :]
@@ -188,17 +188,24 @@ class Syntax:
     def printed(self, node: Expr, args: list[Printed]) -> Printed:
         if node.op == "own":  # a call of another of the file's functions
             return filled(node.op, node.name, args)
-        if node.op == "false":
-            return self.words["false"], ATOM
+        if node.op in ("true", "false"):
+            return self.words[node.op], ATOM
         if args:
             return self.applied(node.op, args)
-        if node.name.isupper() and (values := reading.constant_array(node.name)):
-            self.parts.setdefault(node.name, self.table(node.name, values, DOUBLE))
+        if node.name in self.routine.tables and node.name not in self.parts:
+            self.parts[node.name] = self.constant_array(node.name, self.routine.tables[node.name])
+        if node.op == EXACT and node.name.isidentifier():
+            self.constants[node.name] = int(node.value)
         text = self.literal(node.value, self.routine.real) if node.op == NUMBER else node.name
         return text, OPERATORS["neg"].precedence if node.value < 0 else ATOM
 
+    def printed_expression(self, expr: Expr) -> Printed:
+        """Return an expression's text, and how tightly it binds."""
+        return fold([expr], self.printed)[0]
+
     def text(self, expr: Expr) -> str:
-        return fold([expr], self.printed)[0][0]
+        """Return an expression's text."""
+        return self.printed_expression(expr)[0]
 
     def wrapped(self, line: str, depth: int) -> str:
         first, *pieces = _BREAK.split(line)
@@ -231,6 +238,10 @@ class Syntax:
         rows = "".join(f"    {row},\n" for row in self.rows(values, real))
         return f"static const {self.types[real]} {name}[] = {{\n{rows}}};"
 
+    def constant_array(self, name: str, values: np.ndarray) -> str:
+        """Return the definition of one of a routine's tables."""
+        return self.table(name, values.tolist(), values.dtype.name)
+
     def declaration(self, let: Let, is_changed: bool) -> str:
         if let.kind == ARRAY:
             return f"double {let.name}[{let.value.name}] = {{0}}"
@@ -248,11 +259,12 @@ class Syntax:
             return (
                 f"for ({start} {k} = {self.text(shifted(loop.stop, -1))}; {k} >= {first}; {k}--) {{"
             )
-        return f"for ({start} {k} = {first}; {k} < {self.text(loop.stop)}; {k}++) {{"
+        advance = f"{k}++" if loop.step == 1 else f"{k} += {loop.step}"
+        return f"for ({start} {k} = {first}; {k} < {self.text(loop.stop)}; {advance}) {{"
 
     def returning(self, values: Sequence[Expr], is_last: bool) -> list[str]:
         """`is_last` if the routine ends here anyway."""
-        return [f"return {self.text(values[0])};"]
+        return [f"return {self.text(values[0])};" if values else "return;"]
 
     def statement(self, each: Statement, is_changed: bool, depth: int) -> Iterator[str]:
         words, inner = self.words, depth + 1
@@ -280,6 +292,12 @@ class Syntax:
                 yield from map(line, self.returning(values, each is self.routine.body[-1]))
             case Break():
                 yield line(words["break"], words["end"])
+            case Do(called):
+                yield line(self.text(called), words["end"])
+            case Sums():
+                yield from self.block(as_plain_loop(each), depth)
+            case _:
+                raise TypeError(f"{self.key} cannot print {type(each).__name__}")
 
     def block(self, block: Block, depth: int = 1) -> Iterator[str]:
         last_changes = {name: i for i, each in enumerate(block) for name in changed_in([each])}

@@ -1,1 +1,0 @@
-"""Small scalar functions that are written once, in Python, and printed in any language."""

@@ -1,0 +1,1 @@
+"""The one form of a program, and the ways to build it."""

@@ -1,0 +1,1 @@
+"""The second way out of a program: machine code, through LLVM."""

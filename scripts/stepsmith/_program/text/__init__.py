@@ -1,0 +1,1 @@
+"""The first way out of a program: source code in some language."""

@@ -12,7 +12,7 @@ from scipy import stats
 from common import study
 from harness import header, launch, row, sized
 from searching import TINY_SEARCH, Bench, search_options
-from stepsmith._goals.rule.backends import cost
+from stepsmith._goals.rule.tuning.backends import cost
 from stepsmith._search.runner import best_score
 
 SEARCH = sized({"initial": 8, "iterations": 64, "batch": 4}, quick=TINY_SEARCH)

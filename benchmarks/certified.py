@@ -14,8 +14,8 @@ from common import REFERENCE_FORMS, study
 from harness import header, launch, note, row, sized
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
-from stepsmith._goals.rule.backends.graph import Target, Value
-from stepsmith._goals.rule.backends.unrolling import unroll
+from stepsmith._goals.rule.tuning.backends.graph import Target, Value
+from stepsmith._goals.rule.tuning.backends.unrolling import unroll
 from stepsmith._goals.rule.tuning.tuners import tune_rule
 from stepsmith._problems.study import Study
 

@@ -19,9 +19,9 @@ from common import ROOT, least_times, run_workflow, shrunk_file, timed
 from harness import header, launch, note, options, row, sized, stored_path
 from minpack import VARIANTS, Lmder
 from stepsmith._expressions.nodes import NUMBER, SYMBOL, fold
-from stepsmith._goals.fitter import sample
-from stepsmith._goals.fitter.code.stage import values_of
-from stepsmith._goals.fitter.opponents import CurveFitLoop, called
+from stepsmith._goals.fitter.algorithm.stage import values_of
+from stepsmith._goals.fitter.evidence.opponents import CurveFitLoop, called
+from stepsmith._goals.fitter.tuning import sample
 from stepsmith._goals.stages import space_of
 from stepsmith._program.compiled import library
 from stepsmith._program.runtime.ways import WAYS

@@ -18,7 +18,7 @@ from stepsmith._expressions import lookups
 from stepsmith._expressions.nodes import call, number, symbol
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.special.rows import SPECIAL
-from stepsmith._goals.kernel.fitting.regression import horner
+from stepsmith._goals.kernel.tuning.regression import horner
 from stepsmith._program.compiled import TIMED_POINTS, Compiled, nanoseconds
 from stepsmith._program.program import FLOAT32, FLOAT64, Program, cost, cost_of, input_symbol
 

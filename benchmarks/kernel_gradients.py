@@ -16,8 +16,8 @@ from harness import header, launch, row, sized
 from kernels import every_study, judged, kernel_options
 from stepsmith._expressions.calculus import exact_derivative
 from stepsmith._goals.kernel import publishing
-from stepsmith._goals.kernel.gradients.slopes import along_branch
-from stepsmith._program.enclosures.balls import in_balls
+from stepsmith._goals.kernel.evidence.enclosures.balls import in_balls
+from stepsmith._goals.kernel.export.gradients.slopes import along_branch
 
 POINTS, FEW, TIMED = sized((300, 20, 100_000), quick=(10, 3, 100))
 

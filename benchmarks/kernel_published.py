@@ -12,8 +12,8 @@ import numpy as np
 
 from harness import row
 from stepsmith._expressions.nodes import ONE, Expr, call, number, symbol
+from stepsmith._goals.kernel.algorithm.tidying import tidied
 from stepsmith._program import compiled
-from stepsmith._program.passes.tidying import tidied
 from stepsmith._program.targets.c_arrays import LAYOUTS
 
 FIRST, SECOND = symbol("p0"), symbol("p1")

@@ -13,7 +13,8 @@ import numpy as np
 
 from harness import header, launch, row, sized
 from kernels import every_study, judged, kernel_options
-from stepsmith._goals.kernel import continuation, publishing
+from stepsmith._goals.kernel import publishing
+from stepsmith._goals.kernel.export import continuation
 from stepsmith._program.compiled import TIMED_POINTS, Compiled, nanoseconds
 
 POINTS, FOLLOWED, STEPS = sized((100_000, 300, 1500), quick=(2000, 10, 100))

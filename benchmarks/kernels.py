@@ -15,7 +15,7 @@ import kernel_published as published
 import stepsmith
 from common import ROOT, shrunk
 from harness import header, launch, note, options, row, sized, stored_path
-from stepsmith._goals.kernel import racing
+from stepsmith._goals.kernel.evidence import racing
 from stepsmith._goals.stages import judge_of, space_of
 from stepsmith._search.runner import run_search
 

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from stepsmith._expressions.nodes import TABLE, replaced, symbol, walk
-from stepsmith._goals.fitter.code.stage import precomputed, values_of
-from stepsmith._goals.fitter.opponents import Fits, called
+from stepsmith._goals.fitter.algorithm.stage import precomputed, values_of
+from stepsmith._goals.fitter.evidence.opponents import Fits, called
 from stepsmith._program.program import Program, input_symbol
 from stepsmith._program.targets.c_function import C, CFunction
 

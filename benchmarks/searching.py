@@ -10,8 +10,8 @@ from pathlib import Path
 from harness import options, sized, stored_path
 from stepsmith._api import trained_codec
 from stepsmith._expressions.nodes import Expr, call, symbol
-from stepsmith._goals.rule.edits import RuleEditor
 from stepsmith._goals.rule.searching import RuleSpace
+from stepsmith._goals.rule.tuning.edits import RuleEditor
 from stepsmith._goals.stages import space_of
 from stepsmith._latent.codec import Codec
 from stepsmith._problems.study import Study

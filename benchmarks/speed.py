@@ -15,7 +15,7 @@ from common import least_times, study
 from harness import header, launch, row, sized
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
-from stepsmith._goals.rule.backends.native.scorer import NativeScorer
+from stepsmith._goals.rule.tuning.backends.native.scorer import NativeScorer
 
 RULE = "(c + x)*(c*g)"
 ROUNDS = sized(300, quick=3)

@@ -20,7 +20,7 @@ from common import ROOT, shrunk, study
 from harness import header, launch, note, options, row, share, sized, stored_path
 from searching import TINY_GRAMMAR
 from stepsmith._goals.rule.algorithm.rules import Rule
-from stepsmith._goals.rule.backends.pyomo.scip import SCIP, solve_with_scip
+from stepsmith._goals.rule.tuning.backends.pyomo.scip import SCIP, solve_with_scip
 from stepsmith._goals.rule.tuning.scip import tune_scip
 from stepsmith._goals.rule.tuning.tuners import tune_rule
 from stepsmith._goals.stages import space_of

@@ -2,8 +2,8 @@
 
 from types import SimpleNamespace
 
-from stepsmith._goals.rule.backends.source.bundle import exports
 from stepsmith._goals.rule.definition import RuleGoal
+from stepsmith._goals.rule.export.bundle import exports
 from stepsmith._settings.schema import Settings
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 import stepsmith
-from stepsmith._goals.fitter import exporting
+from stepsmith._goals.fitter.export import files as exporting
 from stepsmith._goals.stages import space_of
 from stepsmith._program.targets.python import executed
 

@@ -12,13 +12,13 @@ from stepsmith._expressions import lookups
 from stepsmith._expressions.nodes import EXACT, NUMBER, TABLE, fold
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.trees import Grammar
-from stepsmith._goals.kernel.fitting.tuner import Tuner
-from stepsmith._goals.kernel.forms import ARITIES, OPERANDS, Form
-from stepsmith._goals.kernel.problem import Problem
-from stepsmith._goals.kernel.prover import prove
-from stepsmith._goals.kernel.reading import problem_of
-from stepsmith._goals.kernel.sample import Sample
-from stepsmith._goals.kernel.truth import Truth
+from stepsmith._goals.kernel.algorithm.forms import ARITIES, OPERANDS, Form
+from stepsmith._goals.kernel.algorithm.problem import Problem
+from stepsmith._goals.kernel.algorithm.reading import problem_of
+from stepsmith._goals.kernel.algorithm.roots.sample import Sample
+from stepsmith._goals.kernel.algorithm.roots.truth import Truth
+from stepsmith._goals.kernel.evidence.prover import prove
+from stepsmith._goals.kernel.tuning.tuner import Tuner
 from stepsmith._program.export import Export
 from stepsmith._program.program import Program
 from stepsmith._program.targets.python import executed, in_python

@@ -17,9 +17,14 @@ from stepsmith._expressions.printer import to_text
 from stepsmith._expressions.trees import Grammar
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
-from stepsmith._goals.rule.backends.native import signals
-from stepsmith._goals.rule.backends.native.scorer import NativeScorer
-from stepsmith._goals.rule.backends.scoring import INFEASIBLE, graded_scores, run_values, score
+from stepsmith._goals.rule.tuning.backends.native import signals
+from stepsmith._goals.rule.tuning.backends.native.scorer import NativeScorer
+from stepsmith._goals.rule.tuning.backends.scoring import (
+    INFEASIBLE,
+    graded_scores,
+    run_values,
+    score,
+)
 from stepsmith._settings.metrics import AGGREGATES
 
 METRICS = ("gradient_l1", "gradient_l2", "gradient_max", "steps_to_tolerance", "objective")
@@ -177,7 +182,7 @@ def test_one_divergent_run_leaves_the_others_their_values(make_study):
 
 FRAGMENTED = '''
 import ctypes, mmap
-from stepsmith._goals.rule.backends.native import jit
+from stepsmith._goals.rule.tuning.backends.native import jit
 
 TEXT = """declare double @exp(double)
 define double @entry(double %a) { %b = fmul double %a, NUMBER.5

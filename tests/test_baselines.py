@@ -5,7 +5,7 @@ import pytest
 
 import stepsmith
 from helpers import ROOT
-from stepsmith._goals.rule.baselines import tune_baselines
+from stepsmith._goals.rule.evidence.baselines import tune_baselines
 
 
 @pytest.fixture(scope="module")

@@ -15,8 +15,8 @@ from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.trees import Grammar
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
-from stepsmith._goals.rule.backends.enclosure.boxes import enclose
-from stepsmith._goals.rule.backends.enclosure.tape import build_tape
+from stepsmith._goals.rule.tuning.backends.enclosure.boxes import enclose
+from stepsmith._goals.rule.tuning.backends.enclosure.tape import build_tape
 from stepsmith._settings.tasks import MINIMIZE
 
 WIDE = 1e100

@@ -15,10 +15,10 @@ import torch
 import stepsmith
 import toolchains
 from kernels import problem, tuned, tuner
-from stepsmith._goals.kernel import continuation
-from stepsmith._goals.kernel.gradients import recording
-from stepsmith._goals.kernel.reading import problem_of
-from stepsmith._goals.kernel.truth import solved
+from stepsmith._goals.kernel.algorithm.reading import problem_of
+from stepsmith._goals.kernel.algorithm.roots.truth import solved
+from stepsmith._goals.kernel.export import continuation
+from stepsmith._goals.kernel.export.gradients import recording
 from stepsmith._program.compiled import Compiled
 from stepsmith._program.export import Export, Range
 from stepsmith._program.program import input_symbol

@@ -14,16 +14,16 @@ from special_functions import SHIFTS
 from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.nodes import call, number
 from stepsmith._expressions.operators import OPERATORS
-from stepsmith._goals.fitter.code.bench import runnable
-from stepsmith._goals.fitter.code.stage import Stage, state_row
-from stepsmith._goals.fitter.model import Sums
-from stepsmith._goals.fitter.state import whole
+from stepsmith._goals.fitter.algorithm.model import Sums
+from stepsmith._goals.fitter.algorithm.stage import Stage, state_row
+from stepsmith._goals.fitter.algorithm.state import whole
+from stepsmith._goals.fitter.tuning.bench import runnable
+from stepsmith._goals.kernel.evidence.enclosures import incomplete
 from stepsmith._program.compiled import compiler, library
-from stepsmith._program.enclosures import incomplete
 from stepsmith._program.form.vector_library import quick_function
+from stepsmith._program.linear import Symmetric
 from stepsmith._program.machine.emitter import llvm_text
 from stepsmith._program.machine.expressions import Module
-from stepsmith._program.passes.linear import Symmetric
 from stepsmith._program.program import FLOAT32, FLOAT64
 from stepsmith._program.runtime.jit import linked_code
 from stepsmith._program.text.c import CSyntax

@@ -17,7 +17,8 @@ from scipy.optimize import curve_fit, least_squares
 
 import stepsmith
 import toolchains
-from stepsmith._goals.fitter import exporting, publishing
+from stepsmith._goals.fitter import publishing
+from stepsmith._goals.fitter.export import files as exporting
 from stepsmith._program.compiled import compiler
 from test_portable_exports import too_new
 from workflows import tiny

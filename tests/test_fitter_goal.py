@@ -11,9 +11,18 @@ import yaml
 import fitters
 import stepsmith
 from helpers import STUDIES
-from stepsmith._goals.fitter import publishing, sample, verdict
-from stepsmith._goals.fitter.forms import GRAMMAR, OPTIONS, PLAIN, PLAIN_CONSTANTS, Constants, Form
-from stepsmith._goals.fitter.symmetry import beside_the_start
+from stepsmith._goals.fitter import publishing
+from stepsmith._goals.fitter.algorithm.forms import (
+    GRAMMAR,
+    OPTIONS,
+    PLAIN,
+    PLAIN_CONSTANTS,
+    Constants,
+    Form,
+)
+from stepsmith._goals.fitter.algorithm.symmetry import beside_the_start
+from stepsmith._goals.fitter.evidence import verdict
+from stepsmith._goals.fitter.tuning import sample
 from stepsmith._goals.stages import judge_of, space_of
 from stepsmith._settings.problems import SPLITS
 from stepsmith._workflow.checks import checked_study

@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 
 import fitters
 import stepsmith
-from stepsmith._goals.fitter.forms import PLAIN, PLAIN_CONSTANTS
+from stepsmith._goals.fitter.algorithm.forms import PLAIN, PLAIN_CONSTANTS
 from stepsmith._goals.stages import judge_of
 from stepsmith._program.compiled import compiler
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import stepsmith
 from helpers import PAPER, RICH
 from stepsmith._expressions.trees import Grammar
-from stepsmith._goals.rule.edits import RuleEditor
+from stepsmith._goals.rule.tuning.edits import RuleEditor
 from stepsmith._search.edits import Editor
 from stepsmith._search.space import Described
 from stepsmith._search.surrogate import choose

@@ -7,10 +7,10 @@ from scipy import special
 
 from special_functions import SPECIAL_IN_MPMATH
 from stepsmith._expressions.nodes import call, symbol
-from stepsmith._program.enclosures import incomplete
-from stepsmith._program.enclosures.balls import precise
-from stepsmith._program.enclosures.enclosing import Enclosure
-from stepsmith._program.enclosures.taylor import Model, basis
+from stepsmith._goals.kernel.evidence.enclosures import incomplete
+from stepsmith._goals.kernel.evidence.enclosures.balls import precise
+from stepsmith._goals.kernel.evidence.enclosures.enclosing import Enclosure
+from stepsmith._goals.kernel.evidence.enclosures.taylor import Model, basis
 
 INPUTS = [*map(symbol, "abx")]
 

@@ -4,12 +4,12 @@ import pytest
 import stepsmith
 from helpers import BOWL, judgement_of
 from stepsmith._goals.rule.algorithm.rules import Rule
-from stepsmith._goals.rule.baselines import FEWEST_STEPS, tune_baselines
-from stepsmith._goals.rule.holdout import charged, ratio_with_interval
-from stepsmith._goals.rule.references import reference_value
-from stepsmith._goals.rule.selection import choose
+from stepsmith._goals.rule.evidence.baselines import FEWEST_STEPS, tune_baselines
+from stepsmith._goals.rule.evidence.holdout import charged, ratio_with_interval
+from stepsmith._goals.rule.evidence.references import reference_value
+from stepsmith._goals.rule.evidence.selection import choose
+from stepsmith._goals.rule.evidence.verdict import verdict
 from stepsmith._goals.rule.tuning.fit import first_feasible
-from stepsmith._goals.rule.verdict import verdict
 from stepsmith._search.records import Evaluation, Proposal
 
 FAMILY = {

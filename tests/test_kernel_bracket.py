@@ -10,9 +10,9 @@ from scipy import optimize
 
 import stepsmith
 from kernels import problem
-from stepsmith._goals.kernel.continuation import anchor_of, fallback
-from stepsmith._goals.kernel.reading import problem_of
-from stepsmith._goals.kernel.truth import solved
+from stepsmith._goals.kernel.algorithm.reading import problem_of
+from stepsmith._goals.kernel.algorithm.roots.truth import solved
+from stepsmith._goals.kernel.export.continuation import anchor_of, fallback
 from stepsmith._program import compiled
 from stepsmith._program.compiled import Compiled
 from stepsmith._program.program import named

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from kernels import exactly, problem, proof_of, study, tuned
 from stepsmith import StudyError
 from stepsmith._expressions.nodes import call, symbol
-from stepsmith._goals.kernel.truth import Truth
+from stepsmith._goals.kernel.algorithm.roots.truth import Truth
 from stepsmith._goals.stages import space_of
 
 P = symbol("p0")

@@ -9,8 +9,8 @@ import stepsmith
 from helpers import ROOT
 from kernels import proof_of
 from stepsmith._errors import StudyError
-from stepsmith._goals.kernel.bisection import Bisection
-from stepsmith._goals.kernel.newton import Newton
+from stepsmith._goals.kernel.algorithm.roots.bisection import Bisection
+from stepsmith._goals.kernel.algorithm.roots.newton import Newton
 from stepsmith._goals.stages import space_of
 
 

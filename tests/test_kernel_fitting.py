@@ -15,19 +15,19 @@ from scipy.special import lambertw
 from helpers import seeds
 from kernels import GRAMMAR, kepler, lambert, problem, tuned, tuner
 from stepsmith._expressions.nodes import ONE, call, number, symbol, walk
-from stepsmith._goals.kernel import front
-from stepsmith._goals.kernel.algebra import steps
-from stepsmith._goals.kernel.fitting.approximations import inlined
-from stepsmith._goals.kernel.fitting.formulations import sound_formulations
-from stepsmith._goals.kernel.fitting.minimax import Minimax
-from stepsmith._goals.kernel.fitting.regression import Band, regress
-from stepsmith._goals.kernel.fitting.trimming import trimmed
-from stepsmith._goals.kernel.fitting.tuner import Tuner
-from stepsmith._goals.kernel.forms import ORDERS, Form
-from stepsmith._goals.kernel.opponents import Unrolled
-from stepsmith._goals.kernel.truth import Truth
-from stepsmith._program.passes.scaling import rescaled
-from stepsmith._program.passes.tidying import tidied
+from stepsmith._goals.kernel.algorithm.algebra import steps
+from stepsmith._goals.kernel.algorithm.forms import ORDERS, Form
+from stepsmith._goals.kernel.algorithm.roots.truth import Truth
+from stepsmith._goals.kernel.algorithm.scaling import rescaled
+from stepsmith._goals.kernel.algorithm.tidying import tidied
+from stepsmith._goals.kernel.evidence.opponents import Unrolled
+from stepsmith._goals.kernel.tuning import front
+from stepsmith._goals.kernel.tuning.approximations import inlined
+from stepsmith._goals.kernel.tuning.formulations import sound_formulations
+from stepsmith._goals.kernel.tuning.minimax import Minimax
+from stepsmith._goals.kernel.tuning.regression import Band, regress
+from stepsmith._goals.kernel.tuning.trimming import trimmed
+from stepsmith._goals.kernel.tuning.tuner import Tuner
 from stepsmith._program.program import (
     FLOAT64,
     Program,

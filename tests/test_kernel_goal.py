@@ -16,7 +16,8 @@ import stepsmith
 from helpers import ROOT, STUDIES
 from kernels import study
 from stepsmith._expressions.nodes import number, symbol
-from stepsmith._goals.kernel import judging, opponents, plotting, publishing, racing
+from stepsmith._goals.kernel import judging, plotting, publishing
+from stepsmith._goals.kernel.evidence import opponents, racing
 from stepsmith._goals.stages import judge_of, settings_of, space_of
 from stepsmith._program import compiled
 from stepsmith._program.program import from_listing

@@ -14,8 +14,9 @@ from helpers import ROOT, STUDIES
 from kernels import study
 from stepsmith._expressions import lookups
 from stepsmith._expressions.nodes import NUMBER, call, number, symbol
-from stepsmith._goals.kernel import judging, publishing, racing
-from stepsmith._goals.kernel.fitting.noise import rounded_together
+from stepsmith._goals.kernel import judging, publishing
+from stepsmith._goals.kernel.evidence import racing
+from stepsmith._goals.kernel.tuning.noise import rounded_together
 from stepsmith._goals.stages import judge_of, space_of
 from stepsmith._program import compiled
 from stepsmith._program.compiled import Compiled

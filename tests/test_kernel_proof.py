@@ -12,16 +12,16 @@ from kernels import exactly, kepler, lambert, problem, proof_of, tuned
 from special_functions import shifted
 from stepsmith._expressions.nodes import call, exact, number, symbol
 from stepsmith._expressions.operators import OPERATORS
-from stepsmith._goals.kernel.proof.boxes import Boxes
-from stepsmith._goals.kernel.prover import Prover
-from stepsmith._goals.kernel.truth import Truth
-from stepsmith._program.enclosures.balls import in_balls, precise
-from stepsmith._program.enclosures.conditions import is_positive
-from stepsmith._program.enclosures.enclosing import Enclosure, prepared
-from stepsmith._program.enclosures.extended import Extended
-from stepsmith._program.enclosures.laurent import expansion
-from stepsmith._program.enclosures.slopes import slopes
-from stepsmith._program.enclosures.taylor import Model, basis
+from stepsmith._goals.kernel.algorithm.roots.truth import Truth
+from stepsmith._goals.kernel.evidence.enclosures.balls import in_balls, precise
+from stepsmith._goals.kernel.evidence.enclosures.conditions import is_positive
+from stepsmith._goals.kernel.evidence.enclosures.enclosing import Enclosure, prepared
+from stepsmith._goals.kernel.evidence.enclosures.extended import Extended
+from stepsmith._goals.kernel.evidence.enclosures.laurent import expansion
+from stepsmith._goals.kernel.evidence.enclosures.slopes import slopes
+from stepsmith._goals.kernel.evidence.enclosures.taylor import Model, basis
+from stepsmith._goals.kernel.evidence.proof.boxes import Boxes
+from stepsmith._goals.kernel.evidence.prover import Prover
 from stepsmith._program.program import named
 from stepsmith._program.tape import Tape, evaluate
 

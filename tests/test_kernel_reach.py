@@ -13,12 +13,12 @@ import stepsmith
 from kernels import exactly, problem, proof_of, tuned
 from stepsmith._expressions import lookups
 from stepsmith._expressions.nodes import call, number, replaced, symbol, walk
-from stepsmith._goals.kernel.fitting.tuner import Tuner
-from stepsmith._goals.kernel.prover import prove
-from stepsmith._goals.kernel.reading import problem_of
-from stepsmith._goals.kernel.sample import Sample
-from stepsmith._goals.kernel.selection import Selection
-from stepsmith._goals.kernel.truth import Truth
+from stepsmith._goals.kernel.algorithm.reading import problem_of
+from stepsmith._goals.kernel.algorithm.roots.sample import Sample
+from stepsmith._goals.kernel.algorithm.roots.truth import Truth
+from stepsmith._goals.kernel.evidence.prover import prove
+from stepsmith._goals.kernel.evidence.selection import Selection
+from stepsmith._goals.kernel.tuning.tuner import Tuner
 from stepsmith._program.program import named
 
 P, Q = symbol("p0"), symbol("p1")

@@ -13,23 +13,27 @@ from hypothesis import strategies as st
 from kernels import IN_MPMATH, exactly, problem, study, tuned, tuner
 from stepsmith._expressions.nodes import call, number, symbol
 from stepsmith._expressions.operators import OPERATORS
-from stepsmith._goals.kernel import claims
-from stepsmith._goals.kernel.fitting.tuner import Kernel
-from stepsmith._goals.kernel.forms import Form
-from stepsmith._goals.kernel.proof import exhaustive
-from stepsmith._goals.kernel.prover import prove
-from stepsmith._goals.kernel.proving import Proving
-from stepsmith._goals.kernel.selection import Finalist, Selection
-from stepsmith._goals.kernel.truth import Truth
+from stepsmith._goals.kernel.algorithm.forms import Form
+from stepsmith._goals.kernel.algorithm.roots.truth import Truth
+from stepsmith._goals.kernel.evidence import claims
+from stepsmith._goals.kernel.evidence.enclosures.adjoints import sharpened
+from stepsmith._goals.kernel.evidence.enclosures.balls import precise
+from stepsmith._goals.kernel.evidence.enclosures.enclosing import Meter
+from stepsmith._goals.kernel.evidence.enclosures.rounding import (
+    Code,
+    RoundedEnclosure,
+    assumed_ulps,
+)
+from stepsmith._goals.kernel.evidence.enclosures.taylor import Model, basis
+from stepsmith._goals.kernel.evidence.enclosures.vanishing import Side
+from stepsmith._goals.kernel.evidence.proof import exhaustive
+from stepsmith._goals.kernel.evidence.prover import prove
+from stepsmith._goals.kernel.evidence.proving import Proving
+from stepsmith._goals.kernel.evidence.selection import Finalist, Selection
+from stepsmith._goals.kernel.tuning.tuner import Kernel
 from stepsmith._goals.stages import space_of
 from stepsmith._program import compiled
 from stepsmith._program.compiled import Compiled
-from stepsmith._program.enclosures.adjoints import sharpened
-from stepsmith._program.enclosures.balls import precise
-from stepsmith._program.enclosures.enclosing import Meter
-from stepsmith._program.enclosures.rounding import Code, RoundedEnclosure, assumed_ulps
-from stepsmith._program.enclosures.taylor import Model, basis
-from stepsmith._program.enclosures.vanishing import Side
 from stepsmith._program.program import FLOAT32, FLOAT64, Program
 from test_kernel_reach import KINDS, case_of
 

@@ -15,9 +15,9 @@ import stepsmith
 from helpers import STUDIES
 from kernels import lambert, problem
 from stepsmith._expressions.nodes import ONE, call, symbol
-from stepsmith._goals.kernel.continuation import Continuation, anchor_of, fallback
-from stepsmith._goals.kernel.reading import problem_of
-from stepsmith._goals.kernel.truth import solved
+from stepsmith._goals.kernel.algorithm.reading import problem_of
+from stepsmith._goals.kernel.algorithm.roots.truth import solved
+from stepsmith._goals.kernel.export.continuation import Continuation, anchor_of, fallback
 from stepsmith._program import compiled
 from stepsmith._program.compiled import Compiled
 from stepsmith._program.export import Export, Range

@@ -21,7 +21,7 @@ from stepsmith._expressions import lookups
 from stepsmith._expressions.nodes import ONE, ZERO, call, number, symbol, total
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.special.rows import SPECIAL
-from stepsmith._goals.kernel.answers import as_csv
+from stepsmith._goals.kernel.export.answers import as_csv
 from stepsmith._program.export import Export, Range
 from stepsmith._program.loop import Loop
 from stepsmith._program.program import FLOAT32, FLOAT64, Program, input_symbol

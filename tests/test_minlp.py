@@ -12,7 +12,7 @@ from algebra_cases import PROBLEMS, study_of, text_of, violation
 from helpers import BOWL, ROOT, seeds
 from stepsmith._expressions.printer import to_text
 from stepsmith._goals.rule.algorithm.rules import Rule
-from stepsmith._goals.rule.backends.pyomo.scip import SCIP
+from stepsmith._goals.rule.tuning.backends.pyomo.scip import SCIP
 from stepsmith._goals.rule.tuning.minlp.model import Superstructure
 from stepsmith._goals.rule.tuning.minlp.solving import solve_minlp
 

@@ -15,11 +15,11 @@ from special_functions import SHIFTS
 from stepsmith._expressions import operators
 from stepsmith._expressions.nodes import substitute
 from stepsmith._expressions.operators import OPERATORS
-from stepsmith._goals.kernel.forms import Form
-from stepsmith._goals.kernel.truth import Truth
+from stepsmith._goals.kernel.algorithm.forms import Form
+from stepsmith._goals.kernel.algorithm.roots.truth import Truth
+from stepsmith._goals.kernel.evidence.enclosures import incomplete
+from stepsmith._goals.kernel.evidence.enclosures.balls import in_balls
 from stepsmith._program import compiled
-from stepsmith._program.enclosures import incomplete
-from stepsmith._program.enclosures.balls import in_balls
 
 MANUAL = (ROOT / "docs" / "architecture.md").read_text()
 EXAMPLE = eval("{" + re.search(r'"sech": .*?\n\),', MANUAL, re.DOTALL)[0] + "}", vars(operators))

@@ -8,7 +8,7 @@ from stepsmith import StudyError
 from stepsmith._expressions.evaluation import Function
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
-from stepsmith._goals.rule.backends.native.scorer import NativeScorer
+from stepsmith._goals.rule.tuning.backends.native.scorer import NativeScorer
 
 RNG = np.random.default_rng(0)
 A = RNG.normal(size=(30, 3)) * (RNG.random((30, 3)) < 0.7)

@@ -17,8 +17,8 @@ from algebra_cases import SMOOTH_FUNCTIONS, case_of_any_kind, text_of, violation
 from helpers import BOWL, seeds
 from stepsmith._errors import CannotModelError
 from stepsmith._goals.rule.algorithm.rules import Rule
-from stepsmith._goals.rule.backends.pyomo.model import UndefinedError
-from stepsmith._goals.rule.backends.unrolling import InfeasibleError
+from stepsmith._goals.rule.tuning.backends.pyomo.model import UndefinedError
+from stepsmith._goals.rule.tuning.backends.unrolling import InfeasibleError
 from stepsmith._goals.rule.tuning.minlp.solving import solve_minlp
 from stepsmith._goals.rule.tuning.scip import translated
 from stepsmith._goals.stages import space_of

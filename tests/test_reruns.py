@@ -146,9 +146,12 @@ def test_an_edited_problem_redoes_its_scoring_alone(folder, file, old, new):
         ("_reporting/plots.py", {"draw_plots", "write_report"}),
         ("_reporting/page.html.template", {"write_report"}),
         ("_goals/rule/tuning/minlp/model.py", {"solve_minlp"} | FINAL),
-        ("_goals/rule/backends/source/code.torch.template", {"publish_results", "write_report"}),
+        ("_goals/rule/export/code.torch.template", {"publish_results", "write_report"}),
         ("_search/surrogate.py", SEARCH),
-        ("_goals/rule/backends/native/driver.py", SEARCH | {"tune_baselines", "solve_minlp"}),
+        (
+            "_goals/rule/tuning/backends/native/driver.py",
+            SEARCH | {"tune_baselines", "solve_minlp"},
+        ),
         ("_latent/training.py", SEARCH | {"train_vae"}),
     ],
 )

@@ -10,7 +10,7 @@ import stepsmith
 from helpers import BOWL, ROOT
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
-from stepsmith._goals.rule.backends.numpy.stepper import iterates
+from stepsmith._goals.rule.tuning.backends.numpy.stepper import iterates
 
 HESSIAN = np.array([[2.0, 1], [1, 6]])
 

@@ -15,8 +15,8 @@ from stepsmith._expressions.nodes import call, symbol, walk
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.special.rows import SPECIAL
 from stepsmith._expressions.special.shapes import rough_partials
+from stepsmith._goals.kernel.evidence.enclosures.balls import in_balls, precise
 from stepsmith._program import compiled
-from stepsmith._program.enclosures.balls import in_balls, precise
 from stepsmith._program.export import Export
 from stepsmith._program.program import Program
 from stepsmith._program.targets.c import in_c

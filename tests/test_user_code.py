@@ -10,8 +10,8 @@ from helpers import BOWL
 from stepsmith import StudyError
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
-from stepsmith._goals.rule.backends.scoring import graded_scores, run_values
 from stepsmith._goals.rule.tuning import objectives
+from stepsmith._goals.rule.tuning.backends.scoring import graded_scores, run_values
 from stepsmith._goals.rule.tuning.fast import tune_fast
 from stepsmith._problems.sandbox import run_guarded
 

@@ -7,8 +7,8 @@ import pytest
 import stepsmith
 from helpers import judgement_of
 from stepsmith._goals.rule.algorithm.rules import Rule
-from stepsmith._goals.rule.backends import cost
-from stepsmith._goals.rule.baselines import tune_baselines
+from stepsmith._goals.rule.evidence.baselines import tune_baselines
+from stepsmith._goals.rule.tuning.backends import cost
 from stepsmith._goals.rule.tuning.imitation import Imitation
 from stepsmith._goals.rule.tuning.tuners import tune_rule
 from stepsmith._goals.stages import space_of

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar
 from stepsmith import _limits
 from stepsmith._errors import quote
 from stepsmith._expressions.trees import Grammar
-from stepsmith._goals.fitter.forms import GRAMMAR
+from stepsmith._goals.fitter.algorithm.forms import GRAMMAR
 from stepsmith._settings.fields import Positive, at_most, refuse
 from stepsmith._settings.problems import Distribution
 from stepsmith._settings.schema import Given, Goal, Settings
@@ -66,7 +66,7 @@ class FitterGoal(Goal):
             cause = "this is a share of the sum of squares, from {:g} to {:g}"
             raise refuse("tolerance", cause.format(*_TOLERANCES))
         if self.name != FitterGoal.model_fields["name"].default:
-            from stepsmith._goals.fitter.exporting import objection
+            from stepsmith._goals.fitter.export.files import objection
 
             if fault := objection(self.name):
                 raise refuse("goal.name", f"{quote(self.name)} cannot name the export: {fault}")

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from stepsmith._goals.fitter import sample
-from stepsmith._goals.fitter.fitter import Fitter
-from stepsmith._goals.fitter.forms import PLAIN, PLAIN_CONSTANTS, Constants, Form
-from stepsmith._goals.fitter.racing import Race
+from stepsmith._goals.fitter.algorithm.fitter import Fitter
+from stepsmith._goals.fitter.algorithm.forms import PLAIN, PLAIN_CONSTANTS, Constants, Form
+from stepsmith._goals.fitter.evidence.racing import Race
 from stepsmith._goals.fitter.searching import FitterSpace
+from stepsmith._goals.fitter.tuning import sample
 from stepsmith._judging.judge import Judge, Record
 from stepsmith._search.fit import Fit, to_record
 

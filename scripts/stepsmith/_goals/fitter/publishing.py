@@ -4,8 +4,9 @@ import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from stepsmith._goals.fitter import exporting, verdict
 from stepsmith._goals.fitter.definition import goal_of
+from stepsmith._goals.fitter.evidence import verdict
+from stepsmith._goals.fitter.export import files as exporting
 from stepsmith._program.targets.language import wrapped
 from stepsmith._program.targets.python import loaded
 from stepsmith._reporting.guesses import guess_notes

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stepsmith._expressions.nodes import Expr
+from stepsmith._goals.fitter.algorithm.forms import GRAMMAR, Constants, Form
 from stepsmith._goals.fitter.definition import goal_of
-from stepsmith._goals.fitter.forms import GRAMMAR, Constants, Form
 from stepsmith._search.fit import Fit
 from stepsmith._search.space import Space
 from stepsmith._settings.problems import SPLITS
 
 if TYPE_CHECKING:
-    from stepsmith._goals.fitter.model import Model
-    from stepsmith._goals.fitter.training import Trainer, Training
-    from stepsmith._goals.fitter.tuning import Tuner
+    from stepsmith._goals.fitter.algorithm.model import Model
+    from stepsmith._goals.fitter.tuning.training import Trainer, Training
+    from stepsmith._goals.fitter.tuning.tuner import Tuner
 
 _CLASSICAL = (
     "projections",
@@ -49,7 +49,7 @@ class FitterSpace(Space):
 
     @cached_property
     def model(self) -> "Model":
-        from stepsmith._goals.fitter.model import Model
+        from stepsmith._goals.fitter.algorithm.model import Model
 
         curves = self.study.families[0].maker.curves
         assert curves is not None
@@ -58,7 +58,7 @@ class FitterSpace(Space):
 
     @cached_property
     def trainer(self) -> "Trainer":
-        from stepsmith._goals.fitter.training import Trainer
+        from stepsmith._goals.fitter.tuning.training import Trainer
 
         settings = self.settings
         return Trainer(
@@ -75,20 +75,20 @@ class FitterSpace(Space):
 
     @cached_property
     def training(self) -> "Training":
-        from stepsmith._goals.fitter.training import Training
+        from stepsmith._goals.fitter.tuning.training import Training
 
         return Training.from_record(self.prepared)
 
     @cached_property
     def tuner(self) -> "Tuner":
-        from stepsmith._goals.fitter.tuning import Tuner
+        from stepsmith._goals.fitter.tuning.tuner import Tuner
 
         training = self.training
         rounds = np.array(training.restart_rounds)
         return Tuner(self.trainer.workshop(training), rounds, self.trainer.effort)
 
     def check(self) -> None:
-        from stepsmith._goals.fitter.sample import drawn
+        from stepsmith._goals.fitter.tuning.sample import drawn
 
         super().check()
         curves, context = self.model.curves, self.study.families[0].context

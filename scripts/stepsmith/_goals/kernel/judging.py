@@ -7,32 +7,34 @@ from functools import cached_property
 
 from stepsmith._expressions.nodes import symbol
 from stepsmith._expressions.printer import to_text
-from stepsmith._goals.kernel import answers, continuation, front, python_speed, racing, reach
-from stepsmith._goals.kernel.claims import EVERY_INPUT, RUNNING_BOUND
+from stepsmith._goals.kernel.algorithm.forms import Form
 from stepsmith._goals.kernel.definition import KernelGoal
-from stepsmith._goals.kernel.fitting.tuner import Kernel
-from stepsmith._goals.kernel.forms import Form
-from stepsmith._goals.kernel.gradients import recording
-from stepsmith._goals.kernel.measuring import (
+from stepsmith._goals.kernel.evidence import python_speed, racing
+from stepsmith._goals.kernel.evidence.claims import EVERY_INPUT, RUNNING_BOUND
+from stepsmith._goals.kernel.evidence.enclosures.rounding import assumptions
+from stepsmith._goals.kernel.evidence.measuring import (
     MEASURED_POINTS,
     Code,
     Gauge,
 )
-from stepsmith._goals.kernel.opponent_kinds import TABLE, UNROLLED
-from stepsmith._goals.kernel.opponents import (
+from stepsmith._goals.kernel.evidence.opponent_kinds import TABLE, UNROLLED
+from stepsmith._goals.kernel.evidence.opponents import (
     MOST_STEPS,
     Opponent,
     Safeguarded,
     Unrolled,
     plain_tables,
 )
-from stepsmith._goals.kernel.prover import VERSION, Proof
+from stepsmith._goals.kernel.evidence.prover import VERSION, Proof
+from stepsmith._goals.kernel.evidence.selection import Finalist, Selection
+from stepsmith._goals.kernel.export import answers, continuation
+from stepsmith._goals.kernel.export.gradients import recording
 from stepsmith._goals.kernel.publishing import export_of
 from stepsmith._goals.kernel.searching import KernelSpace
-from stepsmith._goals.kernel.selection import Finalist, Selection
+from stepsmith._goals.kernel.tuning import front, reach
+from stepsmith._goals.kernel.tuning.tuner import Kernel
 from stepsmith._judging.judge import Judge, Record
 from stepsmith._program.compiled import TIMED_POINTS, BuildError, Compiled
-from stepsmith._program.enclosures.rounding import assumptions
 from stepsmith._program.program import FLOAT64, Program
 from stepsmith._program.targets.c_function import in_one_line
 from stepsmith._search.fit import Fit, to_record

@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from stepsmith._goals.kernel import answers, claims, python_speed, speeds
 from stepsmith._goals.kernel.definition import KernelGoal
+from stepsmith._goals.kernel.evidence import claims, python_speed, speeds
+from stepsmith._goals.kernel.export import answers
 from stepsmith._program.export import Export, Range
 from stepsmith._program.program import FLOAT64, PRECISIONS, Program, from_listing, input_symbol
 from stepsmith._program.targets import roster

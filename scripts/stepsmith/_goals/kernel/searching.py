@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stepsmith._expressions.nodes import Expr, walk
-from stepsmith._goals.kernel.forms import (
+from stepsmith._goals.kernel.algorithm.forms import (
     FITS,
     MOST_TABLE_AXES,
     OPERANDS,
@@ -29,10 +29,10 @@ from stepsmith._search.fit import Fit
 from stepsmith._search.space import Space
 
 if TYPE_CHECKING:
-    from stepsmith._goals.kernel.fitting.tuner import Kernel, Tuner
-    from stepsmith._goals.kernel.problem import Problem
-    from stepsmith._goals.kernel.sample import Sample
-    from stepsmith._goals.kernel.truth import Truth
+    from stepsmith._goals.kernel.algorithm.problem import Problem
+    from stepsmith._goals.kernel.algorithm.roots.sample import Sample
+    from stepsmith._goals.kernel.algorithm.roots.truth import Truth
+    from stepsmith._goals.kernel.tuning.tuner import Kernel, Tuner
 
 _MOST_STEPS, _MOST_OPERANDS = 3, 3
 _GUESSES = 14  # the first so many of the templates that suit a study
@@ -61,8 +61,8 @@ _TEMPLATES = (
 class KernelSpace(Space):
     @cached_property
     def _solved(self) -> tuple[Truth, Sample]:
-        from stepsmith._goals.kernel.reading import problem_of
-        from stepsmith._goals.kernel.truth import solved
+        from stepsmith._goals.kernel.algorithm.reading import problem_of
+        from stepsmith._goals.kernel.algorithm.roots.truth import solved
 
         with self.naming_the_key():
             return solved(problem_of(self.study))
@@ -81,7 +81,7 @@ class KernelSpace(Space):
 
     @contextmanager
     def naming_the_key(self) -> Iterator[None]:
-        from stepsmith._goals.kernel.truth import UnfitError
+        from stepsmith._goals.kernel.algorithm.roots.truth import UnfitError
 
         try:
             yield
@@ -92,7 +92,7 @@ class KernelSpace(Space):
 
     @cached_property
     def tuner(self) -> Tuner:
-        from stepsmith._goals.kernel.fitting.tuner import Tuner
+        from stepsmith._goals.kernel.tuning.tuner import Tuner
 
         return Tuner(self.truth, self.sample_of_roots)
 
@@ -192,7 +192,7 @@ class KernelSpace(Space):
         """Finding the roots shows most of what can be wrong with a box."""
         super().check()
         if self.problem.precision != FLOAT64:
-            from stepsmith._goals.kernel.reach import check_conditions, check_reach
+            from stepsmith._goals.kernel.tuning.reach import check_conditions, check_reach
 
             with self.naming_the_key():
                 check_conditions(self.problem.domain, self.sample_of_roots)

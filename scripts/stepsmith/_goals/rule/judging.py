@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from stepsmith._goals.rule import diagnostics
 from stepsmith._goals.rule.algorithm.testbed import Testbed
-from stepsmith._goals.rule.baselines import tune_baselines
-from stepsmith._goals.rule.behaviour import traces_and_behaviour
-from stepsmith._goals.rule.holdout import (
+from stepsmith._goals.rule.evidence import diagnostics
+from stepsmith._goals.rule.evidence.baselines import tune_baselines
+from stepsmith._goals.rule.evidence.behaviour import traces_and_behaviour
+from stepsmith._goals.rule.evidence.holdout import (
     charged,
     comparable,
     ratio_with_interval,
     rule_values,
     timing_spread,
 )
-from stepsmith._goals.rule.references import reference_value, references
-from stepsmith._goals.rule.selection import Choice, choose, with_retuned_guesses
+from stepsmith._goals.rule.evidence.references import reference_value, references
+from stepsmith._goals.rule.evidence.selection import Choice, choose, with_retuned_guesses
 from stepsmith._goals.rule.tuning.fit import allowed_gap
 from stepsmith._judging.judge import Judge, Record
 from stepsmith._parallel import one_blas_thread

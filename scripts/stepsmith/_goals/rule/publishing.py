@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-from stepsmith._goals.rule import verdict as words
 from stepsmith._goals.rule.algorithm.rules import Rule
-from stepsmith._goals.rule.backends.source import bundle
-from stepsmith._goals.rule.backends.source.listing import Listing
-from stepsmith._goals.rule.sections import sections
+from stepsmith._goals.rule.evidence import verdict as words
+from stepsmith._goals.rule.evidence.sections import sections
+from stepsmith._goals.rule.export import bundle
+from stepsmith._goals.rule.export.listing import Listing
 from stepsmith._reporting.guesses import is_guess
 from stepsmith._reporting.report import Comparison, Record, Report, factor, figure
 from stepsmith._settings.schema import Settings

@@ -11,10 +11,10 @@ from stepsmith._expressions.nodes import Expr
 from stepsmith._goals.rule.algorithm.canonical import UNDEFINED, canonical
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
-from stepsmith._goals.rule.backends.cost import is_starved, sample_budget, seconds_per_score
-from stepsmith._goals.rule.backends.scoring import score
-from stepsmith._goals.rule.edits import RuleEditor
-from stepsmith._goals.rule.features import features
+from stepsmith._goals.rule.tuning.backends.cost import is_starved, sample_budget, seconds_per_score
+from stepsmith._goals.rule.tuning.backends.scoring import score
+from stepsmith._goals.rule.tuning.edits import RuleEditor
+from stepsmith._goals.rule.tuning.features import features
 from stepsmith._goals.rule.tuning.prover import proof_key, scip_name
 from stepsmith._goals.rule.tuning.tuners import check_tuner, tune_rule
 from stepsmith._search.fit import Fit
@@ -52,8 +52,8 @@ class RuleSpace(Space):
 
     @cached_property
     def _estimator(self) -> Callable[[Rule], float]:
-        from stepsmith._goals.rule.estimate import Estimator
-        from stepsmith._goals.rule.probes import record_probes
+        from stepsmith._goals.rule.evidence.probes import record_probes
+        from stepsmith._goals.rule.tuning.estimate import Estimator
 
         texts = [*self.grammar.operands, *(guess.form for guess in self.guesses)]
         operands = {name for text in texts for name in Rule.of(self.study, text).operands}

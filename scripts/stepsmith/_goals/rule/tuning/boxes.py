@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stepsmith._goals.rule.backends.enclosure.boxes import Enclosures
+from stepsmith._goals.rule.tuning.backends.enclosure.boxes import Enclosures
 
 _LONGEST_ASPECT = 1e4  # a constant with no first-order influence must still be split in the end
 _TIE_BREAK = 1e-12

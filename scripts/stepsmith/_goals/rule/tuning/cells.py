@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stepsmith._goals.rule.backends.compiling import compact, inlined, kernel
+from stepsmith._goals.rule.tuning.backends.compiling import compact, inlined, kernel
 
 _MIXER = 0x2545F4914F6CDD1D  # odd, so multiplying by it scrambles without merging
 _ONE, _OCTAVE = 1023 << 52, 1 << 52  # in the bits of a float

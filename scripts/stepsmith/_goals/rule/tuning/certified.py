@@ -8,8 +8,8 @@ import numpy as np
 
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
-from stepsmith._goals.rule.backends.enclosure.boxes import Enclosures, Tape, enclose
-from stepsmith._goals.rule.backends.enclosure.tape import build_tape
+from stepsmith._goals.rule.tuning.backends.enclosure.boxes import Enclosures, Tape, enclose
+from stepsmith._goals.rule.tuning.backends.enclosure.tape import build_tape
 from stepsmith._goals.rule.tuning.boxes import Boxes
 from stepsmith._goals.rule.tuning.fast import tune_fast
 from stepsmith._goals.rule.tuning.fit import allowed_gap, first_feasible, with_bound

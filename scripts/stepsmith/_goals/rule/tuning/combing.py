@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from stepsmith._goals.rule.backends.scoring import INFEASIBLE
+from stepsmith._goals.rule.tuning.backends.scoring import INFEASIBLE
 from stepsmith._goals.rule.tuning.objectives import Objective
 from stepsmith._goals.rule.tuning.racing import Scored, race
 from stepsmith._goals.rule.tuning.sampling import across

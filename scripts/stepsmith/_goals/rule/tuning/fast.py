@@ -7,10 +7,10 @@ import numpy as np
 
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
-from stepsmith._goals.rule.backends.cost import can_comb, sample_budget
-from stepsmith._goals.rule.backends.native.slabs import WIDTH
-from stepsmith._goals.rule.backends.scoring import INFEASIBLE
 from stepsmith._goals.rule.tuning import sampling
+from stepsmith._goals.rule.tuning.backends.cost import can_comb, sample_budget
+from stepsmith._goals.rule.tuning.backends.native.slabs import WIDTH
+from stepsmith._goals.rule.tuning.backends.scoring import INFEASIBLE
 from stepsmith._goals.rule.tuning.combing import comb
 from stepsmith._goals.rule.tuning.evolution import Strategy
 from stepsmith._goals.rule.tuning.fit import first_feasible

@@ -7,7 +7,7 @@ from dataclasses import replace
 from stepsmith._expressions.printer import to_text, without_leading_minus
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
-from stepsmith._goals.rule.backends.scoring import score
+from stepsmith._goals.rule.tuning.backends.scoring import score
 from stepsmith._problems.sandbox import UserCodeError
 from stepsmith._problems.study import Study
 from stepsmith._search.fit import Fit

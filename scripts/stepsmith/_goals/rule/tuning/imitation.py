@@ -10,7 +10,7 @@ from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.nodes import NUMBER, ONE, Expr, call, fold, symbol, walk
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
-from stepsmith._goals.rule.backends.numpy.stepper import iterates
+from stepsmith._goals.rule.tuning.backends.numpy.stepper import iterates
 from stepsmith._problems.study import Study
 from stepsmith._settings.metrics import L2
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
-from stepsmith._goals.rule.backends.cost import seconds_per_score
-from stepsmith._goals.rule.backends.native.scorer import NativeScorer
-from stepsmith._goals.rule.backends.native.slabs import WIDTH
-from stepsmith._goals.rule.backends.scoring import graded_scores
 from stepsmith._goals.rule.tuning import cells, sampling, simplex
+from stepsmith._goals.rule.tuning.backends.cost import seconds_per_score
+from stepsmith._goals.rule.tuning.backends.native.scorer import NativeScorer
+from stepsmith._goals.rule.tuning.backends.native.slabs import WIDTH
+from stepsmith._goals.rule.tuning.backends.scoring import graded_scores
 from stepsmith._parallel import map_in_threads
 from stepsmith._problems.sandbox import UserCodeError, WorkerLostError
 from stepsmith._settings.schema import Settings

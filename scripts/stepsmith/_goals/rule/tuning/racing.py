@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stepsmith._goals.rule.backends.scoring import INFEASIBLE
 from stepsmith._goals.rule.tuning import cells, simplex
+from stepsmith._goals.rule.tuning.backends.scoring import INFEASIBLE
 from stepsmith._goals.rule.tuning.objectives import Objective
 
 COARSE = 0.5  # the spacing of starts that are to cover all the constants' range

@@ -9,16 +9,16 @@ import numpy as np
 from stepsmith._errors import CannotModelError
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
-from stepsmith._goals.rule.backends.pyomo.coverage import LEAVES_OUT
-from stepsmith._goals.rule.backends.pyomo.model import Translator, UndefinedError, target
-from stepsmith._goals.rule.backends.pyomo.scip import SCIP
-from stepsmith._goals.rule.backends.pyomo.solver import (
+from stepsmith._goals.rule.tuning.backends.pyomo.coverage import LEAVES_OUT
+from stepsmith._goals.rule.tuning.backends.pyomo.model import Translator, UndefinedError, target
+from stepsmith._goals.rule.tuning.backends.pyomo.scip import SCIP
+from stepsmith._goals.rule.tuning.backends.pyomo.solver import (
     FEASIBILITY_TOLERANCE,
     Request,
     Solver,
     SolverFailedError,
 )
-from stepsmith._goals.rule.backends.unrolling import InfeasibleError, require_algebra, unroll
+from stepsmith._goals.rule.tuning.backends.unrolling import InfeasibleError, require_algebra, unroll
 from stepsmith._goals.rule.tuning.fit import first_feasible, with_bound
 from stepsmith._problems.study import Study
 from stepsmith._search.fit import Fit

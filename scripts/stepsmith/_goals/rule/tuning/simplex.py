@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stepsmith._goals.rule.backends.compiling import compact, inlined, kernel
-from stepsmith._goals.rule.backends.native.driver import Plan, score_many
+from stepsmith._goals.rule.tuning.backends.compiling import compact, inlined, kernel
+from stepsmith._goals.rule.tuning.backends.native.driver import Plan, score_many
 from stepsmith._goals.rule.tuning.sampling import Bounds
 
 # What a search's trial point is. Values from 1 up: that vertex of a new simplex.

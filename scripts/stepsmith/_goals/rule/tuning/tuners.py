@@ -9,7 +9,7 @@ import numpy as np
 from stepsmith._errors import CannotModelError
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
-from stepsmith._goals.rule.backends.unrolling import require_algebra
+from stepsmith._goals.rule.tuning.backends.unrolling import require_algebra
 from stepsmith._goals.rule.tuning.sampling import Bounds
 from stepsmith._problems.study import Study
 from stepsmith._search.fit import Fit

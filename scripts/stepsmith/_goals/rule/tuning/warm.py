@@ -7,9 +7,9 @@ import numpy as np
 
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
-from stepsmith._goals.rule.backends.cost import sample_budget
-from stepsmith._goals.rule.backends.scoring import INFEASIBLE, score
 from stepsmith._goals.rule.tuning import sampling
+from stepsmith._goals.rule.tuning.backends.cost import sample_budget
+from stepsmith._goals.rule.tuning.backends.scoring import INFEASIBLE, score
 from stepsmith._goals.rule.tuning.evolution import Strategy
 from stepsmith._goals.rule.tuning.fast import tune_fast
 from stepsmith._goals.rule.tuning.fit import first_feasible

@@ -6,8 +6,8 @@ a coarser sample. Where the rule is infeasible it lies in a dip, since failing l
 
 import numpy as np
 
-from stepsmith._goals.rule.backends.scoring import INFEASIBLE
 from stepsmith._goals.rule.tuning import cells
+from stepsmith._goals.rule.tuning.backends.scoring import INFEASIBLE
 from stepsmith._goals.rule.tuning.objectives import Objective
 from stepsmith._goals.rule.tuning.racing import Scored, race, scored
 from stepsmith._goals.rule.tuning.sampling import across

@@ -14,11 +14,11 @@ from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.trees import Tree
 from stepsmith._goals.rule.algorithm.rules import FREE, FREE_BY_STEP, HISTORY, Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
-from stepsmith._goals.rule.backends.graph import Graph
-from stepsmith._goals.rule.backends.pyomo.coverage import LEAVES_OUT, value_range
-from stepsmith._goals.rule.backends.pyomo.model import Translator, absolute, target
-from stepsmith._goals.rule.backends.pyomo.solver import Solver
-from stepsmith._goals.rule.backends.unrolling import Vector, require_algebra, unroll
+from stepsmith._goals.rule.tuning.backends.graph import Graph
+from stepsmith._goals.rule.tuning.backends.pyomo.coverage import LEAVES_OUT, value_range
+from stepsmith._goals.rule.tuning.backends.pyomo.model import Translator, absolute, target
+from stepsmith._goals.rule.tuning.backends.pyomo.solver import Solver
+from stepsmith._goals.rule.tuning.backends.unrolling import Vector, require_algebra, unroll
 from stepsmith._problems.study import Study
 
 # Quotients and exponentials have no finite bounds, and a global solver needs some.

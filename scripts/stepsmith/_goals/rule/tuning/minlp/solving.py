@@ -8,9 +8,9 @@ from typing import Any
 from stepsmith._errors import CannotModelError
 from stepsmith._expressions.trees import Tree
 from stepsmith._goals.rule.algorithm.rules import Rule
-from stepsmith._goals.rule.backends.pyomo.baron import BARON
-from stepsmith._goals.rule.backends.pyomo.scip import SCIP
-from stepsmith._goals.rule.backends.pyomo.solver import Request, SolverUnavailableError
+from stepsmith._goals.rule.tuning.backends.pyomo.baron import BARON
+from stepsmith._goals.rule.tuning.backends.pyomo.scip import SCIP
+from stepsmith._goals.rule.tuning.backends.pyomo.solver import Request, SolverUnavailableError
 from stepsmith._goals.rule.tuning.fit import first_feasible
 from stepsmith._goals.rule.tuning.minlp.model import CONSTANTS, Superstructure
 from stepsmith._goals.rule.tuning.scip import with_solver_bound

@@ -1,0 +1,142 @@
+"""The files of export/, from the judgement's code and the goal's name."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any
+
+from stepsmith._files.embedding import merged
+from stepsmith._goals.fitter.export.printing import ENTRY
+from stepsmith._goals.fitter.export.runtime import arrays, calling, compiling, results
+from stepsmith._program.runtime import building, jit, late_special, other_arrays, pickling, ways
+from stepsmith._program.runtime.jit import packed_text
+from stepsmith._program.targets import naming
+from stepsmith._program.targets.c import comment
+from stepsmith._program.targets.language import paragraphs
+from stepsmith._program.targets.python import global_names
+
+_STATUS = (
+    "A status is 0 where the fit has converged, 1 where it has converged at a limit, 2 where it has"
+    " not converged, and 3 for bad data: a curve that is flat, not finite or saturated."
+)
+_USED_BY_THE_STAGES = {"a2b_base64", "special", "slice", "range", "bool"}
+_RULE = f"# {'-' * 98}"
+
+
+@cache
+def _runtime() -> tuple[str, str]:
+    shared = building, jit, pickling, ways, late_special, other_arrays
+    return merged((*shared, results, arrays, compiling, calling))
+
+
+def objection(name: str) -> str | None:
+    if name in global_names("\n".join(_runtime())) | _USED_BY_THE_STAGES:
+        return f"the Python file has its own use for it; choose another, such as `fit_{name}`"
+    return naming.objection(name)
+
+
+def _prototypes(name: str) -> tuple[str, str]:
+    common = "size_t n, const double *y, double *x, int *status"
+    more = f",\n{' ' * (len(name) + 17)}double *errors, double *rss"
+    return f"void {name}_array({common})", f"void {name}_array_full({common}{more})"
+
+
+def in_c(name: str, code: str, notes: Sequence[str] = ()) -> str:
+    plain, full = _prototypes(name)
+    building_it = (
+        f"Build: cc -O2 -shared -fPIC {name}.c -lm. It needs C99 and IEEE 754 arithmetic, so no"
+        " -ffast-math. The public functions come last."
+    )
+    return f"""\
+{comment(*notes, _STATUS, building_it)}
+{code}
+{full}
+{{
+    fit_all(n, y, x, status, errors, rss);
+}}
+
+{plain}
+{{
+    fit_all(n, y, x, status, NULL, NULL);
+}}
+"""
+
+
+def _header(name: str, record: Mapping[str, Any], notes: Sequence[str]) -> str:
+    (plain, full), unknowns = _prototypes(name), len(record["unknowns"])
+    return f"""\
+{comment(*notes, _STATUS, f"The code is in {name}.c. Threads may call it at once.")}
+#ifndef STEPSMITH_{name}_H
+#define STEPSMITH_{name}_H
+
+#include <stddef.h>
+
+#ifdef __cplusplus
+extern "C" {{
+#endif
+
+enum {{ {name.upper()}_POINTS = {record["points"]}, {name.upper()}_UNKNOWNS = {unknowns} }};
+
+/* Fits n curves. y has a row of points for each, and x gets a row of unknowns. */
+{plain};
+
+/* Also gives the unknowns' standard errors, and each sum of squares. Either may be NULL. */
+{full};
+
+#ifdef __cplusplus
+}}
+#endif
+
+#endif
+"""
+
+
+def in_python(name: str, record: Mapping[str, Any], notes: Sequence[str] = ()) -> str:
+    imports, runtime = _runtime()
+    how = (
+        f"Call `{name}(y)`; help({name}) says more. At its first use it compiles itself, with the"
+        " system's C compiler or else with Numba. With neither it runs in NumPy. Its attribute"
+        " `way` says which, `why` says why, and `use(way)` forces one."
+    )
+    plain = [note.replace("\\", "/").replace('"', "'") for note in (*notes, _STATUS, how)]
+    sizes = ", ".join(str(record[key]) for key in ("work_bytes", "points", "axes"))
+    c_text = record["c"].replace("\\", "\\\\").replace('"""', '\\"\\"\\"')
+    return f'''\
+"""{paragraphs(plain, "")}
+"""
+
+{imports}
+from binascii import a2b_base64
+
+__all__ = ["{name}"]
+
+
+{runtime}
+
+
+{_RULE}
+# The fitter for this model, three times: in NumPy, in C, and as LLVM's text, which is compressed.
+
+
+def _in_numpy(LANES):
+    """A stage's `s` holds the state of each curve, in the named rows, and `y` its points."""
+    special = LateSpecial()
+{textwrap.indent(record["python"], "    ")}
+    return Work, {ENTRY}
+
+
+_C = """\\
+{c_text}"""
+_LLVM = """
+{packed_text(record["llvm"])}"""
+_CODE = FitterForms(_in_numpy, _C, _LLVM, {sizes})
+{name} = FitFunction("{name}", {record["unknowns"]!a}, _CODE, globals())
+'''
+
+
+def files(name: str, record: Mapping[str, Any], notes: Sequence[str]) -> dict[str, str]:
+    return {
+        f"{name}.c": in_c(name, record["c"], notes),
+        f"{name}.h": _header(name, record, notes),
+        f"{name}.py": in_python(name, record, notes),
+    }

@@ -1,0 +1,1 @@
+"""What a kernel is: its problem, the true roots, and the forms that its code may take."""

@@ -1,0 +1,1 @@
+"""The true roots of a problem, against which kernels are tuned and measured."""

@@ -1,0 +1,1 @@
+"""The evidence for a kernel: its proof, its measured error, and its race with the opponents."""

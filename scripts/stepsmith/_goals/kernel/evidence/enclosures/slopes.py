@@ -1,0 +1,76 @@
+"""Taylor models of derivatives, in forward mode. Each copy of a box has its own way's."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from flint import arb_series
+
+from stepsmith._expressions.nodes import Expr, dependents, walk
+from stepsmith._goals.kernel.evidence.enclosures import incomplete
+from stepsmith._goals.kernel.evidence.enclosures.enclosing import (
+    NEAR,
+    Enclosure,
+    exponent_of,
+    prepared,
+    series_of,
+    sign_of,
+)
+from stepsmith._goals.kernel.evidence.enclosures.taylor import Model
+
+
+def slopes(enclosure: Enclosure, roots: Sequence[Expr], unknown: Expr) -> list[Model]:
+    """Of each root, by `unknown`."""
+    enclosure.all_of(roots)
+    zero, varying = enclosure.like.constant(0.0), dependents(roots, [unknown])
+    found = {unknown: enclosure.like.constant(1.0)}
+    for node in walk(roots):
+        if node.op in ("choose", NEAR) and node in varying:
+            sides = (found.get(arg, zero) for arg in node.args[2:])
+            found[node] = enclosure.picked(enclosure.way(node), *sides)
+        elif node.op == "log" and node.args[0].op == "exp" and node in varying:
+            found[node] = found[node.args[0].args[0]]
+        elif node.args and node in varying:
+            first, *rest = (
+                _chained(enclosure, node, index, found[arg])
+                for index, arg in enumerate(node.args)
+                if arg in found
+            )
+            found[node] = sum(rest, first)
+    return [found.get(root, zero) for root in roots]
+
+
+def _chained(enclosure: Enclosure, node: Expr, index: int, inner: Model) -> Model:
+    op, first, last = node.op, enclosure[node.args[0]], enclosure[node.args[-1]]
+    if op in ("+", "-", "neg"):
+        return -inner if op == "neg" or (op == "-" and index) else inner
+    enclosure.count(1)
+    if op == "*":
+        return inner * (first if index else last)
+    if op == "abs":
+        return enclosure.picked(enclosure.way(node), inner, -inner)
+    if op == "sign":  # a jump has no slope
+        return inner.constant(0.0).widened(np.where(sign_of(first).remainder < 0.5, 0, np.inf))
+    if op in incomplete.OPS:
+        if index < len(node.args) - 1:  # the slope by a shape has no model
+            return inner.widened(np.inf)
+        return inner * enclosure.of(prepared(incomplete.slope(node)))
+    if op == "exp":
+        return inner * enclosure[node]
+    enclosure.count(first.basis.order if op in ("sin", "cos") else 4)
+    if op == "/":
+        return (-enclosure[node] * inner if index else inner) / last
+    if op == "log":
+        return inner / first
+    if op in ("sqrt", "**"):
+        exponent = last if op == "**" else exponent_of(node)
+        return inner * enclosure[node] / first * exponent
+    if op in ("sin", "cos"):
+        return inner * first.wave(1 + (op == "cos"))
+    enclosure.count_series()
+    return inner * first.applied(_derivative(series_of(op)))
+
+
+def _derivative(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """On a series c + r*t: the derivative by t is r times the function's."""
+    return lambda a: function(arb_series([a[0], a[1]], prec=a.prec + 1)).derivative() / a[1]

@@ -1,0 +1,64 @@
+"""The inputs and right answers with which users test an export in their own build."""
+
+from __future__ import annotations
+
+import csv
+import io
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stepsmith._program.program import Program
+from stepsmith._program.targets.language import free_name
+
+if TYPE_CHECKING:  # the job that prints the table has no Arb
+    from stepsmith._goals.kernel.algorithm.roots.sample import Sample
+    from stepsmith._goals.kernel.algorithm.roots.truth import Truth
+
+_EDGE_POINTS, _TYPICAL_POINTS, _SEED = 72, 28, 17
+_SHARP = 1e-13  # an error at which the truth has all the digits of a double
+
+
+def _points(truth: Truth) -> np.ndarray:
+    """The centre, the corners, points on and near the edges, and typical ones."""
+    domain, real = truth.domain, np.dtype(truth.problem.precision.name)
+    points = np.hstack(
+        [
+            domain.searching_points(_SEED, _EDGE_POINTS),
+            domain.typical_points(_SEED, _TYPICAL_POINTS),
+        ]
+    )
+    low, high = np.array([(axis.low, axis.high) for axis in domain.axes]).T[:, :, None]
+    near = points.astype(real)
+    near = np.where(near < low, np.nextafter(near, real.type(np.inf)), near)
+    points = np.where(near > high, np.nextafter(near, real.type(-np.inf)), near).astype(float)
+    first = np.sort(np.unique(points, axis=1, return_index=True)[1])
+    return points[:, first[domain.contains(points[:, first])]]
+
+
+def record(truth: Truth, known: Sample) -> dict[str, Any]:
+    """A row for each input or output. No kernel has a part in it."""
+    problem, found = truth.problem, truth.beside(known, _points(truth))
+    size = 1.0 if problem.relative else min(float(np.abs(found.values).max()) or 1.0, 1.0)
+    sharp = truth.changed(replace(problem, max_error=min(problem.max_error, _SHARP * size)))
+    values = sharp.polished(found).values
+    return {
+        "points": found.points.tolist(),
+        "values": np.where(np.isfinite(values), values, found.values).tolist(),
+        # A double cannot hold the answer itself, so the tolerance has room for its rounding.
+        "tolerances": (
+            problem.max_error * found.scales + np.spacing(np.abs(found.values))
+        ).tolist(),
+    }
+
+
+def as_csv(answers: dict[str, Any], program: Program) -> str:
+    """The inputs, the outputs, and how far each output may be off."""
+    names: list[str] = []
+    outputs = program.outputs
+    for name in (*program.inputs, *outputs, *(f"{name}_tolerance" for name in outputs)):
+        names.append(free_name(name, names))
+    rows = zip(*answers["points"], *answers["values"], *answers["tolerances"], strict=True)
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows([names, *rows])
+    return text.getvalue()

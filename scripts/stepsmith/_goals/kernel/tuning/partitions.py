@@ -1,0 +1,249 @@
+"""The cells of a table along one axis, and how wide they may be.
+
+A parameter is mapped to a positive u, whose leading bits name its cell. u is the distance from a
+point beyond the low end, or beyond the high end, or the ratio of the two. The nearer that point,
+the finer the cells are graded towards that end; from far away they are even. Grading by octaves
+serves any root that is a power or a logarithm of the distance to the end.
+"""
+
+import bisect
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stepsmith._expressions import lookups
+from stepsmith._expressions.nodes import Expr, call, number
+from stepsmith._goals.kernel.algorithm.domain import Axis
+from stepsmith._program.program import FLOAT32, FLOAT64, Precision
+
+_MOST_BITS = {FLOAT64: 15, FLOAT32: 13}  # so that rounding u stays within the margin
+_DEEPEST = 64  # octaves below the range, or below the low end of a wide one
+_EVEN_LEVELS = 5
+_FEWEST_DOUBLES = 256  # in a cell
+_MARGIN = 2.0**-8  # of a cell, at both ends: the prover's enclosures of u must stay in the table
+_SIGNIFICANT = 0.02  # of the error allowed; a smaller coefficient may be noise
+_DIVISION_IN_CELLS = 1.5  # so many times the cells are as dear as grading both ends
+
+
+@dataclass(frozen=True)
+class Partition:
+    """u is (p - below)/(above - p), without the part whose point is None."""
+
+    axis: Axis
+    below: float | None
+    above: float | None
+    bits: int
+    precision: Precision = FLOAT64
+
+    def u(self, p: np.ndarray) -> np.ndarray:
+        if self.below is None:
+            return self.above - p
+        return p - self.below if self.above is None else (p - self.below) / (self.above - p)
+
+    def p(self, u: np.ndarray) -> np.ndarray:
+        if self.below is None:
+            return self.above - u
+        if self.above is None:
+            return self.below + u
+        span = self.above - self.below
+        return np.where(u < 1, self.below + span * u / (1 + u), self.above - span / (1 + u))
+
+    def coordinate(self, parameter: Expr) -> Expr:
+        """A point that lies nearer an end than float32 can say is the sum of two numbers."""
+        (low, low_tail), (high, high_tail) = (
+            _in_two(point or 0.0, self.precision) for point in (self.below, self.above)
+        )
+        rising, falling = parameter - low - low_tail, number(high) - parameter + high_tail
+        if self.below is None:
+            return falling
+        return rising if self.above is None else call("/", rising, falling)
+
+    @property
+    def roundings(self) -> int:
+        """How many go into u."""
+        points = [point for point in (self.below, self.above) if point is not None]
+        return 2 * len(points) - 1 + sum(bool(_in_two(each, self.precision)[1]) for each in points)
+
+    def distance(self, parameter: Expr, is_exact: bool = False) -> Expr:
+        """Of u from its cell's lower edge. Where u has one rounding, an exact one avoids that, for
+        an addition more: it takes the edge back to the parameter."""
+        u = self.coordinate(parameter)
+        edge = call("truncated", u, lookups.whole(self.bits))
+        if not is_exact:
+            return call("-", u, edge)
+        if self.below is None:
+            return number(self.above or 0.0) - edge - parameter
+        return parameter - (edge + self.below)
+
+    @cached_property
+    def _ends(self) -> np.ndarray:
+        return np.sort(self.u(np.array([self.axis.low, self.axis.high])))
+
+    @cached_property
+    def first(self) -> int:
+        return int(lookups.leading_bits(self._ends[0], self.bits))
+
+    @cached_property
+    def count(self) -> int:
+        top = self._ends[1] * (1 + _MARGIN / 2**self.bits)
+        return int(lookups.leading_bits(top, self.bits)) - self.first + 1
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """Of the cells, in u."""
+        return lookups.cell_edge(self.first + np.arange(self.count + 1), self.bits)
+
+    def nodes(self, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By cell, Chebyshev's nodes as parameters; and the middle and the radius that they span in
+        u. Only the part inside the range counts, unless that is a sliver."""
+        low, high = np.clip([self.edges[:-1], self.edges[1:]], *self._ends)
+        low[-1] = max(min(low[-1], high[-1] - np.diff(self.edges)[-1] / 4), self._ends[0])
+        middle, radius = (low + high) / 2, (high - low) / 2
+        p = self.p(middle[:, None] + radius[:, None] * chebyshev_nodes(count))
+        return np.clip(p, self.axis.low, self.axis.high), middle, radius
+
+    @cached_property
+    def busy_cells(self) -> float:
+        """How many the cache must hold for points drawn as the study says: their perplexity."""
+        edges = np.clip(self.p(self.edges), self.axis.low, self.axis.high)
+        is_logarithmic = self.axis.log_uniform and not self.axis.is_narrow
+        chances = np.abs(np.diff(np.log(edges) if is_logarithmic else edges))
+        chances = chances[chances > 0] / chances.sum()
+        return float(np.exp(-chances @ np.log(chances)))
+
+    @property
+    def cost(self) -> int:
+        return 1 if None in (self.below, self.above) else 6
+
+
+def chebyshev_nodes(count: int) -> np.ndarray:
+    return -np.cos(np.pi * (np.arange(count) + 0.5) / count)
+
+
+def _in_two(point: float, precision: Precision) -> tuple[float, float]:
+    head = float(precision.nearest(point))
+    return head, float(precision.nearest(point - head))
+
+
+def _in_float32(point: float, end: float, axis: Axis, bits: int) -> float:
+    """The point, a little further from its end. If its first cell allows, it lies on a grid that
+    holds the edges of all cells as parameters; else it is a float32, or at last the sum of two."""
+    side, most = math.copysign(1, point - end), abs(point - end) / 2 ** (bits + 2)
+    largest = max(map(abs, (axis.low, axis.high, point)))
+    for grid in (2 * FLOAT32.spacing(largest), FLOAT32.spacing(point)):
+        if grid <= most:
+            return side * math.ceil(side * point / grid) * grid
+    return sum(_in_two(point, FLOAT32))
+
+
+def _graded(
+    axis: Axis, below: float | None, above: float | None, bits: int, precision: Precision
+) -> Partition:
+    """With these distances to the points beyond the ends, rounded so that u begins an octave."""
+    span, margin = axis.high - axis.low, 1 + _MARGIN / 2**bits
+
+    def octave(value: float) -> float:
+        return 2.0 ** math.floor(math.log2(value)) * margin
+
+    def held(point: float, end: float) -> float:
+        return point if precision == FLOAT64 else _in_float32(point, end, axis, bits)
+
+    if below is None:
+        point = math.nextafter(axis.high + octave(above or 0), math.inf)
+        return Partition(axis, None, held(point, axis.high), bits, precision)
+    unit = 1.0 if above is None else span + above
+    point = math.nextafter(axis.low - octave(below / unit) * unit, -math.inf)
+    beyond = above and held(axis.high + above, axis.high)
+    return Partition(axis, held(point, axis.low), beyond, bits, precision)
+
+
+def _largest_shift(shifts: np.ndarray, distances: np.ndarray, room: np.ndarray) -> float:
+    """Return the first of the falling `shifts` at which every octave has room, or 0 if none does.
+
+    A smaller shift never widens an octave, so bisection finds it. A range that starts at 1e-300
+    has a thousand shifts and thousands of trial cells, which are too many to try in pairs.
+    """
+    # A number's octave is too wide from the first power of 2 above the room.
+    limits = np.where(room > 0, np.ldexp(1.0, np.frexp(room)[1]), 0.0)
+
+    def fits(shift: float) -> bool:
+        return bool((distances + shift < limits).all())
+
+    first = bisect.bisect_left(shifts, True, key=fits)
+    return float(shifts[first]) if first < len(shifts) else 0.0
+
+
+class Widths:
+    """How wide an axis's cells may be for each degree, from the root's Chebyshev coefficients on
+    trial cells: even ones of several sizes, and octaves towards both ends."""
+
+    def __init__(self, axis: Axis, precision: Precision) -> None:
+        self.axis, self.precision, span = axis, precision, axis.high - axis.low
+        # In a narrower cell, Chebyshev's nodes would round to the same doubles.
+        narrowest = _FEWEST_DOUBLES * math.ulp(max(-axis.low, axis.high))
+        self.holds_a_cell = span >= narrowest
+        levels = [0, *(k for k in range(1, _EVEN_LEVELS + 1) if span / 2**k >= narrowest)]
+        even = [(i / 2**k, (i + 1) / 2**k) for k in levels for i in range(2**k)]
+        cells = [(span * a, span * b, span * (1 - b), span * (1 - a)) for a, b in even]
+        self.least = [
+            max(_FEWEST_DOUBLES * math.ulp(end), span / 2**_DEEPEST if end == 0 else 0)
+            for end in (axis.low, axis.high)
+        ]
+        for side, least in enumerate(self.least):
+            width = span / 2 ** (_EVEN_LEVELS + 1)
+            while width > least:
+                for near, far in ((0, width), (width, 2 * width)):
+                    other = span - far, span - near
+                    cells.append((*other, near, far) if side else (near, far, *other))
+                width /= 2
+        # Each cell's least and greatest distance from the low end, and from the high end.
+        self.from_low, self.from_high = np.split(np.array(cells).T, 2)
+        is_low = self.from_low[0] <= self.from_high[0]
+        self.widths = np.where(
+            is_low, np.diff(self.from_low, axis=0), np.diff(self.from_high, axis=0)
+        )[0]
+        self.middles = np.where(
+            is_low, axis.low + self.from_low.mean(axis=0), axis.high - self.from_high.mean(axis=0)
+        )
+
+    def nodes(self, count: int) -> np.ndarray:
+        return self.middles[:, None] + self.widths[:, None] / 2 * chebyshev_nodes(count)
+
+    def allowed(self, sizes: np.ndarray, degree: int) -> np.ndarray:
+        """In each trial cell. `sizes` has a column for each coefficient, in errors allowed."""
+        orders = np.arange(degree + 1, degree + 3)
+        tail = sizes[:, orders]
+        factors = np.where(tail > _SIGNIFICANT, tail ** (-1 / orders), np.inf)
+        return self.widths * factors.min(axis=1)
+
+    def _options(self, allowed: np.ndarray, bits: int) -> Iterator[Partition]:
+        span, room = self.axis.high - self.axis.low, allowed * 2**bits
+        shifts = 2.0 ** np.arange(
+            math.ceil(math.log2(span)), math.log2(min(self.least)) + bits - 1, -1
+        )
+        is_bound = np.isfinite(room)
+        for side, distances in enumerate((self.from_low[0], self.from_high[0])):
+            shift = _largest_shift(shifts, distances[is_bound], room[is_bound])
+            if shift >= self.least[side] * 2**bits:
+                below, above = (None, shift) if side else (shift, None)
+                yield _graded(self.axis, below, above, bits, self.precision)
+        # Graded at both ends, a cell is about (near + shift)*far/span wide.
+        both = []
+        for near, far in ((self.from_low, self.from_high), (self.from_high, self.from_low)):
+            is_near = near[0] <= far[0]
+            both.append((room * span / far[1] - near[0])[is_near].min(initial=span / 4))
+        if all(shift >= least * 2**bits for shift, least in zip(both, self.least, strict=True)):
+            yield _graded(self.axis, both[0], both[1], bits, self.precision)
+
+    def partition(self, allowed: np.ndarray, is_plain: bool = False) -> Partition | None:
+        """About the fewest cells that are nowhere wider than allowed. A plain one only shifts."""
+
+        def price(partition: Partition) -> float:
+            return partition.count * (_DIVISION_IN_CELLS if partition.cost > 1 else 1)
+
+        most = _MOST_BITS[self.precision]
+        options = (each for bits in range(most) for each in self._options(allowed, bits))
+        return min((p for p in options if p.cost == 1 or not is_plain), key=price, default=None)

@@ -1,0 +1,355 @@
+"""Tables of small polynomials, which keep inside a band.
+
+Trial cells show how fine each axis must be for each degree, and the cheapest degree whose table is
+small enough is built: by interpolation at Chebyshev's nodes in every cell, less the terms that no
+cell needs.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from stepsmith._expressions import lookups
+from stepsmith._expressions.nodes import call
+from stepsmith._goals.kernel.algorithm.forms import MOST_TABLE_AXES
+from stepsmith._goals.kernel.algorithm.problem import Vector
+from stepsmith._goals.kernel.algorithm.roots.sample import Sample
+from stepsmith._goals.kernel.algorithm.roots.truth import Truth, UnfitError
+from stepsmith._goals.kernel.tuning.formulations import Formulation
+from stepsmith._goals.kernel.tuning.partitions import Partition, Widths
+from stepsmith._goals.kernel.tuning.regression import Band, Powers, horner
+from stepsmith._program.program import FLOAT64, cost_of, memory_cost
+from stepsmith._program.tape import evaluate_all
+
+_HIGHEST_DEGREES = (9, 13, 6)  # by the number of axes
+_TRIAL_NODES = 16
+_ROUGH_DEGREE, _SECOND_LINES = 6, 6
+_BESIDE, _OFF_CENTRE = 1e-13, 0.47
+_NARROWING = (1.4, 1.0, 0.7, 0.5, 0.35, 0.2, 0.1)  # of the widths allowed, after each failure
+_DEGREES_TRIED = 2
+_MOST_NODES = 700_000
+_ROOM = 0.9  # of the band; the rest is for rounding
+_WIDEST_LOGARITHM = 0.5
+_HARMLESS = 0.2  # of the band: what rounding a coordinate may take, rather than an addition more
+Lines = tuple[tuple[float, ...], ...]  # a point on each
+Target = Callable[[Sample], Band]  # a row for each value that the table holds
+
+
+@dataclass(frozen=True)
+class Layout:
+    partitions: tuple[Partition, ...]
+    degree: int
+
+    @property
+    def cells(self) -> int:
+        return math.prod(partition.count for partition in self.partitions)
+
+    @property
+    def terms(self) -> int:
+        return math.comb(self.degree + len(self.partitions), self.degree)
+
+    @property
+    def overflows(self) -> bool:
+        """Whether a cell is so narrow that doubles cannot hold its highest coefficient."""
+        narrowest = min(each.edges[1] - each.edges[0] for each in self.partitions)
+        return self.degree * -math.log(narrowest) > math.log(FLOAT64.largest)
+
+    def cost(self, values: int) -> int:
+        columns, precision = values * self.terms, self.partitions[0].precision
+        mapping = sum(partition.cost for partition in self.partitions)
+        busy = math.prod(partition.busy_cells for partition in self.partitions)
+        return (
+            mapping
+            + (2 + cost_of("entry", precision)) * columns
+            + memory_cost(round(busy), columns, precision)
+        )
+
+
+def _along(matrices: Sequence[np.ndarray], grid: np.ndarray) -> np.ndarray:
+    """`grid[value, cell, node, cell, node, ...]`, with each cell's matrix applied on each axis."""
+    for axis, by_cell in enumerate(matrices):
+        moved = np.moveaxis(grid, (1 + 2 * axis, 2 + 2 * axis), (0, 1))
+        changed = (by_cell @ moved.reshape(*moved.shape[:2], -1)).reshape(moved.shape)
+        grid = np.moveaxis(changed, (0, 1), (1 + 2 * axis, 2 + 2 * axis))
+    return grid
+
+
+def _by_cell(grid: np.ndarray) -> np.ndarray:
+    """As `[value, cell, node]`."""
+    cells, nodes = range(1, grid.ndim, 2), range(2, grid.ndim, 2)
+    return grid.transpose(0, *cells, *nodes).reshape(len(grid), math.prod(grid.shape[1::2]), -1)
+
+
+def _needed(sizes: np.ndarray, powers: list[Powers]) -> list[int]:
+    """The terms without which some cell would miss. Each comes with all that divide it.
+    `sizes[cell, term]` are in errors allowed."""
+    exponents = np.array(powers)
+    divides = (exponents[:, None] <= exponents).all(axis=2)
+    worth = np.where(divides, sizes.max(axis=0), 0).max(axis=1)
+    order = np.lexsort((-exponents.sum(axis=1), worth))
+    dropped = int((np.cumsum(sizes[:, order], axis=1).max(axis=0) <= 1).sum())
+    return sorted(order[min(dropped, len(order) - 1) :].tolist())
+
+
+def _to_powers(
+    partition: Partition, middle: np.ndarray, radius: np.ndarray, size: int
+) -> np.ndarray:
+    """By cell, from Chebyshev coefficients to powers of the distance from the cell's lower edge."""
+    slope, offset = 1 / radius, (partition.edges[:-1] - middle) / radius
+    columns = np.zeros((size, size, len(radius)))
+    columns[0, 0] = 1
+    for k in range(1, size):
+        product = offset * columns[k - 1] + slope * np.roll(columns[k - 1], 1, axis=0)
+        columns[k] = product if k == 1 else 2 * product - columns[k - 2]
+    return columns.T
+
+
+class Tabulator:
+    def __init__(self, truth: Truth, known: Sample) -> None:
+        self.truth, self.known, self.domain = truth, known, truth.problem.domain
+        self.most_bytes = truth.problem.table_bytes
+        self.precision = truth.problem.precision
+        self._widths = [Widths(axis, self.precision) for axis in self.domain.axes]
+        self._trials = cache(self._trial)
+        self._samples = cache(self._sample)
+
+    def _solved(self, points: np.ndarray) -> Sample | None:
+        try:
+            return self.truth.beside(self.known, points)
+        except UnfitError:  # a cell reaches past `valid`, to where there is no root
+            return None
+
+    def _trial(self, index: int, lines: Lines) -> Sample | None:
+        """The roots in the trial cells of one axis, on lines through these points."""
+        nodes = self._widths[index].nodes(_TRIAL_NODES).ravel()
+        points = np.repeat(np.array(lines).T, len(nodes), axis=1)
+        points[index] = np.tile(nodes, len(lines))
+        return self._solved(points)
+
+    def _plain_lines(self, index: int) -> Lines:
+        """Through the centre and the corners."""
+        few = self.known.take(np.arange(1 + 2 ** len(self.domain)))
+        # A value over its factor is 0/0 on a zero, so those lines pass just beside it.
+        centre = self.domain.at(np.full((len(self.domain), 1), _OFF_CENTRE))
+        beside = few.points + _BESIDE * (centre - few.points)
+        beside = np.where(beside == few.points, np.nextafter(few.points, centre), beside)
+        through = np.where((few.values == 0).any(axis=0), beside, few.points)
+        through[index] = 0
+        return tuple(dict.fromkeys(map(tuple, through.T.tolist())))
+
+    def _surveys(self, target: Target) -> list[np.ndarray] | None:
+        """For each axis, the sizes of the coefficients in its trial cells. Trouble along one axis
+        tends to lie where another needs its cells, so a second round of lines goes there."""
+        axes = range(len(self.domain))
+        first = [self._coefficient_sizes(target, index, self._plain_lines(index)) for index in axes]
+        if not all(np.isfinite(sizes).all() for sizes in first):
+            return None
+        rough = [
+            w.partition(w.allowed(sizes, _ROUGH_DEGREE))
+            for w, sizes in zip(self._widths, first, strict=True)
+        ]
+        if len(axes) == 1 or not all(rough):
+            return first
+        middles = [partition.nodes(1)[0].ravel() for partition in filter(None, rough)]
+        shares = (np.arange(_SECOND_LINES) + 0.5) / _SECOND_LINES
+        through = np.array([each[(shares * len(each)).astype(int)] for each in middles])
+        lines = tuple(map(tuple, through.T.tolist()))
+        both = [
+            np.maximum(first[index], self._coefficient_sizes(target, index, lines))
+            for index in axes
+        ]
+        return both if all(np.isfinite(sizes).all() for sizes in both) else None
+
+    def _sample(self, layout: Layout) -> Sample | None:
+        nodes = [partition.nodes(layout.degree + 2)[0].ravel() for partition in layout.partitions]
+        return self._solved(np.array([row.ravel() for row in np.meshgrid(*nodes, indexing="ij")]))
+
+    def _band(self, target: Target, sample: Sample) -> Band:
+        """In float32, less the rounding of the constant term and of each axis's last addition."""
+        band = target(sample)
+        if self.precision == FLOAT64:
+            return band
+        lost = (1 + len(self.domain)) * self.precision.rounding * np.abs(band.target)
+        return Band(band.target, np.where(lost < band.width, band.width - lost, np.nan))
+
+    def _less_coordinates(
+        self, layout: Layout, series: np.ndarray, allowed: np.ndarray
+    ) -> tuple[np.ndarray, list[bool]]:
+        """The error that is left in each cell once its coordinates are rounded; and for each axis,
+        whether it takes exact distances instead."""
+        left, are_exact, size = allowed, [], layout.degree + 2
+        if self.precision == FLOAT64:
+            return left, [False] * len(self.domain)
+        for axis, partition in enumerate(layout.partitions):
+            # The steepest that each Chebyshev polynomial gets, times the most that u moves.
+            moved = partition.roundings * self.precision.rounding * partition.edges[:-1]
+            effects = np.outer(moved / partition.nodes(size)[2], np.arange(size) ** 2)
+            spread = (*effects.shape, *(1,) * (series.ndim - 3 - 2 * axis))
+            lost = _by_cell(np.abs(series) * effects.reshape(spread)).sum(axis=2, keepdims=True)
+            are_exact.append(partition.roundings == 1 and (lost > _HARMLESS * allowed).any())
+            left = left - lost * (not are_exact[-1])
+        return np.where(left > 0, left, np.nan), are_exact
+
+    def _coefficient_sizes(self, target: Target, index: int, lines: Lines) -> np.ndarray:
+        """By trial cell and order: the largest Chebyshev coefficient, in errors allowed."""
+        widths, sample = self._widths[index], self._trials(index, lines)
+        if sample is None:
+            return np.array(np.nan)
+        band, shape = self._band(target, sample), (-1, len(widths.widths), _TRIAL_NODES)
+        # Beside an end, nodes are rounded by a good share of their cell.
+        places = (
+            (sample.points[index].reshape(shape)[0] - widths.middles[:, None])
+            * 2
+            / widths.widths[:, None]
+        )
+        inverses = np.linalg.inv(chebyshev.chebvander(places, _TRIAL_NODES - 1))
+        values = band.target.reshape(shape)
+        coefficients = np.einsum("ckn,lcn->lck", inverses, values - values[..., :1])
+        sizes = np.abs(coefficients) / band.width.reshape(shape).min(axis=2, keepdims=True)
+        return sizes.max(axis=0)
+
+    def _has_room(self, most_bytes: int) -> bool:
+        has_cells = all(widths.holds_a_cell for widths in self._widths)
+        return has_cells and len(self.domain) <= MOST_TABLE_AXES and most_bytes > 0
+
+    def _sized(
+        self,
+        surveys: list[np.ndarray],
+        narrowing: float,
+        values: int,
+        most_bytes: int,
+        is_plain: bool,
+    ) -> list[Layout]:
+        """Those degrees that are small enough, cheapest first."""
+        size, found = len(self.domain), []
+        for degree in range(1, self.domain.by_size(_HIGHEST_DEGREES) + 1):
+            # The axes share the error, and mixed terms add to it.
+            partitions = [
+                widths.partition(narrowing / size**0.5 * widths.allowed(sizes, degree), is_plain)
+                for widths, sizes in zip(self._widths, surveys, strict=True)
+            ]
+            layout = Layout(tuple(filter(None, partitions)), degree)
+            fits = self.precision.size * values * layout.terms * layout.cells <= most_bytes
+            fits &= layout.cells * (degree + 2) ** size <= _MOST_NODES
+            if all(partitions) and fits and not layout.overflows:
+                found.append(layout)
+        return sorted(found, key=lambda layout: layout.cost(values))
+
+    def plain_layouts(self, target: Target, values: int, most_bytes: int) -> Iterator[list[Layout]]:
+        """Ever finer ones, whose coordinates are only shifted."""
+        if self._has_room(most_bytes) and (surveys := self._surveys(target)):
+            sized = (self._sized(surveys, each, values, most_bytes, True) for each in _NARROWING)
+            yield from itertools.takewhile(bool, sized)
+
+    def built(self, target: Target, layout: Layout, most_bytes: int) -> Vector | None:
+        """A polynomial for each value. None if the layout is too coarse."""
+        if (sample := self._samples(layout)) is None:
+            return None
+        band, size = self._band(target, sample), layout.degree + 2
+        shape = (-1, *(length for each in layout.partitions for length in (each.count, size)))
+        to_series, to_powers = [], []
+        for partition in layout.partitions:
+            nodes, middle, radius = partition.nodes(size)
+            places = (partition.u(nodes) - middle[:, None]) / radius[:, None]
+            to_series.append(np.linalg.inv(chebyshev.chebvander(places, size - 1)))
+            to_powers.append(_to_powers(partition, middle, radius, size))
+        series = _along(to_series, band.target.reshape(shape))
+        allowed = _ROOM * _by_cell(band.width.reshape(shape)).min(axis=2, keepdims=True)
+        allowed, are_exact = self._less_coordinates(layout, series, allowed)
+        sizes = np.abs(_by_cell(series)) / allowed
+        if not np.isfinite(sizes).all():
+            return None
+        powers = list(itertools.product(range(size), repeat=len(layout.partitions)))
+        kept = [_needed(each, powers) for each in sizes]
+        # The highest terms stand for all that interpolation leaves out.
+        is_resolved = all(max(powers[term]) < size - 1 for terms in kept for term in terms)
+        numbers = layout.cells * sum(map(len, kept))
+        if not is_resolved or self.precision.size * numbers > most_bytes:
+            return None
+        masks = np.array([np.isin(np.arange(len(powers)), terms) for terms in kept])
+        masks = masks.reshape(-1, *(length for _ in layout.partitions for length in (1, size)))
+        monomials = _by_cell(_along(to_powers, series * masks))
+        rows = np.hstack([each[:, terms] for each, terms in zip(monomials, kept, strict=True)])
+        if not (np.abs(rows) <= self.precision.largest).all():
+            return None
+        used = [[powers[term] for term in terms] for terms in kept]
+        return self._polynomials(layout, self.precision.nearest(rows), used, are_exact)
+
+    def _polynomials(
+        self, layout: Layout, rows: np.ndarray, kept: list[list[Powers]], are_exact: list[bool]
+    ) -> Vector:
+        table, index, stride, distances = lookups.table(rows), lookups.whole(0), rows.size, []
+        axes = zip(layout.partitions, self.domain.parameters, are_exact, strict=True)
+        for partition, parameter, is_exact in axes:
+            u, bits = partition.coordinate(parameter), lookups.whole(partition.bits)
+            stride //= partition.count
+            distances.append(partition.distance(parameter, is_exact))
+            if partition.count > 1:
+                sizes = map(lookups.whole, (partition.first, partition.count, stride))
+                index = call("cell", u, bits, *sizes, index)
+        entries = (call("entry", table, index, lookups.whole(j)) for j in itertools.count())
+        return tuple(horner(dict(zip(terms, entries, strict=False)), distances) for terms in kept)
+
+    def target(
+        self, formulation: Formulation, steps: tuple[str, ...], error: float, logarithmic: bool
+    ) -> Target:
+        """The formulation's roots over their factors, or the logarithms of their sizes."""
+
+        def band_at(sample: Sample) -> Band:
+            if formulation.problem is not self.truth.problem:  # its unknowns are the outputs
+                sample = replace(sample, roots=sample.values)
+            here = formulation.on(sample)
+            band, factors = here.band(steps, error), here.factor_values()
+            # A band's middle is rough, so aim for the roots themselves.
+            width = (band.width - np.abs(band.target - here.roots)) / np.abs(factors)
+            roots = here.roots / factors
+            if not logarithmic:
+                return Band(roots, width)
+            return Band(
+                np.log(np.abs(roots)),
+                np.log1p(np.minimum(width / np.abs(roots), _WIDEST_LOGARITHM)),
+            )
+
+        return band_at
+
+    @np.errstate(all="ignore")
+    def polynomials(
+        self, target: Target, values: int, checked: Sample | None = None
+    ) -> Vector | None:
+        """The cheapest found. A ratio for a coordinate saves cells, but it costs a division, and
+        in float32 it may round too much. So the best layout without one is tried too.
+        It must keep inside the band on `checked`: at a singular end, interpolation misjudges."""
+
+        def passing(layout: Layout) -> Vector | None:
+            found = self.built(target, layout, self.most_bytes)
+            if not (found and checked):
+                return found
+            band, read = target(checked), evaluate_all(found, checked.inputs, self.precision.name)
+            return None if (np.abs(read - band.target) > band.width).any() else found
+
+        if not (self._has_room(self.most_bytes) and (surveys := self._surveys(target))):
+            return None
+        tried: set[Layout] = set()
+        best, least = None, math.inf
+        for narrowing in _NARROWING:
+            graded, plain = (
+                self._sized(surveys, narrowing, values, self.most_bytes, is_plain)
+                for is_plain in (False, True)
+            )
+            layouts = [
+                each
+                for each in dict.fromkeys((*graded[:1], *plain[:_DEGREES_TRIED]))
+                if each not in tried
+            ]
+            for layout in sorted(layouts, key=lambda each: (each.cost(values), each.cells)):
+                tried.add(layout)
+                if layout.cost(values) < least and (found := passing(layout)):
+                    best, least = found, layout.cost(values)
+            if not any(each.cost(values) < least for each in (*graded, *plain)):
+                break
+        return best

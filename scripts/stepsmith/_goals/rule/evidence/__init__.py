@@ -1,0 +1,1 @@
+"""The evidence for a rule: baselines, held-out runs and diagnostics."""

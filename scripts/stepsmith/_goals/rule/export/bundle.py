@@ -1,0 +1,21 @@
+"""All the exports of a rule. Only the parsed rule reaches them, never users' text."""
+
+from stepsmith._goals.rule.algorithm.rules import Rule
+from stepsmith._goals.rule.export.code import numpy_module, torch_module
+from stepsmith._goals.rule.export.latex import iteration_latex, update_latex
+from stepsmith._goals.rule.export.listing import Listing
+from stepsmith._goals.rule.export.symbolic import sympy_module
+from stepsmith._settings.schema import Settings
+
+
+def exports(text: str, settings: Settings, is_guess: bool = False) -> dict[str, str]:
+    """File names and contents, for a rule with numbers for its constants."""
+    rule = Rule.parse(text, settings.task)
+    listing = Listing(rule, settings, is_guess)
+    return {
+        "rule_numpy.py": numpy_module(listing),
+        "rule_torch.py": torch_module(listing),
+        "rule_sympy.py": sympy_module(listing),
+        "rule.tex": update_latex(rule.expr) + "\n",
+        "iteration.tex": iteration_latex(listing.program),
+    }

@@ -1,0 +1,189 @@
+"""A program's steps on all of a study's runs, written out as one scalar function of its constants.
+
+Beyond the operator table it uses these nodes:
+
+constant(i)    the program's constant number i
+iterate(a)     a, which must lie within the bounds on x
+signal(a)      a, a gradient or the like: solvers do far better with a variable for it
+outcome(a)     a, the metric of a run, which must be finite
+"""
+
+import math
+import weakref
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from stepsmith import _limits
+from stepsmith._errors import CannotModelError
+from stepsmith._expressions.evaluation import unroll_powers
+from stepsmith._expressions.nodes import NUMBER, Expr, call, fold, number, symbol, symbols
+from stepsmith._expressions.operators import OPERATORS
+from stepsmith._goals.rule.algorithm.lowering import STEP, Program
+from stepsmith._goals.rule.algorithm.rules import Rule
+from stepsmith._goals.rule.algorithm.testbed import Testbed
+from stepsmith._goals.rule.tuning.backends.graph import Formula, Graph, Node, Target, Value
+from stepsmith._problems.family import Run
+from stepsmith._problems.instances import Instance, variable_names
+
+Vector = list[Value]  # with one entry, it stands for that many of any length
+# From the program's names and the number of steps taken, the next step.
+StepBuilder = Callable[[Graph, Mapping[str, Vector], int], Vector]
+
+_OPERATIONS_A_VARIABLE = 8  # in a typical step
+_PAIRWISE = {"total": "+", "peak": "max"}
+_formulas: weakref.WeakKeyDictionary[Instance, dict[str, Formula]] = weakref.WeakKeyDictionary()
+
+
+class Unrolled(NamedTuple):
+    """`nodes` are in order, run by run. If no constants are feasible, the score may be just inf."""
+
+    nodes: list[Node]
+    score: Value
+
+
+class InfeasibleError(Exception):
+    """Whatever the constants."""
+
+
+def require_algebra(testbed: Testbed, solver: str) -> None:
+    if not testbed.metric.has_closed_form:
+        raise CannotModelError(
+            f"{solver} cannot model the metric {testbed.metric}, which has no closed form"
+        )
+    if testbed.has_user_code:
+        raise CannotModelError(
+            f"{solver} cannot model a Python function; it needs formulas or matrices"
+        )
+    operations = testbed.steps * sum(
+        run.instance.terms + _OPERATIONS_A_VARIABLE * run.instance.size for run in testbed.runs
+    )
+    if operations > _limits.UNROLLED_OPERATIONS:
+        raise CannotModelError(
+            f"{solver} cannot model this study: written out it has about {operations:,} operations,"
+            f" and the limit is {_limits.UNROLLED_OPERATIONS:,}"
+        )
+
+
+def unroll(
+    testbed: Testbed, rule: Rule, target: Target, step: StepBuilder | None = None
+) -> Unrolled:
+    """If there is a `step`, it takes the place of the rule's formula, and reads its operands."""
+    require_algebra(testbed, target.name)
+    unroller = _Unroller(Graph(target), testbed.program(rule), testbed, step)
+    try:
+        with np.errstate(all="ignore"):
+            values = [unroller.outcome(run) for run in testbed.runs]
+            score = unroller.combined(values)
+    except InfeasibleError:
+        return Unrolled([], math.inf)
+    return Unrolled(unroller.graph.needed_by([*unroller.iterates, score]), score)
+
+
+class _Unroller:
+    def __init__(
+        self, graph: Graph, program: Program, testbed: Testbed, step: StepBuilder | None
+    ) -> None:
+        self.graph, self._program, self._testbed, self._step = graph, program, testbed, step
+        self.iterates: Vector = []  # the score need not depend on them all, but the bounds do
+        self._lines = [
+            (name, unroll_powers([value])[0]) for name, value in (*program.begin, *program.step)
+        ]
+        self._first_values: dict[str, Vector] = {
+            **{
+                name: [graph.node("constant", float(i))] for i, name in enumerate(program.constants)
+            },
+            **{name: [float(value)] for name, value in program.memory.items()},
+        }
+
+    def outcome(self, run: Run) -> Value:
+        graph, program, size = self.graph, self._program, run.instance.size
+        graph.stop_sharing()
+        names = dict(self._first_values)
+        x = [self._iterate(value) for value in run.start.tolist()]
+        for taken in range(self._testbed.steps):
+            names |= {"x": x, **self._signals(run.instance, x, program.signals)}
+            skipped = 0 if program.begins_pass(taken) else len(program.begin)
+            for name, value in self._lines[skipped:]:
+                if name == STEP and self._step:
+                    whole = {key: _spread(entries, size) for key, entries in names.items()}
+                    names[name] = self._step(graph, whole, taken)
+                else:
+                    names[name] = self._evaluate(value, names, size)
+            moves = zip(x, _spread(names[STEP], size), strict=True)
+            x = [self._iterate(graph.apply("+", *move)) for move in moves]
+        metric = self._testbed.metric.progress
+        if size == 1 and metric.op == "norm":  # far easier to bound than the root of a square
+            metric = call("abs", *metric.args)
+        (result,) = self._evaluate(metric, self._signals(run.instance, x, symbols(metric)), size)
+        if isinstance(result, Node):
+            return graph.node("outcome", result)
+        if not math.isfinite(result):
+            raise InfeasibleError
+        return result
+
+    def combined(self, values: Vector) -> Value:
+        aggregate = self._testbed.aggregate
+        terms = aggregate.term(symbol("values"), number(self._testbed.tolerance))
+        score = aggregate.finish(call(aggregate.reduction, terms), number(len(values)))
+        return self._evaluate(score, {"values": values}, len(values))[0]
+
+    def _evaluate(self, expr: Expr, names: Mapping[str, Vector], size: int) -> Vector:
+        def visit(node: Expr, args: list[Vector]) -> Vector:
+            if not args:
+                return [node.value] if node.op == NUMBER else names[node.name]
+            if node.op == "pick":
+                (k,) = args[0]
+                assert isinstance(k, float)
+                return args[int(k)]
+            if OPERATORS[node.op].reduces:
+                return [self._reduce(node.op, [_spread(arg, size) for arg in args])]
+            length = max(map(len, args))
+            rows = zip(*[_spread(arg, length) for arg in args], strict=True)
+            return [self.graph.apply(node.op, *row) for row in rows]
+
+        return fold([expr], visit)[0]
+
+    def _reduce(self, op: str, args: list[Vector]) -> Value:
+        entry = OPERATORS[op]
+        if all(isinstance(value, float) for arg in args for value in arg):
+            return float(entry.numpy(*map(np.array, args))[0])
+        if entry.definition:
+            named = dict(zip("ab", args, strict=False))
+            return self._evaluate(entry.definition(*map(symbol, named)), named, len(args[0]))[0]
+        (level,) = args
+        while len(level) > 1:
+            pairs = zip(level[::2], level[1::2], strict=False)
+            odd = level[len(level) // 2 * 2 :]
+            level = [self.graph.apply(_PAIRWISE[op], *pair) for pair in pairs] + odd
+        return level[0]
+
+    def _iterate(self, value: Value) -> Value:
+        if isinstance(value, Node):
+            self.iterates.append(self.graph.node("iterate", value))
+            return self.iterates[-1]
+        low, high = self._testbed.bounds
+        if not low <= value <= high:
+            raise InfeasibleError
+        return value
+
+    def _signals(self, instance: Instance, x: Vector, wanted: Iterable[str]) -> dict[str, Vector]:
+        if all(isinstance(value, float) for value in x):
+            known = instance.signals(np.array(x), tuple(wanted))
+            return {name: known[name].astype(float).tolist() for name in wanted}
+        formulas = _formulas.setdefault(instance, {})
+        point = dict(zip(variable_names(len(x)), x, strict=True))
+        signals = {}
+        for name in wanted:
+            if name not in formulas:
+                formulas[name] = Formula(instance.formulas(name))
+            signals[name] = [
+                self.graph.node("signal", value) if isinstance(value, Node) else value
+                for value in formulas[name](self.graph.apply, point)
+            ]
+        return signals
+
+
+def _spread(vector: Vector, size: int) -> Vector:
+    return vector * size if len(vector) == 1 else vector

@@ -54,10 +54,10 @@ QUICK_CONSTANTS: dict[str, dict[str, Any]] = {
         "_NEIGHBOURS": 20,
     },
     "_program.compiled": {"_LEAST_ROUNDS": 2, "_LEAST_SECONDS": 0.0},
-    "_goals.kernel.front": {"_TIGHTEST": 1e-2},
+    "_goals.kernel.tuning.front": {"_TIGHTEST": 1e-2},
     "_goals.kernel.judging": {"MEASURED_POINTS": 5000},
-    "_goals.kernel.opponents": {"_FINALISTS": 1, "_MOST_TABLES_BUILT": 2},
-    "_goals.kernel.selection": {"_SEARCHED_POINTS": 5000},
+    "_goals.kernel.evidence.opponents": {"_FINALISTS": 1, "_MOST_TABLES_BUILT": 2},
+    "_goals.kernel.evidence.selection": {"_SEARCHED_POINTS": 5000},
     "_goals.kernel.truth": {"_SAMPLE_SIZES": (2000,) * 4},
 }
 if QUICK:

@@ -21,10 +21,10 @@ import stepsmith
 from common import QUICK_SETTINGS
 from harness import QUICK, header, launch, note, options, row, sized
 from solvers import DEFAULT_STUDIES, named_studies, solved_by, solver_study, three_digits
-from stepsmith._goals.solver import verdict
-from stepsmith._goals.solver.comparing import Counts, compare
-from stepsmith._goals.solver.opponents import StockTuner, alone, contenders
-from stepsmith._goals.solver.trials import Bench, cases_of, geometric_mean, run_at
+from stepsmith._goals.solver.algorithm.trials import Bench, cases_of, geometric_mean, run_at
+from stepsmith._goals.solver.evidence import verdict
+from stepsmith._goals.solver.evidence.comparing import Counts, compare
+from stepsmith._goals.solver.tuning.opponents import StockTuner, alone, contenders
 from stepsmith._problems import instances, sandbox, user_code
 
 FRESH, FRESH_IF_LARGE, LARGE = sized(200, quick=6), sized(24, quick=2), 1000

@@ -17,14 +17,14 @@ import numpy as np
 import stepsmith
 from common import ROOT, shrunk
 from harness import header, launch, note, options, row, sized
-from stepsmith._goals.solver import verdict
-from stepsmith._goals.solver.opponents import alone
-from stepsmith._goals.solver.runtime import parts
-from stepsmith._goals.solver.runtime.counter import Counter
-from stepsmith._goals.solver.runtime.guard import Solver
-from stepsmith._goals.solver.runtime.iteration import Step
-from stepsmith._goals.solver.runtime.stock import Stock
-from stepsmith._goals.solver.trials import WIDE_TEST, runs_of, signals_of
+from stepsmith._goals.solver.algorithm.trials import WIDE_TEST, runs_of, signals_of
+from stepsmith._goals.solver.evidence import verdict
+from stepsmith._goals.solver.export.runtime import parts
+from stepsmith._goals.solver.export.runtime.counter import Counter
+from stepsmith._goals.solver.export.runtime.guard import Solver
+from stepsmith._goals.solver.export.runtime.iteration import Step
+from stepsmith._goals.solver.export.runtime.stock import Stock
+from stepsmith._goals.solver.tuning.opponents import alone
 from stepsmith._problems import sandbox
 from stepsmith._settings.problems import Distribution
 

@@ -19,10 +19,10 @@ import exported
 import toolchains
 from stepsmith._files.embedding import for_python_3_9
 from stepsmith._goals.solver.definition import SolverGoal
-from stepsmith._goals.solver.exporting import solver_module
-from stepsmith._goals.solver.runtime.guard import Solver
-from stepsmith._goals.solver.runtime.iteration import Step
-from stepsmith._goals.solver.runtime.stock import Stock
+from stepsmith._goals.solver.export.module import solver_module
+from stepsmith._goals.solver.export.runtime.guard import Solver
+from stepsmith._goals.solver.export.runtime.iteration import Step
+from stepsmith._goals.solver.export.runtime.stock import Stock
 from stepsmith._program import compiled
 from stepsmith._program.export import Export
 from stepsmith._program.program import Program, input_symbol

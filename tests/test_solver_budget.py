@@ -19,14 +19,14 @@ import stepsmith
 from helpers import ROOT, seeds
 from stepsmith._cli import main
 from stepsmith._goals.solver import plotting, publishing
-from stepsmith._goals.solver.budget.journal import CallJournal
-from stepsmith._goals.solver.budget.lessons import Lesson
-from stepsmith._goals.solver.budget.metering import Meter, Spent
-from stepsmith._goals.solver.budget.model import stand_in
-from stepsmith._goals.solver.budget.secants import Pairs, mean_jacobian, own_jacobians
-from stepsmith._goals.solver.budget.shares import spare
-from stepsmith._goals.solver.comparing import Counts, compare
-from stepsmith._goals.solver.training import Group
+from stepsmith._goals.solver.algorithm.journal import CallJournal
+from stepsmith._goals.solver.algorithm.metering import Meter, Spent
+from stepsmith._goals.solver.algorithm.shares import spare
+from stepsmith._goals.solver.evidence.comparing import Counts, compare
+from stepsmith._goals.solver.tuning.lessons import Lesson
+from stepsmith._goals.solver.tuning.model import stand_in
+from stepsmith._goals.solver.tuning.secants import Pairs, mean_jacobian, own_jacobians
+from stepsmith._goals.solver.tuning.training import Group
 from stepsmith._goals.stages import judge_of, space_of
 from stepsmith._problems import sandbox
 from stepsmith._reporting.plots import png

@@ -13,16 +13,16 @@ from hypothesis import strategies as st
 from scipy import optimize, sparse
 
 from helpers import seeds
-from stepsmith._goals.solver import preconditioners, probing
-from stepsmith._goals.solver.comparing import Counts, compare, failure_bound
-from stepsmith._goals.solver.regression import fit_surrogate
-from stepsmith._goals.solver.runtime import steps
-from stepsmith._goals.solver.runtime.counter import Counter, Point, WrongReturnError
-from stepsmith._goals.solver.runtime.guard import Convention, Solver, solve_with
-from stepsmith._goals.solver.runtime.iteration import Step
-from stepsmith._goals.solver.runtime.parts import Banded, Diagonal, Parts, Start
-from stepsmith._goals.solver.runtime.stock import METHODS, Stock
-from stepsmith._goals.solver.trials import smooth_calls
+from stepsmith._goals.solver.algorithm.trials import smooth_calls
+from stepsmith._goals.solver.evidence.comparing import Counts, compare, failure_bound
+from stepsmith._goals.solver.export.runtime import steps
+from stepsmith._goals.solver.export.runtime.counter import Counter, Point, WrongReturnError
+from stepsmith._goals.solver.export.runtime.guard import Convention, Solver, solve_with
+from stepsmith._goals.solver.export.runtime.iteration import Step
+from stepsmith._goals.solver.export.runtime.parts import Banded, Diagonal, Parts, Start
+from stepsmith._goals.solver.export.runtime.stock import METHODS, Stock
+from stepsmith._goals.solver.tuning import preconditioners, probing
+from stepsmith._goals.solver.tuning.regression import fit_surrogate
 
 ROOT, FIXED, MINIMUM = (Convention(*each, False) for each in [(0, 0), (0, 1), (1, 0)])
 HYBR = Stock("hybr", {"factor": 100.0})

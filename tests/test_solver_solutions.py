@@ -7,11 +7,12 @@ from hypothesis import strategies as st
 
 import stepsmith
 from helpers import ROOT, seeds
-from stepsmith._goals.solver import publishing, singular
-from stepsmith._goals.solver.nearest import Nearest
-from stepsmith._goals.solver.opponents import alone
-from stepsmith._goals.solver.runtime.stock import Stock
-from stepsmith._goals.solver.solutions import are_joined
+from stepsmith._goals.solver import publishing
+from stepsmith._goals.solver.algorithm.solutions import are_joined
+from stepsmith._goals.solver.export.runtime.stock import Stock
+from stepsmith._goals.solver.tuning import singular
+from stepsmith._goals.solver.tuning.nearest import Nearest
+from stepsmith._goals.solver.tuning.opponents import alone
 from stepsmith._problems import sandbox
 from stepsmith._reporting.report import full_report
 from stepsmith._settings.tasks import TASKS

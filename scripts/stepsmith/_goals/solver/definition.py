@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar
 
 from stepsmith import _limits
 from stepsmith._expressions.trees import Grammar
-from stepsmith._goals.solver.forms import GRAMMAR
+from stepsmith._goals.solver.algorithm.forms import GRAMMAR
 from stepsmith._settings.fields import Count, Positive, at_most
 from stepsmith._settings.schema import Given, Goal, Settings
 from stepsmith._settings.tasks import Task

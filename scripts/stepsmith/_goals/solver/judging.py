@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from stepsmith._goals.solver.budget.judging import BudgetedJudge
 from stepsmith._goals.solver.definition import goal_of
-from stepsmith._goals.solver.testing import SolverJudge
+from stepsmith._goals.solver.evidence.judging import BudgetedJudge
+from stepsmith._goals.solver.evidence.testing import SolverJudge
 from stepsmith._judging.judge import Judge
 from stepsmith._search.space import Space
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from stepsmith._goals.solver.verdict import short_name
+from stepsmith._goals.solver.evidence.verdict import short_name
 from stepsmith._reporting.drawing import Drawings
 from stepsmith._reporting.plots import COLOURS, Record, numbers, progress
 from stepsmith._settings.schema import Settings

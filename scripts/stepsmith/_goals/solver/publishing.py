@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from stepsmith._goals.solver import verdict
 from stepsmith._goals.solver.definition import goal_of, task_words
+from stepsmith._goals.solver.evidence import verdict
 from stepsmith._reporting.guesses import guess_notes
 from stepsmith._reporting.report import Comparison, Record, Report, Section, Table, figure
 from stepsmith._settings.schema import Settings

@@ -1,8 +1,8 @@
 """Solvers as forms to search: on the function itself, or under a budget on a model of it."""
 
-from stepsmith._goals.solver.budget.searching import BudgetedSpace
 from stepsmith._goals.solver.definition import goal_of
-from stepsmith._goals.solver.space import SolverSpace
+from stepsmith._goals.solver.tuning.searching import BudgetedSpace
+from stepsmith._goals.solver.tuning.space import SolverSpace
 from stepsmith._problems.study import Study
 
 

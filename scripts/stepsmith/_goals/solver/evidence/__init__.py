@@ -1,0 +1,1 @@
+"""The evidence for a solver: its races with the stock solvers, and the verdict."""

@@ -1,0 +1,141 @@
+"""What finite differences tell of a Jacobian."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from stepsmith._goals.solver.algorithm.trials import Bench, Case, residual_at
+from stepsmith._goals.solver.export.runtime.counter import Signals
+
+_DIFFERENCE = 1e-6  # of an unknown's size; above the usual 1e-8, for functions with inner solves
+_PROBED_COLUMNS, _MOST_DIAGONALS, _MOST_COLOURS = 12, 40, 200
+_BAND_ERROR = 1e-2  # of a random product, beyond which the diagonals are not the whole matrix
+_POWER_STEPS = 4
+_BALANCING_ROUNDS, _BALANCING_PROBES = 4, 16
+
+
+class ProbeError(Exception):
+    """The function fails here, or its Jacobian is not of the kind that was sought."""
+
+
+class Probe:
+    """Products with the Jacobian at `x`. `sizes` are those of the unknowns, none of them 0."""
+
+    def __init__(self, signals: Signals, x: np.ndarray, sizes: np.ndarray) -> None:
+        self.signals, self.x, self.sizes, self.calls = signals, x, sizes, 0
+        self.rng = np.random.RandomState(0)
+        self.g = self._field(x)
+
+    def _field(self, x: np.ndarray) -> np.ndarray:
+        self.calls += 1
+        return residual_at(self.signals, x)
+
+    def times(self, v: np.ndarray) -> np.ndarray:
+        width = _DIFFERENCE / np.abs(v / self.sizes).max()
+        for step in (width, -width):
+            product = (self._field(self.x + step * v) - self.g) / step
+            if np.isfinite(product).all():
+                return product
+        raise ProbeError
+
+    def column(self, index: int) -> np.ndarray:
+        return self.times(np.eye(1, self.x.size, index)[0])
+
+    def signs(self) -> np.ndarray:
+        return self.rng.choice([-1.0, 1.0], self.x.size)
+
+
+def probed(
+    bench: Bench, method: Callable[..., Any], case: Case, x: np.ndarray, sizes: np.ndarray
+) -> Any:
+    """What `method` finds from a probe at `x`, or None."""
+    return bench.apply(_probed, case, method, x, sizes)
+
+
+def _probed(signals: Signals, method: Callable[..., Any], x: np.ndarray, sizes: np.ndarray) -> Any:
+    try:
+        return method(Probe(signals, x, sizes))
+    except ProbeError:
+        return None
+
+
+def typical_sizes(points: np.ndarray) -> np.ndarray:
+    """Of each unknown. One that is always next to 0 is taken to be like the others."""
+    sizes = np.sqrt((points**2).mean(axis=0))
+    return np.where(sizes > 1e-9 * sizes.max(), sizes, sizes.mean() or 1.0)
+
+
+def stable_scale(probe: Probe) -> float:
+    """The inverse of the largest eigenvalue, roughly: the factor that a plain iteration bears."""
+    v, scale = probe.signs(), 1.0
+    for _ in range(_POWER_STEPS):
+        product = probe.times(v)
+        if not product.any():
+            raise ProbeError
+        scale = np.copysign(np.linalg.norm(v) / np.linalg.norm(product), v @ product)
+        v = product * scale
+    return float(scale)
+
+
+def dense(probe: Probe) -> np.ndarray:
+    return np.array([probe.column(index) for index in range(probe.x.size)]).T
+
+
+def diagonals(probe: Probe) -> dict[int, np.ndarray]:
+    """The Jacobian by its diagonals, if it has few, as on a grid.
+
+    Some columns show which there are. Columns that share no row are then probed together.
+    """
+    size, offsets = probe.x.size, set[int]()
+    for column in [0, 1, size - 2, size - 1, *probe.rng.randint(size, size=_PROBED_COLUMNS)]:
+        entries = np.abs(probe.column(column))
+        offsets.update((column - np.flatnonzero(entries > 1e-7 * entries.max())).tolist())
+        if len(offsets) > _MOST_DIAGONALS:
+            raise ProbeError
+    gaps = np.array([a - b for a, b in itertools.combinations(offsets, 2)])
+    colours = next((m for m in range(1, _MOST_COLOURS) if (gaps % m).all()), 0)
+    if not colours or not offsets:
+        raise ProbeError
+    columns = np.arange(size)
+    sums = np.array([probe.times(probe.sizes * (columns % colours == c)) for c in range(colours)])
+    v = probe.sizes * probe.signs()
+    found, product = {}, probe.times(v)
+    missed = product.copy()
+    for offset in sorted(offsets):
+        inside = columns[(columns >= offset) & (columns < size + offset)]
+        found[offset] = np.zeros(size)
+        found[offset][inside] = sums[inside % colours, inside - offset] / probe.sizes[inside]
+        missed[inside - offset] -= found[offset][inside] * v[inside]
+    if np.linalg.norm(missed) > _BAND_ERROR * np.linalg.norm(product):
+        raise ProbeError
+    return found
+
+
+def balancing(probe: Probe) -> np.ndarray:
+    """Factors d such that the rows of sqrt(d) J sqrt(d) have about unit length."""
+    root, trace = np.ones(probe.x.size), 0.0
+    for _ in range(_BALANCING_ROUNDS):
+        signs = np.array([probe.signs() for _ in range(_BALANCING_PROBES)])
+        products = np.array([root * probe.times(root * v) for v in signs])
+        lengths, trace = np.sqrt((products**2).mean(axis=0)), (signs * products).sum()
+        root /= np.sqrt(np.where(lengths > 0, lengths, 1.0))
+    return np.copysign(root**2, trace)
+
+
+def krylov_pairs(probe: Probe, rank: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Balancing factors, and moves with their changes in g that span the extreme eigenvalues."""
+    factors = balancing(probe)
+    root, basis, changes = np.sqrt(np.abs(factors)), np.empty((0, probe.x.size)), []
+    v = probe.signs()
+    for _ in range(rank):
+        before = np.linalg.norm(v)
+        for _ in range(2):
+            v = v - (basis @ v) @ basis
+        if np.linalg.norm(v) <= 1e-4 * before:  # what is left is the error of differencing
+            break
+        basis = np.vstack([basis, v / np.linalg.norm(v)])
+        changes.append(probe.times(root * basis[-1]))
+        v = root * changes[-1]
+    return factors, basis * root, np.array(changes)

@@ -1,0 +1,46 @@
+"""Where solutions are not isolated, the Jacobian is singular along them.
+
+Its differences then leave a tiny singular value, whose inverse would throw a step far along the
+solutions. Such values are raised to a usual size.
+"""
+
+import numpy as np
+
+from stepsmith._goals.solver.export.runtime.counter import Counter, Signals
+from stepsmith._goals.solver.export.runtime.guard import Solver
+from stepsmith._settings.tasks import Task
+
+_GAP = 100.0  # between the singular values that count and those that are errors of differencing
+_STEP = 0.02  # of the unknowns' size
+
+
+def null_space(matrix: np.ndarray) -> np.ndarray:
+    """Rows for the directions below the first wide gap. Poor units give one too: see `is_free`."""
+    _, values, right = np.linalg.svd(matrix)
+    gaps = np.flatnonzero((values[:-1] > _GAP * values[1:]) & (values[1:] < values[0] / _GAP**2))
+    return right[gaps[0] + 1 :] if gaps.size else right[:0]
+
+
+def is_free(
+    signals: Signals, x: np.ndarray, way: np.ndarray, tol: float, settler: Solver, limit: int
+) -> bool:
+    """Whether a short step that way from the solution `x` settles at a new solution."""
+    counter = Counter(signals, False, tol, limit)
+    settler.run(counter, x + _STEP * way, {})
+    if not counter.solved or counter.best is None:
+        return False
+    return bool(np.linalg.norm(counter.best.x - x) > _STEP * np.linalg.norm(way) / 2)
+
+
+def filled(matrices: np.ndarray, nullity: int, task: Task) -> np.ndarray:
+    """Regular matrices that act alike on the other directions, and vary as smoothly.
+
+    With them, a fixed point's steps conserve what its iteration does.
+    """
+    left, values, right = np.linalg.svd(matrices)
+    outs = left[:, :, -nullity:]
+    ins = outs if task.returns_point or task.has_objective else right[:, -nullity:].swapaxes(1, 2)
+    # A basis of a null space is arbitrary, so each is turned towards the first.
+    turns = (outs.swapaxes(1, 2) @ outs[0]) @ (ins[0].T @ ins)
+    size = np.median(values[:, :-nullity]) * (-1 if task.returns_point else 1)
+    return matrices + size * outs @ turns @ ins.swapaxes(1, 2)

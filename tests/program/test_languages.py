@@ -14,6 +14,7 @@ import pytest
 import four_exports
 import stepsmith
 import toolchains
+from example_operator import EXAMPLE
 from four_exports import example
 from helpers import ROOT
 from kernels import IN_MPMATH
@@ -27,7 +28,6 @@ from stepsmith._program.loop import Loop
 from stepsmith._program.program import FLOAT32, FLOAT64, Program, input_symbol
 from stepsmith._program.targets import roster
 from stepsmith._program.targets.naming import objection
-from test_operators import EXAMPLE
 
 pytestmark = pytest.mark.xdist_group("languages")
 A, B, C = map(input_symbol, range(3))

@@ -1,11 +1,9 @@
 """Exports work in a user's own setting: a process pool, an old Python, or among C's macros."""
 
-import ast
 import importlib.util
 import multiprocessing
 import os
 import pickle
-import re
 import shutil
 import subprocess
 import sys
@@ -17,6 +15,7 @@ import pytest
 
 import exported
 import toolchains
+from old_python import too_new
 from stepsmith._files.embedding import for_python_3_9
 from stepsmith._goals.solver.definition import SolverGoal
 from stepsmith._goals.solver.export.module import solver_module
@@ -101,22 +100,6 @@ def test_new_syntax_is_rewritten_for_python_3_9():
     assert for_python_3_9(new) == (
         "def f(é: Union[int, None], b: list[Union[A, B]]) -> Union[A, B, C]:\n    zip(a, (b))\n"
     )
-
-
-def too_new(text):
-    """Yield what Python 3.9 parses, but cannot run."""
-    tree = ast.parse(text, feature_version=(3, 9))
-    evaluated_types = [each.value for each in tree.body if isinstance(each, ast.Assign)]
-    for node in ast.walk(tree):
-        evaluated_types += filter(None, (getattr(node, k, None) for k in ("annotation", "returns")))
-        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "issubclass"):
-            evaluated_types.append(node.args[1])
-        if isinstance(node, ast.keyword) and node.arg in ("strict", "slots", "kw_only"):
-            yield node.arg
-    for part in (node for each in evaluated_types for node in ast.walk(each)):
-        if isinstance(part, ast.BinOp) and isinstance(part.op, ast.BitOr):
-            yield ast.unparse(part)
-    yield from re.findall(r"\b(?:pairwise|batched|bit_count|TypeAlias|Self|ParamSpec)\b", text)
 
 
 def test_no_python_file_needs_more_than_python_3_9():

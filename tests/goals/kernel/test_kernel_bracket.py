@@ -2,13 +2,13 @@
 
 from functools import cache
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import optimize
 
 import stepsmith
+from helpers import ROOT
 from kernels import problem
 from stepsmith._goals.kernel.algorithm.reading import problem_of
 from stepsmith._goals.kernel.algorithm.roots.truth import solved
@@ -18,7 +18,7 @@ from stepsmith._program.compiled import Compiled
 from stepsmith._program.program import named
 
 pytestmark = pytest.mark.skipif(not compiled.compiler(), reason="no C compiler")
-CASES = Path(__file__).parent / "data" / "cases"
+CASES = ROOT / "tests" / "data" / "cases"
 
 
 def fallback_of(given):

@@ -1,6 +1,5 @@
 """Every row of the operator table, and the manual's example of one, through all that reads it."""
 
-import re
 import runpy
 
 import mpmath
@@ -8,11 +7,10 @@ import numpy as np
 import pytest
 
 import stepsmith
+from example_operator import EXAMPLE
 from exported import module
-from helpers import ROOT
 from kernels import GRAMMAR, IN_MPMATH, exactly, in_numpy, problem, proof_of, tuned, tuner
 from special_functions import SHIFTS
-from stepsmith._expressions import operators
 from stepsmith._expressions.nodes import substitute
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._goals.kernel.algorithm.forms import Form
@@ -20,10 +18,6 @@ from stepsmith._goals.kernel.algorithm.roots.truth import Truth
 from stepsmith._goals.kernel.evidence.enclosures import incomplete
 from stepsmith._goals.kernel.evidence.enclosures.balls import in_balls
 from stepsmith._program import compiled
-
-MANUAL = (ROOT / "docs" / "architecture.md").read_text()
-EXAMPLE = eval("{" + re.search(r'"sech": .*?\n\),', MANUAL, re.DOTALL)[0] + "}", vars(operators))
-
 
 OPS = [*(op for op, row in OPERATORS.items() if row.in_formulas), *EXAMPLE]
 POINTS = [0.4, 0.53, 0.6]

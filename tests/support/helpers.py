@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from stepsmith._expressions.operators import GRAMMAR_OPERATORS
 from stepsmith._expressions.trees import Grammar
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 STUDIES = ROOT / "studies"
 PAPER = Grammar(2, ("+", "-", "*"), ("x", "g", "c"))
 RICH = Grammar(3, GRAMMAR_OPERATORS, ("x", "g", "c", "dx", "dg", "k", "f", "h"))

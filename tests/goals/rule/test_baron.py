@@ -24,7 +24,7 @@ def study(make_study):
 @pytest.fixture
 def baron(tmp_path, monkeypatch):
     command = tmp_path / "baron"
-    script = ROOT / "tests" / "baron_stand_in.py"
+    script = ROOT / "tests" / "support" / "baron_stand_in.py"
     command.write_text(f'#!/bin/sh\nexec "{sys.executable}" -S "{script}" "{tmp_path}" "$@"\n')
     command.chmod(0o755)
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")

@@ -43,7 +43,7 @@ OPTIONS = [
 
 @pytest.fixture
 def cluster():
-    script = ROOT / "tests" / "local-slurm.sh"
+    script = ROOT / "tests" / "support" / "local-slurm.sh"
     with tempfile.TemporaryDirectory(dir="/tmp") as state:  # short, since it holds sockets
         Path(state).chmod(0o755)  # munge wants its socket open to all
         subprocess.run([script, "up", state], check=True)

@@ -53,7 +53,7 @@ QUICK_CONSTANTS: dict[str, dict[str, Any]] = {
         "_EDITED": 10,
         "_NEIGHBOURS": 20,
     },
-    "_program.compiled": {"_LEAST_ROUNDS": 2, "_LEAST_SECONDS": 0.0},
+    "_goals.kernel.evidence.compiled": {"_LEAST_ROUNDS": 2, "_LEAST_SECONDS": 0.0},
     "_goals.kernel.tuning.front": {"_TIGHTEST": 1e-2},
     "_goals.kernel.judging": {"MEASURED_POINTS": 5000},
     "_goals.kernel.evidence.opponents": {"_FINALISTS": 1, "_MOST_TABLES_BUILT": 2},

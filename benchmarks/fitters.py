@@ -23,7 +23,7 @@ from stepsmith._goals.fitter.algorithm.stage import values_of
 from stepsmith._goals.fitter.evidence.opponents import CurveFitLoop, called
 from stepsmith._goals.fitter.tuning import sample
 from stepsmith._goals.stages import space_of
-from stepsmith._program.compiled import library
+from stepsmith._program.runtime.building import library
 from stepsmith._program.runtime.ways import WAYS
 from stepsmith._workflow.reading import read_study
 

@@ -18,9 +18,11 @@ from stepsmith._expressions import lookups
 from stepsmith._expressions.nodes import call, number, symbol
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.special.rows import SPECIAL
+from stepsmith._goals.kernel.algorithm.program import Program, input_symbol
+from stepsmith._goals.kernel.evidence.compiled import TIMED_POINTS, Compiled, nanoseconds
 from stepsmith._goals.kernel.tuning.regression import horner
-from stepsmith._program.compiled import TIMED_POINTS, Compiled, nanoseconds
-from stepsmith._program.program import FLOAT32, FLOAT64, Program, cost, cost_of, input_symbol
+from stepsmith._program.costs import cost, cost_of
+from stepsmith._program.precision import FLOAT32, FLOAT64
 
 A, B = symbol("p0"), symbol("p1")
 PRECISION = FLOAT32 if "float32" in sys.argv else FLOAT64

@@ -15,9 +15,9 @@ import yaml
 
 from harness import header, launch, row, sized
 from kernels import STUDIES, every_study, judged, kernel_options
+from stepsmith._goals.kernel.evidence.compiled import Compiled
 from stepsmith._goals.kernel.evidence.proof.exhaustive import BUILDS
 from stepsmith._goals.kernel.evidence.selection import Selection
-from stepsmith._program.compiled import Compiled
 
 EDGE_POINTS, TYPICAL_POINTS, HARD_POINTS = sized((200, 50, 50), quick=(10, 5, 5))
 DIGITS = 80

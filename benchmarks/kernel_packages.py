@@ -16,8 +16,8 @@ import numpy as np
 from common import least_times
 from harness import header, launch, row, sized
 from kernels import judged, kernel_options
+from stepsmith._goals.kernel.evidence.compiled import TIMED_POINTS, Compiled
 from stepsmith._parallel import one_blas_thread
-from stepsmith._program.compiled import TIMED_POINTS, Compiled
 
 ROUNDS = sized(9, quick=1)
 

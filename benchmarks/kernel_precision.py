@@ -14,10 +14,10 @@ import numpy as np
 import stepsmith
 from harness import header, launch, note, row, sized
 from kernels import kernel_options, kernel_study, searched
+from stepsmith._goals.kernel.evidence.compiled import TIMED_POINTS, Compiled, nanoseconds
 from stepsmith._goals.kernel.evidence.selection import Selection
 from stepsmith._goals.kernel.tuning import reach
 from stepsmith._goals.stages import space_of
-from stepsmith._program.compiled import TIMED_POINTS, Compiled, nanoseconds
 
 ERROR, TARGET = 1e-5, 1.6
 NAMES = (

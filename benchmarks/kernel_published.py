@@ -13,8 +13,9 @@ import numpy as np
 from harness import row
 from stepsmith._expressions.nodes import ONE, Expr, call, number, symbol
 from stepsmith._goals.kernel.algorithm.tidying import tidied
-from stepsmith._program import compiled
-from stepsmith._program.targets.c_arrays import LAYOUTS
+from stepsmith._goals.kernel.evidence import compiled
+from stepsmith._goals.kernel.export.targets.c_arrays import LAYOUTS
+from stepsmith._program.timing import PORTABLE, VECTOR
 
 FIRST, SECOND = symbol("p0"), symbol("p1")
 AGREEMENT = 1e-13
@@ -81,7 +82,7 @@ def compare(method, space, own):
     assert apart < AGREEMENT, f"{method.name} differs from the package by {apart:.1e}"
     error = np.abs(sample.misses(answers)).max()
     points = problem.domain.typical_points(0, compiled.TIMED_POINTS)
-    for flags in (compiled.PORTABLE, compiled.VECTOR):
+    for flags in (PORTABLE, VECTOR):
         programs = [compiled.Compiled(own, flags)]
         programs += [compiled.Compiled(each, flags, way) for each in rivals for way in LAYOUTS]
         kernel, *others = compiled.nanoseconds(programs, points)

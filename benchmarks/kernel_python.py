@@ -17,11 +17,12 @@ from scipy.special import wrightomega
 from common import least_times
 from harness import header, launch, row, sized
 from kernels import judged, kernel_options, kernel_study, searched
+from stepsmith._goals.kernel.evidence.compiled import Compiled
+from stepsmith._goals.kernel.export.targets.python import PythonModule
 from stepsmith._goals.kernel.publishing import export_of
 from stepsmith._goals.stages import space_of
-from stepsmith._program.compiled import Compiled
+from stepsmith._program.loading import loaded
 from stepsmith._program.runtime.ways import WAYS
-from stepsmith._program.targets.python import PythonModule, loaded
 
 POINTS, CALLS, ROUNDS = sized((10**6, 2000, 9), quick=(1000, 10, 1))
 NAMES = ["kepler", "kepler_whole_orbit", "omega_single", "omega_double"]

@@ -14,8 +14,8 @@ import numpy as np
 from harness import header, launch, row, sized
 from kernels import every_study, judged, kernel_options
 from stepsmith._goals.kernel import publishing
+from stepsmith._goals.kernel.evidence.compiled import TIMED_POINTS, Compiled, nanoseconds
 from stepsmith._goals.kernel.export import continuation
-from stepsmith._program.compiled import TIMED_POINTS, Compiled, nanoseconds
 
 POINTS, FOLLOWED, STEPS = sized((100_000, 300, 1500), quick=(2000, 10, 100))
 LEAP = 0.5  # a root that moves by this share in one step has left its branch

@@ -18,8 +18,9 @@ from pathlib import Path
 from common import least_times
 from harness import header, launch, row
 from kernels import every_study, judged, kernel_options
-from stepsmith._program.compiled import TIMED_POINTS, Compiled, compiler, nanoseconds
-from stepsmith._program.targets.c_arrays import LAYOUTS
+from stepsmith._goals.kernel.evidence.compiled import TIMED_POINTS, Compiled, nanoseconds
+from stepsmith._goals.kernel.export.targets.c_arrays import LAYOUTS
+from stepsmith._program.runtime.building import c_compiler
 
 NATIVE = ("-O3", "-march=native")
 CHAINS, ROUNDS, VECTOR_BYTES = 12, 200_000, {"y": 32, "z": 64}
@@ -58,7 +59,7 @@ def rates(precision, width):
             }}"""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "rates.c").write_text(source)
-        build = [*compiler(), "-O2", "-shared", "-fPIC", "rates.c", "-o", "rates.so"]
+        build = [*c_compiler(), "-O2", "-shared", "-fPIC", "rates.c", "-o", "rates.so"]
         subprocess.run(build, cwd=folder, check=True)
         library = ctypes.CDLL(str(Path(folder, "rates.so")))
     seconds = least_times([library[f"{unit}_rate"] for unit in UNITS], 15)

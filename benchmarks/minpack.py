@@ -14,8 +14,8 @@ import numpy as np
 from stepsmith._expressions.nodes import TABLE, replaced, symbol, walk
 from stepsmith._goals.fitter.algorithm.stage import precomputed, values_of
 from stepsmith._goals.fitter.evidence.opponents import Fits, called
-from stepsmith._program.program import Program, input_symbol
-from stepsmith._program.targets.c_function import C, CFunction
+from stepsmith._goals.kernel.algorithm.program import Program, input_symbol
+from stepsmith._goals.kernel.export.targets.c_function import C, CFunction
 
 # Whether the Jacobian is worked out with the residuals, and kept until lmder asks for it.
 VARIANTS = [(keeps, bounded) for keeps in (0, 1) for bounded in (0, 1)]

@@ -15,9 +15,10 @@ from stepsmith._expressions.nodes import substitute
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._goals.kernel.algorithm.forms import Form
 from stepsmith._goals.kernel.algorithm.roots.truth import Truth
+from stepsmith._goals.kernel.evidence import compiled
 from stepsmith._goals.kernel.evidence.enclosures import incomplete
 from stepsmith._goals.kernel.evidence.enclosures.balls import in_balls
-from stepsmith._program import compiled
+from stepsmith._program.runtime.building import c_compiler
 
 OPS = [*(op for op, row in OPERATORS.items() if row.in_formulas), *EXAMPLE]
 POINTS = [0.4, 0.53, 0.6]
@@ -105,7 +106,7 @@ def check_kernel(op):
     program = given.program(substitute(given.residuals, {x: given.domain.parameters[0]}))
     close = pytest.approx([*map(float, expected)], abs=1e-15)
     assert program.cost and in_numpy(program)(POINTS) == close
-    if compiled.compiler():
+    if c_compiler():
         assert compiled.Compiled(program)(points)[0] == close
 
 

@@ -15,16 +15,17 @@ from stepsmith._expressions.nodes import call, symbol, walk
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.special.rows import SPECIAL
 from stepsmith._expressions.special.shapes import rough_partials
+from stepsmith._goals.kernel.algorithm.program import Program
+from stepsmith._goals.kernel.evidence import compiled
 from stepsmith._goals.kernel.evidence.enclosures.balls import in_balls, precise
-from stepsmith._program import compiled
-from stepsmith._program.export import Export
-from stepsmith._program.program import Program
-from stepsmith._program.targets.c import in_c
+from stepsmith._goals.kernel.export.description import Export
+from stepsmith._goals.kernel.export.targets.c import in_c
+from stepsmith._program.runtime.building import c_compiler
 
 NAMES = ("p0", "p1", "p2")
 INPUTS = [*map(symbol, NAMES)]
 PUBLIC = [op for op, row in SPECIAL.items() if row.in_formulas]
-needs_a_compiler = pytest.mark.skipif(not compiled.compiler(), reason="there is no C compiler")
+needs_a_compiler = pytest.mark.skipif(not c_compiler(), reason="there is no C compiler")
 
 
 def exact(op):
@@ -151,7 +152,7 @@ def check_everywhere(exprs, points, expected, rtol):
     inputs, doubles = dict(zip(NAMES, columns, strict=True)), np.array(expected, float)
     np.testing.assert_allclose(Function(exprs)(inputs), doubles, **close)
     np.testing.assert_allclose(in_numpy(program(*exprs))(*columns), doubles, **close)
-    if compiled.compiler():
+    if c_compiler():
         np.testing.assert_allclose(compiled.Compiled(program(*exprs))(columns), doubles, **close)
     listed = {name: column.tolist() for name, column in inputs.items()}
     for balls, row in zip(in_balls(exprs, listed), expected, strict=True):
@@ -224,7 +225,7 @@ def test_a_wide_ball_holds_its_corners(op, base, point, order):
 def test_all_of_the_c_is_strict_c99_and_each_function_comes_once(tmp_path):
     (tmp_path / "all.c").write_text(in_c(Export(program(*map(applied, SPECIAL))), layout="plain"))
     flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-fsyntax-only"]
-    subprocess.run([*compiled.compiler(), *flags, tmp_path / "all.c"], check=True)
+    subprocess.run([*c_compiler(), *flags, tmp_path / "all.c"], check=True)
     assert "sf_bessel" not in in_c(Export(program(applied("gammainc"))))
 
 

@@ -22,12 +22,13 @@ from stepsmith._expressions import lookups
 from stepsmith._expressions.nodes import ONE, ZERO, call, number, symbol, total
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.special.rows import SPECIAL
+from stepsmith._goals.kernel.algorithm.loop import Loop
+from stepsmith._goals.kernel.algorithm.program import Program, input_symbol
 from stepsmith._goals.kernel.export.answers import as_csv
-from stepsmith._program.export import Export, Range
-from stepsmith._program.loop import Loop
-from stepsmith._program.program import FLOAT32, FLOAT64, Program, input_symbol
-from stepsmith._program.targets import roster
-from stepsmith._program.targets.naming import objection
+from stepsmith._goals.kernel.export.description import Export, Range
+from stepsmith._goals.kernel.export.targets import roster
+from stepsmith._goals.kernel.export.targets.roster import objection
+from stepsmith._program.precision import FLOAT32, FLOAT64
 
 pytestmark = pytest.mark.xdist_group("languages")
 A, B, C = map(input_symbol, range(3))

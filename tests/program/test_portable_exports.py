@@ -17,15 +17,15 @@ import exported
 import toolchains
 from old_python import too_new
 from stepsmith._files.embedding import for_python_3_9
+from stepsmith._goals.kernel.algorithm.program import Program, input_symbol
+from stepsmith._goals.kernel.export.description import Export
+from stepsmith._goals.kernel.export.targets.c import in_c, in_header
 from stepsmith._goals.solver.definition import SolverGoal
 from stepsmith._goals.solver.export.module import solver_module
 from stepsmith._goals.solver.export.runtime.guard import Solver
 from stepsmith._goals.solver.export.runtime.iteration import Step
 from stepsmith._goals.solver.export.runtime.stock import Stock
-from stepsmith._program import compiled
-from stepsmith._program.export import Export
-from stepsmith._program.program import Program, input_symbol
-from stepsmith._program.targets.c import in_c, in_header
+from stepsmith._program.runtime.building import c_compiler
 from stepsmith._settings.schema import Settings
 from test_python_export import expected, source
 
@@ -127,7 +127,7 @@ MACROS = ("EOF", "I", "stdin", "BUFSIZ", "EDOM", "SIGINT", "CLOCKS_PER_SEC", "PR
 HEADERS = ("stdio", "complex", "errno", "signal", "time", "inttypes", "termios")
 
 
-@pytest.mark.skipif(not compiled.compiler(), reason="no C compiler")
+@pytest.mark.skipif(not c_compiler(), reason="no C compiler")
 @pytest.mark.parametrize("language", ["c", "c++", "cuda"])
 def test_a_parameter_may_have_the_name_of_a_macro(language, tmp_path):
     inputs = [*map(input_symbol, range(len(MACROS)))]
@@ -149,6 +149,6 @@ def test_a_parameter_may_have_the_name_of_a_macro(language, tmp_path):
             printf("%g %g", sum, second);
         }}""")
     sources = ["-xc++"] if language == "cuda" else ["kernel.c", f"-x{language}"]
-    command = [*compiled.compiler(), "-Wall", "-Werror", *sources, "main.txt", "-lm"]
+    command = [*c_compiler(), "-Wall", "-Werror", *sources, "main.txt", "-lm"]
     subprocess.run(command, cwd=tmp_path, check=True)
     assert subprocess.check_output(tmp_path / "a.out") == b"14 7"

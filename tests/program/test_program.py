@@ -12,16 +12,17 @@ import pytest
 from kernels import in_numpy, lambert
 from stepsmith._expressions import lookups
 from stepsmith._expressions.nodes import call, number, symbol
-from stepsmith._program import compiled
-from stepsmith._program.compiled import Compiled
-from stepsmith._program.export import Export
-from stepsmith._program.loop import Loop
-from stepsmith._program.program import Program, from_listing
-from stepsmith._program.targets.c import in_c
-from stepsmith._program.targets.c_arrays import LAYOUTS
-from stepsmith._program.targets.c_function import C, CFunction
+from stepsmith._goals.kernel.algorithm.loop import Loop
+from stepsmith._goals.kernel.algorithm.program import Program, from_listing
+from stepsmith._goals.kernel.evidence.compiled import Compiled
+from stepsmith._goals.kernel.export.description import Export
+from stepsmith._goals.kernel.export.targets.c import in_c
+from stepsmith._goals.kernel.export.targets.c_arrays import LAYOUTS
+from stepsmith._goals.kernel.export.targets.c_function import C, CFunction
+from stepsmith._program.runtime.building import c_compiler
+from stepsmith._program.timing import PORTABLE, VECTOR
 
-pytestmark = pytest.mark.skipif(not compiled.compiler(), reason="no C compiler")
+pytestmark = pytest.mark.skipif(not c_compiler(), reason="no C compiler")
 A, B = symbol("p0"), symbol("p1")
 STRICT = ("-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror")
 POINTS = np.random.RandomState(0).uniform([[3], [0.1]], [[900], [1]], (2, 77))
@@ -65,7 +66,7 @@ def test_names_that_c_allows_are_kept(names):
 
 def test_every_macro_of_the_headers_is_renamed():
     source = in_c(Export(Program(("a",), ("x",), (A,))))
-    command = [*compiled.compiler(), "-dM", "-E", "-xc", "-"]
+    command = [*c_compiler(), "-dM", "-E", "-xc", "-"]
     listed = subprocess.run(command, input=source, capture_output=True, text=True, check=True)
     macros = re.findall(r"^#define ([A-Za-z]\w*) ", listed.stdout, re.MULTILINE)
     assert "M_PI" in macros
@@ -83,7 +84,7 @@ def test_several_outputs_share_their_work(layout):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize("flags", [compiled.PORTABLE, compiled.VECTOR])
+@pytest.mark.parametrize("flags", [PORTABLE, VECTOR])
 def test_the_array_loop_may_write_over_its_input(layout, flags):
     case = lambert()
     points = case.sample.points[:, :101].copy()
@@ -96,7 +97,7 @@ def test_two_kernels_in_one_process_keep_their_own_answers(tmp_path):
     for name, value in (("first", A * 2), ("second", A * 3)):
         (tmp_path / f"{name}.c").write_text(in_c(Export(Program(("a",), ("x",), (value,)))))
         build = ["-O2", "-shared", "-fPIC", "-o", f"{name}.so", f"{name}.c"]
-        subprocess.run([*compiled.compiler(), *build], cwd=tmp_path, check=True)
+        subprocess.run([*c_compiler(), *build], cwd=tmp_path, check=True)
     script = f"""
 import ctypes
 import json
@@ -169,7 +170,7 @@ def test_no_input_is_unsafe(program, tmp_path):
         for (int i = 0; i < 400; i++) a[i] = odd[i/20], b[i] = odd[i%20];
         kernel_array(400, a, b, a, b);
     }}"""
-    build = [*compiled.compiler(), "-fsanitize=address,undefined,float-cast-overflow"]
+    build = [*c_compiler(), "-fsanitize=address,undefined,float-cast-overflow"]
     build += ["-fno-sanitize-recover=all", "-xc", "-", "-lm"]
     if subprocess.run(build, input=b"int main(void) {}", cwd=tmp_path, check=False).returncode:
         pytest.skip("no sanitizers")

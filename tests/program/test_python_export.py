@@ -28,13 +28,15 @@ from stepsmith._expressions import lookups
 from stepsmith._expressions.nodes import call, number, symbol
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._goals.kernel import publishing
-from stepsmith._program import compiled
-from stepsmith._program.export import Export, Range
-from stepsmith._program.loop import Loop
-from stepsmith._program.program import FLOAT32, FLOAT64, Program
-from stepsmith._program.targets.python import PythonModule, executed, in_python, loaded
+from stepsmith._goals.kernel.algorithm.loop import Loop
+from stepsmith._goals.kernel.algorithm.program import Program
+from stepsmith._goals.kernel.export.description import Export, Range
+from stepsmith._goals.kernel.export.targets.python import PythonModule, in_python
+from stepsmith._program.loading import executed, loaded
+from stepsmith._program.precision import FLOAT32, FLOAT64
+from stepsmith._program.runtime.building import c_compiler
 
-needs_compiler = pytest.mark.skipif(not compiled.compiler(), reason="no C compiler")
+needs_compiler = pytest.mark.skipif(not c_compiler(), reason="no C compiler")
 COMPILED = [pytest.param("compiler", marks=needs_compiler), "numba"]
 each_way = pytest.mark.parametrize("way", [*COMPILED, "numpy"])
 each_precision = pytest.mark.parametrize("precision", [FLOAT64, FLOAT32], ids=lambda p: p.name)
@@ -389,7 +391,7 @@ def test_builds_are_kept_by_content_and_mended(way, monkeypatch, tmp_path):
 
 @needs_compiler
 def test_fast_maths_in_cc_is_undone(monkeypatch):
-    monkeypatch.setenv("CC", " ".join([*compiled.compiler(), "-ffast-math"]))
+    monkeypatch.setenv("CC", " ".join([*c_compiler(), "-ffast-math"]))
     assert function_of((A + B) - B, "compiler")(1, 1e20) == 0
     assert np.float64(1e-308) / 100 > 0
 

@@ -5,7 +5,7 @@ import numpy as np
 import stepsmith
 from stepsmith._goals.fitter.export import files as exporting
 from stepsmith._goals.stages import space_of
-from stepsmith._program.targets.python import executed
+from stepsmith._program.loading import executed
 
 TIMES = [0, 1, 2, 4, 8, 16, 32]
 

@@ -10,10 +10,10 @@ import numpy as np
 import stepsmith
 from kernels import tuned, tuner
 from stepsmith._goals.kernel.algorithm.problem import Problem
+from stepsmith._goals.kernel.algorithm.program import Program, from_listing, input_symbol
 from stepsmith._goals.kernel.algorithm.reading import problem_of
 from stepsmith._goals.kernel.export import answers, continuation
-from stepsmith._program.export import Export, Range
-from stepsmith._program.program import Program, from_listing, input_symbol
+from stepsmith._goals.kernel.export.description import Export, Range
 
 
 def _kepler(ecc, mean):

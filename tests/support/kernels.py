@@ -14,14 +14,15 @@ from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.trees import Grammar
 from stepsmith._goals.kernel.algorithm.forms import ARITIES, OPERANDS, Form
 from stepsmith._goals.kernel.algorithm.problem import Problem
+from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.algorithm.reading import problem_of
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
 from stepsmith._goals.kernel.algorithm.roots.truth import Truth
 from stepsmith._goals.kernel.evidence.prover import prove
+from stepsmith._goals.kernel.export.description import Export
+from stepsmith._goals.kernel.export.targets.python import in_python
 from stepsmith._goals.kernel.tuning.tuner import Tuner
-from stepsmith._program.export import Export
-from stepsmith._program.program import Program
-from stepsmith._program.targets.python import executed, in_python
+from stepsmith._program.loading import executed
 
 GRAMMAR = Grammar(4, tuple(ARITIES), OPERANDS, tuple(ARITIES.values()))
 IN_MPMATH = {op: OPERATORS[op].numpy for op in ("+", "-", "*", "/", "neg")} | {

@@ -11,7 +11,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from stepsmith._program.targets.roster import TARGETS
+from stepsmith._goals.kernel.export.targets.roster import TARGETS
 
 BY_TITLE = {target.title: target for target in TARGETS}
 PROGRAMS = {

@@ -19,16 +19,16 @@ from stepsmith._goals.fitter.algorithm.stage import Stage, state_row
 from stepsmith._goals.fitter.algorithm.state import whole
 from stepsmith._goals.fitter.tuning.bench import runnable
 from stepsmith._goals.kernel.evidence.enclosures import incomplete
-from stepsmith._program.compiled import compiler, library
 from stepsmith._program.form.vector_library import quick_function
 from stepsmith._program.linear import Symmetric
 from stepsmith._program.machine.emitter import llvm_text
 from stepsmith._program.machine.expressions import Module
-from stepsmith._program.program import FLOAT32, FLOAT64
+from stepsmith._program.precision import FLOAT32, FLOAT64
+from stepsmith._program.runtime.building import c_compiler, library
 from stepsmith._program.runtime.jit import linked_code
 from stepsmith._program.text.c import CSyntax
 
-needs_c = pytest.mark.skipif(not compiler(), reason="needs a C compiler")
+needs_c = pytest.mark.skipif(not c_compiler(), reason="needs a C compiler")
 WAYS = ["llvm", pytest.param("c", marks=needs_c)]
 HEAD = "".join(f"#include <{name}.h>\n" for name in ("math", "stddef", "stdint", "string"))
 # Each one's truth, and whether its error is relative.

@@ -20,11 +20,11 @@ import toolchains
 from old_python import too_new
 from stepsmith._goals.fitter import publishing
 from stepsmith._goals.fitter.export import files as exporting
-from stepsmith._program.compiled import compiler
+from stepsmith._program.runtime.building import c_compiler
 from workflows import tiny
 
 pytestmark = pytest.mark.xdist_group("fitter_export")
-needs_c = pytest.mark.skipif(not compiler(), reason="needs a C compiler")
+needs_c = pytest.mark.skipif(not c_compiler(), reason="needs a C compiler")
 STUDY = tiny("fitter")
 CURVES = STUDY["problems"][0]["curves"]
 T, WEIGHTS = np.array(CURVES["at"]["t"], float), np.array(CURVES["weights"], float)

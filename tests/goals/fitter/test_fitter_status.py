@@ -10,13 +10,13 @@ import fitters
 import stepsmith
 from stepsmith._goals.fitter.algorithm.forms import PLAIN, PLAIN_CONSTANTS
 from stepsmith._goals.stages import judge_of
-from stepsmith._program.compiled import compiler
+from stepsmith._program.runtime.building import c_compiler
 
 EPOCH = 1.7e9
 WAYS = [
     "numpy",
     "numba",
-    pytest.param("compiler", marks=pytest.mark.skipif(not compiler(), reason="no cc")),
+    pytest.param("compiler", marks=pytest.mark.skipif(not c_compiler(), reason="no cc")),
 ]
 
 

@@ -15,15 +15,16 @@ import torch
 import stepsmith
 import toolchains
 from kernels import problem, tuned, tuner
+from stepsmith._goals.kernel.algorithm.program import input_symbol
 from stepsmith._goals.kernel.algorithm.reading import problem_of
 from stepsmith._goals.kernel.algorithm.roots.truth import solved
+from stepsmith._goals.kernel.evidence.compiled import Compiled
 from stepsmith._goals.kernel.export import continuation
+from stepsmith._goals.kernel.export.description import Export, Range
 from stepsmith._goals.kernel.export.gradients import recording
-from stepsmith._program.compiled import Compiled
-from stepsmith._program.export import Export, Range
-from stepsmith._program.program import input_symbol
-from stepsmith._program.targets.autodiff import printing
-from stepsmith._program.targets.python import executed, in_python
+from stepsmith._goals.kernel.export.targets.autodiff import printing
+from stepsmith._goals.kernel.export.targets.python import in_python
+from stepsmith._program.loading import executed
 from test_kernel_bracket import CASES, rachford_rice
 
 pytestmark = pytest.mark.xdist_group("every target")

@@ -20,15 +20,16 @@ from special_functions import SHIFTS
 from stepsmith._expressions.nodes import substitute
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._goals.kernel.algorithm.forms import Form
+from stepsmith._goals.kernel.algorithm.program import input_symbol, named
 from stepsmith._goals.kernel.algorithm.reading import problem_of
 from stepsmith._goals.kernel.evidence.enclosures.balls import in_doubles
 from stepsmith._goals.kernel.evidence.opponents import Safeguarded, Unrolled
 from stepsmith._goals.kernel.evidence.selection import Selection
 from stepsmith._goals.kernel.export import continuation
+from stepsmith._goals.kernel.export.description import Export, Range
 from stepsmith._goals.kernel.export.gradients import recording
-from stepsmith._program.export import Export, Range
-from stepsmith._program.program import FLOAT32, input_symbol, named
-from stepsmith._program.targets.autodiff import printing
+from stepsmith._goals.kernel.export.targets.autodiff import printing
+from stepsmith._program.precision import FLOAT32
 
 pytestmark = [
     pytest.mark.xdist_group("gradients"),

@@ -10,14 +10,14 @@ from scipy import optimize
 import stepsmith
 from helpers import ROOT
 from kernels import problem
+from stepsmith._goals.kernel.algorithm.program import named
 from stepsmith._goals.kernel.algorithm.reading import problem_of
 from stepsmith._goals.kernel.algorithm.roots.truth import solved
+from stepsmith._goals.kernel.evidence.compiled import Compiled
 from stepsmith._goals.kernel.export.continuation import anchor_of, fallback
-from stepsmith._program import compiled
-from stepsmith._program.compiled import Compiled
-from stepsmith._program.program import named
+from stepsmith._program.runtime.building import c_compiler
 
-pytestmark = pytest.mark.skipif(not compiled.compiler(), reason="no C compiler")
+pytestmark = pytest.mark.skipif(not c_compiler(), reason="no C compiler")
 CASES = ROOT / "tests" / "data" / "cases"
 
 

@@ -17,8 +17,10 @@ from kernels import GRAMMAR, kepler, lambert, problem, tuned, tuner
 from stepsmith._expressions.nodes import ONE, call, number, symbol, walk
 from stepsmith._goals.kernel.algorithm.algebra import steps
 from stepsmith._goals.kernel.algorithm.forms import ORDERS, Form
+from stepsmith._goals.kernel.algorithm.program import Program, from_listing
 from stepsmith._goals.kernel.algorithm.roots.truth import Truth
 from stepsmith._goals.kernel.algorithm.scaling import rescaled
+from stepsmith._goals.kernel.algorithm.tape import Tape, bundled, evaluate
 from stepsmith._goals.kernel.algorithm.tidying import tidied
 from stepsmith._goals.kernel.evidence.opponents import Unrolled
 from stepsmith._goals.kernel.tuning import front
@@ -28,14 +30,8 @@ from stepsmith._goals.kernel.tuning.minimax import Minimax
 from stepsmith._goals.kernel.tuning.regression import Band, regress
 from stepsmith._goals.kernel.tuning.trimming import trimmed
 from stepsmith._goals.kernel.tuning.tuner import Tuner
-from stepsmith._program.program import (
-    FLOAT64,
-    Program,
-    cost,
-    from_listing,
-    is_call,
-)
-from stepsmith._program.tape import Tape, bundled, evaluate
+from stepsmith._program.costs import cost, is_call
+from stepsmith._program.precision import FLOAT64
 
 P, Q, X = symbol("p0"), symbol("p1"), symbol("x")
 

@@ -17,16 +17,16 @@ from helpers import ROOT, STUDIES
 from kernels import study
 from stepsmith._expressions.nodes import number, symbol
 from stepsmith._goals.kernel import judging, plotting, publishing
-from stepsmith._goals.kernel.evidence import opponents, racing
+from stepsmith._goals.kernel.algorithm.program import from_listing
+from stepsmith._goals.kernel.algorithm.tape import evaluate
+from stepsmith._goals.kernel.evidence import compiled, opponents, racing
 from stepsmith._goals.stages import judge_of, settings_of, space_of
-from stepsmith._program import compiled
-from stepsmith._program.program import from_listing
-from stepsmith._program.tape import evaluate
+from stepsmith._program.runtime.building import c_compiler
 from stepsmith._reporting import page
 from stepsmith._search.fit import Fit
 from stepsmith._search.records import Evaluation, Proposal
 
-needs_compiler = pytest.mark.skipif(not compiled.compiler(), reason="no C compiler")
+needs_compiler = pytest.mark.skipif(not c_compiler(), reason="no C compiler")
 TINY = ROOT / "tests" / "data" / "tiny_kernel.yaml"
 
 
@@ -87,7 +87,7 @@ def test_a_search_exports_proved_code_that_solves_the_equation(tmp_path):
     found = stepsmith.search(given, method="random")
     found.export(tmp_path)
     strict = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"]
-    build = [*compiled.compiler(), "-O2", "-shared", "-fPIC", *strict, "kernel.c", "-lm"]
+    build = [*c_compiler(), "-O2", "-shared", "-fPIC", *strict, "kernel.c", "-lm"]
     subprocess.run(build, cwd=tmp_path, check=True)
     scalar = ctypes.CDLL(str(tmp_path / "a.out")).kernel
     scalar.restype, scalar.argtypes = ctypes.c_double, [ctypes.c_double]

@@ -15,17 +15,18 @@ from kernels import study
 from stepsmith._expressions import lookups
 from stepsmith._expressions.nodes import NUMBER, call, number, symbol
 from stepsmith._goals.kernel import judging, publishing
+from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.evidence import racing
+from stepsmith._goals.kernel.evidence.compiled import Compiled
 from stepsmith._goals.kernel.tuning.noise import rounded_together
 from stepsmith._goals.stages import judge_of, space_of
-from stepsmith._program import compiled
-from stepsmith._program.compiled import Compiled
-from stepsmith._program.program import FLOAT32, Program
+from stepsmith._program.precision import FLOAT32
+from stepsmith._program.runtime.building import BuildError, c_compiler
 from stepsmith._search.fit import Fit
 from stepsmith._search.records import Evaluation, Proposal
 from stepsmith._workflow.plan import StudyPlan
 
-needs_compiler = pytest.mark.skipif(not compiled.compiler(), reason="no C compiler")
+needs_compiler = pytest.mark.skipif(not c_compiler(), reason="no C compiler")
 A, B = symbol("p0"), symbol("p1")
 SINGLE = {"precision": "float32", "max_error": 1e-5, "proof_effort": 0}
 # One double would halve the lanes. With fused operations the last bits would differ.
@@ -35,7 +36,7 @@ IN_FLOATS = ("-O2", "-ffp-contract=off", "-Wdouble-promotion", "-Wfloat-conversi
 @pytest.fixture(autouse=True)
 def no_race(monkeypatch):
     def unbuilt(*_):
-        raise compiled.BuildError("nothing is timed here")
+        raise BuildError("nothing is timed here")
 
     monkeypatch.setattr(racing, "Compiled", unbuilt)
     monkeypatch.setattr(judging, "MEASURED_POINTS", 50_000)

@@ -12,7 +12,9 @@ from kernels import exactly, kepler, lambert, problem, proof_of, tuned
 from special_functions import shifted
 from stepsmith._expressions.nodes import call, exact, number, symbol
 from stepsmith._expressions.operators import OPERATORS
+from stepsmith._goals.kernel.algorithm.program import named
 from stepsmith._goals.kernel.algorithm.roots.truth import Truth
+from stepsmith._goals.kernel.algorithm.tape import Tape, evaluate
 from stepsmith._goals.kernel.evidence.enclosures.balls import in_balls, precise
 from stepsmith._goals.kernel.evidence.enclosures.conditions import is_positive
 from stepsmith._goals.kernel.evidence.enclosures.enclosing import Enclosure, prepared
@@ -22,8 +24,6 @@ from stepsmith._goals.kernel.evidence.enclosures.slopes import slopes
 from stepsmith._goals.kernel.evidence.enclosures.taylor import Model, basis
 from stepsmith._goals.kernel.evidence.proof.boxes import Boxes
 from stepsmith._goals.kernel.evidence.prover import Prover
-from stepsmith._program.program import named
-from stepsmith._program.tape import Tape, evaluate
 
 P, Q, X = symbol("p0"), symbol("p1"), symbol("x")
 

@@ -13,13 +13,13 @@ import stepsmith
 from kernels import exactly, problem, proof_of, tuned
 from stepsmith._expressions import lookups
 from stepsmith._expressions.nodes import call, number, replaced, symbol, walk
+from stepsmith._goals.kernel.algorithm.program import named
 from stepsmith._goals.kernel.algorithm.reading import problem_of
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
 from stepsmith._goals.kernel.algorithm.roots.truth import Truth
 from stepsmith._goals.kernel.evidence.prover import prove
 from stepsmith._goals.kernel.evidence.selection import Selection
 from stepsmith._goals.kernel.tuning.tuner import Tuner
-from stepsmith._program.program import named
 
 P, Q = symbol("p0"), symbol("p1")
 TABLE, KEPLER = "fold(table(plain, plain))", "x - e*sin(x) = M"

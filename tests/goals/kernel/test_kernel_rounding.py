@@ -14,8 +14,10 @@ from kernels import IN_MPMATH, exactly, problem, study, tuned, tuner
 from stepsmith._expressions.nodes import call, number, symbol
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._goals.kernel.algorithm.forms import Form
+from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.algorithm.roots.truth import Truth
 from stepsmith._goals.kernel.evidence import claims
+from stepsmith._goals.kernel.evidence.compiled import Compiled
 from stepsmith._goals.kernel.evidence.enclosures.adjoints import sharpened
 from stepsmith._goals.kernel.evidence.enclosures.balls import precise
 from stepsmith._goals.kernel.evidence.enclosures.enclosing import Meter
@@ -32,12 +34,11 @@ from stepsmith._goals.kernel.evidence.proving import Proving
 from stepsmith._goals.kernel.evidence.selection import Finalist, Selection
 from stepsmith._goals.kernel.tuning.tuner import Kernel
 from stepsmith._goals.stages import space_of
-from stepsmith._program import compiled
-from stepsmith._program.compiled import Compiled
-from stepsmith._program.program import FLOAT32, FLOAT64, Program
+from stepsmith._program.precision import FLOAT32, FLOAT64
+from stepsmith._program.runtime.building import c_compiler
 from test_kernel_reach import KINDS, case_of
 
-needs_compiler = pytest.mark.skipif(not compiled.compiler(), reason="no C compiler")
+needs_compiler = pytest.mark.skipif(not c_compiler(), reason="no C compiler")
 P = symbol("p0")
 
 

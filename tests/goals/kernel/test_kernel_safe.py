@@ -15,17 +15,18 @@ import stepsmith
 from helpers import STUDIES
 from kernels import lambert, problem
 from stepsmith._expressions.nodes import ONE, call, symbol
+from stepsmith._goals.kernel.algorithm.program import Program, named
 from stepsmith._goals.kernel.algorithm.reading import problem_of
 from stepsmith._goals.kernel.algorithm.roots.truth import solved
+from stepsmith._goals.kernel.algorithm.tape import evaluate_all
+from stepsmith._goals.kernel.evidence.compiled import Compiled
 from stepsmith._goals.kernel.export.continuation import Continuation, anchor_of, fallback
-from stepsmith._program import compiled
-from stepsmith._program.compiled import Compiled
-from stepsmith._program.export import Export, Range
-from stepsmith._program.program import FLOAT32, FLOAT64, Program, named
-from stepsmith._program.tape import evaluate_all
-from stepsmith._program.targets.c import in_c, in_header
+from stepsmith._goals.kernel.export.description import Export, Range
+from stepsmith._goals.kernel.export.targets.c import in_c, in_header
+from stepsmith._program.precision import FLOAT32, FLOAT64
+from stepsmith._program.runtime.building import c_compiler
 
-pytestmark = pytest.mark.skipif(not compiled.compiler(), reason="no C compiler")
+pytestmark = pytest.mark.skipif(not c_compiler(), reason="no C compiler")
 A, B = symbol("p0"), symbol("p1")
 STRICT = ("-O2", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Werror")
 ODD = np.array([np.nan, np.inf, -np.inf, 0.0, -0.0, 5e-324, 1e308, -1e308])
@@ -228,7 +229,7 @@ def test_two_named_kernels_link_into_one_sanitized_program(language, tmp_path):
             second_safe(0.5f, 2, &u, &v);
             printf("%.12g %.12g %.12g %g %g", z[192], first(1), first_safe(1e-9), u, v);
         }}""")
-    build = [*compiled.compiler(), "-O1", "-Wall", "-Wextra", "-Werror"]
+    build = [*c_compiler(), "-O1", "-Wall", "-Wextra", "-Werror"]
     build += ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
     sources = ["first.c", "second.c", f"-x{language}", "main.txt", "-lm"]
     subprocess.run([*build, *sources], cwd=tmp_path, check=True)

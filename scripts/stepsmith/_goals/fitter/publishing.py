@@ -7,8 +7,8 @@ from typing import Any
 from stepsmith._goals.fitter.definition import goal_of
 from stepsmith._goals.fitter.evidence import verdict
 from stepsmith._goals.fitter.export import files as exporting
-from stepsmith._program.targets.language import wrapped
-from stepsmith._program.targets.python import loaded
+from stepsmith._program.loading import loaded
+from stepsmith._program.text.layout import wrapped
 from stepsmith._reporting.guesses import guess_notes
 from stepsmith._reporting.report import Comparison, Record, Report, Section, Table, figure, percent
 from stepsmith._settings.schema import Settings

@@ -9,8 +9,8 @@ from stepsmith._errors import StudyError, quote
 from stepsmith._expressions.parser import constant
 from stepsmith._expressions.trees import Grammar
 from stepsmith._goals.kernel.algorithm.forms import ARITIES, FOLD, OPERANDS, TABLES
-from stepsmith._program.program import FLOAT32
-from stepsmith._program.targets.naming import objection
+from stepsmith._goals.kernel.export.targets.roster import objection
+from stepsmith._program.precision import FLOAT32
 from stepsmith._settings.fields import (
     Computed,
     Formula,

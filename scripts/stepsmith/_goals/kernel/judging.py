@@ -8,9 +8,11 @@ from functools import cached_property
 from stepsmith._expressions.nodes import symbol
 from stepsmith._expressions.printer import to_text
 from stepsmith._goals.kernel.algorithm.forms import Form
+from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.definition import KernelGoal
 from stepsmith._goals.kernel.evidence import python_speed, racing
 from stepsmith._goals.kernel.evidence.claims import EVERY_INPUT, RUNNING_BOUND
+from stepsmith._goals.kernel.evidence.compiled import TIMED_POINTS, Compiled
 from stepsmith._goals.kernel.evidence.enclosures.rounding import assumptions
 from stepsmith._goals.kernel.evidence.measuring import (
     MEASURED_POINTS,
@@ -29,14 +31,14 @@ from stepsmith._goals.kernel.evidence.prover import VERSION, Proof
 from stepsmith._goals.kernel.evidence.selection import Finalist, Selection
 from stepsmith._goals.kernel.export import answers, continuation
 from stepsmith._goals.kernel.export.gradients import recording
+from stepsmith._goals.kernel.export.targets.c_function import in_one_line
 from stepsmith._goals.kernel.publishing import export_of
 from stepsmith._goals.kernel.searching import KernelSpace
 from stepsmith._goals.kernel.tuning import front, reach
 from stepsmith._goals.kernel.tuning.tuner import Kernel
 from stepsmith._judging.judge import Judge, Record
-from stepsmith._program.compiled import TIMED_POINTS, BuildError, Compiled
-from stepsmith._program.program import FLOAT64, Program
-from stepsmith._program.targets.c_function import in_one_line
+from stepsmith._program.precision import FLOAT64
+from stepsmith._program.runtime.building import BuildError
 from stepsmith._search.fit import Fit, to_record
 
 _MEASURING_SEED = 10**6  # apart from those of the selection

@@ -5,16 +5,18 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from stepsmith._goals.kernel.algorithm.program import Program, from_listing, input_symbol
 from stepsmith._goals.kernel.definition import KernelGoal
 from stepsmith._goals.kernel.evidence import claims, python_speed, speeds
 from stepsmith._goals.kernel.export import answers
-from stepsmith._program.export import Export, Range
-from stepsmith._program.program import FLOAT64, PRECISIONS, Program, from_listing, input_symbol
-from stepsmith._program.targets import roster
-from stepsmith._program.targets.autodiff import printing as autodiff
-from stepsmith._program.targets.c import c_usage, in_c, in_header
-from stepsmith._program.targets.c_function import CFunction
-from stepsmith._program.targets.python import PythonModule, in_python, loaded
+from stepsmith._goals.kernel.export.description import Export, Range
+from stepsmith._goals.kernel.export.targets import roster
+from stepsmith._goals.kernel.export.targets.autodiff import printing as autodiff
+from stepsmith._goals.kernel.export.targets.c import c_usage, in_c, in_header
+from stepsmith._goals.kernel.export.targets.c_function import CFunction
+from stepsmith._goals.kernel.export.targets.python import PythonModule, in_python
+from stepsmith._program.loading import loaded
+from stepsmith._program.precision import FLOAT64, PRECISIONS
 from stepsmith._reporting.guesses import guess_notes
 from stepsmith._reporting.report import Comparison, Record, Report, Section, Table, figure
 from stepsmith._settings.schema import Settings

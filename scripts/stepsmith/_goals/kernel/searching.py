@@ -22,9 +22,10 @@ from stepsmith._goals.kernel.algorithm.forms import (
     TABLES,
     Form,
 )
-from stepsmith._program.program import FLOAT64, Program
-from stepsmith._program.tape import Tape, bundled
-from stepsmith._program.targets.c_function import in_one_line
+from stepsmith._goals.kernel.algorithm.program import Program
+from stepsmith._goals.kernel.algorithm.tape import Tape, bundled
+from stepsmith._goals.kernel.export.targets.c_function import in_one_line
+from stepsmith._program.precision import FLOAT64
 from stepsmith._search.fit import Fit
 from stepsmith._search.space import Space
 

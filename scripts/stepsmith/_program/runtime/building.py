@@ -11,12 +11,20 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 # These follow any flags in CC. With no fused operation, the bits are those of the measured C.
-_C_FLAGS = "-O3 -fno-fast-math -fno-math-errno -ffp-contract=off -fvisibility=hidden -shared -fPIC"
+_EXPORT_FLAGS = (
+    "-O3",
+    "-fno-fast-math",
+    "-fno-math-errno",
+    "-ffp-contract=off",
+    "-fvisibility=hidden",
+)
+# Tuned for one kind of core, GCC would read tables by gathers, which are slow.
+_FOR_THIS_PROCESSOR = ("-march=native", "-mtune=generic")
 _LONGEST_BUILD = 300  # seconds
 _CACHE_ENTRY = re.compile(r"[0-9a-f]{16}|[0-9a-f]{24}-[0-9a-f]{24}\.\w+")
 
@@ -25,11 +33,20 @@ class UnavailableError(RuntimeError):
     """A way of running cannot be used here."""
 
 
+class BuildError(UnavailableError):
+    """There is no C compiler, or it has failed."""
+
+
 def c_compiler() -> list[str]:
     """The command in CC, or the first usual one; empty if there is none."""
     named = shlex.split(os.environ.get("CC", ""))
     commands = [named] if named else [["cc"], ["gcc"], ["clang"]]
-    return next((command for command in commands if shutil.which(command[0])), [])
+    for program, *flags in commands:
+        if shutil.which(program):
+            # A build runs in a folder of its own, from which a relative path would lead nowhere.
+            is_path = Path(program).name != program
+            return [str(Path(program).absolute()) if is_path else program, *flags]
+    return []
 
 
 def _this_processor() -> str:
@@ -104,40 +121,84 @@ def cached_build(
     return data, None
 
 
-def _compiler_output(command: list[str], source: str) -> bytes:
+def _compiler_or_error() -> list[str]:
+    """Return the compiler's command, or raise BuildError with the reason why there is none."""
+    if command := c_compiler():
+        return command
+    if named := os.environ.get("CC", "").strip():
+        raise BuildError(f"there is no C compiler: CC={named} is not found")
+    raise BuildError("there is no C compiler")
+
+
+def _run_compiler(arguments: Sequence[str], folder: str) -> None:
+    """Run the compiler in a folder. If it fails, raise BuildError with its first error."""
+    command = _compiler_or_error()
+    try:
+        done = subprocess.run(
+            [*command, *arguments],
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            check=False,
+            timeout=_LONGEST_BUILD,
+        )
+    except (subprocess.SubprocessError, OSError) as error:
+        raise BuildError(f"{command[0]} failed: {error}") from None
+    if done.returncode:
+        said = done.stderr.decode(errors="replace").strip().splitlines()
+        causes = [line for line in said if "error" in line] or said or [f"status {done.returncode}"]
+        raise BuildError(f"{command[0]} failed: {causes[0]}")
+
+
+def _shared_object(sources: Mapping[str, str], flags: Sequence[str]) -> bytes:
+    """Compile and link C files, which are given by their names without an ending."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        code, library = Path(folder, "code.c"), Path(folder, "code.so")
-        code.write_text(source, encoding="utf-8")
-        # Not every compiler knows these. Tuned for a core, GCC reads tables by slow gathers.
-        for target in (["-march=native", "-mtune=generic"], []):
-            done = subprocess.run(
-                [*command, *target, str(code), "-o", str(library), "-lm"],
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                check=False,
-                timeout=_LONGEST_BUILD,
-            )
-            if not done.returncode:
-                return library.read_bytes()
-    said = done.stderr.decode(errors="replace").strip().splitlines()
-    cause = min(said, key=lambda line: "error" not in line, default=f"status {done.returncode}")
-    raise UnavailableError(f"{command[0]} failed: {cause}")
+        for name, text in sources.items():
+            Path(folder, f"{name}.c").write_text(text, encoding="utf-8")
+        _run_compiler([*flags, "-fPIC", "-c", *(f"{name}.c" for name in sources)], folder)
+        # Linked with -ffast-math, a library would flush subnormals in all of this process.
+        linking = ["-fno-fast-math", "-shared", "-o", "code.so"]
+        _run_compiler([*linking, *(f"{name}.o" for name in sources), "-lm"], folder)
+        return Path(folder, "code.so").read_bytes()
 
 
-def c_library(
+def _loaded_from_bytes(data: bytes) -> ctypes.CDLL:
+    """Load a shared object by way of a temporary file."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        path = Path(folder, f"{_short_digest(data)}.so")
+        path.write_bytes(data)
+        try:
+            return ctypes.CDLL(str(path))
+        except OSError as error:
+            raise BuildError(f"the compiled code could not be loaded: {error}") from None
+
+
+def library(sources: Mapping[str, str], flags: Sequence[str]) -> ctypes.CDLL:
+    """Build C files with just these flags, and load them. Nothing is kept.
+
+    `sources` has each file's text, by its name without an ending.
+    """
+    return _loaded_from_bytes(_shared_object(sources, flags))
+
+
+def cached_library(
     recipe: Sequence[object], source: Callable[[], str], flags: Sequence[str] = ()
 ) -> tuple[ctypes.CDLL, str]:
-    """Built and loaded, with a note on how. `recipe` must determine the source."""
-    if not (command := c_compiler()):
-        named = os.environ.get("CC", "").strip()
-        raise UnavailableError(f"CC={named} is not found" if named else "there is no C compiler")
-    command = [*command, *_C_FLAGS.split(), *flags]
-    data, path = cached_build(
-        [*recipe, command], ".so", lambda: _compiler_output(command, source())
-    )
+    """Load C code that is built for this processor, and return it with a note on the build.
+
+    `source` is called only if the cache has no build of `recipe`, which must determine its text.
+    """
+    command, flags = _compiler_or_error(), [*_EXPORT_FLAGS, *flags]
+
+    def build() -> bytes:
+        sources = {"code": source()}
+        try:
+            return _shared_object(sources, [*flags, *_FOR_THIS_PROCESSOR])
+        except BuildError:  # not every compiler knows those flags
+            return _shared_object(sources, flags)
+
+    data, path = cached_build([*recipe, command, flags], ".so", build)
     if path:
         with suppress(OSError):  # a home folder may forbid running code
             return ctypes.CDLL(str(path)), f"built by {command[0]}, kept as {path}"
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        (path := Path(folder, f"{_short_digest(data)}.so")).write_bytes(data)
-        return ctypes.CDLL(str(path)), f"built by {command[0]}, with no usable cache"
+    return _loaded_from_bytes(data), f"built by {command[0]}, with no usable cache"

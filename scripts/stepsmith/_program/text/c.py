@@ -27,7 +27,8 @@ from stepsmith._program.form.statements import (
     Statement,
 )
 from stepsmith._program.text.lane_loops import LaneLoops
-from stepsmith._program.text.syntax import WIDTH, Syntax
+from stepsmith._program.text.layout import WIDTH
+from stepsmith._program.text.syntax import Syntax
 
 _FUNCTIONS = C_FUNCTIONS | {"max": "fmax", "min": "fmin"}
 _LONG_CHAINS = ("exp", "log", "sqrt", "sin", "cos", "tanh", "atan", "erf", "erfc")

@@ -37,8 +37,8 @@ from stepsmith._program.form.statements import (
     changed_in,
     shifted,
 )
+from stepsmith._program.text.layout import WIDTH
 
-WIDTH = 96
 ARITHMETIC = ("+", "-", "*", "/", "neg")
 ELEMENTARY = "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt atan2 hypot".split()  # noqa: SIM905
 _COMPARISONS = ("<", "<=", ">", ">=", "==")

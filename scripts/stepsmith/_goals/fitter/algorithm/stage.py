@@ -24,6 +24,7 @@ from stepsmith._expressions.nodes import (
     walk,
 )
 from stepsmith._expressions.operators import OPERATORS
+from stepsmith._program.costs import cost_of
 from stepsmith._program.form.scheduling import INDEX, scheduled
 from stepsmith._program.form.statements import (
     Array,
@@ -40,7 +41,7 @@ from stepsmith._program.form.statements import (
     whole_value,
     with_places,
 )
-from stepsmith._program.program import FLOAT64, Precision, cost_of
+from stepsmith._program.precision import FLOAT64, Precision
 
 Y = symbol("y")
 NAN, INFINITY = number(np.nan), number(np.inf)

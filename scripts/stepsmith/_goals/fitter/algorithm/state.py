@@ -11,7 +11,7 @@ from stepsmith._goals.fitter.algorithm.model import Matrix, Model, Sums
 from stepsmith._goals.fitter.algorithm.plan import Plan
 from stepsmith._goals.fitter.algorithm.stage import Stage, at_least, at_most, dot, state_row, where
 from stepsmith._program.linear import Symmetric
-from stepsmith._program.program import FLOAT64, Precision
+from stepsmith._program.precision import FLOAT64, Precision
 
 GROUPS = 4  # of templates; each gives one restart
 _TAIL = 0.002  # of the curves, at each end of an unknown's range

@@ -13,7 +13,7 @@ from stepsmith._goals.fitter.algorithm.state import (
     solved,
     with_diagonal,
 )
-from stepsmith._program.program import Precision
+from stepsmith._program.precision import Precision
 
 LINEAR, GAUSS_NEWTON, NEWTON, CHORD = "solve_linear", "gauss_newton", "newton", "chord"
 POWERS = (1, 0, -1)  # a step may be taken in an unknown, its logarithm or its reciprocal

@@ -17,12 +17,12 @@ from stepsmith._expressions.printer import in_statements
 from stepsmith._goals.fitter.algorithm.model import Model
 from stepsmith._goals.fitter.algorithm.stage import precomputed, values_of
 from stepsmith._goals.fitter.algorithm.state import State, flattened
-from stepsmith._program.compiled import PORTABLE, clocked, library
+from stepsmith._program.form.statements import DOUBLE
 from stepsmith._program.form.vector_library import quick_function
-from stepsmith._program.targets.c_function import C
-from stepsmith._program.targets.language import carried
-from stepsmith._program.targets.python import NUMPY
+from stepsmith._program.runtime.building import library
 from stepsmith._program.text.c import CSyntax
+from stepsmith._program.text.numpy_syntax import NumPySyntax
+from stepsmith._program.timing import PORTABLE, clocked
 
 _NOT_IN_C = ("choose", "sign")
 _TRIED_CURVES = 20  # to see whether curve_fit is faster with the Jacobian
@@ -44,7 +44,7 @@ def nanoseconds(function: Callable[[np.ndarray], object], rows: np.ndarray) -> f
 
 
 def _listed(values: Iterable[float]) -> str:
-    return ", ".join(C.literal(float(value)) for value in values)
+    return ", ".join(CSyntax().literal(float(value), DOUBLE) for value in values)
 
 
 class CompiledOpponent:
@@ -89,12 +89,13 @@ def _in_numpy(model: Model, roots: Sequence[Expr], ending: str) -> Callable[...,
     statements, values = in_statements(
         replaced(roots, leaves), "numpy", names, lambda *each: each[2]
     )
-    lines = [f"{name} = {NUMPY.text(value)}" for name, value in statements]
-    lines.append(ending.format(", ".join(map(NUMPY.text, values))))
+    syntax = NumPySyntax()
+    lines = [f"{name} = {syntax.text(value)}" for name, value in statements]
+    lines.append(ending.format(", ".join(map(syntax.text, values))))
     source = f"def function(_, {', '.join(model.names)}):\n    " + "\n    ".join(lines)
     known: dict[str, Any] = {"np": np, "special": special}
     known |= {name.name: values_of(leaf) for leaf, name in leaves.items()}
-    exec("\n".join([*carried({node.op for node in walk(roots)}, "numpy"), source]), known)
+    exec(syntax.definitions() + source, known)
     return known["function"]
 
 

@@ -17,8 +17,9 @@ from stepsmith._goals.fitter.export import files as exporting
 from stepsmith._goals.fitter.export.runtime.results import BAD_DATA, CONVERGED, Result
 from stepsmith._judging.judge import Record
 from stepsmith._problems.curves import column_name
-from stepsmith._program.compiled import PORTABLE, BuildError, library
-from stepsmith._program.targets.python import loaded
+from stepsmith._program.loading import loaded
+from stepsmith._program.runtime.building import BuildError, library
+from stepsmith._program.timing import PORTABLE
 
 _FOR_SCIPY, _TIMED_BY_SCIPY, _FOLLOWED = 500, 100, 4000  # curves
 _TIMING_ROUNDS = 3

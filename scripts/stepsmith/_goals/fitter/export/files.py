@@ -8,12 +8,11 @@ from typing import Any
 from stepsmith._files.embedding import merged
 from stepsmith._goals.fitter.export.printing import ENTRY
 from stepsmith._goals.fitter.export.runtime import arrays, calling, compiling, results
+from stepsmith._program import names
+from stepsmith._program.loading import global_names
 from stepsmith._program.runtime import building, jit, late_special, other_arrays, pickling, ways
 from stepsmith._program.runtime.jit import packed_text
-from stepsmith._program.targets import naming
-from stepsmith._program.targets.c import comment
-from stepsmith._program.targets.language import paragraphs
-from stepsmith._program.targets.python import global_names
+from stepsmith._program.text.layout import comment, paragraphs
 
 _STATUS = (
     "A status is 0 where the fit has converged, 1 where it has converged at a limit, 2 where it has"
@@ -32,7 +31,7 @@ def _runtime() -> tuple[str, str]:
 def objection(name: str) -> str | None:
     if name in global_names("\n".join(_runtime())) | _USED_BY_THE_STAGES:
         return f"the Python file has its own use for it; choose another, such as `fit_{name}`"
-    return naming.objection(name)
+    return names.objection(name)
 
 
 def _prototypes(name: str) -> tuple[str, str]:

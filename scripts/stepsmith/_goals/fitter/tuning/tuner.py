@@ -12,7 +12,7 @@ from stepsmith._goals.fitter.algorithm.fitter import Fitter
 from stepsmith._goals.fitter.algorithm.forms import CHOICES, Constants, Form
 from stepsmith._goals.fitter.algorithm.stage import Stage
 from stepsmith._goals.fitter.tuning.training import Workshop
-from stepsmith._program.program import FLOAT32, FLOAT64, Precision
+from stepsmith._program.precision import FLOAT32, FLOAT64, Precision
 
 _WORK, _FEWEST = 1.2e7, 300  # curves times the cost of a round, for a score; curves
 _FOLLOWED_ROUNDS = 16  # a descent that takes longer is charged as if it needed the restarts

@@ -10,8 +10,9 @@ import numpy as np
 
 from stepsmith._errors import StudyError
 from stepsmith._expressions.nodes import Expr
-from stepsmith._program.program import FLOAT64, Precision, input_symbol, named
-from stepsmith._program.tape import evaluate_all
+from stepsmith._goals.kernel.algorithm.program import input_symbol, named
+from stepsmith._goals.kernel.algorithm.tape import evaluate_all
+from stepsmith._program.precision import FLOAT64, Precision
 
 T = TypeVar("T")
 _WIDE_RATIO = 8.0  # a positive range at least this wide is walked on a log scale

@@ -11,8 +11,9 @@ from stepsmith._expressions.evaluation import fold_numbers
 from stepsmith._expressions.nodes import Expr, substitute, symbol
 from stepsmith._expressions.printer import to_text
 from stepsmith._goals.kernel.algorithm.domain import Domain
+from stepsmith._goals.kernel.algorithm.program import Program, named
 from stepsmith._goals.kernel.evidence.enclosures.balls import in_doubles, with_constants_enclosed
-from stepsmith._program.program import FLOAT64, Precision, Program, named
+from stepsmith._program.precision import FLOAT64, Precision
 
 Vector = tuple[Expr, ...]
 

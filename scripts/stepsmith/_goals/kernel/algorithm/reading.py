@@ -10,13 +10,14 @@ from stepsmith._expressions.nodes import Expr, call, fold, substitute, symbol, t
 from stepsmith._expressions.parser import Reader
 from stepsmith._goals.kernel.algorithm.domain import Axis, Domain
 from stepsmith._goals.kernel.algorithm.problem import Problem, Vector
+from stepsmith._goals.kernel.algorithm.program import named
+from stepsmith._goals.kernel.algorithm.tape import evaluate_all
 from stepsmith._goals.kernel.definition import KernelGoal
 from stepsmith._goals.kernel.evidence.enclosures.balls import in_doubles, with_constants_enclosed
 from stepsmith._problems.builders import residuals
 from stepsmith._problems.study import Study
 from stepsmith._program.linear import factored
-from stepsmith._program.program import PRECISIONS, named
-from stepsmith._program.tape import evaluate_all
+from stepsmith._program.precision import PRECISIONS
 from stepsmith._settings.problems import Distribution
 
 

@@ -14,11 +14,12 @@ import numpy as np
 from stepsmith._expressions.nodes import Expr, call, exact, number, replaced
 from stepsmith._goals.kernel.algorithm.domain import Axis, Domain
 from stepsmith._goals.kernel.algorithm.problem import Vector
+from stepsmith._goals.kernel.algorithm.program import input_symbol, named
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
 from stepsmith._goals.kernel.algorithm.roots.truth import Truth
+from stepsmith._goals.kernel.algorithm.tape import evaluate_all
 from stepsmith._goals.kernel.evidence.enclosures.balls import in_two_doubles
-from stepsmith._program.program import FLOAT64, Precision, input_symbol, named
-from stepsmith._program.tape import evaluate_all
+from stepsmith._program.precision import FLOAT64, Precision
 
 _TRIED_POINTS = 40
 _AGREEMENT = 0.02  # of the error allowed

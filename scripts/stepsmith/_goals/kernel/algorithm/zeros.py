@@ -13,8 +13,8 @@ import numpy as np
 from stepsmith._expressions.evaluation import integer_power
 from stepsmith._expressions.nodes import ONE, Expr, call, number
 from stepsmith._goals.kernel.algorithm.domain import Domain
-from stepsmith._program.program import input_symbol, named
-from stepsmith._program.tape import evaluate
+from stepsmith._goals.kernel.algorithm.program import input_symbol, named
+from stepsmith._goals.kernel.algorithm.tape import evaluate
 
 _NEAR = 1e-6  # of a range: where the leading power rules
 _FEWEST_NEAR = 64  # numbers of the precision that count as near, however narrow the range is

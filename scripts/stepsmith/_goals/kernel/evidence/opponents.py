@@ -18,16 +18,17 @@ from stepsmith._expressions.nodes import ZERO, Expr, call, dependents, number, s
 from stepsmith._expressions.operators import rewritten
 from stepsmith._goals.kernel.algorithm.algebra.steps import chained, spellings, step
 from stepsmith._goals.kernel.algorithm.algebra.terms import algebra_of
+from stepsmith._goals.kernel.algorithm.loop import Loop
 from stepsmith._goals.kernel.algorithm.problem import Problem, Vector
+from stepsmith._goals.kernel.algorithm.program import Program, named
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
+from stepsmith._goals.kernel.algorithm.tape import bundled, evaluate_all
 from stepsmith._goals.kernel.algorithm.tidying import tidied
 from stepsmith._goals.kernel.evidence.enclosures.balls import in_doubles
 from stepsmith._goals.kernel.evidence.opponent_kinds import LOOP, TABLE, TABLE_KILOBYTES, UNROLLED
 from stepsmith._goals.kernel.tuning.regression import Band
 from stepsmith._goals.kernel.tuning.tables import Layout, Tabulator
-from stepsmith._program.loop import Loop
-from stepsmith._program.program import Program, cost, cost_of, named
-from stepsmith._program.tape import bundled, evaluate_all
+from stepsmith._program.costs import cost, cost_of
 
 MOST_STEPS, MOST_ROUNDS = 24, 500
 _METHODS = ("newton", "halley")

@@ -25,6 +25,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
 from stepsmith._goals.kernel.algorithm.roots.truth import Truth
 from stepsmith._goals.kernel.evidence.enclosures.balls import precise
@@ -39,7 +40,7 @@ from stepsmith._goals.kernel.evidence.proof.logarithms import (
     relative_error,
 )
 from stepsmith._goals.kernel.evidence.proof.statement import Statement
-from stepsmith._program.program import FLOAT64, Program
+from stepsmith._program.precision import FLOAT64
 
 VERSION = 3  # of the argument above and its arithmetic; every proof records it
 

@@ -6,14 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from stepsmith._goals.kernel.algorithm.forms import Form
+from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
 from stepsmith._goals.kernel.algorithm.roots.truth import Truth
 from stepsmith._goals.kernel.evidence.enclosures.rounding import uncovered
 from stepsmith._goals.kernel.evidence.proof import exhaustive
 from stepsmith._goals.kernel.evidence.prover import TOO_MUCH_WORK, Proof, prove
 from stepsmith._goals.kernel.tuning.tuner import Tuner
-from stepsmith._program.compiled import BuildError
-from stepsmith._program.program import FLOAT64, Program
+from stepsmith._program.precision import FLOAT64
+from stepsmith._program.runtime.building import BuildError
 
 _LEAST_EFFORT = 0.5
 _SHARE, _LAST_SHARE = 1 / 3, 2 / 3  # of the effort that is left; half as much again may end a proof

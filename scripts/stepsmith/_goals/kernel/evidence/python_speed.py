@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from stepsmith._program.export import Export
-from stepsmith._program.targets.python import PythonModule, executed
+from stepsmith._goals.kernel.export.description import Export
+from stepsmith._goals.kernel.export.targets.python import PythonModule
+from stepsmith._program.loading import executed
 from stepsmith._reporting.report import Record
 
 _ROUNDS, _SECONDS, _CALLS = 25, 0.1, 100

@@ -5,13 +5,15 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from stepsmith._goals.kernel.algorithm.problem import Problem
+from stepsmith._goals.kernel.algorithm.program import Program
+from stepsmith._goals.kernel.evidence import compiled
+from stepsmith._goals.kernel.evidence.compiled import Compiled
 from stepsmith._goals.kernel.evidence.opponent_kinds import KINDS, LOOP, TABLE, UNROLLED
+from stepsmith._goals.kernel.export.targets.c_arrays import LAYOUTS, block
+from stepsmith._goals.kernel.export.targets.c_function import CFunction
 from stepsmith._judging.judge import Record
-from stepsmith._program import compiled
-from stepsmith._program.compiled import BuildError, Compiled
-from stepsmith._program.program import Program
-from stepsmith._program.targets.c_arrays import LAYOUTS, block
-from stepsmith._program.targets.c_function import CFunction
+from stepsmith._program.runtime.building import BuildError
+from stepsmith._program.timing import PORTABLE, VECTOR
 
 CLEAR_GAIN = 1.1  # timings differ from run to run by less than this
 _LIKE_A_TABLE = 1.25  # two tables of like cost differ by up to this, by where the cache puts them
@@ -76,7 +78,7 @@ class Race:
 
     def timed(self) -> tuple[list[Record], dict[int, float], dict[int, float]]:
         """A timing for each set of flags; and at -O2, all times in arrays and in a chain."""
-        flags = compiled.PORTABLE, compiled.VECTOR
+        flags = PORTABLE, VECTOR
         try:
             portable = self.fastest([*self._programs], flags[0])
             arrays = {index: time for index, (time, *_) in portable.items()}

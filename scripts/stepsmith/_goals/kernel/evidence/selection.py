@@ -7,12 +7,12 @@ import numpy as np
 
 from stepsmith._expressions.nodes import Expr
 from stepsmith._goals.kernel.algorithm.forms import Form
+from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
 from stepsmith._goals.kernel.evidence.measuring import Code, Gauge
 from stepsmith._goals.kernel.evidence.prover import Proof
 from stepsmith._goals.kernel.evidence.proving import Proving
 from stepsmith._goals.kernel.tuning.tuner import AIM, Kernel, Tuner
-from stepsmith._program.program import Program
 
 _SEARCHED_POINTS = 150_000
 _SAFE = 0.95  # of the error allowed; a proof needs some room, and so does rounding

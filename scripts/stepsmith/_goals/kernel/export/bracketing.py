@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 from stepsmith._expressions.calculus import gradient
 from stepsmith._expressions.nodes import ONE, ZERO, Expr, call, number, replaced, symbol, total
+from stepsmith._goals.kernel.algorithm.loop import Loop
 from stepsmith._goals.kernel.algorithm.problem import Problem
 from stepsmith._goals.kernel.export.branchless import (
     if_above,
@@ -22,7 +23,6 @@ from stepsmith._goals.kernel.export.branchless import (
     size,
     smaller,
 )
-from stepsmith._program.loop import Loop
 
 _CELLS, _MOST_ROUNDS = 32, 8000  # a change of the signature takes about 50 rounds
 _RESOLUTION, _TINY = 2.0**-51, 1e-300  # of bisection: relative, and absolute

@@ -30,17 +30,18 @@ from stepsmith._expressions.nodes import (
 )
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.special.rows import SPECIAL
+from stepsmith._goals.kernel.algorithm.loop import Loop
 from stepsmith._goals.kernel.algorithm.problem import Problem
+from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
 from stepsmith._goals.kernel.algorithm.roots.truth import Truth
+from stepsmith._goals.kernel.algorithm.tape import evaluate_all
 from stepsmith._goals.kernel.evidence.enclosures.balls import in_doubles
 from stepsmith._goals.kernel.export.bracketing import Sweep
 from stepsmith._goals.kernel.export.branchless import if_above, if_nan, if_nonzero, size, smaller
 from stepsmith._goals.kernel.export.poles import pole_markers
 from stepsmith._program.linear import factored, pivots
-from stepsmith._program.loop import Loop
-from stepsmith._program.program import FLOAT64, Program
-from stepsmith._program.tape import evaluate_all
+from stepsmith._program.precision import FLOAT64
 
 MOST_ROUNDS = 12_000  # a root that swings with a period takes over a hundred for each
 _CANDIDATES = 200

@@ -13,8 +13,8 @@ import numpy as np
 from stepsmith._expressions.nodes import NUMBER, Expr, call, number, symbols, walk
 from stepsmith._goals.kernel.algorithm.problem import Problem
 from stepsmith._goals.kernel.algorithm.roots.evaluating import Evaluation
+from stepsmith._goals.kernel.algorithm.tape import evaluate_all
 from stepsmith._goals.kernel.export.branchless import if_nonzero, sign_of, smaller
-from stepsmith._program.tape import evaluate_all
 
 _ZERO_WITH_ARGUMENT = ("neg", "abs", "sqrt", "cbrt", "sinh", "tanh", "expm1", "atan", "erf")
 _GAMMAS = ("gamma", "gammaln", "digamma")  # with poles at 0, -1, -2, ...

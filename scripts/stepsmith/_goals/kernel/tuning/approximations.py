@@ -26,11 +26,12 @@ from stepsmith._expressions.nodes import (
 )
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.special.shapes import INCOMPLETE
+from stepsmith._goals.kernel.algorithm.tape import Inputs, Tape, bundled, evaluate
 from stepsmith._goals.kernel.algorithm.tidying import tidied
 from stepsmith._goals.kernel.tuning.noise import noise
 from stepsmith._goals.kernel.tuning.regression import Band, regress
-from stepsmith._program.program import FLOAT64, Precision, cost, cost_of, is_call
-from stepsmith._program.tape import Inputs, Tape, bundled, evaluate
+from stepsmith._program.costs import cost, cost_of, is_call
+from stepsmith._program.precision import FLOAT64, Precision
 
 _A = symbol("argument")
 _NEGLIGIBLE = 0.05  # of the cost that must stay: a cheaper call is not worth fitting

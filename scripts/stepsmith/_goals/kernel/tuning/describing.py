@@ -9,7 +9,7 @@ from stepsmith._goals.kernel.algorithm.forms import ORDERS
 from stepsmith._goals.kernel.algorithm.problem import Problem, Vector
 from stepsmith._goals.kernel.tuning.formulations import Formulation
 from stepsmith._goals.kernel.tuning.starts import StartModel
-from stepsmith._program.program import is_call
+from stepsmith._program.costs import is_call
 
 _DIGITS = 4
 _LONGEST_FORMULA = 60  # nodes

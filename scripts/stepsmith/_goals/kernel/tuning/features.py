@@ -25,11 +25,11 @@ from stepsmith._expressions.evaluation import unroll_powers
 from stepsmith._expressions.nodes import NUMBER, ONE, Expr, call, dependents, number, walk
 from stepsmith._expressions.operators import rewritten
 from stepsmith._goals.kernel.algorithm.problem import Vector
+from stepsmith._goals.kernel.algorithm.tape import bundled, evaluate
 from stepsmith._goals.kernel.algorithm.tidying import tidied, uses
 from stepsmith._goals.kernel.tuning.formulations import Formulation
 from stepsmith._goals.kernel.tuning.regression import Band
-from stepsmith._program.program import is_call, likely_cost
-from stepsmith._program.tape import bundled, evaluate
+from stepsmith._program.costs import is_call, likely_cost
 
 _SHIFTS = (0.003, 0.05, 0.4)  # of a range: how far beyond its end a singularity is put
 _MOST_BASES = 16

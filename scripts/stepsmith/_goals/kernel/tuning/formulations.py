@@ -14,11 +14,12 @@ from stepsmith._goals.kernel.algorithm.algebra.rewrites import Rewrite, rewrites
 from stepsmith._goals.kernel.algorithm.forms import ORDERS
 from stepsmith._goals.kernel.algorithm.problem import Problem, Vector
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
+from stepsmith._goals.kernel.algorithm.tape import Tape, bundled, evaluate_all
 from stepsmith._goals.kernel.evidence.enclosures.balls import in_doubles
 from stepsmith._goals.kernel.tuning.noise import noise
 from stepsmith._goals.kernel.tuning.regression import Band
-from stepsmith._program.program import FLOAT64, is_call, likely_cost
-from stepsmith._program.tape import Tape, bundled, evaluate_all
+from stepsmith._program.costs import is_call, likely_cost
+from stepsmith._program.precision import FLOAT64
 
 _BISECTIONS = 10
 _MOST_REWRITES = 24

@@ -12,9 +12,9 @@ from scipy.linalg.lapack import dposv
 
 from stepsmith._expressions.nodes import Expr
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
+from stepsmith._goals.kernel.algorithm.tape import Tape
 from stepsmith._goals.kernel.tuning.noise import noise, rounded_together
-from stepsmith._program.program import FLOAT64
-from stepsmith._program.tape import Tape
+from stepsmith._program.precision import FLOAT64
 
 _LEAST_DAMPING, _FIRST_DAMPING = 1e-15, 1e-9
 _DAMPING_TRIES = 6

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from stepsmith._program.program import FLOAT32
-from stepsmith._program.tape import Tape
+from stepsmith._goals.kernel.algorithm.tape import Tape
+from stepsmith._program.precision import FLOAT32
 
 _ON_BITS = ("exponent", "mantissa", "nearest", "truncated", "cell", "entry")
 _EXACT = ("neg", "abs", "sign", "max", "min", "choose", "outputs", *_ON_BITS)

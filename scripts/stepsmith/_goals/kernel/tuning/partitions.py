@@ -17,7 +17,7 @@ import numpy as np
 from stepsmith._expressions import lookups
 from stepsmith._expressions.nodes import Expr, call, number
 from stepsmith._goals.kernel.algorithm.domain import Axis
-from stepsmith._program.program import FLOAT32, FLOAT64, Precision
+from stepsmith._program.precision import FLOAT32, FLOAT64, Precision
 
 _MOST_BITS = {FLOAT64: 15, FLOAT32: 13}  # so that rounding u stays within the margin
 _DEEPEST = 64  # octaves below the range, or below the low end of a wide one

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg.lapack import dgeqrf, dorgqr, dtrtrs
 
 from stepsmith._expressions.nodes import ZERO, Expr, number
-from stepsmith._program.program import FLOAT32, FLOAT64, Precision
+from stepsmith._program.precision import FLOAT32, FLOAT64, Precision
 
 Powers = tuple[int, ...]
 Term = tuple[bool, Powers]  # whether it is in the denominator, and each feature's power

@@ -8,11 +8,11 @@ import numpy as np
 
 from stepsmith._expressions.nodes import Expr, call, number
 from stepsmith._goals.kernel.algorithm.forms import Form
+from stepsmith._goals.kernel.algorithm.program import input_symbol, named
+from stepsmith._goals.kernel.algorithm.tape import evaluate
 from stepsmith._goals.kernel.tuning.features import FeaturePool, Selector, in_logarithms
 from stepsmith._goals.kernel.tuning.formulations import Formulation
 from stepsmith._goals.kernel.tuning.regression import Band, regress
-from stepsmith._program.program import input_symbol, named
-from stepsmith._program.tape import evaluate
 
 _CUT_SHARES = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 _MORE_FEATURES = 4  # than there are parameters

@@ -20,11 +20,12 @@ from stepsmith._goals.kernel.algorithm.forms import MOST_TABLE_AXES
 from stepsmith._goals.kernel.algorithm.problem import Vector
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
 from stepsmith._goals.kernel.algorithm.roots.truth import Truth, UnfitError
+from stepsmith._goals.kernel.algorithm.tape import evaluate_all
 from stepsmith._goals.kernel.tuning.formulations import Formulation
 from stepsmith._goals.kernel.tuning.partitions import Partition, Widths
 from stepsmith._goals.kernel.tuning.regression import Band, Powers, horner
-from stepsmith._program.program import FLOAT64, cost_of, memory_cost
-from stepsmith._program.tape import evaluate_all
+from stepsmith._program.costs import cost_of, memory_cost
+from stepsmith._program.precision import FLOAT64
 
 _HIGHEST_DEGREES = (9, 13, 6)  # by the number of axes
 _TRIAL_NODES = 16

@@ -13,10 +13,10 @@ import numpy as np
 
 from stepsmith._expressions.nodes import NUMBER, Expr, number
 from stepsmith._goals.kernel.algorithm.scaling import rescaled
+from stepsmith._goals.kernel.algorithm.tape import Tape
 from stepsmith._goals.kernel.algorithm.tidying import tidied
 from stepsmith._goals.kernel.tuning.minimax import Minimax, Tuned, solve_damped
-from stepsmith._program.program import cost, cost_of
-from stepsmith._program.tape import Tape
+from stepsmith._program.costs import cost, cost_of
 
 _DAMPING = 1e-11
 _PROMISING = 0.9  # a forecast mean square above this share of the aim's cannot meet it

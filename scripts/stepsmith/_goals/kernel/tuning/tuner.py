@@ -15,9 +15,11 @@ from stepsmith._expressions.nodes import ONE, Expr, call, replaced
 from stepsmith._goals.kernel.algorithm.algebra.elimination import eliminated
 from stepsmith._goals.kernel.algorithm.forms import RANKS, TABLES, Form
 from stepsmith._goals.kernel.algorithm.problem import Vector
+from stepsmith._goals.kernel.algorithm.program import Program, input_symbol
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
 from stepsmith._goals.kernel.algorithm.roots.truth import Truth
 from stepsmith._goals.kernel.algorithm.symmetry import Reduction, reduction_of
+from stepsmith._goals.kernel.algorithm.tape import bundled, evaluate_all
 from stepsmith._goals.kernel.algorithm.tidying import tidied
 from stepsmith._goals.kernel.algorithm.zeros import factors_of
 from stepsmith._goals.kernel.tuning.approximations import fixed_cost, inlined
@@ -28,8 +30,7 @@ from stepsmith._goals.kernel.tuning.minimax import Minimax, Tuned
 from stepsmith._goals.kernel.tuning.starts import StartModel, fitted_start, start_models
 from stepsmith._goals.kernel.tuning.tables import Tabulator
 from stepsmith._goals.kernel.tuning.trimming import trimmed
-from stepsmith._program.program import Program, cost_of, input_symbol, likely_cost
-from stepsmith._program.tape import bundled, evaluate_all
+from stepsmith._program.costs import cost_of, likely_cost
 
 AIM = 0.85  # of the error allowed: the rest is for the points between the samples, and the proof
 # By the number of parameters: the points fitted, and a start's most terms.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stepsmith._goals.fitter.export.runtime.results import Result
-from stepsmith._program.runtime.building import c_library
+from stepsmith._program.runtime.building import cached_library
 from stepsmith._program.runtime.jit import flushing_subnormals, linked_code, unpacked_text
 
 # Fits a row of doubles for each curve, and fills the arrays of the result, which are contiguous.
@@ -42,7 +42,7 @@ def _addresses(*arrays: np.ndarray) -> list[ctypes.c_void_p]:
 def fit_through_c(forms: FitterForms) -> tuple[FitRows, str]:
     """Build the C code, and return its function with a note on the build."""
     text = forms.c_text + _C_ENTRY
-    library, note = c_library([text], lambda: text, ["-O2", "-ffp-contract=fast"])
+    library, note = cached_library([text], lambda: text, ["-O2", "-ffp-contract=fast"])
 
     def fit_rows(curves: np.ndarray, found: Result) -> None:
         library.run(ctypes.c_size_t(len(curves)), *_addresses(curves, *found))

@@ -9,8 +9,8 @@ from stepsmith._expressions.calculus import exact_derivative
 from stepsmith._expressions.nodes import ZERO, Expr, call, fold, replaced, symbols
 from stepsmith._goals.kernel.algorithm.problem import Problem
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
-from stepsmith._program.program import likely_cost
-from stepsmith._program.tape import evaluate_all
+from stepsmith._goals.kernel.algorithm.tape import evaluate_all
+from stepsmith._program.costs import likely_cost
 
 _NUDGE = 1e-7
 _MOST_GAIN = 30  # of the others' errors, in the unknown that they give

@@ -17,10 +17,10 @@ from stepsmith._expressions.operators import OPERATORS, rewritten
 from stepsmith._goals.kernel.algorithm.algebra.terms import Algebra, Terms, algebra_of
 from stepsmith._goals.kernel.algorithm.forms import ORDERS
 from stepsmith._goals.kernel.algorithm.problem import Vector
+from stepsmith._goals.kernel.algorithm.tape import bundled
 from stepsmith._goals.kernel.algorithm.tidying import tidied
+from stepsmith._program.costs import likely_cost
 from stepsmith._program.linear import factored
-from stepsmith._program.program import likely_cost
-from stepsmith._program.tape import bundled
 
 Taylor = Sequence[Expr]  # f, f', f''/2, ...
 

@@ -9,10 +9,11 @@ import numpy as np
 
 from stepsmith._expressions.nodes import ZERO, Expr, call, replaced, walk
 from stepsmith._expressions.special.shapes import INCOMPLETE
+from stepsmith._goals.kernel.algorithm.program import named
 from stepsmith._goals.kernel.algorithm.roots.evaluating import Evaluation, running_errors
 from stepsmith._goals.kernel.algorithm.roots.newton import Newton
-from stepsmith._program.program import FLOAT64, named
-from stepsmith._program.tape import evaluate_all
+from stepsmith._goals.kernel.algorithm.tape import evaluate_all
+from stepsmith._program.precision import FLOAT64
 
 _HALVINGS = 56
 _BITS = 64  # so many halvings of the doubles' ranks leave two neighbours

@@ -8,9 +8,10 @@ import numpy as np
 
 from stepsmith._expressions.nodes import walk
 from stepsmith._goals.kernel.algorithm.problem import Problem
+from stepsmith._goals.kernel.algorithm.program import named
 from stepsmith._goals.kernel.algorithm.roots.evaluating import Evaluation
-from stepsmith._program.program import FLOAT64, Precision, named
-from stepsmith._program.tape import evaluate_all
+from stepsmith._goals.kernel.algorithm.tape import evaluate_all
+from stepsmith._program.precision import FLOAT64, Precision
 
 _SETTLED = 1e-6  # relative: near enough while a branch is only being followed
 _MOST_ITERATIONS, _MOST_HALVINGS = 80, 30

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from stepsmith._expressions.nodes import Expr
-from stepsmith._program.program import FLOAT64, Precision, named
-from stepsmith._program.tape import evaluate_all
+from stepsmith._goals.kernel.algorithm.program import named
+from stepsmith._goals.kernel.algorithm.tape import evaluate_all
+from stepsmith._program.precision import FLOAT64, Precision
 
 
 @dataclass(frozen=True)

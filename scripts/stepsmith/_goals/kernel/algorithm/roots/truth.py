@@ -10,13 +10,14 @@ from stepsmith._errors import StudyError
 from stepsmith._expressions.nodes import call, substitute, symbol
 from stepsmith._goals.kernel.algorithm.domain import Domain
 from stepsmith._goals.kernel.algorithm.problem import Problem
+from stepsmith._goals.kernel.algorithm.program import named
 from stepsmith._goals.kernel.algorithm.roots.bisection import Bisection
 from stepsmith._goals.kernel.algorithm.roots.evaluating import Evaluation
 from stepsmith._goals.kernel.algorithm.roots.newton import Newton
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
+from stepsmith._goals.kernel.algorithm.tape import evaluate_all
 from stepsmith._goals.kernel.algorithm.zeros import factors_of, sign_change
-from stepsmith._program.program import FLOAT64, named
-from stepsmith._program.tape import evaluate_all
+from stepsmith._program.precision import FLOAT64
 
 _SAMPLE_SIZES = (3000, 10_000, 16_000, 24_000)  # by the number of parameters
 _PILOT = 120  # points that show how the branch is best followed

@@ -20,6 +20,7 @@ from flint import arb
 
 from stepsmith._expressions.nodes import EXACT, NUMBER, Expr, call, symbol, walk
 from stepsmith._expressions.operators import OPERATORS
+from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.evidence.enclosures import intervals
 from stepsmith._goals.kernel.evidence.enclosures.balls import in_balls
 from stepsmith._goals.kernel.evidence.enclosures.enclosing import (
@@ -32,7 +33,7 @@ from stepsmith._goals.kernel.evidence.enclosures.extended import two_sum
 from stepsmith._goals.kernel.evidence.enclosures.intervals import Range
 from stepsmith._goals.kernel.evidence.enclosures.taylor import Model, up
 from stepsmith._goals.kernel.evidence.enclosures.vanishing import Side
-from stepsmith._program.program import FLOAT64, Precision, Program
+from stepsmith._program.precision import FLOAT64, Precision
 
 Powers = tuple[Fraction, ...]  # of the distance from each side
 _SHARP_CALLS = ("exp", "log", "sin", "cos", "**")

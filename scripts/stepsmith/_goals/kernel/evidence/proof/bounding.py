@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from stepsmith._goals.kernel.algorithm.problem import Problem
+from stepsmith._goals.kernel.algorithm.tape import evaluate_all
 from stepsmith._goals.kernel.evidence.enclosures.balls import with_constants_enclosed
 from stepsmith._goals.kernel.evidence.enclosures.enclosing import Enclosure, Meter, prepared
 from stepsmith._goals.kernel.evidence.enclosures.extended import Extended
@@ -17,7 +18,6 @@ from stepsmith._goals.kernel.evidence.proof import signs
 from stepsmith._goals.kernel.evidence.proof.boxes import Boxes
 from stepsmith._goals.kernel.evidence.proof.roots import Roots, inverses, roots_in
 from stepsmith._goals.kernel.evidence.proof.statement import Statement
-from stepsmith._program.tape import evaluate_all
 
 _ROUGH_ORDER, _THIN_ORDER = 3, 2
 _SPARE_ORDERS = 4  # that a slope can do without

@@ -10,8 +10,8 @@ import numpy as np
 
 from stepsmith._expressions.nodes import ONE, ZERO, Expr, call, symbols, walk
 from stepsmith._goals.kernel.algorithm.domain import Axis
-from stepsmith._program.program import FLOAT64, Precision
-from stepsmith._program.tape import evaluate_all
+from stepsmith._goals.kernel.algorithm.tape import evaluate_all
+from stepsmith._program.precision import FLOAT64, Precision
 
 _FIRST_POINTS, _MOST_POINTS = 257, 400_000
 _SLIVER_ROUNDINGS = 24  # on each side of a jump: in the parameter, and in a table's coordinate

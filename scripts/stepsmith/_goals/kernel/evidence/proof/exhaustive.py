@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from stepsmith._goals.kernel.algorithm.problem import Problem
+from stepsmith._goals.kernel.algorithm.program import Program
+from stepsmith._goals.kernel.evidence.compiled import Compiled
 from stepsmith._goals.kernel.evidence.enclosures.taylor import up
-from stepsmith._program.compiled import Compiled, library
-from stepsmith._program.program import FLOAT32, Program
+from stepsmith._program.precision import FLOAT32
+from stepsmith._program.runtime.building import library
 
 BUILDS = (("-O2", "-ffp-contract=off"), ("-O2", "-march=native", "-ffp-contract=fast"))
 _SECONDS_AN_INPUT = 8e-9

@@ -10,9 +10,9 @@ import numpy as np
 
 from stepsmith._expressions.nodes import NUMBER, Expr, call, number, replaced
 from stepsmith._goals.kernel.algorithm.problem import Problem
+from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
 from stepsmith._goals.kernel.evidence.enclosures.rounding import Code, assumed_ulps
-from stepsmith._program.program import Program
 
 _DOWN = 1 - 1e-12
 _BENT = 1.001  # log(1 - d) is within this many d, for a few thousand roundings

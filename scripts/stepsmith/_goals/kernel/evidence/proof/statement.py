@@ -5,10 +5,10 @@ from fractions import Fraction
 
 from stepsmith._expressions.nodes import Expr, call, number
 from stepsmith._goals.kernel.algorithm.problem import Problem, Vector
+from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.evidence.enclosures.enclosing import prepared
 from stepsmith._goals.kernel.evidence.enclosures.rounding import Code
 from stepsmith._goals.kernel.evidence.enclosures.vanishing import Side, without_removable_poles
-from stepsmith._program.program import Program
 
 _BRACKET_SLACK = 8  # in errors allowed, since a root may lie on an end
 

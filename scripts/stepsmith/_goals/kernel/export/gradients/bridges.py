@@ -25,10 +25,10 @@ from stepsmith._expressions.nodes import (
 from stepsmith._expressions.operators import rewritten
 from stepsmith._goals.kernel.algorithm.problem import Problem
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
+from stepsmith._goals.kernel.algorithm.tape import evaluate, evaluate_all
 from stepsmith._goals.kernel.evidence.enclosures.balls import in_balls, in_doubles
+from stepsmith._goals.kernel.export.gradients.description import Bridge
 from stepsmith._goals.kernel.export.gradients.slopes import along_branch, divisors
-from stepsmith._program.gradients import Bridge
-from stepsmith._program.tape import evaluate, evaluate_all
 
 Points = Mapping[str, np.ndarray]
 _CENTRES, _NEWTON_STEPS, _MOST_BRIDGES, _BITS = 6, 70, 2, 640

@@ -9,12 +9,12 @@ from stepsmith._expressions.calculus import gradient
 from stepsmith._expressions.evaluation import unroll_powers
 from stepsmith._expressions.nodes import ZERO, Expr, call, replaced
 from stepsmith._goals.kernel.algorithm.problem import Problem
+from stepsmith._goals.kernel.algorithm.program import Program, input_symbol
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
+from stepsmith._goals.kernel.algorithm.tape import evaluate_all
 from stepsmith._goals.kernel.export.gradients.bridges import Bridging
 from stepsmith._goals.kernel.export.gradients.slopes import slopes
 from stepsmith._program.linear import factored
-from stepsmith._program.program import Program, input_symbol
-from stepsmith._program.tape import evaluate_all
 
 _MOST_STEPS, _GAIN = 2, 4  # a Newton step is kept if it cuts the worst error by so much
 _WORST_GUIDE = 1e-3  # of a root's size

@@ -26,9 +26,9 @@ from stepsmith._expressions.nodes import (
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._goals.kernel.algorithm.problem import Problem
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
+from stepsmith._goals.kernel.algorithm.tape import evaluate
 from stepsmith._goals.kernel.evidence.enclosures.balls import in_doubles
 from stepsmith._program.linear import factored
-from stepsmith._program.tape import evaluate
 
 Derivative = Callable[[Sequence[Expr], Expr], list[Expr]]
 _HARMLESS = ("+", "-", "*", "neg", "abs", "sign", "choose")  # finite, and so are their slopes

@@ -18,16 +18,20 @@ from stepsmith._problems.context import Context, is_variable
 from stepsmith._settings.problems import CurveFamily, Distribution
 
 _LOG = logging.getLogger("stepsmith")
-_FEWEST_EXAMPLES = 20
+_FEWEST_EXAMPLES = 20  # so that each split has a few
 
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """
+    """A family of curves to fit, as a study states it.
+
     Attributes:
-        model: in x1, x2, ... and the keys of `columns`, which hold a number for each point.
-        weights: of the squared residuals. A point of weight 0 is not read.
-        typical: how each unknown is spread; empty if there are `examples`, a row a curve.
+        model: a formula in x1, x2, ... and the keys of `columns`.
+        columns: each coordinate of the sample points, with a number for each point.
+        weights: those of the squared residuals. A point of weight 0 is not read.
+        lower, upper: the limits of each unknown, which may be infinite.
+        typical: how each unknown is spread. It is empty if there are `examples`, a row a curve.
+        noise: the standard deviation of the noise on typical curves, at a point of weight 1.
         saturation: a point at this level or above was clipped by the detector.
     """
 
@@ -44,14 +48,17 @@ class Curves:
 
     @property
     def is_limited(self) -> bool:
+        """Whether any unknown has a limit."""
         return bool(np.isfinite([self.lower, self.upper]).any())
 
 
 def column_name(symbol: str) -> str:
+    """Return the name that the user gave to a key of `Curves.columns`."""
     return symbol.removeprefix("column ")
 
 
 def read_curves(context: Context) -> Curves:
+    """Read and check the `curves` of a problem. A fault is blamed on its key."""
     given, unknowns = context.problem.curves, context.problem.unknowns
     assert given is not None
     with context.at("unknowns"):
@@ -64,8 +71,8 @@ def read_curves(context: Context) -> Curves:
             )
     with context.at("curves", "at"):
         points = _points(context, given)
-        for name in points.keys() & {*context.names, *unknowns}:
-            raise StudyError(f"{quote(name)} is an unknown or a parameter too; rename one")
+        if taken := points.keys() & {*context.names, *unknowns}:
+            raise StudyError(f"{quote(min(taken))} is an unknown or a parameter too; rename one")
     # No formula can spell these symbols, so a column may have any name.
     context.columns = {name: f"column {name}" for name in points}
     columns = {context.columns[name]: points[name] for name in sorted(points)}
@@ -107,13 +114,14 @@ def _lowest_reading(level: float) -> float:
 
 
 def _formula(context: Context, text: str) -> Expr:
-    """With the problem's fixed parameters as numbers."""
+    """Return a formula of the problem, with its fixed parameters as numbers."""
     fixed = context.problem.parameters.items()
     values = {k: number((v.fill or 0) if isinstance(v, Distribution) else v) for k, v in fixed}
     return substitute([context.formula(text, context.model_reader())], values)[0]
 
 
 def _points(context: Context, given: CurveFamily) -> dict[str, np.ndarray]:
+    """Return the sample points of `at`, by the name of each coordinate."""
     if isinstance(given.at, str):
         wanted = context.undefined_words()
         table = context.table(given.at, *wanted)
@@ -142,6 +150,7 @@ def _points(context: Context, given: CurveFamily) -> dict[str, np.ndarray]:
 
 
 def _column(context: Context, name: str, given: str | list[float]) -> np.ndarray:
+    """Return one coordinate of the sample points, from a list or from a file."""
     if not isinstance(given, str):
         return np.array(given, float)
     if not given.lower().endswith(".npy"):
@@ -157,6 +166,7 @@ def _column(context: Context, name: str, given: str | list[float]) -> np.ndarray
 def _weights(
     context: Context, given: str | list[float] | None, columns: dict[str, np.ndarray]
 ) -> np.ndarray:
+    """Return the weight of each point, from a list or from a formula in the coordinates."""
     count = len(next(iter(columns.values())))
     if isinstance(given, str):
         formula = _formula(context, given)
@@ -168,7 +178,9 @@ def _weights(
         weights = np.ones(count) if given is None else np.array(given, float)
     if len(weights) != count:
         raise StudyError(f"there are {len(weights)} weight(s) for {count} points")
-    for place in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))[:1]:
+    is_valid = np.isfinite(weights) & (weights >= 0)
+    if not is_valid.all():
+        place = is_valid.argmin()
         raise StudyError(
             f"the weight of point {place + 1} is {weights[place]:g}; it must be 0 or more"
         )
@@ -176,6 +188,7 @@ def _weights(
 
 
 def _check_names(context: Context, key: str, names: Iterable[str]) -> None:
+    """Refuse any of these keys of the section `key` that is not an unknown."""
     for name in names:
         with context.at("curves", key, name):
             if name not in context.unknowns:
@@ -185,12 +198,14 @@ def _check_names(context: Context, key: str, names: Iterable[str]) -> None:
 def _typical(
     context: Context, given: CurveFamily, lower: np.ndarray, upper: np.ndarray
 ) -> tuple[Distribution, ...]:
+    """Return the distribution of each unknown, which must lie mostly within its limits."""
     stated, spreads = given.typical or {}, []
     _check_names(context, "typical", stated)
     for name, low, high in zip(context.unknowns, lower, upper, strict=True):
-        with context.at("curves", "typical", *[name] * (name in stated)):
-            if name not in stated:
+        if name not in stated:
+            with context.at("curves", "typical"):
                 raise StudyError(f"give a range or a value for {quote(name)} too")
+        with context.at("curves", "typical", name):
             value = stated[name]
             spread = value if isinstance(value, Distribution) else Distribution(fill=value)
             middle = np.median(spread.draw(np.random.RandomState(0), 101))
@@ -207,6 +222,7 @@ def _examples(
     points: dict[str, np.ndarray],
     saturation: float | None,
 ) -> np.ndarray:
+    """Return the distinct example curves that can be fitted, a row each."""
     path, is_npy = context.file(name), name.lower().endswith(".npy")
     array = mapped_npy(path) if is_npy else read_curve_table(path, context.problem.decimal, points)
     rows = _rows(path, array, len(weights), min(len(points), 2))
@@ -229,7 +245,10 @@ def _examples(
 
 
 def _rows(path: Path, array: np.ndarray, count: int, most_axes: int) -> np.ndarray:
-    """The last axis holds a curve, or the last two an image patch."""
+    """Return an array's curves of `count` points as rows, or a random part if they are very many.
+
+    The last axis holds a curve, or the last two an image patch.
+    """
     axes = next((k for k in range(1, most_axes + 1) if np.prod(array.shape[-k:]) == count), 0)
     if not axes or axes == array.ndim:
         shape = " by ".join(map(str, array.shape))

@@ -8,7 +8,7 @@ Vector = Sequence[Expr]
 
 
 def _eliminated(matrix: Sequence[Vector]) -> list[list[Expr]]:
-    """Its two triangular factors, in one."""
+    """Return the LU factors of a matrix in one table, by Gaussian elimination without pivoting."""
     rows, size = [list(row) for row in matrix], len(matrix)
     for k in range(size):
         for row in rows[k + 1 :]:
@@ -18,7 +18,7 @@ def _eliminated(matrix: Sequence[Vector]) -> list[list[Expr]]:
 
 
 def pivots(matrix: Sequence[Vector]) -> list[Expr]:
-    """Factors of the determinant, which share their work with `factored`."""
+    """Return factors of the determinant, which share their work with `factored`."""
     if len(matrix) == 2:
         (a, b), (c, d) = matrix
         return [a * d - b * c]
@@ -27,7 +27,9 @@ def pivots(matrix: Sequence[Vector]) -> list[Expr]:
 
 class Symmetric:
     """A symmetric matrix as L D L', from its lower triangle (Golub and Van Loan, section 4.1).
-    It is positive definite exactly if all its `pivots` are positive."""
+
+    `pivots` is the diagonal of D. The matrix is positive definite exactly if all are positive.
+    """
 
     def __init__(self, matrix: Sequence[Vector]) -> None:
         self.pivots: list[Expr] = []
@@ -40,36 +42,42 @@ class Symmetric:
             self._inverses.append(ONE / self.pivots[i])
 
     def _forward(self, vector: Vector) -> list[Expr]:
+        """Return z with L z = vector, as far as the rows of L are known."""
         z: list[Expr] = []
         for entry, row in zip(vector, self._lower, strict=False):
             z.append(_less(entry, z, row))
         return z
 
     def solve(self, vector: Vector) -> list[Expr]:
+        """Return x with A x = vector."""
         x = [a * b for a, b in zip(self._forward(vector), self._inverses, strict=True)]
         for i in reversed(range(len(x))):
             x[i] = _less(x[i], x[i + 1 :], [row[i] for row in self._lower[i + 1 :]])
         return x
 
     def inverse_form(self, vector: Vector) -> Expr:
-        """v' inverse(A) v."""
+        """Return v' inverse(A) v for the vector v."""
         pairs = zip(self._forward(vector), self._inverses, strict=True)
         return sum((z * (z * inverse) for z, inverse in pairs), ZERO)
 
     def inverse_diagonal(self) -> list[Expr]:
+        """Return the diagonal of the inverse."""
         places = range(len(self.pivots))
         return [self.inverse_form([ONE if i == k else ZERO for i in places]) for k in places]
 
 
 def _less(first: Expr, left: Vector, right: Vector) -> Expr:
+    """Return `first` less the inner product of two vectors."""
     for a, b in zip(left, right, strict=True):
         first -= a * b
     return first
 
 
 def factored(matrix: Sequence[Vector]) -> Callable[[Vector], list[Expr]]:
-    """A solver whose calls share the work on the matrix. It does not pivot, so the rows must
-    already stand in a good order."""
+    """Return a function that solves matrix*x = v for any v, sharing the work on the matrix.
+
+    It does not pivot, so the rows must already stand in a good order.
+    """
     if len(matrix) == 2:  # Cramer's rule divides once
         (a, b), (c, d) = matrix
         inverse = ONE / (a * d - b * c)

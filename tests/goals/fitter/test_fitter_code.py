@@ -14,9 +14,9 @@ from special_functions import SHIFTS
 from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.nodes import call, number
 from stepsmith._expressions.operators import OPERATORS
+from stepsmith._goals.fitter.algorithm.matrices import whole
 from stepsmith._goals.fitter.algorithm.model import Sums
 from stepsmith._goals.fitter.algorithm.stage import Stage, state_row
-from stepsmith._goals.fitter.algorithm.state import whole
 from stepsmith._goals.fitter.tuning.bench import runnable
 from stepsmith._goals.kernel.evidence.enclosures import incomplete
 from stepsmith._program.form.vector_library import quick_function

@@ -51,7 +51,7 @@ def test_a_flat_shoulder_is_not_called_a_minimum():
     # That valley is flat to rounding, and falls by 0.41% only where the peak reaches point 17.
     curve, bench = (
         (np.random.default_rng(5).normal(size=(1500, 32)) * 3)[228],
-        space.tuner.workshop.bench,
+        space.tuner.parts.bench,
     )
     starts = itertools.product(
         [5, 30], EPOCH + np.arange(18.05, 18.5, 0.05), [0.1, 0.15, 0.2, 0.3], [0]

@@ -10,12 +10,14 @@ from stepsmith._settings.fields import Positive, at_most, refuse
 from stepsmith._settings.problems import Distribution
 from stepsmith._settings.schema import Given, Goal, Settings
 
-_TOLERANCES = 1e-11, 1e-2
-_MOST_STARTS = 8
+_TOLERANCES = 1e-11, 1e-2  # below the first, rounding hides what is left to gain
+_MOST_STARTS = 8  # each is a restart, for every curve that is not trusted
 _NOT_FOR_CURVES = ("valid", "bracket", "parameter_table", "split")
 
 
 class FitterGoal(Goal):
+    """The options of `goal: {kind: fitter}`. `name` is that of the exported function."""
+
     name: str = "fit"
     # Scales the number of curves in each stage of the study.
     effort: Annotated[Positive, at_most(_limits.FITTER_EFFORT)] = 1.0
@@ -29,6 +31,7 @@ class FitterGoal(Goal):
     )
 
     def defaults(self, given: Given) -> dict[str, Any]:
+        """Return the settings that suit a fitter's small grammar."""
         return {
             "tolerance": 1e-6,
             "vae": {"trees": 1000, "train": 800, "hidden": [64], "latent": 12, "iterations": 300},
@@ -45,9 +48,11 @@ class FitterGoal(Goal):
         }
 
     def grammar(self, settings: Settings) -> Grammar:
+        """Return the grammar of fitters, which is the same for every study."""
         return GRAMMAR
 
     def check(self, settings: Settings) -> None:
+        """Refuse a study that a fitter cannot serve."""
         if len(settings.problems) > 1:
             raise refuse("problems", "a fitter fits one model; give each its own study")
         (problem,) = settings.problems
@@ -73,6 +78,7 @@ class FitterGoal(Goal):
 
 
 def goal_of(settings: Settings) -> FitterGoal:
+    """Return the goal of a study that is known to be a fitter's."""
     assert isinstance(settings.goal, FitterGoal)
     return settings.goal
 

@@ -13,7 +13,7 @@ from stepsmith._goals.fitter.tuning import sample
 from stepsmith._judging.judge import Judge, Record
 from stepsmith._search.fit import Fit, to_record
 
-_FINALISTS = 5
+_FINALISTS = 5  # forms that are scored again on curves that they were not tuned on
 _LEAST_GAIN = 1.1  # over Levenberg-Marquardt from the study's start, in the same lanes
 _OTHER_SHARE = 0.3  # of the number of tuning curves
 _BRIGHTNESS = 100.0  # the most by which curves are made brighter or fainter
@@ -21,13 +21,16 @@ _DEPENDENT = 1e-9  # the least singular value of a Jacobian whose columns have l
 
 
 class FitterJudge(Judge):
+    """Chooses the fitter to export, and races it against the opponents."""
+
     space: FitterSpace
 
     def tune_opponents(self) -> Record:
-        """They have nothing to tune, and are timed beside the export."""
+        """Return nothing, since the opponents have no settings and are timed beside the export."""
         return {}
 
     def doubts(self) -> list[str]:
+        """Return a sentence if no curve can determine some unknowns, as in a*b*t."""
         model, rng = self.space.model, np.random.RandomState(0)
         start = model.starts[:1].T
         moves = rng.normal(0, 0.1, (model.size, 8)) * (np.abs(start) + 1e-3)
@@ -35,6 +38,7 @@ class FitterJudge(Judge):
         x = start + np.hstack([moves * 1e-10, moves * 1e-5, moves])
         if model.curves.examples is None:
             x = np.hstack([x, sample.drawn(model, 40, rng).x])
+        # The unknowns are dependent if the Jacobian is singular at every one of these points.
         slopes = np.nan_to_num(model.evaluated(model.slopes, x).T, posinf=0, neginf=0)
         slopes /= np.abs(slopes).max(axis=1, keepdims=True) + 1e-300
         _, sizes, directions = np.linalg.svd(slopes, full_matrices=False)
@@ -47,39 +51,42 @@ class FitterJudge(Judge):
         ]
 
     def _fitter(self, fit: Fit) -> Fitter:
+        """Return the fitter of a tuned form."""
         return self.space.tuner.fitter(Form.read(fit.form), Constants(*fit.constants))  # type: ignore[arg-type]
 
     @cached_property
     def _finalists(self) -> list[tuple[Fit, float]]:
-        """With their costs on other curves. The last is the plain one."""
+        """The best forms, each with its cost on the selection curves. The last is the plain one."""
         space, y = self.space, self.space.trainer.held_out("select")
-        ranked = sorted(
-            (entry.fit for entry in self.history), key=lambda fit: (fit.score, fit.form)
-        )
-        fits = [*{fit.form: fit for fit in ranked if fit.rule}.values()][:_FINALISTS]
+        tuned = [entry.fit for entry in self.history if entry.fit.rule]
+        ranked = sorted(tuned, key=lambda fit: (fit.score, fit.form))
+        fits = list({fit.form: fit for fit in ranked}.values())[:_FINALISTS]
         fits.append(space.fit_of(PLAIN, PLAIN_CONSTANTS, time.perf_counter()))
         rounds = np.resize(space.tuner.restart_rounds, y.shape[1])
         costs = [space.tuner.measured(self._fitter(fit), y, rounds).cost for fit in fits]
         # A few examples say less than the many curves that were tuned on.
-        trust = min(1.0, y.shape[1] / space.tuner.count)
+        weight = min(1.0, y.shape[1] / space.tuner.count)
         return [
-            (f, trust * cost + (1 - trust) * f.score) for f, cost in zip(fits, costs, strict=True)
+            (fit, weight * cost + (1 - weight) * fit.score)
+            for fit, cost in zip(fits, costs, strict=True)
         ]
 
     @cached_property
     def best(self) -> Fit:
+        """The cheapest finalist, or plain Levenberg-Marquardt if that is nearly as cheap."""
         plain, plain_cost = self._finalists[-1]
         fit, cost = min(self._finalists, key=lambda each: each[1])
         return fit if cost * _LEAST_GAIN < plain_cost else plain
 
     @np.errstate(all="ignore")
     def weigh(self) -> Record:
+        """Return the export's code, and its races: held out, outside the ranges, and brighter."""
         space, model, fitter = self.space, self.space.model, self._fitter(self.best)
         code = fitter.printed()
         inside = sample.as_rows(model, space.trainer.held_out("test"))
         race, rng = Race(fitter, code, inside), space.trainer.rng(4)
         count = round(_OTHER_SHARE * space.trainer.count)
-        known = space.tuner.workshop.curves.take(slice(count))
+        known = space.tuner.parts.curves.take(slice(count))
         others = {"outside": sample.as_rows(model, sample.outside(model, known, rng).y)}
         if model.is_homogeneous:
             factors = _BRIGHTNESS ** rng.uniform(-1, 1, (min(count, len(inside)), 1))

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from stepsmith._goals.fitter.tuning.training import Trainer, Training
     from stepsmith._goals.fitter.tuning.tuner import Tuner
 
+# The guesses that `classical` stands for: each kind of start, and each option, at least once.
 _CLASSICAL = (
     "projections",
     "newton(projections)",
@@ -33,22 +34,30 @@ _CLASSICAL = (
     "double(newton(network(projections)))",
     "damped(projected(given))",
 )
-_SECONDS_A_FORM = 1.5
-_CHECKED_CURVES = 200
+_SECONDS_A_FORM = 1.5  # for the time that jobs ask a cluster for
+_CHECKED_CURVES = 200  # that are drawn before any job starts, to see whether the model is finite
 
 
 class FitterSpace(Space):
+    """The forms of fitters, and how one is tuned. A form's score is its expected cost a curve.
+
+    The heavy modules are imported late, since Snakemake itself loads this one.
+    """
+
     @contextmanager
     def _at(self, key: str) -> Iterator[None]:
+        """Blame a fault in the block on this key of the study's `curves`."""
         with self.study.families[0].context.at("curves", key), np.errstate(all="ignore"):
             yield
 
     @property
     def _source(self) -> str:
+        """The key that the curves come from."""
         return "typical" if self.model.curves.examples is None else "examples"
 
     @cached_property
     def model(self) -> "Model":
+        """The study's model on its sample points."""
         from stepsmith._goals.fitter.algorithm.model import Model
 
         curves = self.study.families[0].maker.curves
@@ -58,6 +67,7 @@ class FitterSpace(Space):
 
     @cached_property
     def trainer(self) -> "Trainer":
+        """What draws the study's curves and trains on them."""
         from stepsmith._goals.fitter.tuning.training import Trainer
 
         settings = self.settings
@@ -67,33 +77,40 @@ class FitterSpace(Space):
 
     @property
     def run_counts(self) -> list[int]:
+        """The number of curves to tune, to select and to test on."""
         return [self.trainer.count_in(split) for split in SPLITS]
 
     def prepare(self) -> dict[str, Any]:
+        """Train once, for all the later jobs."""
         with self._at(self._source):
             return self.trainer.train().to_record()
 
     @cached_property
     def training(self) -> "Training":
+        """What training found."""
         from stepsmith._goals.fitter.tuning.training import Training
 
         return Training.from_record(self.prepared)
 
     @cached_property
     def tuner(self) -> "Tuner":
+        """What builds and scores the fitter of a form."""
         from stepsmith._goals.fitter.tuning.tuner import Tuner
 
         training = self.training
         rounds = np.array(training.restart_rounds)
-        return Tuner(self.trainer.workshop(training), rounds, self.trainer.effort)
+        return Tuner(self.trainer.parts(training), rounds, self.trainer.effort)
 
     def check(self) -> None:
+        """Raise StudyError for a start outside its limits, or a model that is not finite."""
         from stepsmith._goals.fitter.tuning.sample import drawn
 
         super().check()
         curves, context = self.model.curves, self.study.families[0].context
         for index, run in enumerate(self.study.runs()):
-            for i in np.flatnonzero((run.start < curves.lower) | (run.start > curves.upper))[:1]:
+            is_outside = (run.start < curves.lower) | (run.start > curves.upper)
+            if is_outside.any():
+                i = is_outside.argmax()
                 raise context.source.error(
                     ["problems", 0, "starts", index],
                     f"{curves.unknowns[i]} = {run.start[i]:g} lies outside its `limits`",
@@ -103,22 +120,27 @@ class FitterSpace(Space):
                 drawn(self.model, _CHECKED_CURVES, np.random.RandomState(0))
 
     def simplified(self, tree: Expr) -> Expr:
+        """Return the one tree that stands for all those with the same fitter."""
         return Form.of(tree).tree
 
     def classical(self) -> list[str]:
+        """Return the forms that are tried first."""
         return [*_CLASSICAL]
 
     def features(self, form: str) -> np.ndarray:
+        """Return, for the surrogate model, which of the grammar's words a form holds."""
         read = Form.read(form)
         return np.array([name in read for name in GRAMMAR.symbols[1:]], float)
 
     @np.errstate(all="ignore")
     def tune(self, form: str, threads: int = 1, warm_starts: Sequence[str] = ()) -> Fit:
+        """Return the form with its best constants."""
         read, tuner = Form.read(form), self.tuner
         began = time.perf_counter()
         return self.fit_of(read, tuner.tuned(read), began)
 
     def fit_of(self, form: Form, constants: Constants, began: float) -> Fit:
+        """Return a form with these constants and their score. Its tuning `began` at that time."""
         score = self.tuner.score(form, constants)
         return Fit(
             form=form.text,
@@ -133,6 +155,7 @@ class FitterSpace(Space):
 
     @np.errstate(all="ignore")
     def rescore(self, fit: Fit) -> float:
+        """Return the score of a stored fit, worked out again."""
         return self.tuner.score(Form.read(fit.form), Constants(*fit.constants)).cost  # type: ignore[arg-type]
 
     @property

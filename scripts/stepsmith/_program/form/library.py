@@ -22,6 +22,7 @@ C_FUNCTIONS = {
 
 @cache
 def _source(real: str) -> Source:
+    """Return the functions that stand in for operators, with the constants of one precision."""
     return Source([stand_ins, special_functions], stand_ins.IN_SINGLES if real == SINGLE else {})
 
 
@@ -48,6 +49,7 @@ def stand_in(op: str, real: str) -> tuple[Routine, tuple[Expr, ...]] | None:
 
 @cache
 def _read(name: str, real: str) -> Routine:
+    """Return one of those functions as a routine."""
     routine = _source(real).routine(name, real)
     # The constants of single precision are for the routines that have that precision.
     return routine if routine.real == real else _read(name, DOUBLE)

@@ -17,6 +17,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -119,13 +120,16 @@ class _Reader:
         self.tables: dict[str, np.ndarray] = {}
 
     def refusal(self, node: ast.stmt | ast.expr, cause: str) -> TypeError:
+        """Return the error for a line that no routine can hold."""
         return TypeError(f"{self.module.__name__}, line {node.lineno}: {cause}")
 
     def signature(self, node: ast.FunctionDef) -> tuple[Scope, Kind | None]:
+        """Return the kinds of a function's arguments, and that of its result if it has one."""
         inputs = {each.arg: self.kind(each.annotation) for each in node.args.args}
         return inputs, None if isinstance(node.returns, ast.Constant) else self.kind(node.returns)
 
     def kind(self, annotation: ast.expr | None) -> Kind:
+        """Return the kind that an annotation names."""
         match annotation:
             case ast.Name("Real"):
                 return self.real
@@ -146,6 +150,7 @@ class _Reader:
         return self.source.kinds[ast.unparse(annotation)]
 
     def block(self, nodes: list[ast.stmt], outer: Scope) -> Block:
+        """Return a block's statements. `outer` has the kind of each variable that it can see."""
         scope = dict(outer)
         return [each for node in nodes for each in self.statements(node, scope)]
 
@@ -158,6 +163,7 @@ class _Reader:
         return [self.statement(node, scope)]
 
     def statement(self, node: ast.stmt, scope: Scope) -> Statement:
+        """Return one statement. A variable that it makes is added to `scope`."""
         match node:
             case ast.Assign([ast.Name(name)], ast.BinOp(ast.List(), ast.Mult(), size)):
                 scope[name] = ARRAY
@@ -194,6 +200,7 @@ class _Reader:
     def loop(
         self, name: str, way: str, ends: list[ast.expr], body: Block, scope: Scope
     ) -> Statement:
+        """Return the loop over `way(*ends)`, where `way` is range, reversed, each or lanes."""
         if way == "reversed" and isinstance(ends[0], ast.Call):
             ends = ends[0].args
         *first, stop = (self.of_kind(end, WHOLE, scope) for end in ends)
@@ -202,6 +209,7 @@ class _Reader:
         return For(name, first[0] if first else whole(0), stop, body, backwards=way == "reversed")
 
     def of_kind(self, node: ast.expr, wanted: Kind, scope: Scope) -> Expr:
+        """Return an expression as a value of the kind that is wanted."""
         return self.converted(node, self.typed(node, scope), wanted)
 
     def converted(self, node: ast.expr, typed: Typed, wanted: Kind) -> Expr:
@@ -230,6 +238,7 @@ class _Reader:
         return [self.converted(*each, kind) for each in zip(nodes, typed, strict=True)], kind
 
     def constant(self, node: ast.expr, value: object) -> Typed:
+        """Return a constant with its kind. A tuple or an array joins the routine's tables."""
         match value:
             case Expr():
                 return value, WHOLE
@@ -246,6 +255,7 @@ class _Reader:
         raise self.refusal(node, f"{ast.unparse(node)} has no value here")
 
     def typed(self, node: ast.expr, scope: Scope) -> Typed:
+        """Return an expression with its kind."""
         match node:
             case ast.Name(name) if name in scope:
                 return symbol(name), scope[name]
@@ -279,6 +289,7 @@ class _Reader:
         raise self.refusal(node, f"a routine has no such expression as {ast.unparse(node)}")
 
     def element(self, array: ast.expr, index: ast.expr, scope: Scope) -> Typed:
+        """Return `array[index]` with its kind."""
         name, kind = self.typed(array, scope)
         if not isinstance(kind, Array):
             raise self.refusal(array, f"{ast.unparse(array)} is no array")
@@ -288,6 +299,7 @@ class _Reader:
         ), kind.element
 
     def operation(self, sign: str, left: ast.expr, right: ast.expr, scope: Scope) -> Typed:
+        """Return a binary operation with its kind. Python's `/` never gives a whole number."""
         args, kind = self.alike([left, right], scope)
         if kind == WHOLE and sign in ("/", "**"):
             if not args[0].op == args[1].op == EXACT:
@@ -298,9 +310,10 @@ class _Reader:
         return call(sign, *args), kind
 
     def called(self, name: str, given: list[ast.expr], scope: Scope) -> Typed:
+        """Return a call with its kind. A name that is no routine's is an operator on reals."""
         real, bits = self.real, BITS[self.real]
         if name == "polynomial":
-            coefficients = self.constants[ast.unparse(given[0])]
+            coefficients: Any = self.constants[ast.unparse(given[0])]
             return _in_pairs(coefficients, self.of_kind(given[1], real, scope)), real
         signatures: dict[str, tuple[list[Kind], Kind | None]] = {
             "int": ([real], WHOLE),

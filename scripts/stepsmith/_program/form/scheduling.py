@@ -41,6 +41,8 @@ def scheduled(
 
 
 class _Scheduler:
+    """Finds the level and the length of each node, and then writes the levels in order."""
+
     def __init__(
         self,
         stores: Mapping[Expr, Expr],
@@ -68,6 +70,7 @@ class _Scheduler:
                 self.lengths[node] = length
 
     def statements(self) -> list[Statement]:
+        """Return, for each level, its loops and then the values that follow from them."""
         in_loops = {key: value for key, value in self.stores.items() if key in self.lengths}
         # Vectors are stored by the last loop, since every earlier one must see the old values.
         last = max([0, *self.levels.values(), *(self.levels[v] + 1 for v in in_loops.values())])
@@ -111,6 +114,7 @@ class _Scheduler:
         return [Let(name, self.real, value) for name, value in named], results
 
     def _assigned(self, stores: Mapping[Expr, Expr]) -> list[Statement]:
+        """Return the statements that compute and store values outside any loop."""
         lets, values = self._named(list(stores.values()))
         return lets + self._stored(list(stores), values)
 
@@ -123,6 +127,7 @@ class _Scheduler:
         ]
 
     def _loop(self, length: Expr, sums: list[Expr], stores: Mapping[Expr, Expr]) -> Sums:
+        """Return the loop of this length that takes these sums, and then makes these stores."""
         # A value at a peak is updated before the largest score, which it compares its own with.
         largest = {node: call("largest", node.args[0]) for node in sums if node.op == "at_peak"}
         sums = list(dict.fromkeys([*largest, *sums, *largest.values()]))

@@ -34,11 +34,13 @@ def complete_function(op: str, real: str) -> Routine | None:
 
 @cache
 def _routine(op: str, real: str, is_complete: bool) -> Routine:
+    """Return the vector function for an operator, or one that another calls by its own name."""
     name = _PREFIX + op.removeprefix(_PREFIX).replace("**", "power")
     return replace(_source(real, is_complete).routine(name, real), may_fuse=True)
 
 
 def _scaled_erfc(u: float) -> float:
+    """Return (a + 3) exp(a^2) erfc(a), where u = (a - 3)/(a + 3). It is smooth up to a = inf."""
     a = ERFC_SHIFT * (1 + u) / (1 - u)
     if a < 8:
         return math.erfc(a) * math.exp(a * a) * (a + ERFC_SHIFT)
@@ -75,7 +77,7 @@ def _interpolant(name: str, real: str) -> list[float]:
     function, low, high, in_doubles, in_floats = _POLYNOMIALS[name]
     degree = in_doubles if real == DOUBLE else in_floats
     fitted = Chebyshev.interpolate(np.vectorize(function), degree, (low, high))
-    return fitted.convert(kind=Polynomial).coef.tolist()
+    return fitted.convert(kind=Polynomial).coef.real.tolist()
 
 
 def _in_two(value: float, beyond: float, bits: int) -> tuple[float, float]:
@@ -86,6 +88,7 @@ def _in_two(value: float, beyond: float, bits: int) -> tuple[float, float]:
 
 @cache
 def _source(real: str, is_complete: bool) -> Source:
+    """Return the vector functions with the constants of one precision and one variety."""
     is_double, limits = real == DOUBLE, np.finfo(real)
     digits, bias, largest_log = int(limits.nmant), int(limits.maxexp) - 1, limits.maxexp * LOG_2
 

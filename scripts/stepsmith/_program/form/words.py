@@ -4,13 +4,18 @@
 bodies here, since such a module is never run.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 Real = float
-Size = Bits = int
-Doubles = GivenDoubles = Wholes = Sizes = Truths = np.ndarray
+Size = int
+Bits = int
+Doubles: TypeAlias = np.ndarray
+GivenDoubles: TypeAlias = np.ndarray  # which the routine only reads
+Wholes: TypeAlias = np.ndarray
+Sizes: TypeAlias = np.ndarray
+Truths: TypeAlias = np.ndarray
 SET_BY_READER: Any = None  # a constant whose value is among those of the `Source`
 
 bits_of: Any = None

@@ -53,7 +53,16 @@ def llvm_text(routines: Sequence[Routine], module: Module | None = None, lanes: 
 
 
 class _Function(Expressions):
-    """Writes the statements of one routine."""
+    """Writes the statements of one routine.
+
+    A variable lives in registers: `variables` holds its latest value, and where branches meet, a
+    phi picks the value that came along each.
+
+    Attributes:
+        stack: the local arrays, which are set aside in the first block.
+        breaks: for each open loop, the label after it and then the edges that leave it early.
+        is_reachable: false after a `return` or a `break`, until the next block begins.
+    """
 
     def __init__(self, module: Module, routine: Routine, lanes: int) -> None:
         super().__init__(module, routine)
@@ -64,6 +73,7 @@ class _Function(Expressions):
         self.changed = changed_in(routine.body)
 
     def text(self, linkage: str) -> str:
+        """Return the function's definition. `linkage` is empty for one that is exported."""
         routine, parameters = self.routine, []
         for place, (name, kind) in enumerate(routine.inputs.items()):
             value = Value(f"%in{place}", kind, self.lanes if kind == self.real else 0)
@@ -78,6 +88,7 @@ class _Function(Expressions):
         return "\n".join([head, "entry:", *self.stack, *self.lines, "}"])
 
     def block(self, block: Block) -> None:
+        """Write a block, and then forget the variables that it made."""
         outer = set(self.variables)
         for each in block:
             if self.is_reachable:
@@ -85,6 +96,7 @@ class _Function(Expressions):
         self.variables = {name: value for name, value in self.variables.items() if name in outer}
 
     def statement(self, each: Statement) -> None:
+        """Write one statement."""
         match each:
             case Let(name, kind, size) if kind == ARRAY:
                 self.statement(Local(name, replace(ARRAY, shape=(size,))))
@@ -130,6 +142,7 @@ class _Function(Expressions):
                 self.is_reachable = False
 
     def assign(self, target: Expr, value: Value) -> None:
+        """Give a new value to an element, a variable or a field."""
         if target.op == "at":
             self.store(*self.element(target, {}), value)
         elif target.name in self.variables:
@@ -140,6 +153,7 @@ class _Function(Expressions):
             self.store([address], kind, 0, value)
 
     def leave(self, values: Sequence[Expr]) -> None:
+        """Write a `return`, with a value or without."""
         if values:
             result = self.converted(self.evaluated(values[0]), *self.routine.outputs.values())
             self.lines.append(f"ret {self.spread(result, self.lanes)}")
@@ -148,6 +162,7 @@ class _Function(Expressions):
         self.is_reachable = False
 
     def edge(self) -> _Edge:
+        """Return the present block, as one that is about to branch."""
         return self.label, dict(self.variables)
 
     def join(self, label: str, edges: Sequence[_Edge], names: Sequence[str]) -> None:
@@ -165,6 +180,7 @@ class _Function(Expressions):
             self.variables[name] = first
 
     def branch(self, condition: Value, yes: Callable[[], None], no: Callable[[], None]) -> None:
+        """Write an `if`. `yes` and `no` write its two blocks."""
         assert not condition.lanes, "all lanes must take the same branch"
         before, edges = dict(self.variables), []
         labels, after = [self.fresh("yes"), self.fresh("no")], self.fresh("after")
@@ -260,5 +276,6 @@ class _Function(Expressions):
 
 
 def _phi(result: Value, name: str, edges: Sequence[_Edge]) -> str:
+    """Return the instruction that gives `result` a variable's value on the edge taken."""
     sources = ", ".join(f"[{variables[name].text}, %{label}]" for label, variables in edges)
     return f"{result.text} = phi {result.type} {sources}"

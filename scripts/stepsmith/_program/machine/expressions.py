@@ -82,6 +82,7 @@ class Expressions(Operations, ABC):
         return known[node]
 
     def _evaluated(self, node: Expr, known: dict[Expr, Value]) -> Value:
+        """Write the instructions for one node, and return its value."""
         if node.op == NUMBER:
             return constant(node.value, self.real)
         if node.op == EXACT:
@@ -121,6 +122,7 @@ class Expressions(Operations, ABC):
         )
 
     def _named(self, name: str) -> Value:
+        """Return a variable, a table, or a field of a record."""
         if name in self.variables:
             return self.variables[name]
         if name in self.routine.tables:
@@ -130,6 +132,7 @@ class Expressions(Operations, ABC):
         return replace(address, kind=kind) if is_held else self.loaded([address], kind, 0)
 
     def _table(self, name: str, numbers: np.ndarray) -> Value:
+        """Declare a constant array, and return its address."""
         if name in self.module.linked_tables:
             self.declarations[f"@{name} = external constant i8"] = None
         else:
@@ -222,12 +225,14 @@ class Expressions(Operations, ABC):
         return self.converted(value, self.real) if value.is_real else value
 
     def _lane_by_lane(self, function: Callable[[list[Value]], Value], args: list[Value]) -> Value:
+        """Return a function of single numbers, applied to each lane in turn."""
         if not (lanes := max((arg.lanes or arg.counts_lanes for arg in args), default=0)):
             return function(args)
         each = ([self.lane_of(arg, lane) for arg in args] for lane in range(lanes))
         return self.gathered([function(numbers) for numbers in each])
 
     def _from_c(self, op: str, args: list[Value]) -> Value:
+        """Return a call of C's library, on single numbers."""
         name = f"@{C_FUNCTIONS[op]}" if self.real == DOUBLE else f"@{C_FUNCTIONS[op]}f"
         real = type_of(self.real)
         self.declare(real, name, [real] * len(args))
@@ -256,6 +261,7 @@ class Expressions(Operations, ABC):
         return self._lane_by_lane(one_call, args)
 
     def _written_out(self, routine: Routine, args: list[Value]) -> Value:
+        """Write the body of a routine in place of its call, and return its result."""
         caller, variables = self.routine, self.variables
         self.enter(routine)
         self.variables = dict(zip(routine.inputs, args, strict=True))
@@ -273,12 +279,15 @@ class Expressions(Operations, ABC):
 
 
 def _alignment(kind: Kind) -> int:
+    """Return the bytes that an element's address is known to be a multiple of."""
     return size_of(kind) if isinstance(kind, str) else 8
 
 
 def _is_straight(routine: Routine) -> bool:
     """Return whether a routine only sets its own variables, and then returns a value."""
-    *first, last = routine.body or [None]
+    if not routine.body:
+        return False
+    *first, last = routine.body
     for each in first:
         is_variable = isinstance(each, Let) and isinstance(each.kind, str)
         is_update = isinstance(each, Set) and each.target.name.isidentifier()

@@ -22,7 +22,9 @@ _INTRINSICS |= {op: op for op in ("sqrt", "copysign", "fma")}
 
 
 class Operations(Instructions):
-    """Instructions by the operators' names.
+    """Instructions by the operators' names. The method `_op_NAME` serves the operator NAME.
+
+    `form/statements.py` and the operator table say what each operator means.
 
     Attributes:
         real: the kind of the arithmetic of the routine that is being written.

@@ -221,6 +221,7 @@ class Instructions:
 
 
 def _conversion(given: Kind, wanted: Kind) -> str:
+    """Return the name of the instruction that converts between two kinds."""
     reals = (SINGLE, DOUBLE)
     if not isinstance(wanted, str):
         return "inttoptr"

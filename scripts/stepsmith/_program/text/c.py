@@ -35,6 +35,7 @@ _LONG_CHAINS = ("exp", "log", "sqrt", "sin", "cos", "tanh", "atan", "erf", "erfc
 
 
 def _cast_by_copy(name: str, given: str, wanted: str) -> str:
+    """Return a C function that gives the same bits in another type, as strict aliasing allows."""
     return f"""\
 static inline {wanted} {name}({given} given)
 {{
@@ -127,6 +128,7 @@ class CSyntax(Syntax):
         )
 
     def _need_record(self, record: Record) -> None:
+        """Add a record's structure to the file, once."""
         fields = (f"    {self.declared(*field, holds=True)};\n" for field in record.fields)
         self.parts.setdefault(
             f"struct {record.name}", f"struct {record.name} {{\n{''.join(fields)}}};"
@@ -165,6 +167,7 @@ class CSyntax(Syntax):
             yield from super().statement(each, is_changed, depth)
 
     def _is_long(self, node: Expr) -> bool:
+        """Return whether a node is a call, or a vector function with a long chain of operations."""
         return node.op in _LONG_CHAINS or self.is_library_call(node)
 
     def function(self, routine: Routine) -> list[str]:

@@ -140,7 +140,8 @@ class LaneLoops:
         tile: list[Statement] = [
             Let(_LAST.name, WHOLE, call("select", call("<", end, loop.stop), end, loop.stop))
         ]
-        for ends in (*chains.values(), [each for each in loop.body if isinstance(each, Set)]):
+        updates: list[Statement] = [each for each in loop.body if isinstance(each, Set)]
+        for ends in (*chains.values(), updates):
             body = _stored(_leading_to(ends, loop.body, held), places)
             tile.append(For(loop.name, _FIRST, _LAST, [self._in_group(body)]))
         shape = whole(len(held)), whole(min(_TILE, whole_value(loop.stop))), whole(self.width)

@@ -188,8 +188,7 @@ def sf_at_peak(score, value):
 
 def _has_plain_indices(lanes: Lanes) -> bool:
     """Return whether the indices of the lanes, and of their loops, are only ever subscripts."""
-    loops = [lanes, *(each for each in flattened(lanes.body) if isinstance(each, Sums))]
-    indices = {loop.name for loop in loops}
+    indices = {lanes.name} | {each.name for each in flattened(lanes.body) if isinstance(each, Sums)}
     for node in walk(expressions_in(lanes.body)):
         if node.op != "at" and any(arg.name in indices for arg in node.args):
             return False

@@ -54,7 +54,8 @@ def centre(curves: Curves) -> Centring:
     model, weights = curves.model, curves.weights[used]
     columns = {name: values[used] for name, values in curves.columns.items()}
     is_limited = np.isfinite(curves.lower) | np.isfinite(curves.upper)
-    basis, inverse, left = np.eye(len(names)), np.eye(len(names)), [*range(len(names))]
+    basis, inverse = np.eye(len(names)), np.eye(len(names))
+    left = list(range(len(names)))  # the unknowns that are not centred yet
     while found := _next_sum(model, names, left, columns, weights, is_limited):
         part, group, slopes, factors = found
         centred = replaced([part], {symbol(names[i]): ZERO for i in group})[0]

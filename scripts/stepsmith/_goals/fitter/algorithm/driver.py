@@ -1,16 +1,17 @@
 """The order of a fitter's stages. This is printed as C and as NumPy, and compiled, but never run.
 
-Curves go through the course in blocks, one curve to a lane, and most are settled by the check at
+The *course* is the fixed sequence of stages that every curve takes: a start, and a few steps.
+Curves go through it in blocks, one curve to a lane, and most are settled by the check at
 its end. The others are handed over to a pool, where each lane runs Levenberg-Marquardt on its own
 curve, from one start after another until a fit is trusted. A lane that is done takes the next such
 curve, so the vectors stay full.
 
 `_program/form/reading.py` says what these functions may hold. `plan.py` describes the rows of the
-state, and `printing.py` gives the constants.
+state, and `export/printing.py` gives the constants.
 """
 
 from math import nan, sqrt
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeAlias
 
 from stepsmith._goals.fitter.algorithm.plan import MOST_ROUNDS, NO_FIT
 from stepsmith._goals.fitter.export.runtime.results import BAD_DATA, NOT_CONVERGED
@@ -30,13 +31,13 @@ from stepsmith._program.form.words import (
 LANES = UNKNOWNS = RESTARTS = TOLERANCE = SET_BY_READER
 GIVEN = POINTS = SET_BY_READER  # a curve's points, and those of them that are USED
 USED = ROOT_WEIGHTS = IS_SCALED = USES_EVERY_POINT = SET_BY_READER
-ROWS = UNIT = SWING = TRIAL = X = RSS = SET_BY_READER
+ROWS = UNIT = RANGE = TRIAL = X = RSS = SET_BY_READER
 STATUS = IS_TRUSTED = IS_OVER = VARIANCE = STARTS = SET_BY_READER
 STAGES = COURSE = SET_BY_READER  # the length of the course, and the number of each of its stages
 FETCHED_LINES = SET_BY_READER  # cache lines of the next block that each stage asks for
 HAS_SATURATION = SATURATION = SET_BY_READER
 HAS_SHEARS = SHEARS = SHEAR_TARGETS = SHEAR_SOURCES = SHEAR_FACTORS = SET_BY_READER
-Earlies = Doubles  # in the precision of the course
+Earlies: TypeAlias = Doubles  # in the precision of the course
 # The stages, each of which takes a state and its curves. The last also takes a stage's number.
 measure: Any = None
 check: Any = None
@@ -151,7 +152,7 @@ def fit_block(w: Work, first: Size) -> int:
         write_fit(w, first + j, w.block, j)
     left = 0
     for j in range(count):
-        if not w.block[SWING, j] > 0:
+        if not w.block[RANGE, j] > 0:
             write_nothing(w, first + j, BAD_DATA)
         elif not w.block[IS_TRUSTED, j] > 0:
             w.unsettled[left] = j

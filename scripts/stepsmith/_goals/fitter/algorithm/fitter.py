@@ -13,7 +13,12 @@ from stepsmith._goals.fitter.tuning.bench import Bench
 
 @dataclass(frozen=True, eq=False)
 class Fitter:
-    """Every curve runs the stages of `course`. `guard` holds those that the driver names."""
+    """The stages of one fitter.
+
+    Attributes:
+        guard: the stages that scale a curve, test a fit, and rescue one that fails.
+        course: the start and the steps that every curve takes before the test.
+    """
 
     state: State
     guard: Sequence[Stage]

@@ -9,20 +9,21 @@ from stepsmith._expressions.nodes import ZERO, Expr, dependents, fold, symbol
 
 def degrees(model: Expr, unknowns: Collection[Expr]) -> frozenset[int]:
     """Return the degrees of its terms in these unknowns together: 0, 1, or 2 for any other."""
-    holders = dependents([model], unknowns)
+    varying = dependents([model], unknowns)
 
     def visit(node: Expr, args: list[frozenset[int]]) -> frozenset[int]:
-        if node not in holders:
-            return frozenset({0} if node is not ZERO and not np.isnan(node.value) else ())
+        if node not in varying:
+            is_no_term = node is ZERO or np.isnan(node.value)
+            return frozenset() if is_no_term else frozenset({0})
         if not args:
             return frozenset({1})
         if node.op in ("+", "-", "neg"):
             return args[0] | args[-1]
         if node.op == "*":
             return frozenset(min(a + b, 2) for a in args[0] for b in args[1])
-        if node.op == "/" and node.args[1] not in holders:
+        if node.op == "/" and node.args[1] not in varying:
             return args[0]
-        if node.op == "choose" and holders.isdisjoint(node.args[:2]):
+        if node.op == "choose" and varying.isdisjoint(node.args[:2]):
             return args[2] | args[3]
         return frozenset({2})
 
@@ -34,13 +35,16 @@ def linear_unknowns(model: Expr, names: Sequence[str]) -> tuple[list[int], bool]
 
     Those that it scales with are preferred.
     """
-    best: tuple[bool, int, list[int]] = False, 0, []
+    best: list[int] = []
+    best_scales = False
+    # The search is greedy, so it is begun from each unknown in turn.
     for first in range(len(names)):
         chosen: list[int] = []
         for index in (*range(first, len(names)), *range(first)):
             own = degrees(model, [symbol(names[i]) for i in (*chosen, index)])
             if 2 not in own:
                 chosen.append(index)
-                found = own == {1}, len(chosen), sorted(chosen)
-                best = max(best, found, key=lambda each: each[:2])
-    return best[2], best[0]
+                scales = own == {1}
+                if (scales, len(chosen)) > (best_scales, len(best)):
+                    best, best_scales = sorted(chosen), scales
+    return best, best_scales

@@ -13,15 +13,16 @@ def layout(unknowns: int, restarts: int) -> dict[str, range]:
     """Return the rows of the state, by name. A curve's state is one column of them.
 
     UNIT is the power of two by which the curve is scaled, so that any brightness looks alike. LEVEL
-    is its largest size, and SWING its range. X is the best point so far, and TRIAL the next to try.
-    RSS to HESSIAN are the sums at X, and STATUS to IS_OVER the guard's verdict on it. DAMPING to
-    STIFFNESS are the memory of Levenberg-Marquardt, and STARTS the points to restart from.
+    is its largest size, and RANGE its largest point less its least. X is the best point so far, and
+    TRIAL the next to try. RSS to HESSIAN are the sums at X, and STATUS to IS_TRUSTED the result of
+    the convergence test there. IS_OVER to CURVATURE are the memory of Levenberg-Marquardt. VARIANCE
+    gives the standard errors, and STARTS the points to restart from.
     """
     triangle = unknowns * (unknowns + 1) // 2
-    counts = dict.fromkeys(("UNIT", "LEVEL", "SWING"), 1) | {"TRIAL": unknowns, "X": unknowns}
+    counts = dict.fromkeys(("UNIT", "LEVEL", "RANGE"), 1) | {"TRIAL": unknowns, "X": unknowns}
     counts |= {"RSS": 1, "DESCENT": unknowns, "GRAM": triangle, "HESSIAN": triangle}
-    counts |= dict.fromkeys(("STATUS", "DOUBT", "IS_TRUSTED", "IS_OVER"), 1)
-    counts |= dict.fromkeys(("DAMPING", "PROMISE", "STIFFNESS"), 1)
+    counts |= dict.fromkeys(("STATUS", "RELATIVE_VARIANCE", "IS_TRUSTED", "IS_OVER"), 1)
+    counts |= dict.fromkeys(("DAMPING", "PREDICTED_REDUCTION", "CURVATURE"), 1)
     counts |= {"VARIANCE": unknowns, "STARTS": unknowns * restarts}
     ends = np.cumsum([*counts.values()]).tolist()
     return {name: range(end - counts[name], end) for name, end in zip(counts, ends, strict=True)}

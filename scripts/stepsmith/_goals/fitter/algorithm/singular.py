@@ -1,6 +1,7 @@
 """Points where the model has a value but its formula has no slope, such as (t/K)^h at t = 0.
 
-There the model is replaced by its limit, which holds while certain signs stay as they are.
+There the model is replaced by its limit. A zero or an infinity absorbs the operations that it
+meets: 0/K is 0, and so is 0^h. Some of that holds only while a sign stays as it is, here h > 0.
 """
 
 from collections.abc import Mapping
@@ -10,17 +11,30 @@ import numpy as np
 from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.nodes import NUMBER, ZERO, Expr, call, fold, number, substitute
 from stepsmith._expressions.operators import OPERATORS
-from stepsmith._goals.fitter.algorithm.stage import NAN, where
+from stepsmith._goals.fitter.algorithm.conditions import greater, select
+from stepsmith._goals.fitter.algorithm.stage import NAN
 
 
-def _is_extreme(node: Expr) -> bool:
+def _is_zero_or_infinite(node: Expr) -> bool:
     return node.op == NUMBER and (node is ZERO or bool(np.isinf(node.value)))
+
+
+def _is_absorbed(op: str, args: list[Expr]) -> bool:
+    """Return whether a zero or an infinity among the arguments decides the operation's value."""
+    if op in ("*", "/"):
+        return any(map(_is_zero_or_infinite, args))
+    if op in ("+", "-"):
+        return any(_is_zero_or_infinite(arg) and arg is not ZERO for arg in args)
+    return op == "**" and _is_zero_or_infinite(args[0])
 
 
 @np.errstate(all="ignore")
 def at_one_point(model: Expr, point: Mapping[str, float], x: Mapping[str, np.float64]) -> Expr:
-    """NaN where a sign that it rests on is not as it is at `x`."""
-    positive: list[Expr] = []
+    """Return the model's limit at one sample point, as an expression in the unknowns.
+
+    It is NaN wherever a sign that it rests on differs from what it is at the unknowns `x`.
+    """
+    must_be_positive: list[Expr] = []
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
         if not args:
@@ -28,24 +42,17 @@ def at_one_point(model: Expr, point: Mapping[str, float], x: Mapping[str, np.flo
         if all(arg.op == NUMBER for arg in args):
             return number(OPERATORS[node.op].numpy(*(np.float64(arg.value) for arg in args)))
         if node.op == "choose" and args[0].op == args[1].op == NUMBER:
-            return where(*args)
-        first, last = args[0], args[-1]
-        absorbs = {
-            "*": _is_extreme(first) or _is_extreme(last),
-            "/": _is_extreme(first) or _is_extreme(last),
-            "**": _is_extreme(first),
-            **dict.fromkeys("+-", any(_is_extreme(arg) and arg is not ZERO for arg in args)),
-        }
-        if not absorbs.get(node.op):
+            return select(greater(*args[:2]), *args[2:])
+        if not _is_absorbed(node.op, args):
             return call(node.op, *args)
         value = float(Function([call(node.op, *args)])(x)[0])
-        if node.op == "**" or (node.op in "*/" and np.isinf(value)):
-            other = last if _is_extreme(first) else first
-            positive.append(other * float(np.sign(Function([other])(x)[0])))
+        if node.op == "**" or (node.op in ("*", "/") and np.isinf(value)):
+            other = args[1] if _is_zero_or_infinite(args[0]) else args[0]
+            must_be_positive.append(other * float(np.sign(Function([other])(x)[0])))
         return number(value)
 
     (given,) = substitute([model], {name: number(value) for name, value in point.items()})
     limit = fold([given], visit)[0]
-    for each in dict.fromkeys(positive):
-        limit = where(each, 0, limit, NAN)
+    for each in dict.fromkeys(must_be_positive):
+        limit = select(greater(each, 0), limit, NAN)
     return limit

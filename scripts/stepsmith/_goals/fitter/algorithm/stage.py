@@ -43,9 +43,10 @@ from stepsmith._program.form.statements import (
 )
 from stepsmith._program.precision import FLOAT64, Precision
 
-Y = symbol("y")
+Y = symbol("y")  # the curve at one point, scaled and weighted
 NAN, INFINITY = number(np.nan), number(np.inf)
-TOTAL, PEAK, AT_PEAK = REDUCTIONS = ("total", "peak", "at_peak")  # at_peak(score, value)
+# The reductions over the points: a sum, a maximum, and the value where a score is largest.
+TOTAL, PEAK, AT_PEAK = "total", "peak", "at_peak"
 # What the vector functions cost, in operations on doubles and on floats.
 _VECTOR_COSTS = {
     "choose": (2, 2),
@@ -62,7 +63,7 @@ _VECTOR_COSTS = {
     "erfc": (96, 54),
     "erf": (108, 66),
 }
-_LONG_CHAIN = 10  # operations
+_LONG_CHAIN = 10  # operations; a longer function gets a statement, and in C a loop, of its own
 _LANES_A_CALL = 4  # a library's function serves one lane, and the operator table counts two
 _LANE = symbol("j")
 
@@ -80,24 +81,6 @@ def column(values: Iterable[float]) -> Expr:
 def values_of(leaf: Expr) -> np.ndarray:
     """Return the numbers of a column, or the value of a number."""
     return rows_of(leaf)[:, 0] if leaf.op == TABLE else np.asarray(leaf.value)
-
-
-def where(a: Expr | float, cut: Expr | float, above: Expr | float, otherwise: Expr | float) -> Expr:
-    """Return `above` where a > cut, and `otherwise` elsewhere: so also where either is NaN."""
-    args = [ZERO + each for each in (a, cut, above, otherwise)]
-    if args[0].op == args[1].op == NUMBER:
-        return args[2] if args[0].value > args[1].value else args[3]
-    return args[2] if args[2] is args[3] else call("choose", *args)
-
-
-def at_least(a: Expr, least: Expr | float) -> Expr:
-    """Return the larger of the two, or `a` if either is NaN."""
-    return where(least, a, least, a)
-
-
-def at_most(a: Expr, most: Expr | float) -> Expr:
-    """Return the smaller of the two, or `a` if either is NaN."""
-    return where(a, most, most, a)
 
 
 def dot(left: Iterable[Expr], right: Iterable[Expr | float]) -> Expr:

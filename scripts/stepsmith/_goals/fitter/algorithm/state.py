@@ -1,4 +1,7 @@
-"""What every stage of one model shares: the rows of the state, the limits and the scales."""
+"""What every stage of one model shares: the rows of the state, the limits and the scales.
+
+A curve's *state* is a column of numbers that the stages read and write; `plan.py` lists its rows.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,81 +9,100 @@ from functools import cached_property
 
 import numpy as np
 
-from stepsmith._expressions.nodes import ONE, ZERO, Expr, call, number
-from stepsmith._goals.fitter.algorithm.model import Matrix, Model, Sums
+from stepsmith._expressions.nodes import ONE, Expr, call, number
+from stepsmith._goals.fitter.algorithm.conditions import (
+    at_least,
+    at_most,
+    greater,
+    is_set,
+    less,
+    only_if,
+    select,
+)
+from stepsmith._goals.fitter.algorithm.matrices import Matrix, solved, whole
+from stepsmith._goals.fitter.algorithm.model import Model, Sums
 from stepsmith._goals.fitter.algorithm.plan import Plan
-from stepsmith._goals.fitter.algorithm.stage import Stage, at_least, at_most, dot, state_row, where
-from stepsmith._program.linear import Symmetric
+from stepsmith._goals.fitter.algorithm.stage import Stage, dot, state_row
 from stepsmith._program.precision import FLOAT64, Precision
 
-GROUPS = 4  # of templates; each gives one restart
-_TAIL = 0.002  # of the curves, at each end of an unknown's range
+GROUPS = 4  # of template curves. Each gives one restart: more find more minima, and take longer
+_TAIL = 0.002  # the share of the curves that may lie beyond each end of an unknown's usual range
 _WIDE = 2.5  # the ratio of a range's ends from which an unknown is judged by its logarithm
 _NARROW = 1e-3  # a range over its middle
-_HAIR, _CLEAR_OF_KINKS, _HAIR_AT_ZERO = 1e-15, 1e-12, 1e-100
+# How far inside a limit the model is evaluated, relative to the limit. At a limit of 0 the last
+# gives the distance, relative to the unknown's range.
+_INSIDE_A_LIMIT = 1e-15
+_CLEAR_OF_KINKS = 1e-12
+_INSIDE_ZERO = 1e-100
 _LINEAR_WIDTH = 10.0  # a step may trust the model further in an unknown that it is linear in
 
 
 @dataclass(frozen=True)
 class Scales:
-    """Where each unknown usually lies, in the state's units."""
+    """The range in which each unknown usually lies, in the state's units."""
 
     low: Sequence[float]
     high: Sequence[float]
 
     @classmethod
     def of(cls, x: np.ndarray) -> "Scales":
+        """Return the ranges of some fits, which have a row for each unknown. None is empty."""
         low, high = np.quantile(x, [_TAIL, 1 - _TAIL], axis=1)
         size = np.maximum(np.abs(low), np.abs(high))
         margin = np.where(high > low, 0, np.where(size > 0, 0.25 * size, 1))
         return cls((low - margin).tolist(), (high + margin).tolist())
 
     def middle(self, i: int) -> float:
+        """Return the middle of the range of unknown i."""
         return (self.low[i] + self.high[i]) / 2
 
     def is_narrow(self, i: int) -> bool:
-        """Return whether its range is narrow for its size, as that of a time stamp is."""
+        """Return whether the range of unknown i is narrow for its size, as a time stamp's is."""
         return self.high[i] - self.low[i] < _NARROW * abs(self.middle(i))
 
     def is_wide(self, i: int) -> bool:
-        """Whether it keeps its sign, and spans a large ratio."""
+        """Return whether unknown i keeps its sign and spans a large ratio, as a rate does."""
         low, high = sorted(map(abs, (self.low[i], self.high[i])))
         return self.low[i] * self.high[i] > 0 and high > _WIDE * low
 
 
 @dataclass(frozen=True, eq=False)
 class State:
+    """A model with the scales of its unknowns. It gives the stages their rows and their limits."""
+
     model: Model
     scales: Scales
     tolerance: float
 
     @cached_property
     def plan(self) -> Plan:
+        """The sizes and constants that the driver needs."""
         model = self.model
-        scaled = [model.is_homogeneous and i in model.linear for i in range(model.size)]
-        restarts, weights = GROUPS + len(model.starts), model.root_weights.tolist()
         shear = model.centring.basis - np.eye(model.size)
         return Plan(
-            len(model.curves.weights),
-            model.used.tolist(),
-            weights,
-            scaled,
-            restarts,
-            self.tolerance,
-            min(len(model.curves.columns), 2),
+            points=len(model.curves.weights),
+            used=model.used.tolist(),
+            root_weights=model.root_weights.tolist(),
+            scaled=[model.is_homogeneous and i in model.linear for i in range(model.size)],
+            restarts=GROUPS + len(model.starts),
+            tolerance=self.tolerance,
+            axes=min(len(model.curves.columns), 2),
             saturation=model.curves.saturation,
             uncentring=[(int(i), int(k), float(shear[i, k])) for i, k in np.argwhere(shear)],
         )
 
     def rows(self, name: str) -> list[Expr]:
+        """Return the symbols of the state's rows of this name."""
         rows = self.plan.rows[name]
         return [state_row(name, rows.start, offset) for offset in range(len(rows))]
 
     def row(self, name: str) -> Expr:
+        """Return the symbol of the state's one row of this name."""
         return self.rows(name)[0]
 
     @property
     def kept(self) -> Sums:
+        """The sums that an earlier stage left in the state."""
         names = ("RSS", "DESCENT", "GRAM", "HESSIAN")
         return Sums.of([row for name in names for row in self.rows(name)], self.model.size)
 
@@ -91,58 +113,74 @@ class State:
         results: Mapping[str, Expr | Sequence[Expr]],
         precision: Precision = FLOAT64,
     ) -> Stage:
+        """Return the stage that stores each of `results` in the rows that its key names."""
         stored: dict[Expr, Expr] = {}
-        for key, values in results.items():
-            stored |= zip(
-                self.rows(key), [values] if isinstance(values, Expr) else values, strict=True
-            )
+        for key, given in results.items():
+            values = [given] if isinstance(given, Expr) else given
+            stored |= zip(self.rows(key), values, strict=True)
         return Stage(name, note, self.model.points, stored, precision)
 
     def in_units(self, i: int, value: float) -> Expr:
+        """Return a value of unknown i as the state holds it, which may scale with the curve."""
         return number(value) * (self.row("UNIT") if self.plan.scaled[i] else ONE)
 
-    def ends(self, i: int, is_inner: bool = False) -> tuple[Expr | None, Expr | None]:
-        """On a limit a slope may vanish, be infinite or belong to the far side of a kink, so the
-        guard looks from the inner ends, a hair inside. A model that may jump keeps to those."""
+    def limits(self, i: int, just_inside: bool = False) -> tuple[Expr | None, Expr | None]:
+        """Return the lower and the upper limit of unknown i, with None for one that it lacks.
+
+        On a limit a slope may vanish, be infinite, or belong to the far side of a kink. So
+        convergence is tested `just_inside` it, where the slope is defined. A model that has kinks
+        always keeps just inside.
+        """
         low, high = self.model.curves.lower[i], self.model.curves.upper[i]
-        if i in self.model.nonlinear and (is_inner or self.model.has_kinks):
-            share = _CLEAR_OF_KINKS if self.model.has_kinks else _HAIR
-            least = (self.scales.high[i] - self.scales.low[i]) * _HAIR_AT_ZERO
-            low, high = (
-                end + side * (abs(end) * share + least) if np.isfinite(end) else end
-                for end, side in ((low, 1), (high, -1))
-            )
+        if i in self.model.nonlinear and (just_inside or self.model.has_kinks):
+            share = _CLEAR_OF_KINKS if self.model.has_kinks else _INSIDE_A_LIMIT
+            least = (self.scales.high[i] - self.scales.low[i]) * _INSIDE_ZERO
+            if np.isfinite(low):
+                low += abs(low) * share + least
+            if np.isfinite(high):
+                high -= abs(high) * share + least
         return (
             self.in_units(i, low) if np.isfinite(low) else None,
             self.in_units(i, high) if np.isfinite(high) else None,
         )
 
-    def clipped(self, x: Sequence[Expr], is_inner: bool = False) -> list[Expr]:
+    def clipped(self, x: Sequence[Expr], just_inside: bool = False) -> list[Expr]:
+        """Return the nearest point within the limits."""
         inside = []
         for i, value in enumerate(x):
-            low, high = self.ends(i, is_inner)
-            value = at_least(value, low) if low else value
-            inside.append(at_most(value, high) if high else value)
+            low, high = self.limits(i, just_inside)
+            if low:
+                value = at_least(value, low)
+            if high:
+                value = at_most(value, high)
+            inside.append(value)
         return inside
 
     def sums_inside(self, x: Sequence[Expr]) -> Sums:
-        return self.model.sums(x if self.model.has_kinks else self.clipped(x, is_inner=True))
+        """Return the sums at x, or just inside any limit that x lies on."""
+        return self.model.sums(x if self.model.has_kinks else self.clipped(x, just_inside=True))
 
     def free(self, x: Sequence[Expr], descent: Sequence[Expr]) -> list[Expr]:
-        """0 for an unknown that presses against a limit, and else 1."""
+        """Return a flag for each unknown: 0 if it lies on a limit and `descent` points outwards."""
         flags = []
-        for i, (value, pull) in enumerate(zip(x, descent, strict=True)):
-            (low, high), flag = self.ends(i), ONE
-            flag = where(value, low, flag, where(pull, 0, flag, 0)) if low else flag
-            flags.append(where(high, value, flag, where(0, pull, flag, 0)) if high else flag)
+        for i, (value, direction) in enumerate(zip(x, descent, strict=True)):
+            low, high = self.limits(i)
+            flag = ONE
+            if low:
+                flag = select(greater(value, low), flag, only_if(greater(direction, 0), flag))
+            if high:
+                flag = select(less(value, high), flag, only_if(less(direction, 0), flag))
+            flags.append(flag)
         return flags
 
     def widths(self, x: Sequence[Expr]) -> list[Expr]:
-        """A large change in each unknown."""
+        """Return each unknown's *width* at x: the size of a change in it that counts as large.
+
+        Steps, damping and standard errors are all measured in widths, so units do not matter.
+        """
         widths = []
-        for i, (value, low, high) in enumerate(
-            zip(x, self.scales.low, self.scales.high, strict=True)
-        ):
+        for i, value in enumerate(x):
+            low, high = self.scales.low[i], self.scales.high[i]
             if i in self.model.linear:
                 widths.append((call("abs", value) + (high - low)) * _LINEAR_WIDTH)
             elif self.scales.is_wide(i):
@@ -154,71 +192,22 @@ class State:
     def bounded_step(
         self, x: Sequence[Expr], matrix: Matrix, descent: Sequence[Expr], free: Sequence[Expr]
     ) -> list[Expr]:
-        """The end of a step. If some unknowns would cross a limit, they stop on it, and the others
-        are solved for again."""
-        ends = [a + b for a, b in zip(x, solved(matrix, descent, free), strict=True)]
+        """Return the end of the step p with matrix*p = descent, kept within the limits.
+
+        This is one round of an active-set method. The unknowns that would cross a limit stop on it,
+        and the others are solved for again.
+        """
+        ends = [a + move for a, move in zip(x, solved(matrix, descent, free), strict=True)]
         inside = self.clipped(ends)
-        if inside == ends:
+        if inside == ends:  # no unknown has a limit
             return ends
-        stays = [
-            flag if end is held else where(call("abs", end - held), 0, 0, flag)
-            for flag, end, held in zip(free, ends, inside, strict=True)
-        ]
-        forced = [where(f, 0.5, 0, held - a) for f, held, a in zip(stays, inside, x, strict=True)]
-        left = [pull - dot(row, forced) for pull, row in zip(descent, whole(matrix), strict=True)]
-        moves = zip(stays, x, solved(matrix, left, stays), inside, strict=True)
-        return self.clipped([where(flag, 0.5, a + move, held) for flag, a, move, held in moves])
-
-
-def whole(matrix: Matrix) -> Matrix:
-    places = range(len(matrix))
-    return [[matrix[max(i, k)][min(i, k)] for k in places] for i in places]
-
-
-def flattened(matrix: Matrix) -> list[Expr]:
-    return [entry for row in matrix for entry in row]
-
-
-def with_diagonal(matrix: Matrix, added: Sequence[Expr]) -> Matrix:
-    return [[*row[:-1], row[-1] + more] for row, more in zip(matrix, added, strict=True)]
-
-
-def either(test: Expr, first: Matrix, second: Matrix) -> Matrix:
-    pairs = zip(first, second, strict=True)
-    return [[where(test, 0.5, a, b) for a, b in zip(*rows, strict=True)] for rows in pairs]
-
-
-def restricted(matrix: Matrix, free: Sequence[Expr]) -> Symmetric:
-    """The rows and columns of unknowns that are not free become those of the identity."""
-    return Symmetric(
-        [
-            [*(entry * (free[i] * free[k]) for k, entry in enumerate(row[:-1])), diagonal]
-            for i, row in enumerate(matrix)
-            for diagonal in [where(free[i], 0.5, row[-1], 1)]
-        ]
-    )
-
-
-def masked(vector: Sequence[Expr], free: Sequence[Expr]) -> list[Expr]:
-    return [where(flag, 0.5, entry, 0) for entry, flag in zip(vector, free, strict=True)]
-
-
-def solved(matrix: Matrix, descent: Sequence[Expr], free: Sequence[Expr]) -> list[Expr]:
-    return restricted(matrix, free).solve(masked(descent, free))
-
-
-def is_definite(matrix: Matrix, free: Sequence[Expr], gram: Matrix, least: float) -> Expr:
-    """1 if each pivot is above `least` times the diagonal of `gram`, and else 0."""
-    flag = ONE
-    for pivot, floor in zip(
-        restricted(matrix, free).pivots, masked([row[-1] for row in gram], free), strict=True
-    ):
-        flag = where(pivot, floor * least, flag, ZERO)
-    return flag
-
-
-def fall(matrix: Matrix, descent: Sequence[Expr], step: Sequence[Expr]) -> Expr:
-    """Of the sum of squares, by its quadratic model."""
-    return dot(
-        step, (g * 2 - dot(row, step) for g, row in zip(descent, whole(matrix), strict=True))
-    )
+        still_free, forced_moves = [], []
+        for flag, start, end, stop in zip(free, x, ends, inside, strict=True):
+            if end is not stop:
+                flag = select(greater(call("abs", end - stop), 0), 0, flag)
+            still_free.append(flag)
+            forced_moves.append(select(is_set(flag), 0, stop - start))
+        rows = zip(descent, whole(matrix), strict=True)
+        moves = solved(matrix, [g - dot(row, forced_moves) for g, row in rows], still_free)
+        choices = zip(still_free, x, moves, inside, strict=True)
+        return self.clipped([select(is_set(f), a + move, stop) for f, a, move, stop in choices])

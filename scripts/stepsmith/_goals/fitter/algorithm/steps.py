@@ -1,53 +1,64 @@
-"""The steps that every curve takes. Nothing guards them: the check comes after the last."""
+"""The steps of a fitter's course, which every curve takes. None is checked until after the last."""
 
 from collections.abc import Sequence
 
 from stepsmith._expressions.nodes import ONE, ZERO, Expr, call
-from stepsmith._goals.fitter.algorithm.model import Sums
-from stepsmith._goals.fitter.algorithm.stage import Stage, at_least, at_most
-from stepsmith._goals.fitter.algorithm.state import (
-    State,
+from stepsmith._goals.fitter.algorithm.conditions import at_least, at_most
+from stepsmith._goals.fitter.algorithm.matrices import (
     either,
     flattened,
     is_definite,
     solved,
     with_diagonal,
 )
+from stepsmith._goals.fitter.algorithm.model import Sums
+from stepsmith._goals.fitter.algorithm.stage import Stage
+from stepsmith._goals.fitter.algorithm.state import State
 from stepsmith._program.precision import Precision
 
 LINEAR, GAUSS_NEWTON, NEWTON, CHORD = "solve_linear", "gauss_newton", "newton", "chord"
-POWERS = (1, 0, -1)  # a step may be taken in an unknown, its logarithm or its reciprocal
+POWERS = (1, 0, -1)  # a step may be taken in an unknown, in its logarithm or in its reciprocal
 _NOTES = {
     LINEAR: "Solves for the unknowns that the model is linear in.",
     GAUSS_NEWTON: "A Gauss-Newton step.",
     NEWTON: "A step with the exact Hessian, where that is positive definite.",
     CHORD: "A step with the matrix of the last one.",
 }
-_FARTHEST = 0.7  # of itself, that a step may move an unknown's reciprocal
+# These keep a wild step from leaving the region where the model means anything.
+_FARTHEST_IN_LOGARITHM = 1.5
+_FARTHEST_IN_RECIPROCAL = 0.7  # of the reciprocal itself
 
 
 def linear_step(state: State, x: Sequence[Expr], sums: Sums) -> list[Expr]:
-    pressed = state.free(x, sums.descent)
-    free = [flag if i in state.model.linear else ZERO for i, flag in enumerate(pressed)]
-    moved = state.clipped(
-        [a + b for a, b in zip(x, solved(sums.gram, sums.descent, free), strict=True)]
-    )
-    return [moved[i] if i in state.model.linear else x[i] for i in range(len(x))]
+    """Return x with the least-squares values of the unknowns that the model is linear in."""
+    linear = state.model.linear
+    free = [flag if i in linear else ZERO for i, flag in enumerate(state.free(x, sums.descent))]
+    moves = solved(sums.gram, sums.descent, free)
+    moved = state.clipped([a + move for a, move in zip(x, moves, strict=True)])
+    return [moved[i] if i in linear else x[i] for i in range(len(x))]
 
 
 def _moved(x: Expr, step: Expr, power: int) -> Expr:
-    """The direction of a Gauss-Newton step is the same in any variable; only its end differs."""
+    """Return the end of a Gauss-Newton step that is taken in x, log(x) or 1/x, by `power`.
+
+    To first order the step is the same in any variable, so one linear solve serves all three.
+    """
     if power == 1:
         return x + step
     share = step / x
     if power == 0:
-        return x * call("exp", at_least(at_most(share, 1.5), -1.5))
-    return x / (ONE - at_most(share, _FARTHEST))
+        share = at_least(at_most(share, _FARTHEST_IN_LOGARITHM), -_FARTHEST_IN_LOGARITHM)
+        return x * call("exp", share)
+    return x / (ONE - at_most(share, _FARTHEST_IN_RECIPROCAL))
 
 
 def step(
     state: State, kind: str, damping: float, powers: Sequence[int], precision: Precision
 ) -> Stage:
+    """Return the stage that takes one step of this kind from X.
+
+    `damping` and `powers` are for a Gauss-Newton step. `powers` has one of POWERS for each unknown.
+    """
     x = state.rows("X")
     sums = state.model.sums(x)
     if kind == LINEAR:
@@ -56,8 +67,8 @@ def step(
     if kind == CHORD:
         matrix = state.kept.gram
     elif kind == NEWTON:
-        is_sound = is_definite(sums.hessian, free, matrix, 10 * precision.rounding)
-        matrix = either(is_sound, sums.hessian, matrix)
+        is_convex = is_definite(sums.hessian, free, matrix, 10 * precision.rounding)
+        matrix = either(is_convex, sums.hessian, matrix)
     elif damping:
         matrix = with_diagonal(matrix, [sums.rss * damping / (w * w) for w in state.widths(x)])
     moves = zip(x, solved(matrix, sums.descent, free), powers, strict=True)

@@ -10,32 +10,38 @@ from collections.abc import Iterator
 import numpy as np
 
 from stepsmith._goals.fitter.algorithm.model import Model
-from stepsmith._goals.fitter.tuning.sample import clipped
 
-_CHANGES = ((-1, 0), (1, np.pi), (-1, np.pi))  # a factor and a shift
-_MOST_CHANGED, _PROBES, _BETWEEN = 3, 4, 1 / np.e
+# Each change of an unknown is a factor and a shift.
+_FOR_ANY = ((-1, 0),)
+_FOR_ANGLES = ((-1, 0), (1, np.pi), (-1, np.pi))
+_MOST_CHANGED = 3  # unknowns at once; the combinations to try grow fast with this
+_PROBES = 4  # fits on which a change is tried
+_BETWEEN = 1 / np.e  # of the way between two sample points; no simple fraction, to avoid aliases
 
 
 def _is_unchanged(model: Model, x: np.ndarray, moved: np.ndarray) -> bool:
-    """Between the points too, or a frequency would pass for an angle."""
+    """Return whether the unknowns `moved` give the same curves as `x`.
+
+    They are compared between the sample points, where a frequency cannot pass for an angle.
+    """
     columns = {k: v[1:] + _BETWEEN * (v[:-1] - v[1:]) for k, v in model.curves.columns.items()}
     before, after = (model.between(columns, each[:, :_PROBES]) for each in (x, moved))
     return np.allclose(after, before, 0, 1e-9 * np.abs(before).max())
 
 
 def angles(model: Model, x: np.ndarray) -> list[int]:
-    """The unknowns of period 2 pi, as the first columns of `x` show."""
+    """Return the unknowns in which the model has the period 2 pi, as the columns of `x` show."""
     turns = 2 * np.pi * np.eye(model.size)[:, :, None]
     return [i for i in model.nonlinear if _is_unchanged(model, x, x + turns[i])]
 
 
-def _images(model: Model, x: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _symmetries(model: Model, x: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield the factors and shifts of the unknowns that leave the model as it is."""
     turning = angles(model, x)
     for count in range(1, _MOST_CHANGED + 1):
         for changed in itertools.combinations(range(model.size), count):
-            for changes in itertools.product(
-                *(_CHANGES[: 3 if i in turning else 1] for i in changed)
-            ):
+            choices = [_FOR_ANGLES if i in turning else _FOR_ANY for i in changed]
+            for changes in itertools.product(*choices):
                 factors, shifts = np.ones((model.size, 1)), np.zeros((model.size, 1))
                 factors[[*changed], 0], shifts[[*changed], 0] = np.transpose(changes)
                 if _is_unchanged(model, x, factors * x + shifts):
@@ -43,16 +49,20 @@ def _images(model: Model, x: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarra
 
 
 def beside_the_start(model: Model, x: np.ndarray) -> np.ndarray:
-    """The same fits, with the signs of the start where they can have them, and its turn."""
+    """Return fits of the same curves that lie as near to the study's start as symmetry allows.
+
+    They have the start's signs where they can, and each angle is within pi of the start's.
+    """
     start, turning = model.starts[:1].T, angles(model, x)
     signs = np.sign(start)
     signs[turning] = 0
 
     def if_allowed(moved: np.ndarray, is_wanted: np.ndarray | bool) -> np.ndarray:
-        is_inside = (clipped(model, moved) == moved).all(axis=0)
+        """Return `moved` for the fits where it is wanted and within the limits, and else x."""
+        is_inside = (model.clipped(moved) == moved).all(axis=0)
         return np.where(is_wanted & is_inside, moved, x)
 
-    for factors, shifts in [*_images(model, x)]:
+    for factors, shifts in list(_symmetries(model, x)):
         moved = factors * x + shifts
         x = if_allowed(moved, (moved * signs < 0).sum(axis=0) < (x * signs < 0).sum(axis=0))
     turned = x.copy()

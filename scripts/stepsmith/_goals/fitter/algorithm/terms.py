@@ -1,5 +1,8 @@
-"""Expressions as sums of terms: a coefficient that is the same at every point, times factors that
-are not. Coefficients leave the loop over the points, and equal products are summed only once."""
+"""Expressions as sums of terms, so that the loops over a curve's points do as little as may be.
+
+A term is a coefficient that is the same at every point, times factors that are not. Coefficients
+leave the loop, and equal products of factors are summed only once.
+"""
 
 from collections.abc import Container
 
@@ -10,24 +13,28 @@ from stepsmith._goals.fitter.algorithm.stage import precomputed, values_of
 
 Factors = tuple[Expr, ...]
 Terms = dict[Factors, Expr]  # the coefficient of each product
-_MOST_TERMS = 12
+_MOST_TERMS = 12  # a longer sum stays one factor, since each term would need a sum of its own
 
 
 class Algebra:
-    """It orders factors by when it first met them, so equal products are one expression."""
+    """Arithmetic on terms. Factors stand in the order first met, so equal products are one node."""
 
     def __init__(self) -> None:
         self._order: dict[Expr, int] = {}
 
     def merged(self, *parts: Factors) -> Factors:
+        """Return the factors of a product in their order, with all its columns as one."""
         factors = [factor for part in parts for factor in part]
         columns = [factor for factor in factors if factor.op == TABLE]
         for factor in factors:
             self._order.setdefault(factor, len(self._order))
         others = sorted((f for f in factors if f.op != TABLE), key=self._order.__getitem__)
-        return (*others, *precomputed([product(tuple(columns))] * bool(columns)))
+        if not columns:
+            return tuple(others)
+        return (*others, *precomputed([product(tuple(columns))]))
 
     def _times(self, left: Terms, right: Terms) -> Terms:
+        """Return the product of two sums of terms, multiplied out."""
         found: Terms = {}
         for first, a in left.items():
             for second, b in right.items():
@@ -36,12 +43,16 @@ class Algebra:
         return found
 
     def terms(self, expr: Expr, kept: Container[Expr] | None = None) -> Terms:
-        """Sums are multiplied out, except those in `kept`, or all if that is None."""
+        """Return an expression as a sum of terms.
+
+        The sums in `kept` stay whole, as one factor each, and the others are multiplied out. If
+        `kept` is None, every sum stays whole.
+        """
 
         def visit(node: Expr, args: list[Terms]) -> Terms:
             if node.op == TABLE:
                 return {(node,): ONE}
-            if all(arg.keys() <= {()} for arg in args):
+            if all(arg.keys() <= {()} for arg in args):  # it is the same at every point
                 return {(): node} if node is not ZERO else {}
             found = self._combined(node.op, args, kept is not None and node not in kept)
             if found is None or len(found) > _MOST_TERMS:
@@ -51,6 +62,7 @@ class Algebra:
         return fold([expr], visit)[0]
 
     def _combined(self, op: str, args: list[Terms], spreads_sums: bool) -> Terms | None:
+        """Return the terms of an operation, or None if it must stay whole as one factor."""
         first, last = args[0], args[-1]
         if op == "neg":
             return {factors: -each for factors, each in first.items()}
@@ -65,6 +77,7 @@ class Algebra:
         if op == "/":
             inverses = precomputed(call("/", ONE, factor) for factor in factors)
             return self._times(first, {tuple(inverses): ONE / coefficient})
+        # log(c*t) is log(c) + log(t), which needs no logarithm in the loop.
         if op == "log" and factors[0].op == TABLE and np.all(values_of(factors[0]) > 0):
             logarithms = precomputed([call("log", factors[0]), call("log", coefficient)])
             return {(logarithms[0] + logarithms[1],): ONE}
@@ -72,6 +85,7 @@ class Algebra:
 
 
 def product(factors: Factors) -> Expr:
+    """Return the product of the factors."""
     result = ONE
     for factor in factors:
         result *= factor
@@ -79,4 +93,5 @@ def product(factors: Factors) -> Expr:
 
 
 def written(terms: Terms) -> Expr:
+    """Return a sum of terms as one expression."""
     return sum((coefficient * product(factors) for factors, coefficient in terms.items()), ZERO)

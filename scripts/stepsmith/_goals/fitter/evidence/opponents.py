@@ -29,26 +29,30 @@ _TRIED_CURVES = 20  # to see whether curve_fit is faster with the Jacobian
 
 
 class Fits(NamedTuple):
+    """An opponent's unknowns and sum of squares for each curve."""
+
     x: np.ndarray
     rss: np.ndarray
 
 
 def called(function: Any, rows: np.ndarray, *outputs: np.ndarray) -> None:
+    """Call a C function with the number of curves, their address, and those of its outputs."""
     places = (ctypes.c_void_p(each.ctypes.data) for each in (rows, *outputs))
     function(ctypes.c_size_t(len(rows)), *places)
 
 
 def nanoseconds(function: Callable[[np.ndarray], object], rows: np.ndarray) -> float:
-    """Of processor time, for each curve."""
+    """Return the processor time that a function takes for each curve."""
     return clocked(lambda: function(rows)) / len(rows)
 
 
 def _listed(values: Iterable[float]) -> str:
+    """Return numbers as the entries of a C array."""
     return ", ".join(CSyntax().literal(float(value), DOUBLE) for value in values)
 
 
 class CompiledOpponent:
-    """Raises BuildError without a compiler."""
+    """Levenberg-Marquardt in C, for one curve at a time. It needs a C compiler."""
 
     def __init__(self, state: State) -> None:
         self.model = model = state.model
@@ -80,7 +84,10 @@ class CompiledOpponent:
 
 
 def _in_numpy(model: Model, roots: Sequence[Expr], ending: str) -> Callable[..., np.ndarray]:
-    """As one would write it by hand, with the signature that curve_fit wants."""
+    """Return NumPy code for the roots, as one would write it by hand for curve_fit.
+
+    `ending` is the function's last line, with `{}` where the roots' values go.
+    """
     roots = precomputed(roots)
     leaves = {
         leaf: symbol(f"c{k}") for k, leaf in enumerate(n for n in walk(roots) if n.op == TABLE)
@@ -100,8 +107,10 @@ def _in_numpy(model: Model, roots: Sequence[Expr], ending: str) -> Callable[...,
 
 
 class CurveFitLoop:
-    """MINPACK, through SciPy. Only a fit that leaves the limits is done again with `bounds`, which
-    is several times slower."""
+    """A Python loop of SciPy's curve_fit, which runs MINPACK.
+
+    Only a fit that leaves the limits is done again with `bounds`, which is several times slower.
+    """
 
     def __init__(self, model: Model, tolerance: float, rows: np.ndarray) -> None:
         self.model, self.tolerance, self._rows = model, tolerance, rows[:_TRIED_CURVES]
@@ -112,13 +121,15 @@ class CurveFitLoop:
 
     @cached_property
     def _jacobian(self) -> Callable[..., np.ndarray] | None:
+        """The exact Jacobian, or None for differences: whichever makes curve_fit faster."""
+
         def time_with(jacobian: Callable[..., np.ndarray] | None) -> float:
             return nanoseconds(lambda rows: self.fits(rows, jacobian), self._rows)
 
         return min([None, self._slopes] * 2, key=time_with)
 
     def timed(self, rows: np.ndarray) -> float:
-        """With the exact Jacobian or with differences, whichever is faster."""
+        """Return the time for each curve, in nanoseconds, with the faster Jacobian."""
         jacobian = self._jacobian
         return nanoseconds(lambda each: self.fits(each, jacobian), rows)
 
@@ -127,6 +138,7 @@ class CurveFitLoop:
 
     @np.errstate(all="ignore")
     def fits(self, rows: np.ndarray, jacobian: Callable[..., np.ndarray] | None) -> Fits:
+        """Return the fit of each row, with NaN where curve_fit does not converge."""
         model, curves = self.model, self.model.curves
         x, y = np.full((len(rows), model.size), np.nan), rows[:, model.used] * model.root_weights
         options = {

@@ -21,21 +21,28 @@ from stepsmith._program.loading import loaded
 from stepsmith._program.runtime.building import BuildError, library
 from stepsmith._program.timing import PORTABLE
 
-_FOR_SCIPY, _TIMED_BY_SCIPY, _FOLLOWED = 500, 100, 4000  # curves
+# A loop of curve_fit is a thousand times slower, so it gets few curves.
+_FOR_SCIPY = 500
+_TIMED_BY_SCIPY = 100
+_FOLLOWED = 4000  # the fewest curves that are timed, and those on which hand-overs are counted
 _TIMING_ROUNDS = 3
-_SHOWN, _DRAWN_POINTS = 3, 600
+_SHOWN = 3  # typical curves in the plot, and as many of the worst
+_DRAWN_POINTS = 600
 
 
 def _least_times(
     functions: Sequence[Callable[[np.ndarray], object]], rows: np.ndarray
 ) -> list[float]:
-    """They take turns, so that other load meets them all alike."""
+    """Return each function's least time a curve. They take turns, so load meets them all alike."""
     times = [[nanoseconds(each, rows) for each in functions] for _ in range(_TIMING_ROUNDS)]
     return np.min(times, axis=0).tolist()
 
 
 class Race:
-    """Without a compiler, only Python is raced."""
+    """A fitter's exported files and its opponents, ready to run on any curves.
+
+    Without a C compiler, only Python is raced. Throughout, `rows` has a row for each curve.
+    """
 
     def __init__(self, fitter: Fitter, code: Record, rows: np.ndarray) -> None:
         self.fitter, self.model, self.tolerance = fitter, fitter.state.model, fitter.state.tolerance
@@ -47,21 +54,25 @@ class Race:
             self.compiled = CompiledOpponent(fitter.state)
 
     def _in_c(self, rows: np.ndarray) -> None:
+        """Run the exported C, as a user would build it."""
         x, status = np.empty((len(rows), self.model.size)), np.empty(len(rows), np.intc)
         called(self._library.fit_array, rows, x, status)
 
     def _in_python(self, rows: np.ndarray) -> Result:
+        """Return the fits of the exported Python."""
         return self.function(rows, progress=False)
 
     def _excess(self, own: Result, theirs: Fits, rows: np.ndarray) -> np.ndarray:
-        """Our sum of squares over theirs, less 1. A side without a fit loses."""
-        blur = 1e-24 * (np.nan_to_num(rows) ** 2 @ self.model.curves.weights)
+        """Return our sum of squares over the opponent's, less 1. A side without a fit loses."""
+        rounding_floor = 1e-24 * (np.nan_to_num(rows) ** 2 @ self.model.curves.weights)
         ours, other = (
-            np.nan_to_num(rss[: len(rows)], nan=1e300) + blur for rss in (own.rss, theirs.rss)
+            np.nan_to_num(rss[: len(rows)], nan=1e300) + rounding_floor
+            for rss in (own.rss, theirs.rss)
         )
         return ours / other - 1
 
     def _against(self, own: Result, theirs: Fits, rows: np.ndarray) -> Record:
+        """Count the curves that we fit worse than an opponent does, and those we fit better."""
         excess = self._excess(own, theirs, rows)
         is_worse = excess > self.tolerance
         return {
@@ -72,12 +83,11 @@ class Race:
         }
 
     def on(self, rows: np.ndarray) -> Record:
+        """Return the statuses, and the times and the quality against each opponent."""
         own, few = self._in_python(rows), rows[:_FOR_SCIPY]
         timed = np.resize(rows, (max(len(rows) // 4, _FOLLOWED), rows.shape[1]))
-        python, scipy = (
-            _least_times([self._in_python], timed)[0],
-            self.scipy.timed(rows[:_TIMED_BY_SCIPY]),
-        )
+        python = _least_times([self._in_python], timed)[0]
+        scipy = self.scipy.timed(rows[:_TIMED_BY_SCIPY])
         record = {
             "curves": len(rows),
             "statuses": np.bincount(own.status, minlength=BAD_DATA + 1),
@@ -93,7 +103,10 @@ class Race:
         return record
 
     def shown(self, rows: np.ndarray) -> Record:
-        """Some curves of median misfit, and the worst: against the opponent, or else by misfit."""
+        """Return what the plot needs of some curves of median misfit, and of the worst.
+
+        The worst are those furthest behind the opponent, or else those of the largest misfit.
+        """
         rows = rows if self.compiled else rows[:_FOR_SCIPY]
         own, theirs = self._in_python(rows), (self.compiled or self.scipy)(rows)
         excess, rss = self._excess(own, theirs, rows), np.nan_to_num(own.rss, nan=np.inf)
@@ -107,7 +120,9 @@ class Race:
         if len(columns) == 1:
             lines = [model.between({name: fine}, x) for x in fits]
         else:
-            name, places, fine, lines = "point", model.used + 1, model.used + 1, [*map(model, fits)]
+            name = "point"  # with several coordinates, the points are drawn by their numbers
+            places = fine = model.used + 1
+            lines = [model(x) for x in fits]
         return {
             "axis": column_name(name),
             "places": places,
@@ -126,4 +141,5 @@ class Race:
 
 
 def _speeds(own: float, theirs: float) -> Record:
+    """Return both times, and the opponent's over ours."""
     return {"nanoseconds": own, "opponent_nanoseconds": theirs, "ratio": theirs / own}

@@ -24,23 +24,27 @@ _RULE = f"# {'-' * 98}"
 
 @cache
 def _runtime() -> tuple[str, str]:
+    """Return the imports and the code of the library's modules that the Python file carries."""
     shared = building, jit, pickling, ways, late_special, other_arrays
     return merged((*shared, results, arrays, compiling, calling))
 
 
 def objection(name: str) -> str | None:
+    """Return why a fitter's function cannot have this name, or None if it can."""
     if name in global_names("\n".join(_runtime())) | _USED_BY_THE_STAGES:
         return f"the Python file has its own use for it; choose another, such as `fit_{name}`"
     return names.objection(name)
 
 
 def _prototypes(name: str) -> tuple[str, str]:
+    """Return the prototypes of the two C functions: the plain one, and the one with errors."""
     common = "size_t n, const double *y, double *x, int *status"
     more = f",\n{' ' * (len(name) + 17)}double *errors, double *rss"
     return f"void {name}_array({common})", f"void {name}_array_full({common}{more})"
 
 
 def in_c(name: str, code: str, notes: Sequence[str] = ()) -> str:
+    """Return the C file. `code` is all but its public functions, and `notes` open it."""
     plain, full = _prototypes(name)
     building_it = (
         f"Build: cc -O2 -shared -fPIC {name}.c -lm. It needs C99 and IEEE 754 arithmetic, so no"
@@ -62,6 +66,7 @@ def in_c(name: str, code: str, notes: Sequence[str] = ()) -> str:
 
 
 def _header(name: str, record: Mapping[str, Any], notes: Sequence[str]) -> str:
+    """Return the C header."""
     (plain, full), unknowns = _prototypes(name), len(record["unknowns"])
     return f"""\
 {comment(*notes, _STATUS, f"The code is in {name}.c. Threads may call it at once.")}
@@ -91,6 +96,7 @@ enum {{ {name.upper()}_POINTS = {record["points"]}, {name.upper()}_UNKNOWNS = {u
 
 
 def in_python(name: str, record: Mapping[str, Any], notes: Sequence[str] = ()) -> str:
+    """Return the Python file, from the record that `Fitter.printed` gives."""
     imports, runtime = _runtime()
     how = (
         f"Call `{name}(y)`; help({name}) says more. At its first use it compiles itself, with the"
@@ -134,6 +140,7 @@ _CODE = FitterForms(_in_numpy, _C, _LLVM, {sizes})
 
 
 def files(name: str, record: Mapping[str, Any], notes: Sequence[str]) -> dict[str, str]:
+    """Return the text of each file of export/, by its name."""
     return {
         f"{name}.c": in_c(name, record["c"], notes),
         f"{name}.h": _header(name, record, notes),

@@ -38,6 +38,7 @@ class FitterCode:
         self._routine = cache(self._read)
 
     def _constants(self) -> dict[str, object]:
+        """Return the value of each constant of `driver.py`."""
         plan, stages = self.plan, len(self.course)
         named = {name: rows.start for name, rows in plan.rows.items()}
         named |= {"ROWS": plan.rows["STARTS"].stop, "LANES": self.lanes, "STAGES": stages}
@@ -65,6 +66,7 @@ class FitterCode:
 
     @cached_property
     def _source(self) -> Source:
+        """The driver, with its constants and the stages that it calls."""
         guard, course = (
             [s.routine(self.lanes) for s in each] for each in (self.guard, self._distinct)
         )
@@ -80,13 +82,16 @@ class FitterCode:
         return Source([driver], self._constants(), kinds, [*guard, *course, chooser])
 
     def _read(self, name: str) -> Routine:
+        """Return the stage, or the function of the driver, that has this name."""
         return self._source.given.get(name) or self._source.routine(name)
 
     def _own(self, op: str, real: str) -> Routine | None:
+        """Return the routine that a call names, or None for an operator."""
         is_own = op in self._source.given or op in self._source.definitions
         return self._routine(op) if is_own else None
 
     def _own_or_vector(self, op: str, real: str) -> Routine | None:
+        """Return the routine that a call names, or the vector function for an operator."""
         return self._own(op, real) or quick_function(op, real)
 
     def in_c(self) -> str:

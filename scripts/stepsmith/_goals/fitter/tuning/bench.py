@@ -1,6 +1,6 @@
 """Single stages run in NumPy on many curves, for the experiments that train and tune a fitter.
 
-A curve is a column: of `y`, and of the state `s`. A whole fit is the job of `driver.py`.
+A curve is a column: of `y`, and of the state `s`. A whole fit is the job of `algorithm/driver.py`.
 """
 
 from collections.abc import Callable, Sequence
@@ -103,4 +103,4 @@ class Bench:
         """Return which curves the course leaves to Levenberg-Marquardt. Here a curve is a row."""
         s, y = self.loaded(np.ascontiguousarray(curves.T[list(self.plan.used)], np.float64))
         self.run_course(s, y)
-        return (self.row(s, "SWING") > 0) & (self.row(s, "IS_TRUSTED") == 0)
+        return (self.row(s, "RANGE") > 0) & (self.row(s, "IS_TRUSTED") == 0)

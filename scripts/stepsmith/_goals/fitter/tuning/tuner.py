@@ -1,4 +1,4 @@
-"""A form's fitter, its expected cost, and the walk along its constants that lowers it."""
+"""A form's fitter, its expected cost, and the search along its constants that lowers that cost."""
 
 import math
 from dataclasses import dataclass
@@ -11,21 +11,31 @@ from stepsmith._goals.fitter.algorithm import forms, steps
 from stepsmith._goals.fitter.algorithm.fitter import Fitter
 from stepsmith._goals.fitter.algorithm.forms import CHOICES, Constants, Form
 from stepsmith._goals.fitter.algorithm.stage import Stage
-from stepsmith._goals.fitter.tuning.training import Workshop
+from stepsmith._goals.fitter.tuning.training import SharedParts
 from stepsmith._program.precision import FLOAT32, FLOAT64, Precision
 
-_WORK, _FEWEST = 1.2e7, 300  # curves times the cost of a round, for a score; curves
+# The curves of one score times the cost of a round. More give a surer score, and a longer search.
+_WORK = 1.2e7
+_FEWEST = 300  # curves
 _FOLLOWED_ROUNDS = 16  # a descent that takes longer is charged as if it needed the restarts
-_TEMPLATES_A_UNIT = 8
+_TEMPLATES_A_UNIT = 8  # of `width`, so that one scale of widths serves networks and templates
 # Work that is done for one lane at a time, in the vector operations that take as long.
-_MOVING_A_POINT, _WRITING, _POOL_ROUND = 25, 400, 250
+_MOVING_A_POINT = 25
+_WRITING = 400
+_POOL_ROUND = 250
 _WAITING = 4  # the restarts are computed when a quarter of the pool needs them
-_LEAST_GAIN = 0.005
+_LEAST_GAIN = 0.005  # in the logarithm of the cost; a smaller gain may be chance
 
 
 @dataclass(frozen=True)
 class Score:
-    """The expected cost of a curve, the share that is handed over, and the share that restarts."""
+    """What a fitter does on some curves.
+
+    Attributes:
+        cost: the mean number of operations for a curve, with all that the guard does.
+        handed: the share of the curves that is handed over to Levenberg-Marquardt.
+        restarted: the share that needs further starts.
+    """
 
     cost: float
     handed: float
@@ -33,15 +43,21 @@ class Score:
 
 
 class Tuner:
-    def __init__(self, workshop: Workshop, restart_rounds: np.ndarray, effort: float) -> None:
-        self.workshop, self.state, self.restart_rounds = workshop, workshop.state, restart_rounds
-        self._costs = {stage.name: stage.cost for stage in workshop.guard}
+    """Builds the fitter of any form for one study, and scores it on `count` tuning curves."""
+
+    def __init__(self, parts: SharedParts, restart_rounds: np.ndarray, effort: float) -> None:
+        self.parts, self.state, self.restart_rounds = parts, parts.state, restart_rounds
+        self._costs = {stage.name: stage.cost for stage in parts.guard}
         self.count = max(round(effort * max(_WORK / self._costs["advance"], _FEWEST)), 1)
-        self._start, self._step = cache(self._new_start), cache(self._new_step)
-        self._start_values, self.score = cache(self._new_start_values), cache(self._new_score)
+        # Many forms share a start or a step, so each is built once.
+        self._start_values = cache(self._new_start_values)
+        self._start = cache(self._new_start)
+        self._step = cache(self._new_step)
+        self.score = cache(self._new_score)
 
     def _new_start_values(self, sources: tuple[str, ...], width: int) -> list[Expr]:
-        starts = self.workshop.starts
+        """Return the unknowns that these sources start from, as expressions in the curve."""
+        starts = self.parts.starts
         if forms.GIVEN in sources:
             return starts.given()
         if forms.NEAREST in sources:
@@ -49,6 +65,7 @@ class Tuner:
         return starts.regressed(sources, width)
 
     def _new_start(self, sources: tuple[str, ...], width: int, precision: Precision) -> Stage:
+        """Return the first stage of a course."""
         values = self._start_values(sources, width)
         return self.state.stage(
             "start", f"The start: {', '.join(sources)}.", {"X": values}, precision
@@ -61,16 +78,15 @@ class Tuner:
 
     @cached_property
     def powers(self) -> tuple[int, ...]:
-        """For each unknown in turn, the change of variable in which two steps get furthest."""
+        """For each unknown, the change of variable in which two Gauss-Newton steps get furthest."""
         start = self._start((forms.PROJECTIONS,), 0, FLOAT64)
-        s, y = self.workshop.bench.loaded(self.workshop.curves.y[:, : self.count])
+        s, y = self.parts.bench.loaded(self.parts.curves.y[:, : self.count])
 
-        def left(powers: tuple[int, ...]) -> float:
+        def mean_log_excess(powers: tuple[int, ...]) -> float:
+            """Return how far above their minima two steps in these variables leave the curves."""
             step = self._step(steps.GAUSS_NEWTON, 0.0, powers, FLOAT64)
-            bench, own = (
-                Fitter(self.state, self.workshop.guard, [start, step, step]).bench,
-                s.copy(),
-            )
+            bench = Fitter(self.state, self.parts.guard, [start, step, step]).bench
+            own = s.copy()
             bench.run_course(own, y)
             least = bench.row(self._from_truth, "RSS")
             excess = np.nan_to_num(bench.row(own, "RSS") / least - 1, nan=1.0)
@@ -79,44 +95,46 @@ class Tuner:
         best, scales = (1,) * self.state.model.size, self.state.scales
         for i in self.state.model.nonlinear:
             if scales.low[i] * scales.high[i] > 0:
-                best = min(((*best[:i], power, *best[i + 1 :]) for power in steps.POWERS), key=left)
+                choices = [(*best[:i], power, *best[i + 1 :]) for power in steps.POWERS]
+                best = min(choices, key=mean_log_excess)
         return best
 
     @cached_property
     def _from_truth(self) -> np.ndarray:
-        return self.workshop.from_truth(self.workshop.curves.take(slice(self.count)))[0]
+        """The state after a descent from the true unknowns, which has each curve's minimum."""
+        return self.parts.from_truth(self.parts.curves.take(slice(self.count)))[0]
 
     def fitter(self, form: Form, constants: Constants) -> Fitter:
-        precision, plain = (
-            FLOAT64 if forms.DOUBLE in form else FLOAT32,
-            (1,) * self.state.model.size,
-        )
+        """Return the fitter of a form with these constants."""
+        precision = FLOAT64 if forms.DOUBLE in form else FLOAT32
         width = constants.width if "width" in form.tunable else 0
-        kinds = [steps.LINEAR] * (forms.LINEAR in form)
-        kinds += [*[steps.LINEAR] * (forms.PROJECTED in form), steps.GAUSS_NEWTON] * constants.steps
-        kinds += [steps.NEWTON] * constants.newton_steps * (forms.NEWTON in form)
-        kinds += [steps.CHORD] * (forms.CHORD in form and not {steps.LINEAR}.issuperset(kinds))
-        own = (
-            constants.damping * (forms.DAMPED in form),
-            self.powers if forms.WARPED in form else plain,
-        )
-        course = [
-            self._step(kind, *(own if kind == steps.GAUSS_NEWTON else (0.0, plain)), precision)
-            for kind in kinds
-            if kind != steps.LINEAR or self.state.model.linear
-        ]
-        return Fitter(
-            self.state, self.workshop.guard, [self._start(form.sources, width, precision), *course]
-        )
+        plain = (1,) * self.state.model.size
+        damping = constants.damping if forms.DAMPED in form else 0.0
+        powers = self.powers if forms.WARPED in form else plain
+        course = [self._start(form.sources, width, precision)]
+        for kind in _kinds_of_steps(form, constants):
+            if kind == steps.GAUSS_NEWTON:
+                course.append(self._step(kind, damping, powers, precision))
+            elif kind != steps.LINEAR or self.state.model.linear:
+                course.append(self._step(kind, 0.0, plain, precision))
+        return Fitter(self.state, self.parts.guard, course)
 
     def _new_score(self, form: Form, constants: Constants) -> Score:
-        curves = self.workshop.curves.y[:, : self.count]
+        """Return the score of a form with these constants, on the tuning curves."""
+        curves = self.parts.curves.y[:, : self.count]
         return self.measured(self.fitter(form, constants), curves, self.restart_rounds)
 
     @np.errstate(all="ignore")
     def measured(self, fitter: Fitter, curves: np.ndarray, restart_rounds: np.ndarray) -> Score:
-        bench, costs, moving = fitter.bench, self._costs, _MOVING_A_POINT * len(curves)
-        (s, y), count = bench.loaded(curves), curves.shape[1]
+        """Return a fitter's score on some curves, which have a column each.
+
+        The course and the first descent are run. The restarts are not: a curve that needs them is
+        charged its entry of `restart_rounds`.
+        """
+        bench, costs = fitter.bench, self._costs
+        points, count = curves.shape
+        moving = _MOVING_A_POINT * points
+        s, y = bench.loaded(curves)
         bench.run_course(s, y)
         handed = np.flatnonzero(bench.row(s, "IS_TRUSTED") == 0)
         s, y = s.take(handed, axis=1), y.take(handed, axis=1)
@@ -130,18 +148,35 @@ class Tuner:
         return Score(float(cost), len(handed) / count, len(restarted) / count)
 
     def tuned(self, form: Form) -> Constants:
-        """Each constant moves up or down its values for as long as that helps."""
+        """Return a form's best constants, by a coordinate search that ends with the steps again."""
         best = Constants(steps=1 if forms.NEWTON in form else 3)
         for name in [*form.tunable, "steps"]:
-            for way in (1, -1):
-                while (
-                    0
-                    <= (place := CHOICES[name].index(getattr(best, name)) + way)
-                    < len(CHOICES[name])
-                ):
-                    other = best._replace(**{name: CHOICES[name][place]})  # type: ignore[arg-type]
-                    gain = math.log(self.score(form, best).cost / self.score(form, other).cost)
-                    if gain < _LEAST_GAIN:
-                        break
-                    best = other
+            for direction in (1, -1):
+                best = self._walked(form, best, name, direction)
         return best
+
+    def _walked(self, form: Form, best: Constants, name: str, direction: int) -> Constants:
+        """Move one constant along its values, in one direction, for as long as the cost falls."""
+        values = CHOICES[name]
+        place = values.index(getattr(best, name)) + direction
+        while 0 <= place < len(values):
+            other = best._replace(**{name: values[place]})  # type: ignore[arg-type]
+            if math.log(self.score(form, best).cost / self.score(form, other).cost) < _LEAST_GAIN:
+                break
+            best, place = other, place + direction
+        return best
+
+
+def _kinds_of_steps(form: Form, constants: Constants) -> list[str]:
+    """Return the kind of each step of a form, in order."""
+    kinds = [steps.LINEAR] if forms.LINEAR in form else []
+    for _ in range(constants.steps):
+        if forms.PROJECTED in form:
+            kinds.append(steps.LINEAR)
+        kinds.append(steps.GAUSS_NEWTON)
+    if forms.NEWTON in form:
+        kinds += [steps.NEWTON] * constants.newton_steps
+    has_left_a_matrix = any(kind != steps.LINEAR for kind in kinds)
+    if forms.CHORD in form and has_left_a_matrix:
+        kinds.append(steps.CHORD)
+    return kinds

@@ -31,20 +31,23 @@ from stepsmith._goals.fitter.export.runtime.results import NOT_CONVERGED, Result
 from stepsmith._program.runtime.ways import Compiling
 
 # Each chunk ends with lanes that idle while its hardest curves finish, so chunks are large.
-_CHUNK_NUMBERS, _MOST_CURVES, _FEWEST_CURVES = 2**21, 2**16, 2**10
-_QUIET_SECONDS, _LOGGED_SECONDS = 2.0, 15.0
+_CHUNK_NUMBERS = 2**21
+_FEWEST_CURVES, _MOST_CURVES = 2**10, 2**16  # in a chunk
+_QUIET_SECONDS = 2.0  # before any progress is shown
+_LOGGED_SECONDS = 15.0  # between the lines of progress, where they go to no terminal
 Progress = Callable[[int, int], object]
 
 
 def _printing_progress(name: str) -> Progress:
-    """Silent unless the work takes long."""
+    """Return a function that prints how far the work has come, once it has taken long."""
     began, is_terminal = time.monotonic(), bool(sys.stderr and sys.stderr.isatty())
     due, has_shown = began + _QUIET_SECONDS, False
 
     def show(done: int, total: int) -> None:
         nonlocal due, has_shown
         now, is_last = time.monotonic(), done == total
-        if sys.stderr and (has_shown if is_last else now >= due):
+        is_due = has_shown if is_last else now >= due
+        if sys.stderr and is_due:
             due, has_shown = now + (0.2 if is_terminal else _LOGGED_SECONDS), True
             left = (now - began) * (total - done) / done
             line = f"{name}: {done:,} of {total:,} curves, {left:.0f} s left  "
@@ -72,6 +75,7 @@ class FitFunction(Compiling):
         self.unknowns, self._forms = tuple(unknowns), forms
 
     def _made(self, way: str) -> tuple[FitRows, str]:
+        """Return the function that fits rows in this way, and a note on its build."""
         ways = {"compiler": fit_through_c, "numba": fit_through_llvm, "numpy": fit_through_numpy}
         return ways[way](self._forms)
 
@@ -87,6 +91,7 @@ class FitFunction(Compiling):
         raise ValueError(f"{self._name}(y): y must have shape (..., {points}), not {y.shape}{hint}")
 
     def _blank(self, leading: tuple[int, ...]) -> Result:
+        """Return a result in memory for curves of this leading shape, with nothing set."""
         wide = (*leading, len(self.unknowns))
         return Result(np.empty(wide), np.empty(leading, np.intc), np.empty(wide), np.empty(leading))
 

@@ -1,0 +1,62 @@
+"""Choices in a stage, which has no branches: every lane computes both values, and keeps one.
+
+A `Condition` is a comparison, and is false where either side is NaN. So `less(a, b)` is not the
+opposite of `greater(a, b)`, and the stages use that to let a NaN fail every test. A *flag* is a
+condition that is stored as a number, 1 or 0. The product of flags is their "and".
+"""
+
+from typing import NamedTuple
+
+from stepsmith._expressions.nodes import NUMBER, ZERO, Expr, call
+
+Value = Expr | float
+
+
+class Condition(NamedTuple):
+    """The statement that `larger` is greater than `smaller`."""
+
+    larger: Value
+    smaller: Value
+
+
+def greater(a: Value, b: Value) -> Condition:
+    """Return the condition a > b."""
+    return Condition(a, b)
+
+
+def less(a: Value, b: Value) -> Condition:
+    """Return the condition a < b."""
+    return Condition(b, a)
+
+
+def is_set(flag: Value) -> Condition:
+    """Return the condition that a flag is 1."""
+    return Condition(flag, 0.5)
+
+
+def select(condition: Condition, yes: Value, no: Value) -> Expr:
+    """Return `yes` where the condition holds, and `no` elsewhere."""
+    larger, smaller, if_true, if_false = (ZERO + each for each in (*condition, yes, no))
+    if larger.op == smaller.op == NUMBER:
+        return if_true if larger.value > smaller.value else if_false
+    return if_true if if_true is if_false else call("choose", larger, smaller, if_true, if_false)
+
+
+def flag_of(condition: Condition) -> Expr:
+    """Return 1 where the condition holds, and 0 elsewhere."""
+    return select(condition, 1, 0)
+
+
+def only_if(condition: Condition, value: Value) -> Expr:
+    """Return the value where the condition holds, and 0 elsewhere."""
+    return select(condition, value, 0)
+
+
+def at_least(a: Expr, least: Value) -> Expr:
+    """Return the larger of the two, or `a` if either is NaN."""
+    return select(less(a, least), least, a)
+
+
+def at_most(a: Expr, most: Value) -> Expr:
+    """Return the smaller of the two, or `a` if either is NaN."""
+    return select(greater(a, most), most, a)

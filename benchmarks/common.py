@@ -58,7 +58,7 @@ QUICK_CONSTANTS: dict[str, dict[str, Any]] = {
     "_goals.kernel.judging": {"MEASURED_POINTS": 5000},
     "_goals.kernel.evidence.opponents": {"_FINALISTS": 1, "_MOST_TABLES_BUILT": 2},
     "_goals.kernel.evidence.selection": {"_SEARCHED_POINTS": 5000},
-    "_goals.kernel.truth": {"_SAMPLE_SIZES": (2000,) * 4},
+    "_goals.kernel.algorithm.roots.truth": {"_SAMPLE_SIZES": (2000,) * 4},
 }
 if QUICK:
     for module, constants in QUICK_CONSTANTS.items():

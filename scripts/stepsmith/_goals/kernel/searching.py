@@ -1,4 +1,9 @@
-"""The forms of kernels, and their scores: the cost of the code that meets the error."""
+"""The space of kernels that a search explores.
+
+A form names a kind of start and the steps that follow it: see `algorithm.forms`. Its score is the
+cost, in additions, of the cheapest code of that form that meets the error on a sample of true
+roots.
+"""
 
 from __future__ import annotations
 
@@ -35,8 +40,9 @@ if TYPE_CHECKING:
     from stepsmith._goals.kernel.algorithm.roots.truth import Truth
     from stepsmith._goals.kernel.tuning.tuner import Kernel, Tuner
 
-_MOST_STEPS, _MOST_OPERANDS = 3, 3
-_GUESSES = 14  # the first so many of the templates that suit a study
+_MOST_STEPS = 3  # in a proposed form; the tuner adds more where those will not do
+_MOST_OPERANDS = 3
+_GUESSES = 14  # how many of the templates a study starts from
 _TEMPLATES = (
     "halley(ratio(scaled, scaled))",
     "halley(start)",
@@ -60,8 +66,15 @@ _TEMPLATES = (
 
 
 class KernelSpace(Space):
+    """The forms of kernels for one study.
+
+    The modules that solve and tune are imported on first use, since jobs that only propose forms do
+    not need them.
+    """
+
     @cached_property
     def _solved(self) -> tuple[Truth, Sample]:
+        """The finder of true roots and its sample, which are computed together."""
         from stepsmith._goals.kernel.algorithm.reading import problem_of
         from stepsmith._goals.kernel.algorithm.roots.truth import solved
 
@@ -70,18 +83,22 @@ class KernelSpace(Space):
 
     @property
     def truth(self) -> Truth:
+        """The finder of the study's true roots."""
         return self._solved[0]
 
     @property
     def sample_of_roots(self) -> Sample:
+        """The points at which kernels are checked, with their true roots."""
         return self._solved[1]
 
     @property
     def problem(self) -> Problem:
+        """The study's problem, with the ends of its ranges as they were finally rounded."""
         return self.truth.problem
 
     @contextmanager
     def naming_the_key(self) -> Iterator[None]:
+        """Turn an UnfitError into an error that names the study's file and the setting."""
         from stepsmith._goals.kernel.algorithm.roots.truth import UnfitError
 
         try:
@@ -93,11 +110,13 @@ class KernelSpace(Space):
 
     @cached_property
     def tuner(self) -> Tuner:
+        """The tuner, which shares its work between all forms."""
         from stepsmith._goals.kernel.tuning.tuner import Tuner
 
         return Tuner(self.truth, self.sample_of_roots)
 
     def fit_of(self, form: str, built: Kernel) -> Fit:
+        """Return a tuned kernel as the journal stores it."""
         program = built.program
         return Fit(
             form=form,
@@ -110,87 +129,116 @@ class KernelSpace(Space):
         )
 
     def program_of(self, record: Mapping[str, Any]) -> Program:
+        """Return the program whose listing a stored record has under `code`."""
         return self.problem.program(()).with_listing(record["code"])
 
     def tune(self, form: str, threads: int = 1, warm_starts: Sequence[str] = ()) -> Fit:
+        """Return the cheapest code of a form, or a fit with no rule if none meets the error."""
         tuner, began = self.tuner, time.perf_counter()
         built = tuner.tune(Form.of(self.parse(form)))
         fit = self.fit_of(form, built) if built else Fit(form=form)
         return replace(fit, seconds=time.perf_counter() - began)
 
     def rescore(self, fit: Fit) -> float:
+        """Return a stored kernel's cost, or infinity if it misses the error on the sample."""
         program, sample = self.program_of(fit.details), self.sample_of_roots
         meets = sample.worst(program(sample.points)).max() <= self.problem.max_error
         return float(program.cost) if meets else math.inf
 
     @property
     def seconds_per_evaluation(self) -> float:
+        """A rough time for tuning one form, from the numbers of parameters and equations."""
         (problem,) = self.settings.problems
         return 0.5 * min(len(problem.parameters), 6) * len(problem.equations or ())
 
     @property
     def tunes_side_by_side(self) -> bool:
-        """The work is many small NumPy calls, which hold the interpreter."""
+        """False, since tuning makes many small NumPy calls, which hold the interpreter's lock."""
         return False
 
     def simplified(self, tree: Expr) -> Expr:
-        """A system has two formulations: as written, and with unknowns eliminated."""
-        form, is_system = Form.of(tree), len(self.settings.problems[0].equations or ()) > 1
-        return (replace(form, rank=min(form.rank, 1)) if is_system else form).tree
+        """Return the one tree that stands for all trees of the same form."""
+        form = Form.of(tree)
+        if len(self.settings.problems[0].equations or ()) > 1:
+            # A system has only two formulations: as written, and with unknowns eliminated.
+            form = replace(form, rank=min(form.rank, 1))
+        return form.tree
 
     def admits(self, form: Expr) -> bool:
-        read, given = Form.of(form), self.settings.problems[0].parameters.values()
-        if read.fit in TABLES and sum(getattr(p, "is_random", 0) for p in given) > MOST_TABLE_AXES:
+        """Return whether a form has few enough steps and operands, and a table few enough axes."""
+        parts = Form.of(form)
+        parameters = self.settings.problems[0].parameters.values()
+        ranged = sum(getattr(each, "is_random", False) for each in parameters)
+        if parts.fit in TABLES and ranged > MOST_TABLE_AXES:
             return False
-        return len(read.steps) <= _MOST_STEPS and len(read.operands) <= _MOST_OPERANDS
+        return len(parts.steps) <= _MOST_STEPS and len(parts.operands) <= _MOST_OPERANDS
 
     def features(self, form: str) -> np.ndarray:
-        read = Form.of(self.parse(form))
-        order = sum(math.log2(ORDERS[name]) for name in read.steps)
+        """Return a form's coordinates for the Gaussian process.
+
+        Each choice has an indicator, whose height says how much that choice tends to matter.
+        """
+        parts = Form.of(self.parse(form))
+        log_order = sum(math.log2(ORDERS[name]) for name in parts.steps)
         return np.array(
             [
-                *(read.rank == rank for rank in range(len(RANKS))),
-                *(0.7 * (read.fit == fit) for fit in ("", *FITS)),
-                *(0.6 * (name in read.operands) for name in OPERANDS),
-                *(0.3 * read.steps.count(name) for name in ORDERS),
-                order,
-                len(read.steps),
-                read.cuts,
-                0.5 * read.folds,
+                *(1.0 if parts.rank == rank else 0.0 for rank in range(len(RANKS))),
+                *(0.7 if parts.fit == fit else 0.0 for fit in ("", *FITS)),
+                *(0.6 if name in parts.operands else 0.0 for name in OPERANDS),
+                *(0.3 * parts.steps.count(name) for name in ORDERS),
+                log_order,
+                len(parts.steps),
+                parts.cuts,
+                0.5 if parts.folds else 0.0,
             ],
             float,
         )
 
     def estimate(self, form: str) -> float:
-        """For most equations, pieces, long chains and low-ranked formulations cost more. Tables
-        pay on their own with one parameter, and under a step with two. A fold does no harm."""
-        read, size = Form.of(self.parse(form)), len(self.problem.domain)
-        order = math.log2(math.prod(ORDERS[name] for name in read.steps))
-        if read.fit in TABLES:
-            fitness = (0.7 * order - 2, abs(order - 1.7), 1 + abs(order - 1.7), 9)[min(size, 4) - 1]
-            extras = read.rank + (read.fit != TABLES[0]) + len(read.steps) // 2
-            return fitness + extras - read.folds
-        is_thin = not set(read.operands) & {"best", "cheap", "plain", "scaled"}
-        return 2 * read.cuts + read.rank + 2 * is_thin + max(order - 2, 0) - read.folds
+        """Return a rule-of-thumb penalty that orders forms by their likely cost, without tuning.
+
+        For most equations, a start in pieces, many steps and a low-ranked formulation cost more.
+        A fold does no harm.
+        """
+        parts = Form.of(self.parse(form))
+        log_order = math.log2(math.prod(ORDERS[name] for name in parts.steps))
+        fold_bonus = 1 if parts.folds else 0
+        if parts.fit in TABLES:
+            # A table pays on its own with one parameter, and under a step with two or three.
+            from_best_order = abs(log_order - 1.7)
+            by_parameters = (0.7 * log_order - 2, from_best_order, 1 + from_best_order, 9)
+            extras = parts.rank + len(parts.steps) // 2
+            if parts.fit == "power_table":
+                extras += 1
+            return self.problem.domain.by_size(by_parameters) + extras - fold_bonus
+        penalty = 2 * parts.cuts + parts.rank
+        if not set(parts.operands) & {"best", "cheap", "plain", "scaled"}:
+            penalty += 2  # each of the other operands is a single feature
+        return penalty + max(log_order - 2, 0) - fold_bonus
 
     def classical(self) -> list[str]:
+        """Return the first templates that suit the study, as the search's first guesses."""
         return [text for text in _TEMPLATES if self.admits(self.parse(text))][:_GUESSES]
 
     def withdrawn(self, evidence: Mapping[str, Any]) -> list[str]:
-        """The first prover saw constants folded in doubles, and took every root for continuous."""
+        """Return the reasons why a proof in an earlier run's evidence does not stand.
+
+        Version 1 of the prover saw constants folded in doubles, and took every root for continuous.
+        """
         kernel, problem = evidence.get("kernel") or {}, self.problem
         if not kernel.get("proved_error") or kernel["proof"]["prover_version"] > 1:
             return []
         if not problem.has_rounded_constants:
-            jumps = any(node.op == "sign" for node in walk(problem.equations))
-            return ["its root may jump, though its proof called it continuous"] * jumps
+            if any(node.op == "sign" for node in walk(problem.equations)):
+                return ["its root may jump, though its proof called it continuous"]
+            return []
         return [
             "its proof was of the equation with its constants worked out in doubles, which can move"
             " the root"
         ]
 
     def check(self) -> None:
-        """Finding the roots shows most of what can be wrong with a box."""
+        """Raise StudyError if no kernel can serve the study. Finding its roots shows that."""
         super().check()
         if self.problem.precision != FLOAT64:
             from stepsmith._goals.kernel.tuning.reach import check_conditions, check_reach

@@ -1,4 +1,4 @@
-"""The one loop that a program may have."""
+"""The one loop that a program may have: a safeguarded iteration, such as damped Newton steps."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,13 +9,16 @@ import numpy as np
 from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.nodes import Expr, dependents
 
-# Is told in each round which points are still going, and their inputs and state.
+# Called before each round with the indices of the points still iterating, and their inputs and
+# state by name.
 Watcher = Callable[[np.ndarray, Mapping[str, np.ndarray]], None]
 
 
 @dataclass(frozen=True)
 class Loop:
-    """The symbols of `state` begin as `first`. In each round:
+    """An iteration that accepts or rejects each step, and stops when it has converged.
+
+    The symbols of `state` begin as `first`. Then, in each round:
 
         if excess <= 0:    state = accepted, and the loop ends
         elif margin >= 0:  state = accepted
@@ -35,7 +38,7 @@ class Loop:
 
     @classmethod
     def of(cls, parts: Sequence[Expr], most_rounds: int, mean_rounds: float) -> "Loop":
-        """From its `parts`."""
+        """Return the loop that has these `parts`, in the order of the property of that name."""
         size = (len(parts) - 2) // 4
         state, first, accepted, rejected = (tuple(parts[i * size :][:size]) for i in range(4))
         return cls(state, first, accepted, rejected, parts[-2], parts[-1], most_rounds, mean_rounds)
@@ -47,6 +50,7 @@ class Loop:
 
     @property
     def parts(self) -> tuple[Expr, ...]:
+        """All the loop's expressions in one tuple, for passes that treat them alike."""
         return (*self.state, *self.first, *self.round)
 
     @cached_property
@@ -61,9 +65,14 @@ class Loop:
         watcher: Watcher | None = None,
         real: str = "float64",
     ) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """The last state, and each point's number of rounds."""
-        names, count = [each.name for each in self.state], len(next(iter(inputs.values())))
-        live, rounds = np.arange(count), np.zeros(count, int)
+        """Run the loop in NumPy. Return the last state by name, and each point's number of rounds.
+
+        `real` names the type of number in which it computes.
+        """
+        names = [each.name for each in self.state]
+        count = len(next(iter(inputs.values())))
+        live = np.arange(count)  # the points that are still iterating
+        rounds = np.zeros(count, int)
         first = Function(self.first, unrolls=False, real=real)(inputs)
         state = np.array(np.broadcast_arrays(*first, live)[:-1], real)
         function = Function(self.round, unrolls=False, real=real)
@@ -73,10 +82,12 @@ class Loop:
             if watcher:
                 watcher(live, here)
             *both, excess, margin, _ = np.broadcast_arrays(*function(here), live)
+            accepted, rejected = both[: len(names)], both[len(names) :]
             ends = excess <= 0
-            state[:, live] = np.where(ends | (margin >= 0), both[: len(names)], both[len(names) :])
+            state[:, live] = np.where(ends | (margin >= 0), accepted, rejected)
             rounds[live] += 1
-            if not len(live := live[~ends]):
+            live = live[~ends]
+            if not len(live):
                 break
         state[:, live] = np.nan
         return dict(zip(names, state, strict=True)), rounds

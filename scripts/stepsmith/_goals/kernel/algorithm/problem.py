@@ -20,15 +20,19 @@ Vector = tuple[Expr, ...]
 
 @dataclass(frozen=True)
 class Problem:
-    """Expressions are in `unknowns` and the domain's parameters.
+    """A kernel's task. Its expressions are in `unknowns` and the domain's parameters.
 
     Attributes:
-        written: the residuals as the study has them, with nothing folded.
+        written: the residuals as the study has them, with no constant folded.
+        unknowns: the symbols x, x1, x2 and so on.
         names: the study's names for the unknowns.
-        outputs: each one's name and formula, which is exact as `equations` are.
-        bracket: the ends between which a single unknown lies.
-        conditions: the domain's, as they are written.
+        starts: the study's start for each unknown, which picks the root.
+        outputs: each output's name and formula, with no constant rounded.
+        max_error: the error allowed in each output, which is `relative` or else absolute.
+        bracket: the ends between which a single unknown lies, if the study gives them.
+        conditions: the domain's conditions, with no constant rounded.
         table_bytes: the most that a kernel's tables may hold.
+        precision: the type of number in which the kernel computes.
     """
 
     written: Vector
@@ -51,18 +55,18 @@ class Problem:
 
     @cached_property
     def jacobian(self) -> Vector:
-        """Row by row, with nothing rounded."""
+        """The Jacobian's entries, row by row, with no constant rounded."""
         entries = (exact_derivative(f, x.name) for f in self.written for x in self.unknowns)
         return tuple(map(with_constants_enclosed, entries))
 
     @cached_property
     def residuals(self) -> Vector:
-        """With their constants as doubles, for building code."""
+        """The residuals with their constants as doubles, for building code."""
         return tuple(map(in_doubles, self.equations))
 
     @cached_property
     def formulas(self) -> Vector:
-        """Of the outputs."""
+        """The formulas of the outputs."""
         return tuple(formula for _, formula in self.outputs)
 
     @property
@@ -71,14 +75,17 @@ class Problem:
         return tuple(fold_numbers(in_doubles(each)) for each in self.written) != self.equations
 
     def for_unknowns(self, max_error: float) -> "Problem":
-        """The problem of finding the roots themselves, in doubles, to an absolute error."""
+        """Return the problem of finding the roots themselves, in doubles, to an absolute error."""
         outputs = tuple(zip(self.names, self.unknowns, strict=True))
         return replace(
             self, outputs=outputs, max_error=max_error, relative=False, precision=FLOAT64
         )
 
     def for_outputs(self) -> "Problem":
-        """With no equations, and an unknown for each output: code for it gives them directly."""
+        """Return a problem whose unknowns are the outputs, so that a table may hold those.
+
+        It has no equations, unless the outputs are the unknowns already.
+        """
         if self.formulas == self.unknowns:
             return self
         names = tuple(name for name, _ in self.outputs)
@@ -87,23 +94,30 @@ class Problem:
         return replace(self, written=(), unknowns=unknowns, names=names, outputs=outputs)
 
     def program(self, values: Sequence[Expr]) -> Program:
+        """Return the program that computes `values` as the outputs, in the problem's precision."""
         outputs = tuple(name for name, _ in self.outputs)
         return Program(self.domain.names, outputs, tuple(values)).rounded_to(self.precision)
 
     def inputs(self, points: np.ndarray, estimates: np.ndarray) -> dict[str, np.ndarray]:
-        """`estimates` has a row an unknown."""
+        """Return the values of the parameters and the unknowns, by the names of their symbols.
+
+        `points` has a row for each parameter, and `estimates` a row for each unknown.
+        """
         return named(points) | {
             x.name: row for x, row in zip(self.unknowns, estimates, strict=True)
         }
 
     def scale(self, values: np.ndarray) -> np.ndarray:
-        """What an error is measured against. A subnormal number has no relative precision."""
+        """Return what an error in each value is divided by: its size, or 1 if errors are absolute.
+
+        A subnormal number has no relative precision, so it counts as the smallest normal one.
+        """
         if not self.relative:
             return np.ones_like(values)
         return np.maximum(np.abs(values), self.precision.smallest)
 
     def text(self, expr: Expr, digits: int | None = None, mark: str = "") -> str:
-        """In the study's names, with `mark` after each unknown's."""
+        """Return an expression as text in the study's names, with `mark` after each unknown's."""
         names = named(map(symbol, self.domain.names))
         names |= {x.name: symbol(n + mark) for x, n in zip(self.unknowns, self.names, strict=True)}
         return to_text(substitute([expr], names)[0], digits)

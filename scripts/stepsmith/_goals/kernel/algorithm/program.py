@@ -1,4 +1,8 @@
-"""The program: what passes between finding, proving, timing and printing."""
+"""A kernel's code, as expressions: what is tuned, proved, timed and exported.
+
+A program is stored as a listing, which is plain data for JSON. It has a row for each node, after
+those of its arguments: [op, *the arguments' row numbers], or for a leaf [op, its name or value].
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -23,27 +27,34 @@ from stepsmith._goals.kernel.algorithm.tape import evaluate_all
 from stepsmith._program.costs import cost, cost_of, is_call
 from stepsmith._program.precision import FLOAT64, Precision
 
-Listing = list[list[Any]]  # for JSON: a row a node, [op, *earlier rows], [NUMBER, 1.5] or a symbol
-_OUTPUTS = "outputs"  # the last row of a listing with several
-_LOOP = "loop"  # after that, if there is one: [_LOOP, most rounds, mean rounds, *its parts' rows]
-_LOOP_EXIT = 40  # a mispredicted branch
-_VECTOR_BYTES = 16  # at -O2
+Listing = list[list[Any]]
+_OUTPUTS = "outputs"  # the row that gathers the values, if there are several or there is a loop
+_LOOP = "loop"  # the last row, for a loop: [_LOOP, most rounds, mean rounds, *its parts' rows]
+_LOOP_EXIT = 40  # the cost of a mispredicted branch, in additions
+_VECTOR_BYTES = 16  # the width of a vector register that a compiler may assume at -O2
 
 
 def input_symbol(index: int) -> Expr:
-    """Inputs go by their place, so that no name of a user's can clash with another."""
+    """Return the symbol of the input at this position, which no user's name can clash with."""
     return symbol(f"p{index}")
 
 
 def named(points: Iterable[Any]) -> dict[str, Any]:
-    """Points have a row an input."""
+    """Return the rows of `points`, one for each input, by the names of the inputs' symbols."""
     return {input_symbol(index).name: row for index, row in enumerate(points)}
 
 
 @dataclass(frozen=True)
 class Program:
-    """Straight-line code, perhaps after one loop. `values` has an expression for each output, in
-    the inputs' symbols and the loop's last state; they share whatever they have in common."""
+    """Straight-line code, perhaps after one loop.
+
+    Attributes:
+        inputs: the parameters' names.
+        outputs: the outputs' names.
+        values: an expression for each output, in the inputs' symbols and the loop's last state.
+            What they have in common is computed once.
+        precision: the type of number in which the code computes.
+    """
 
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
@@ -52,13 +63,16 @@ class Program:
     loop: Loop | None = None
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        """In NumPy: a row an output, a column a point. Points are rounded to its precision."""
+        """Run the code in NumPy, and return a row for each output.
+
+        `points` has a row for each input. They are rounded to the program's precision.
+        """
         inputs, real = named(points), self.precision.name
         state = self.loop.run(inputs, real=real)[0] if self.loop else {}
         return evaluate_all(self.values, inputs | state, real)
 
     def rounded_to(self, precision: Precision) -> "Program":
-        """The same code in this precision, with its numbers and tables rounded to it."""
+        """Return the same code in this precision, with its numbers and tables rounded to it."""
         loop = self.loop and Loop.of(
             precision.rounded(self.loop.parts), self.loop.most_rounds, self.loop.mean_rounds
         )
@@ -66,60 +80,76 @@ class Program:
 
     @property
     def nodes(self) -> list[Expr]:
+        """Each distinct node of the loop and the values, after its arguments."""
         return walk((*(self.loop.parts if self.loop else ()), *self.values))
 
     @property
     def cost(self) -> int:
-        """With a loop, the mean. A round does not vectorise, so each lane's arithmetic counts."""
-        if not (loop := self.loop):
+        """The mean time of a call, in additions of a vectorised loop over many points."""
+        loop = self.loop
+        if not loop:
             return cost(*self.values, precision=self.precision)
-        varying = [node for node in loop.varying if node.args]
         fixed = (node for node in self.nodes if node not in loop.varying)
         once = cost(*self.values, *fixed, precision=self.precision)
+        # A round does not vectorise, so its arithmetic is paid for in every lane. A call's cost
+        # is that of scalar code already.
         lanes = _VECTOR_BYTES // self.precision.size
-        each = sum(cost_of(n.op, self.precision) * (1 if is_call(n) else lanes) for n in varying)
-        return round(once + _LOOP_EXIT + loop.mean_rounds * each)
+        each_round = sum(
+            cost_of(node.op, self.precision) * (1 if is_call(node) else lanes)
+            for node in loop.varying
+            if node.args
+        )
+        return round(once + _LOOP_EXIT + loop.mean_rounds * each_round)
 
     def computing(self, values: Sequence[Expr]) -> "Program":
+        """Return a program with the same inputs and loop, which computes these values."""
         return replace(self, values=tuple(values))
 
     @property
     def listing(self) -> Listing:
+        """The code as plain data, which `with_listing` reads back."""
         rows = {node: index for index, node in enumerate(self.nodes)}
-        lines = [
-            [node.op, *(map(rows.get, node.args) if node.args else _leaf(node))] for node in rows
-        ]
+        lines: Listing = []
+        for node in rows:
+            rest = [rows[arg] for arg in node.args] if node.args else _leaf(node)
+            lines.append([node.op, *rest])
         if len(self.values) > 1 or self.loop:
-            lines.append([_OUTPUTS, *map(rows.get, self.values)])
-        if loop := self.loop:
-            lines.append([_LOOP, loop.most_rounds, loop.mean_rounds, *map(rows.get, loop.parts)])
+            lines.append([_OUTPUTS, *(rows[value] for value in self.values)])
+        if self.loop:
+            parts = [rows[part] for part in self.loop.parts]
+            lines.append([_LOOP, self.loop.most_rounds, self.loop.mean_rounds, *parts])
         return lines
 
     def with_listing(self, listing: Listing) -> "Program":
-        """With the same inputs and outputs, and this code."""
+        """Return a program with the same inputs and outputs, and the code of this listing."""
         op, *rest = listing[-1]
         if op != _LOOP:
             return replace(self, values=from_listing(listing), loop=None)
         nodes = _nodes(listing[:-1])
-        loop = Loop.of([nodes[row] for row in rest[2:]], *rest[:2])
+        most_rounds, mean_rounds, *parts = rest
+        loop = Loop.of([nodes[row] for row in parts], most_rounds, mean_rounds)
         return replace(self, values=nodes[-1].args, loop=loop)
 
     @property
     def tables(self) -> list[Expr]:
+        """The leaves that hold tables."""
         return [node for node in self.nodes if node.op == TABLE]
 
     @property
     def table_bytes(self) -> int:
+        """The size of all tables together."""
         return sum(rows_of(leaf).size for leaf in self.tables) * self.precision.size
 
 
 def _leaf(node: Expr) -> list[Any]:
+    """Return what follows a leaf's operator in its row of a listing."""
     if node.op == NUMBER:
         return [node.value]
     return [node.name, node.value] if node.op == EXACT else [node.name]
 
 
 def _nodes(listing: Listing) -> list[Expr]:
+    """Return the node of each row of a listing."""
     nodes: list[Expr] = []
     for op, *rest in listing:
         if op in (NUMBER, SYMBOL, EXACT, TABLE):
@@ -130,6 +160,6 @@ def _nodes(listing: Listing) -> list[Expr]:
 
 
 def from_listing(listing: Listing) -> tuple[Expr, ...]:
-    """The values of a program without a loop."""
+    """Return the values of a listed program that has no loop."""
     last = _nodes(listing)[-1]
     return last.args if last.op == _OUTPUTS else (last,)

@@ -1,4 +1,9 @@
-"""An expression whose constants can be tuned: its derivatives by every node, in reverse mode."""
+"""The evaluation of a kernel's expressions, and their derivatives in reverse mode.
+
+A tape lists an expression's operations in order, with a numbered slot for each value. One backward
+sweep gives each slot's adjoint: the derivative of the result by that value. The adjoints of
+constants serve tuning, and those of operations show the effect of rounding or changing them.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -13,16 +18,22 @@ from stepsmith._expressions.special.shapes import rough_partials
 
 Inputs = Mapping[str, Any]
 
+# An exponent, and the threshold of a `choose`, are never tuned.
 _FIXED_ARGUMENTS = {("**", 1), ("choose", 1)}
 
 
 @cache
 def _partials(op: str) -> Function:
+    """Return an operator's partial derivatives, as a function of inputs named "0", "1", ..."""
     return Function(rough_partials(op, *(symbol(str(i)) for i in range(OPERATORS[op].arity))))
 
 
 class Tape(Function):
-    """Each use of a number is a constant of its own, which tuning may move."""
+    """An expression in which each use of a number is a constant of its adjoint, which tuning may move.
+
+    `tunable` holds those constants' slots, and `constants` their first values. `steps` has a triple
+    (slot, operator, the arguments' slots) for each operation.
+    """
 
     def __init__(self, root: Expr) -> None:
         super().__init__([root], unrolls=False)
@@ -35,46 +46,52 @@ class Tape(Function):
         self.constants = np.array([self.nodes[slot].value for slot in self.tunable])
 
     def values(self, inputs: Inputs, constants: np.ndarray | None = None) -> list[Any]:
-        """By slot; the last is the result."""
+        """Return the value of every slot, with other constants if given. The last is the result."""
         return self.slots(
             inputs, () if constants is None else zip(self.tunable, constants, strict=True)
         )
 
     def adjoints(self, values: Sequence[Any], seed: np.ndarray) -> np.ndarray:
-        """`seed` times the result's derivative by each slot: a row a slot. If the root is
-        `bundled`, the seed and each row have an entry for every output at every point."""
+        """Return `seed` times the result's derivative by each slot, as a row for each slot.
+
+        If the root is `bundled`, the seed and each row have the shape (outputs, points). An entry
+        that is not finite is returned as 0.
+        """
         rows = np.zeros((len(values), *seed.shape))
         rows[-1] = seed
         for slot, op, args in reversed(self.steps):
-            own, first, last = rows[slot], args[0], args[-1]
+            adjoint, first, last = rows[slot], args[0], args[-1]
             if op == "*":
-                rows[first] += own * values[last]
-                rows[last] += own * values[first]
+                rows[first] += adjoint * values[last]
+                rows[last] += adjoint * values[first]
             elif op == "+":
-                rows[first] += own
-                rows[last] += own
+                rows[first] += adjoint
+                rows[last] += adjoint
             elif op == "-":
-                rows[first] += own
-                rows[last] -= own
+                rows[first] += adjoint
+                rows[last] -= adjoint
             elif op == "/":
-                share = own / values[last]
+                share = adjoint / values[last]
                 rows[first] += share
                 rows[last] -= share * values[slot]
             elif op == "outputs":
                 for index, arg in enumerate(args):
-                    rows[arg, index] += own[index]
-            elif op not in ("entry", "cell"):
+                    rows[arg, index] += adjoint[index]
+            elif op not in ("entry", "cell"):  # a table lookup is piecewise constant
                 partials = _partials(op)({str(i): values[arg] for i, arg in enumerate(args)})
                 for arg, partial in zip(args, partials, strict=True):
-                    rows[arg] += own * partial
+                    rows[arg] += adjoint * partial
         rows[~np.isfinite(rows)] = 0.0
         return rows
 
     def rebuilt(
         self, constants: np.ndarray, replaced: tuple[int, str, Sequence[int | Expr]] | None = None
     ) -> Expr:
-        """With these constants, and perhaps one slot as another operation ("" for a plain copy)
-        on earlier slots or numbers."""
+        """Return the expression with these constants, and perhaps one operation replaced.
+
+        `replaced` is a step (slot, operator, arguments), whose arguments are earlier slots or
+        expressions. The operator "" copies its one argument.
+        """
         nodes = self.nodes.copy()
         for slot, value in zip(self.tunable, constants.tolist(), strict=True):
             nodes[slot] = number(value)
@@ -86,12 +103,12 @@ class Tape(Function):
 
 
 def bundled(values: Sequence[Expr]) -> Expr:
-    """Several values as one root, so that a pass sees all that they share."""
+    """Return several values as one root, so that a pass sees all that they share."""
     return call("outputs", *values)
 
 
 def evaluate_all(roots: Sequence[Expr], inputs: Inputs, real: str = "float64") -> np.ndarray:
-    """A row a root. `real` names the type in which they are computed."""
+    """Return a row of values for each root, computed in the NumPy type that `real` names."""
     size = np.shape(next(iter(inputs.values())))
     with np.errstate(all="ignore"):
         rows = Function(roots, unrolls=False, real=real)(inputs)
@@ -99,4 +116,5 @@ def evaluate_all(roots: Sequence[Expr], inputs: Inputs, real: str = "float64") -
 
 
 def evaluate(root: Expr, inputs: Inputs) -> np.ndarray:
+    """Return the values of one expression, in doubles."""
     return evaluate_all([root], inputs)[0]

@@ -1,4 +1,9 @@
-"""Local rewrites that save operations and change a value by rounding at most."""
+"""Peephole rewrites, which save operations and change a value by rounding at most.
+
+They fold constants, put a constant first in its sum or product, move signs outwards, and join
+divisions. A node is private if it has one user. Only then may a rewrite take it apart, since a
+shared node would still have to be computed.
+"""
 
 from collections import Counter
 from collections.abc import Callable
@@ -8,15 +13,17 @@ import numpy as np
 from stepsmith._expressions.nodes import NUMBER, ONE, ZERO, Expr, call, fold, number, walk
 from stepsmith._expressions.operators import OPERATORS
 
-_MOST_PASSES = 6
+_MOST_PASSES = 6  # one rewrite may enable another, but this many suffice in practice
 IsPrivate = Callable[[Expr], bool]  # whether a node has one user, so that changing it is free
 
 
 def uses(root: Expr) -> Counter[Expr]:
+    """Return how many times each node is an argument of another."""
     return Counter(arg for node in walk([root]) for arg in node.args)
 
 
 def tidied(root: Expr) -> Expr:
+    """Return `root` after passes of all rewrites, until one changes nothing."""
     for _ in range(_MOST_PASSES):
         root, before = _one_pass(root), root
         if root is before:
@@ -25,6 +32,7 @@ def tidied(root: Expr) -> Expr:
 
 
 def _one_pass(root: Expr) -> Expr:
+    """Rewrite each node once, from the leaves up. a*b and b*a become one node, as do sums."""
     counts = uses(root)
     shared: set[Expr] = set()
     first_spelling: dict[tuple[str, frozenset[Expr]], Expr] = {}
@@ -43,7 +51,7 @@ def _one_pass(root: Expr) -> Expr:
 
 
 def _scaled(factor: float, node: Expr, is_private: IsPrivate) -> Expr | None:
-    """factor*node, if the numbers inside can take the factor at no cost."""
+    """Return factor*node if the constants inside can absorb the factor, or else None."""
     if node.op == NUMBER:
         return number(factor * node.value)
     if not is_private(node):
@@ -64,6 +72,7 @@ def _scaled(factor: float, node: Expr, is_private: IsPrivate) -> Expr | None:
 
 
 def _simpler(op: str, args: list[Expr], is_private: IsPrivate) -> Expr:
+    """Return the operation on these arguments, as a number or a cheaper form if it has one."""
     if op != "outputs" and all(arg.op == NUMBER for arg in args):
         with np.errstate(all="ignore"):
             value = OPERATORS[op].numpy(*(np.float64(arg.value) for arg in args))
@@ -79,7 +88,9 @@ def _simpler(op: str, args: list[Expr], is_private: IsPrivate) -> Expr:
 
 
 def _sum(op: str, left: Expr, right: Expr, is_private: IsPrivate) -> Expr:
+    """Return left + right or left - right, with constants merged and put first."""
     if left.op == "neg" and right.op != NUMBER and (op == "-") != (right.op == "neg"):
+        # -a - b and -a + (-b) are -(a + b).
         return -(left.args[0] + (-right if op == "+" else right))
     if op == "-" and right.op == NUMBER:
         op, right = "+", -right
@@ -87,19 +98,23 @@ def _sum(op: str, left: Expr, right: Expr, is_private: IsPrivate) -> Expr:
         left, right = right, left
     if left.op == NUMBER and right.op in ("+", "-") and is_private(right):
         inner, rest = right.args
-        if inner.op == NUMBER:
+        if inner.op == NUMBER:  # c1 + (c2 + a) is (c1 + c2) + a, and likewise with minus signs
             outer = left + inner if op == "+" else left - inner
             return outer + rest if op == right.op else outer - rest
     return left + right if op == "+" else left - right
 
 
 def _product(op: str, left: Expr, right: Expr, is_private: IsPrivate) -> Expr:
+    """Return left*right or left/right, with constants merged and signs moved outwards."""
     if op == "/" and right.op == NUMBER and right is not ZERO:
         op, right = "*", number(1 / right.value)
     if op == "*" and right.op == NUMBER:
         left, right = right, left
-    if "neg" in (left.op, right.op):  # a sum further out takes the sign for nothing
-        return -call(op, *((-left, right) if left.op == "neg" else (left, -right)))
+    # A sum further out can absorb a sign at no cost.
+    if left.op == "neg":
+        return -call(op, -left, right)
+    if right.op == "neg":
+        return -call(op, left, -right)
     if op == "*":
         if left.op == NUMBER:
             if left is ZERO or abs(left.value) == 1:
@@ -112,10 +127,14 @@ def _product(op: str, left: Expr, right: Expr, is_private: IsPrivate) -> Expr:
 
 
 def _one_division(op: str, left: Expr, right: Expr, is_private: IsPrivate) -> Expr | None:
-    """A product or a quotient that would divide twice, as one fraction."""
-    (a, b), (c, d) = (
-        part.args if part.op == "/" and is_private(part) else (part, ONE) for part in (left, right)
-    )
-    if (op == "/") + (b is not ONE) + (d is not ONE) < 2:
+    """Return (a/b)*(c/d) or (a/b)/(c/d) as one fraction, or None if that saves no division."""
+
+    def as_fraction(part: Expr) -> tuple[Expr, ...]:
+        return part.args if part.op == "/" and is_private(part) else (part, ONE)
+
+    a, b = as_fraction(left)
+    c, d = as_fraction(right)
+    divisions = [op == "/", b is not ONE, d is not ONE].count(True)
+    if divisions < 2:
         return None
     return a * d / (b * c) if op == "/" else a * c / (b * d)

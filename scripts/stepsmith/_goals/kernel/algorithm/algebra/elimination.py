@@ -1,4 +1,8 @@
-"""A smaller system: an equation that is linear in an unknown gives that unknown outright."""
+"""The elimination of unknowns from a system.
+
+An equation a*x + b = 0, in which a and b do not hold x, gives x = -b/a outright. That formula
+replaces x in the other equations and in the outputs, if it is accurate on the true roots.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,25 +16,29 @@ from stepsmith._goals.kernel.algorithm.roots.sample import Sample
 from stepsmith._goals.kernel.algorithm.tape import evaluate_all
 from stepsmith._program.costs import likely_cost
 
-_NUDGE = 1e-7
-_MOST_GAIN = 30  # of the others' errors, in the unknown that they give
+_NUDGE = 1e-7  # the relative change in a root by which a formula's sensitivity is measured
+_MOST_GAIN = 30  # by which a formula may magnify the other unknowns' errors
 
 
 def _at_zero(residual: Expr, x: Expr) -> Expr:
-    """Only zeros are folded, so no constant is rounded."""
+    """Return the residual at x = 0. Only zeros are folded, so no constant is rounded."""
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
-        if node is x or ZERO in args[: {"*": 2, "/": 1, "neg": 1}.get(node.op, 0)]:
+        if node is x:
             return ZERO
-        if node.op in ("+", "-") and ZERO in args:
-            return args[0] if args[1] is ZERO else args[1] if node.op == "+" else -args[1]
+        if (node.op == "*" and ZERO in args) or (node.op in ("/", "neg") and args[0] is ZERO):
+            return ZERO
+        if node.op in ("+", "-") and args[1] is ZERO:
+            return args[0]
+        if node.op in ("+", "-") and args[0] is ZERO:
+            return args[1] if node.op == "+" else -args[1]
         return call(node.op, *args) if args else node
 
     return fold([residual], visit)[0]
 
 
-def _is_steady(problem: Problem, sample: Sample, place: int, formula: Expr) -> bool:
-    """Whether the formula gives the true root, and does not magnify the others' errors."""
+def _is_well_conditioned(problem: Problem, sample: Sample, place: int, formula: Expr) -> bool:
+    """Return whether a formula gives the unknown at `place` accurately, even from nudged roots."""
     scales, roots = problem.scale(sample.roots), sample.roots
     moves = [0 * roots, *(_NUDGE * scales * row[:, None] for row in np.eye(len(roots)))]
     found = [evaluate_all([formula], problem.inputs(sample.points, roots + m))[0] for m in moves]
@@ -39,13 +47,14 @@ def _is_steady(problem: Problem, sample: Sample, place: int, formula: Expr) -> b
 
 
 def _without_one(problem: Problem, sample: Sample) -> Iterator[tuple[Problem, Sample]]:
+    """Yield each problem that has one unknown less, with the sample of its roots."""
     for row, residual in enumerate(problem.written):
         for place, x in enumerate(problem.unknowns):
             slope = exact_derivative(residual, x.name)
             if slope is ZERO or x.name in symbols(slope):
                 continue
             formula = call("/", -_at_zero(residual, x), slope)
-            if not _is_steady(problem, sample, place, formula):
+            if not _is_well_conditioned(problem, sample, place, formula):
                 continue
             kept = [index for index in range(len(problem.unknowns)) if index != place]
             others = problem.written[:row] + problem.written[row + 1 :]
@@ -63,11 +72,18 @@ def _without_one(problem: Problem, sample: Sample) -> Iterator[tuple[Problem, Sa
 
 @np.errstate(all="ignore")
 def eliminated(problem: Problem, sample: Sample) -> tuple[Problem, Sample]:
-    """Each round takes out the unknown that leaves the cheapest Jacobian."""
+    """Return the problem with all unknowns eliminated that can be, and its sample of roots.
 
-    def price(pair: tuple[Problem, Sample]) -> int:
+    Each round takes out the unknown that leaves the cheapest equations and Jacobian. At least one
+    unknown stays. If none goes, the problem itself is returned.
+    """
+
+    def newton_cost(pair: tuple[Problem, Sample]) -> int:
         return likely_cost([*pair[0].equations, *pair[0].jacobian])
 
-    while len(problem.unknowns) > 1 and (options := [*_without_one(problem, sample)]):
-        problem, sample = min(options, key=price)
+    while len(problem.unknowns) > 1:
+        options = list(_without_one(problem, sample))
+        if not options:
+            break
+        problem, sample = min(options, key=newton_cost)
     return problem, sample

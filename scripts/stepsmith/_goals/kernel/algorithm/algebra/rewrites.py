@@ -1,7 +1,8 @@
-"""Equations with the same root: in another variable, without denominators, or turned inside out.
+"""Other equations with the same root, on which a step may be cheaper or converge faster.
 
-These are suggestions. Some hold only for one sign, so each is checked on the true roots, and the
-proof is about the study's own equation.
+A rewrite changes the variable, clears denominators, or inverts a function: x*exp(x) = z may become
+x = log(z/x). These are only suggestions. Some hold for one sign only, so the tuner checks each on
+the true roots, and the proof is about the study's own equation.
 """
 
 import itertools
@@ -27,18 +28,26 @@ from stepsmith._expressions.operators import rewritten
 from stepsmith._goals.kernel.algorithm.algebra.terms import Algebra, Terms, algebra_of
 from stepsmith._goals.kernel.algorithm.problem import Vector
 
-_NEW = symbol("new")
+_NEW = symbol("new")  # the new unknown, while the old one is still in use
 _PAIRS = [("exp", "log"), ("sin", "asin"), ("cos", "acos"), ("tan", "atan"), ("sinh", "asinh")]
 _PAIRS += [("tanh", "atanh"), ("expm1", "log1p"), ("neg", "neg")]
 _INVERSES = dict(_PAIRS) | {b: a for a, b in _PAIRS}
-_LARGEST_ROOT = 12
-_MOST_TERMS = 40
+_LARGEST_ROOT = 12  # a higher one would leave powers too high to be cheap
+_MOST_TERMS = 40  # a longer rewrite is not worth checking
+_SPELLINGS_OF_A_BRANCH = 3
 
 
 @dataclass(frozen=True)
 class Rewrite:
-    """`residuals` are in new unknowns, under the old symbols. `into` gives them from the old ones,
-    and `back` the old ones from them. A branch has other roots where `back` does not pick it."""
+    """Equations in new unknowns, which reuse the symbols of the old ones.
+
+    Attributes:
+        residuals: the new equations.
+        into: the new unknowns, from the old ones.
+        back: the old unknowns, from the new ones.
+        is_branch: whether the equation is the smooth side of one with a kink. Then `back` picks
+            between its root and that of the other side.
+    """
 
     residuals: Vector
     into: Vector
@@ -47,16 +56,23 @@ class Rewrite:
 
     @classmethod
     def unchanged(cls, residuals: Vector, unknowns: Vector) -> "Rewrite":
+        """Return the rewrite that leaves equations and unknowns as they are."""
         return cls(residuals, unknowns, unknowns)
 
 
-def _solved(algebra: Algebra, node: Expr, value: Expr) -> Expr | None:
-    """The x at which `node` equals `value`, if x stands in it once."""
+def _isolated(algebra: Algebra, node: Expr, value: Expr) -> Expr | None:
+    """Return the x at which `node` equals `value`, by undoing its operations from the outside.
+
+    Return None if x stands in it more than once, or an operation has no known inverse.
+    """
     while node is not algebra.x:
         if sum(map(algebra.varies, node.args)) != 1:
             return None
-        first = algebra.varies(node.args[0])
-        inner, other = node.args[0 if first else -1], node.args[-1 if first else 0]
+        is_in_first = algebra.varies(node.args[0])
+        if is_in_first:
+            inner, other = node.args[0], node.args[-1]
+        else:
+            inner, other = node.args[-1], node.args[0]
         if node.op in _INVERSES:
             value = call(_INVERSES[node.op], value)
         elif node.op in ("sqrt", "cbrt"):
@@ -64,12 +80,12 @@ def _solved(algebra: Algebra, node: Expr, value: Expr) -> Expr | None:
         elif node.op == "+":
             value = value - other
         elif node.op == "-":
-            value = value + other if first else other - value
+            value = value + other if is_in_first else other - value
         elif node.op == "*":
             value = value / other
         elif node.op == "/":
-            value = value * other if first else other / value
-        elif node.op == "**" and first:
+            value = value * other if is_in_first else other / value
+        elif node.op == "**" and is_in_first:
             value = value ** (ONE / other)
         else:
             return None
@@ -78,7 +94,11 @@ def _solved(algebra: Algebra, node: Expr, value: Expr) -> Expr | None:
 
 
 def _variables(algebra: Algebra, residual: Expr) -> Iterator[Expr]:
-    """x, its reciprocal, the root that makes its powers whole, and the equation's own calls."""
+    """Yield candidates for a new unknown.
+
+    They are x and 1/x, the root of x that makes all its powers whole, and the equation's own calls
+    with their arguments.
+    """
     yield from (algebra.x, ONE / algebra.x)
     nodes = [node for node in walk([residual]) if node.args and algebra.varies(node)]
     powers = [node.args[1] for node in nodes if node.op == "**" and node.args[0] is algebra.x]
@@ -96,7 +116,8 @@ def _variables(algebra: Algebra, residual: Expr) -> Iterator[Expr]:
 
 
 def _in_variable(algebra: Algebra, residual: Expr, variable: Expr) -> Rewrite | None:
-    back = _solved(algebra, variable, _NEW)
+    """Return the equation with `variable` as its unknown, or None if that cannot be inverted."""
+    back = _isolated(algebra, variable, _NEW)
     if back is None:
         return None
     known = {algebra.x: back, variable: _NEW}
@@ -111,30 +132,43 @@ def _in_variable(algebra: Algebra, residual: Expr, variable: Expr) -> Rewrite | 
 
 
 def _arrangements(algebra: Algebra, whole: Terms) -> Iterator[Terms]:
+    """Yield residuals with the same root as `whole`.
+
+    First come itself and its forms without denominators. Then each factor that holds x is put
+    alone on one side of the equation, and its power or its function is undone.
+    """
     yield whole
     for each in (whole, algebra.multiplied_out(whole)):  # a product of sums may hide denominators
         cleared = algebra.times(each, {algebra.denominators(each): 1.0})
         yield from (cleared, algebra.multiplied_out(cleared))
-    for key, value in whole.items():
-        rest = algebra.written({other: -size for other, size in whole.items() if other != key})
-        for atom, power in key:
-            if not algebra.varies(atom):
-                continue
-            alone = rest / algebra.written({tuple(f for f in key if f[0] is not atom): value})
-            if power.denominator > 1:  # raise both sides until the power is whole
-                times = power.denominator if power.denominator <= _LARGEST_ROOT else 1 / power
-                yield algebra.terms_of(atom ** float(power * times) - alone ** float(times))
-            elif power == 1 and atom.op in _INVERSES:
-                yield algebra.terms_of(atom.args[0] - call(_INVERSES[atom.op], alone))
-            if atom.op == "**" or power.denominator > 1:
-                base, exponent = atom.args if atom.op == "**" else (atom, ONE)
-                logarithm = call("log", base) * exponent * float(power)
-                yield algebra.terms_of(logarithm - call("log", alone))
+    for monomial, coefficient in whole.items():
+        rest = algebra.written({other: -size for other, size in whole.items() if other != monomial})
+        for atom, power in monomial:
+            if algebra.varies(atom):
+                cofactor = tuple(factor for factor in monomial if factor[0] is not atom)
+                other_side = rest / algebra.written({cofactor: coefficient})
+                yield from _inverted(algebra, atom, power, other_side)
 
 
-def _branches(algebra: Algebra, residual: Expr) -> Iterator[Rewrite]:
-    """Beside a kink, one side may be solved outright and the other is smooth. Where both rise, or
-    both fall, the root is the larger or the smaller of theirs."""
+def _inverted(algebra: Algebra, atom: Expr, power: Fraction, other_side: Expr) -> Iterator[Terms]:
+    """Yield residuals of atom**power = other_side, with a function applied to both sides."""
+    if power.denominator > 1:  # raise both sides until the power is whole
+        times = power.denominator if power.denominator <= _LARGEST_ROOT else 1 / power
+        yield algebra.terms_of(atom ** float(power * times) - other_side ** float(times))
+    elif power == 1 and atom.op in _INVERSES:
+        yield algebra.terms_of(atom.args[0] - call(_INVERSES[atom.op], other_side))
+    if atom.op == "**" or power.denominator > 1:
+        base, exponent = atom.args if atom.op == "**" else (atom, ONE)
+        logarithm = call("log", base) * exponent * float(power)
+        yield algebra.terms_of(logarithm - call("log", other_side))
+
+
+def _smooth_branches(algebra: Algebra, residual: Expr) -> Iterator[Rewrite]:
+    """Yield the smooth side of each kink whose other side can be solved for x outright.
+
+    Where both sides rise, or both fall, the root is the larger or the smaller of their roots. Both
+    choices are yielded.
+    """
     x = algebra.x
     for node in filter(algebra.varies, walk([residual])):
         if node.op not in ("abs", "max", "min", "choose"):
@@ -142,14 +176,15 @@ def _branches(algebra: Algebra, residual: Expr) -> Iterator[Rewrite]:
         sides = (node.args[0], -node.args[0]) if node.op == "abs" else node.args[-2:]
         for plain, smooth in itertools.permutations(sides):
             outright, other = (replaced([residual], {node: side})[0] for side in (plain, smooth))
-            if root := _solved(algebra, algebra.written(algebra.terms_of(outright)), ZERO):
+            if root := _isolated(algebra, algebra.written(algebra.terms_of(outright)), ZERO):
                 for picked in ((x, root), (root, x)):
                     yield Rewrite(
                         (other,), (x,), (call("choose", x, root, *picked),), is_branch=True
                     )
 
 
-def _of_one(algebra: Algebra, residual: Expr) -> list[Rewrite]:
+def _rewrites_of_one(algebra: Algebra, residual: Expr) -> list[Rewrite]:
+    """Return the distinct arrangements of one equation, in each candidate for its unknown."""
     found: dict[Expr, Rewrite] = {}
     for variable in dict.fromkeys(_variables(algebra, residual)):
         if not (changed := _in_variable(algebra, residual, variable)):
@@ -162,12 +197,17 @@ def _of_one(algebra: Algebra, residual: Expr) -> list[Rewrite]:
 
 
 def rewrites(residuals: Vector, unknowns: Vector) -> list[Rewrite]:
-    """The equations themselves come first. A system has no others."""
+    """Return the rewrites of the equations, with their own first. A system has no others."""
     if len(unknowns) > 1:
         return [Rewrite.unchanged(residuals, unknowns)]
     algebra, plain = algebra_of(*unknowns), fold_numbers(*rewritten(residuals))
-    found = _of_one(algebra, plain)
-    for branch in _branches(algebra, plain):
-        forms = (each for each in _of_one(algebra, *branch.residuals) if each.into == unknowns)
-        found += [replace(branch, residuals=each.residuals) for each in itertools.islice(forms, 3)]
+    found = _rewrites_of_one(algebra, plain)
+    for branch in _smooth_branches(algebra, plain):
+        forms = (
+            each for each in _rewrites_of_one(algebra, *branch.residuals) if each.into == unknowns
+        )
+        found += [
+            replace(branch, residuals=each.residuals)
+            for each in itertools.islice(forms, _SPELLINGS_OF_A_BRANCH)
+        ]
     return found

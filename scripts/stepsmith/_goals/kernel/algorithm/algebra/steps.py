@@ -1,7 +1,15 @@
 """One step towards a root, as an expression in the estimate x and the parameters.
 
-For one unknown, a step evaluates the equation once: its derivatives reuse the same calls,
-and it divides once.
+For one unknown, a step of order n takes the first n Taylor coefficients a0, a1, ... of the residual
+f at x, and subtracts a correction:
+
+    Newton                a0/a1
+    Halley                a0*a1/(a1**2 - a0*a2)
+    Householder (1970)    -(n - 1)*g[n - 2]/g[n - 1], where g[k] is the k-th derivative of 1/f
+    inverse series        h + (a2/a1)*h**2 + ..., where h = a0/a1 (Schroeder, 1870)
+
+It evaluates the equation once, since the derivatives reuse the same calls, and it divides once. A
+system takes Shamanskii's (1967) steps instead.
 """
 
 import math
@@ -26,7 +34,11 @@ Taylor = Sequence[Expr]  # f, f', f''/2, ...
 
 
 def _householder(a: Taylor) -> Expr:
-    """Newton's correction from two coefficients, Halley's from three, and so on."""
+    """Return Householder's correction: Newton's from two coefficients, Halley's from three.
+
+    b[n] is the n-th Taylor coefficient of 1/f, times (-1)**n * a[0]**(n + 1). So scaled, the
+    recurrence needs no division.
+    """
     b = [ONE]
     for n in range(1, len(a)):
         nested = ZERO
@@ -37,19 +49,27 @@ def _householder(a: Taylor) -> Expr:
 
 
 def _inverse_series(a: Taylor) -> Expr:
-    """Newton's correction times a polynomial in it, whose terms trimming can simplify."""
+    """Return the correction from the inverse of the Taylor series, for 3 or 4 coefficients.
+
+    It is Newton's correction times a polynomial in it, whose small terms the tuner can drop.
+    """
     inverse = ONE / a[1]
-    newton, bend = a[0] * inverse, a[2] * inverse
-    factor = bend if len(a) == 3 else bend + newton * (bend * bend * 2 - a[3] * inverse)
+    newton, curvature = a[0] * inverse, a[2] * inverse
+    factor = (
+        curvature
+        if len(a) == 3
+        else curvature + newton * (curvature * curvature * 2 - a[3] * inverse)
+    )
     return newton * (newton * factor + 1)
 
 
 def _correction(name: str) -> Callable[[Taylor], Expr]:
+    """Return the function that gives the named step's correction from Taylor coefficients."""
     return _inverse_series if name.startswith("series") else _householder
 
 
 def as_written(residual: Expr, x: Expr, name: str) -> Expr:
-    """The step with the equation as it stands, and its derivatives by the chain rule."""
+    """Return the next estimate, from the residual as it stands and the chain rule."""
     derivatives = [residual]
     while len(derivatives) < ORDERS[name]:
         derivatives.append(derivative(derivatives[-1], x.name))
@@ -58,14 +78,19 @@ def as_written(residual: Expr, x: Expr, name: str) -> Expr:
 
 
 def _series(algebra: Algebra, expr: Expr, length: int) -> list[Terms]:
+    """Return the first `length` Taylor coefficients in x, each as a sum of monomials."""
     series = [algebra.terms_of(expr)]
     for k in range(1, length):
         series.append(algebra.scaled(algebra.slope(series[-1]), 1 / k))
     return series
 
 
-def _by_products(algebra: Algebra, residual: Expr, length: int, hoisting: bool) -> Taylor:
-    """Sums and products by series arithmetic. On Horner's rule, this is synthetic division."""
+def _by_series_arithmetic(algebra: Algebra, residual: Expr, length: int, hoisting: bool) -> Taylor:
+    """Return the first `length` Taylor coefficients, by series arithmetic on sums and products.
+
+    On a polynomial in Horner's form, this is synthetic division. `Algebra.written` explains
+    `hoisting`.
+    """
 
     def visit(node: Expr, args: list[list[Expr]]) -> list[Expr]:
         if node.op == "*":
@@ -85,7 +110,7 @@ def _by_products(algebra: Algebra, residual: Expr, length: int, hoisting: bool) 
 
 
 def spellings(residual: Expr, x: Expr, name: str) -> list[Expr]:
-    """The same step in several ways, of which any may be the cheapest."""
+    """Return several formulas for the same step, of which any may be the cheapest."""
     algebra = algebra_of(x)
     series = _series(algebra, residual, ORDERS[name])
     # Measuring the correction in units of u multiplies the k-th coefficient by u**k.
@@ -99,13 +124,18 @@ def spellings(residual: Expr, x: Expr, name: str) -> list[Expr]:
             correction = _correction(name)([algebra.written(each, hoisting) for each in in_units])
             steps.append(x - algebra.written({unit: 1.0}) * correction)
     for hoisting in (False, True):
-        taylor = _by_products(algebra, algebra.written(series[0], hoisting), len(series), hoisting)
+        taylor = _by_series_arithmetic(
+            algebra, algebra.written(series[0], hoisting), len(series), hoisting
+        )
         steps.append(x - _correction(name)(taylor))
     return steps
 
 
-def _for_system(residuals: Vector, unknowns: Vector, name: str) -> Vector:
-    """Shamanskii's step: Newton's, then more with the same Jacobian, each for one order more."""
+def _shamanskii(residuals: Vector, unknowns: Vector, name: str) -> Vector:
+    """Return Shamanskii's step: Newton's, then more with the same factored Jacobian.
+
+    Each further one raises the order of convergence by 1.
+    """
     names, estimates = [x.name for x in unknowns], unknowns
     solve = factored([unroll_powers(gradient(residual, names)) for residual in residuals])
     for _ in range(ORDERS[name] - 1):
@@ -116,9 +146,13 @@ def _for_system(residuals: Vector, unknowns: Vector, name: str) -> Vector:
 
 @lru_cache(maxsize=1000)
 def step(residuals: Vector, unknowns: Vector, name: str, collects: bool = True) -> Vector:
-    """The next estimates. With `collects`, in the cheapest spelling."""
+    """Return the next estimates after the step of this name.
+
+    With `collects`, like terms are collected and the cheapest spelling is taken. Without, the
+    residual keeps its spelling, which may have been chosen to avoid cancellation.
+    """
     if len(unknowns) > 1:
-        return _for_system(tuple(rewritten(residuals)), unknowns, name)
+        return _shamanskii(tuple(rewritten(residuals)), unknowns, name)
     (residual,), (x,) = residuals, unknowns
     if not collects or any(node.op == "choose" for node in walk(residuals)):
         return (as_written(residual, x, name),)
@@ -126,7 +160,10 @@ def step(residuals: Vector, unknowns: Vector, name: str, collects: bool = True) 
 
 
 def expanded(formula: Expr, x: Expr, after: Expr, order: int) -> Expr:
-    """`formula` at `after`, by its Taylor series about x, with an error of this order."""
+    """Return `formula` at the estimate `after`, by `order` terms of its Taylor series about x.
+
+    The series reuses the calls that a step has made at x, so it needs no new ones.
+    """
     if formula is x:
         return after
     change = -after.args[1] if after.op == "-" and after.args[0] is x else after - x
@@ -140,7 +177,7 @@ def expanded(formula: Expr, x: Expr, after: Expr, order: int) -> Expr:
 
 
 def chained(first: Vector, stages: Sequence[Vector], unknowns: Vector) -> Vector:
-    """Each stage takes the one before as its unknowns."""
+    """Return the composition of stages: each takes the values before it as its unknowns."""
     for stage in stages:
         first = tuple(replaced(stage, dict(zip(unknowns, first, strict=True))))
     return first

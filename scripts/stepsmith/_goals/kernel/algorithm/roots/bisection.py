@@ -15,11 +15,11 @@ from stepsmith._goals.kernel.algorithm.roots.newton import Newton
 from stepsmith._goals.kernel.algorithm.tape import evaluate_all
 from stepsmith._program.precision import FLOAT64
 
-_HALVINGS = 56
+_HALVINGS = 56  # a few more than a double has bits in its significand
 _BITS = 64  # so many halvings of the doubles' ranks leave two neighbours
 _ROUGH = 1e-4  # of the distance to 0 or an end: near enough for Newton's method
-_ROUNDINGS = 8  # of each input and operation
-_JUST_INSIDE = 1e-7  # of the bracket's width
+_ROUNDINGS = 8  # allowed for each input and operation, in the residual at an end
+_JUST_INSIDE = 1e-7  # of the bracket's width: where the sign is read if an end is a root
 
 
 def _rounded(value: Expr) -> Expr:
@@ -33,6 +33,7 @@ def _ranks(values: np.ndarray) -> np.ndarray:
 
 
 def _doubles(ranks: np.ndarray) -> np.ndarray:
+    """Return the doubles that have these ranks: the inverse of `_ranks`."""
     return np.abs(ranks).view(np.float64) * np.where(ranks < 0, -1, 1)
 
 
@@ -43,11 +44,16 @@ def _middle_double(low: np.ndarray, high: np.ndarray) -> np.ndarray:
 
 
 class Bisection:
-    """Bisection for one unknown at many points. NumPy's warnings must be off."""
+    """Bisection for one unknown at many points. NumPy's warnings must be off.
+
+    `sign_below` is always the residual's sign between the bracket's first end and the root, at each
+    point. `is_costly` says whether the residual calls an incomplete gamma or beta function.
+    """
 
     def __init__(self, newton: Newton) -> None:
         self.newton, self.problem = newton, newton.problem
-        problem, (x,) = self.problem, self.problem.unknowns
+        problem = self.problem
+        (x,) = problem.unknowns
         # The parameters count as rounded too, since the ends of their ranges and the border of
         # `valid` are only known to the nearest double.
         inputs = {p: _rounded(p) for p in problem.domain.parameters}
@@ -58,10 +64,11 @@ class Bisection:
         self.is_costly = any(node.op in INCOMPLETE for node in walk(problem.equations))
 
     def _ends(self, points: np.ndarray) -> np.ndarray:
+        """Return the bracket's two ends at each point, as two rows."""
         return evaluate_all(self.problem.bracket, named(points))
 
     def _rounding(self, errors: list[Expr], points: np.ndarray) -> np.ndarray:
-        """Return the bound at each end, or 0 where an infinite slope leaves none."""
+        """Return the bound on rounding at each end, or 0 where an infinite slope leaves none."""
         bounds = _ROUNDINGS * FLOAT64.rounding * evaluate_all(errors, named(points))
         return np.where(np.isfinite(bounds), bounds, 0.0)
 
@@ -72,6 +79,7 @@ class Bisection:
         return np.where(is_clear, np.sign(values), 0.0)
 
     def _true_signs(self, points: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """Return the residual's sign at x, in as much precision as makes it certain."""
         inputs = self.problem.inputs(points, x[None])
         return np.sign(self._residual.within(inputs, lambda values, _: np.abs(values) / 2)[0])
 
@@ -89,7 +97,8 @@ class Bisection:
     def _rough_estimates(self, points: np.ndarray, sign_below: np.ndarray) -> np.ndarray:
         """Bisect the ranks in doubles, only until Newton's method can take over."""
         first, last = self._ends(points)
-        low, high, live = first.copy(), last.copy(), np.flatnonzero(sign_below)
+        low, high = first.copy(), last.copy()
+        live = np.flatnonzero(sign_below)
         for _ in range(_BITS):
             middle = _middle_double(low[live], high[live])
             signs = np.sign(self.newton.residuals(points[:, live], middle[None])[0])
@@ -97,7 +106,8 @@ class Bisection:
             low[live[is_below]], high[live[~is_below]] = middle[is_below], middle[~is_below]
             # The residual may be singular at 0 or at an end.
             room = np.abs([middle, middle - first[live], middle - last[live]]).min(axis=0)
-            if not len(live := live[np.abs(high[live] - low[live]) > _ROUGH * room]):
+            live = live[np.abs(high[live] - low[live]) > _ROUGH * room]
+            if not len(live):
                 break
         return (low + high) / 2
 
@@ -109,11 +119,13 @@ class Bisection:
         if self.is_costly:
             estimates = self._rough_estimates(points, sign_below)
         # A root at 0 is left to halving, since the residual may be 0/0 there.
-        if len(rest := np.flatnonzero(~(np.abs(estimates) > FLOAT64.smallest))):
+        rest = np.flatnonzero(~(np.abs(estimates) > FLOAT64.smallest))
+        if len(rest):
             estimates[rest] = self._by_halving(points[:, rest], sign_below[rest])
         return np.where(sign_below == 0, np.nan, estimates)[None]
 
     def _by_halving(self, points: np.ndarray, sign_below: np.ndarray) -> np.ndarray:
+        """Bisect a fixed number of times, by geometric means where both ends have one sign."""
         low, high = self._ends(points)
         for _ in range(_HALVINGS):
             middle = np.where(low * high > 0, np.sign(low) * np.sqrt(low * high), (low + high) / 2)

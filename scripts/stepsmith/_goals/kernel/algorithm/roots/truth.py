@@ -1,4 +1,12 @@
-"""The true roots and outputs, on the branch that the study picks; and why a study has none."""
+"""The true roots and outputs of a problem, on the branch that the study picks.
+
+With a bracket, each root is found by bisection. Otherwise the study's start picks one root near the
+box's centre, the anchor, and continuation carries that to all other points. A branch is known by
+its orientation, the sign of the Jacobian's determinant. Each root is then polished to a small share
+of the error allowed.
+
+This is also where a study is found to have no such branch, or outputs that no kernel can give.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -19,18 +27,24 @@ from stepsmith._goals.kernel.algorithm.tape import evaluate_all
 from stepsmith._goals.kernel.algorithm.zeros import factors_of, sign_change
 from stepsmith._program.precision import FLOAT64
 
-_SAMPLE_SIZES = (3000, 10_000, 16_000, 24_000)  # by the number of parameters
-_PILOT = 120  # points that show how the branch is best followed
+_SAMPLE_SIZES = (3000, 10_000, 16_000, 24_000)  # by the number of parameters; more slow tuning
+_PILOT = 120  # trial points of each kind, which show how the branch is best followed
 _FOLLOWED = 1500  # points followed from the centre; the others are reached from these
-_WIDE = 1e4  # the ratio of roots that are followed by their logarithms
+_WIDE = 1e4  # an unknown whose roots span this ratio is followed by its logarithm
 LEAST_ROUNDINGS = 8  # the last few operations of any code lose this much
-_MOST_NUDGES, _MOST_PASSES = 4, 12
-_SAME_ROOT = 1e-5
-_ACCURACY, _ROUGH_ACCURACY = 1e-3, 1e-2  # of the error allowed: in samples, and in estimates
+_MOST_NUDGES = 4  # tries with ends moved inwards
+_MOST_PASSES = 12  # of continuation
+_SAME_ROOT = 1e-5  # the relative distance within which two roots count as one
+# The truth's own error, as a share of that allowed. Less needs slow arithmetic more often.
+_ACCURACY = 1e-3
+_ROUGH_ACCURACY = 1e-2  # where errors are only estimated
 
 
 class UnfitError(StudyError):
-    """No kernel can serve this domain. `key` is the setting to mend; `point` has no root."""
+    """The error that no kernel can serve the study.
+
+    `key` is the setting to change. `point` is one that has no root, if that is the cause.
+    """
 
     def __init__(self, key: str, cause: str, point: np.ndarray | None = None) -> None:
         super().__init__(cause)
@@ -38,30 +52,39 @@ class UnfitError(StudyError):
 
 
 class Truth:
+    """The finder of one problem's true roots and outputs."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem, self.domain, self.newton = problem, problem.domain, Newton(problem)
+        # The outputs see each root as the sum of a double and its tail.
         whole = {x.name: call("+", x, symbol(f"tail {x.name}")) for x in problem.unknowns}
         self._outputs = Evaluation(substitute(problem.formulas, whole))
 
     def changed(self, problem: Problem) -> "Truth":
-        """For the same equations on a part of the domain, with other outputs, or fewer unknowns."""
+        """Return the truth of a related problem, which follows the branch as this one does.
+
+        That problem may have a part of the domain, other outputs, or fewer unknowns.
+        """
         truth = Truth(problem)
         kept = [x in problem.unknowns for x in self.problem.unknowns]
-        truth.newton.is_noisy, truth.newton.is_wide = (
-            self.newton.is_noisy,
-            self.newton.is_wide[kept],
-        )
+        truth.newton.is_noisy = self.newton.is_noisy
+        truth.newton.is_wide = self.newton.is_wide[kept]
         return truth
 
     def _sample(
         self, points: np.ndarray, estimates: np.ndarray, share: float = _ACCURACY
     ) -> Sample:
-        """`share` of the error allowed is its own error. NaN where an estimate leads to no root."""
+        """Return the sample that polishing these estimates gives; NaN where one leads to no root.
+
+        Its own error is at most `share` of the error allowed.
+        """
         problem, accuracy = self.problem, share * self.problem.max_error
-        is_plain = problem.formulas == problem.unknowns
+        outputs_are_roots = problem.formulas == problem.unknowns
         # An output may magnify the error of its root.
-        roots, tails = self.newton.polished(points, estimates, accuracy / (1 if is_plain else 100))
-        if is_plain:
+        roots, tails = self.newton.polished(
+            points, estimates, accuracy / (1 if outputs_are_roots else 100)
+        )
+        if outputs_are_roots:
             return Sample(points, roots, roots, tails, problem.scale(roots), problem.precision)
         inputs = problem.inputs(points, roots)
         inputs |= {f"tail {x.name}": row for x, row in zip(problem.unknowns, tails, strict=True)}
@@ -71,17 +94,20 @@ class Truth:
 
     @np.errstate(all="ignore")
     def polished(self, rough: Sample) -> Sample:
-        """The same roots, to the accuracy that this problem asks."""
+        """Return the roots of a rough sample, to the accuracy that this problem needs."""
         return self._sample(rough.points, rough.roots)
 
     @np.errstate(all="ignore")
     def errors(self, points: np.ndarray, answers: np.ndarray, estimates: np.ndarray) -> np.ndarray:
-        """Of the answers, against the roots beside the estimates, whatever their branch."""
+        """Return the worst error of the answers at each point.
+
+        They are compared with the outputs at the root beside each estimate, whatever its branch.
+        """
         return self._sample(points, estimates.astype(np.float64), _ROUGH_ACCURACY).worst(answers)
 
     @np.errstate(all="ignore")
     def rounding(self, sample: Sample) -> float:
-        """The error that a Newton step in the problem's precision leaves, from the true roots."""
+        """Return the worst error after a Newton step from the true roots, which is rounding."""
         problem = self.problem
         after = sample.roots - Newton(problem).step(sample.points, sample.roots, problem.precision)
         answers = evaluate_all(self.problem.formulas, self.problem.inputs(sample.points, after))
@@ -89,13 +115,17 @@ class Truth:
 
     @np.errstate(all="ignore")
     def beside(self, known: Sample, points: np.ndarray) -> Sample:
-        """New points' roots, on the branch of the known ones."""
+        """Return the sample at new points, on the branch of the `known` one.
+
+        A few Newton steps from the nearest known root find most. The rest need continuation.
+        """
         if self.problem.bracket:
             return self._bracketed(points, known)
         newton = self.newton
         nearest, side = self._nearest(known, points)
         estimates = newton.corrected(points, nearest.roots)
-        if len(lost := np.flatnonzero(np.isnan(estimates).any(axis=0))):
+        lost = np.flatnonzero(np.isnan(estimates).any(axis=0))
+        if len(lost):
             with newton.precisely():
                 estimates[:, lost] = newton.corrected(points[:, lost], nearest.roots[:, lost])
         found = self._sample(points, estimates)
@@ -103,7 +133,7 @@ class Truth:
         return found.mended(rest, self._followed(known, points[:, rest])) if len(rest) else found
 
     def _nearest(self, known: Sample, points: np.ndarray) -> tuple[Sample, float]:
-        """A neighbour for each point, and the branch's orientation."""
+        """Return a known root near each point, and the branch's orientation."""
         from scipy.spatial import KDTree
 
         sides = self.newton.orientation(known.points, known.roots)
@@ -113,8 +143,11 @@ class Truth:
         return regular.take(tree.query(self.domain.places(points).T, eps=1)[1]), side
 
     def _followed(self, known: Sample, points: np.ndarray) -> Sample:
-        """Along the branch, in passes that each begin at the roots found so far, since one line may
-        be long, or leave the domain. Raises UnfitError if the branch ends."""
+        """Return the sample at new points by continuation. Raise UnfitError if the branch ends.
+
+        A straight path may be long, or leave the domain. So each pass tries the points that are
+        still lost again, from the nearest of all roots found so far.
+        """
         lost = np.arange(points.shape[1])
         found = self._sample(points, np.full((len(known.roots), len(lost)), np.nan))
         for _ in range(_MOST_PASSES):
@@ -123,7 +156,8 @@ class Truth:
             reached = self._sample(points[:, lost], estimates)
             is_lost = np.isnan(reached.roots).any(axis=0)
             is_lost |= self.newton.orientation(reached.points, reached.roots) == -side
-            found, known = found.mended(lost, reached), known.joined(reached.take(~is_lost))
+            found = found.mended(lost, reached)
+            known = known.joined(reached.take(~is_lost))
             lost, ends = lost[is_lost], ends[:, is_lost]
             if is_lost.all() or not len(lost):
                 break
@@ -131,7 +165,8 @@ class Truth:
             return found
         if self.newton.is_noisy:
             self._refuse_an_end(points[:, lost[0]], ends[:, 0])
-        with self.newton.precisely():  # rounding may be to blame; one point tells
+        # Rounding may be to blame. One point goes first, so that a true end is refused quickly.
+        with self.newton.precisely():
             self._followed(known, points[:, lost[:1]])
             return found.mended(lost, self._followed(known, points[:, lost]))
 
@@ -145,7 +180,8 @@ class Truth:
         if not (known and bisection.is_costly):
             return bisection.quick_estimates(points)
         estimates = self.newton.corrected(points, self._nearest(known, points)[0].roots)
-        if len(rest := np.flatnonzero(~bisection.contains(points, estimates))):
+        rest = np.flatnonzero(~bisection.contains(points, estimates))
+        if len(rest):
             estimates[:, rest] = bisection.quick_estimates(points[:, rest])
         return estimates
 
@@ -156,12 +192,14 @@ class Truth:
         is_inside = bisection.contains(points, found.roots)
         if is_inside.all():
             return found
-        if len(rest := np.flatnonzero(~is_inside & bisection.may_hold_a_root(points))):
+        rest = np.flatnonzero(~is_inside & bisection.may_hold_a_root(points))
+        if len(rest):
             known = known or found.take(np.flatnonzero(is_inside))
             slopes = self.newton.orientation(known.points, known.roots, roughly=True)
             estimates = bisection.careful_estimates(points[:, rest], np.sign(np.nansum(slopes)))
             found = found.mended(rest, self._sample(points[:, rest], estimates))
-        if (is_lost := ~bisection.contains(points, found.roots)).any():
+        is_lost = ~bisection.contains(points, found.roots)
+        if is_lost.any():
             point = points[:, is_lost.argmax()]
             raise UnfitError(
                 "bracket",
@@ -174,20 +212,24 @@ class Truth:
 
     @np.errstate(all="ignore")
     def sample(self) -> Sample:
-        """The roots at the points that tuning checks. Raises UnfitError for a hopeless domain."""
+        """Return the sample on which kernels are tuned. Raise UnfitError if none can serve it."""
         points = self.domain.searching_points(0, self.domain.by_size(_SAMPLE_SIZES))
         sample = self._bracketed(points) if self.problem.bracket else self._continued(points)
         self._check_outputs(sample)
         return sample
 
     def _anchor(self, points: np.ndarray) -> Sample:
-        """The root that the start picks nearest the centre. It also settles how to follow it."""
+        """Return the root nearest the box's centre, of those that the start leads to.
+
+        The same trial points settle whether doubles are too noisy, and which unknowns are wide.
+        """
         newton, domain = self.newton, self.domain
         pilot = np.hstack([points[:, :_PILOT], domain.typical_points(0, _PILOT)])
         picked = newton.reached(pilot)
         if np.isnan(picked).any(axis=0).mean() > 0.5:
             newton.is_noisy = True
             precisely = newton.reached(pilot)
+            # Keep the slow arithmetic only if it finds clearly more roots.
             newton.is_noisy = np.isnan(precisely).mean() < np.isnan(picked).mean() - 0.1
             picked = precisely
         found = np.flatnonzero(np.abs(newton.orientation(pilot, picked)) == 1)
@@ -205,35 +247,43 @@ class Truth:
         return self._sample(pilot[:, central], picked[:, central])
 
     def _continued(self, points: np.ndarray) -> Sample:
-        anchor, first = self._anchor(points), points[:, :_FOLLOWED]
+        """Return the sample on the branch that passes through the anchor."""
+        anchor = self._anchor(points)
+        first = points[:, :_FOLLOWED]
         known = self._followed(anchor, first)
-        starts, picked = evaluate_all(self.problem.starts, named(first)), self.newton.reached(first)
+        self._check_one_branch(anchor, first, known)
+        return known.joined(self.beside(known, points[:, _FOLLOWED:]))
+
+    def _check_one_branch(self, anchor: Sample, points: np.ndarray, known: Sample) -> None:
+        """Raise UnfitError if at some point the start picks another root than the `known` one."""
 
         def distance(one: np.ndarray, other: np.ndarray) -> np.ndarray:
             return np.abs(one - other).max(axis=0)
 
-        # A start that merely sends Newton's method astray has picked nothing.
+        starts = evaluate_all(self.problem.starts, named(points))
+        picked = self.newton.reached(points)
         near = _SAME_ROOT * np.abs(known.roots).max(axis=0)
-        is_other = (distance(picked, known.roots) > near) & (
-            distance(picked, starts) < distance(known.roots, starts)
-        )
-        others = np.flatnonzero(is_other)
-        picked = self._sample(first[:, others], picked[:, others]).roots
+        # A start that merely sends Newton's method to a more distant root has picked nothing.
+        is_nearer = distance(picked, starts) < distance(known.roots, starts)
+        suspects = np.flatnonzero((distance(picked, known.roots) > near) & is_nearer)
+        picked = self._sample(points[:, suspects], picked[:, suspects]).roots
         floor = 0.0 if self.problem.relative else self.problem.max_error
-        is_other = distance(picked, known.roots[:, others]) > near[others] + floor
-        is_other &= np.abs(self.newton.orientation(first[:, others], picked)) == 1
-        for row, root in zip(others[is_other][:1], picked.T[is_other], strict=False):
+        is_other = distance(picked, known.roots[:, suspects]) > near[suspects] + floor
+        is_other &= np.abs(self.newton.orientation(points[:, suspects], picked)) == 1
+        if is_other.any():
+            first = is_other.argmax()
+            column = suspects[first]
             raise UnfitError(
                 "starts",
-                f"the start jumps between branches: at {self.domain.describe(first[:, row])} it"
-                f" picks the root {_shown(root)}, but the root that it picks at"
+                f"the start jumps between branches: at {self.domain.describe(points[:, column])} it"
+                f" picks the root {_shown(picked[:, first])}, but the root that it picks at"
                 f" {self.domain.describe(anchor.points[:, 0])} leads to"
-                f" {_shown(known.roots[:, row])} there; give a start that stays near one branch,"
+                f" {_shown(known.roots[:, column])} there; give a start that stays near one branch,"
                 " or narrow the ranges",
             )
-        return known.joined(self.beside(known, points[:, _FOLLOWED:]))
 
     def _refuse_an_end(self, point: np.ndarray, end: np.ndarray) -> None:
+        """Raise the UnfitError for a branch that ends at `end`, on the way to `point`."""
         describe = self.domain.describe
         beyond = (
             f"no root is found at {describe(point)}"
@@ -248,14 +298,19 @@ class Truth:
         )
 
     def _check_sizes(self, name: str, points: np.ndarray, values: np.ndarray) -> None:
-        """Only beside a zero may a value with a relative error underflow."""
+        """Raise UnfitError if an output overflows or underflows in the problem's precision.
+
+        It may underflow if its error is absolute, or beside a zero.
+        """
         precision, sizes = self.problem.precision, np.abs(values)
-        is_lost, advice = sizes > precision.largest, ""
+        is_lost = sizes > precision.largest
+        advice = ""
         if self.problem.relative and not is_lost.any():
             factors = evaluate_all(factors_of(self.domain, points, values[None]), named(points))[0]
             is_lost = (sizes > 0) & (sizes < precision.smallest * np.minimum(np.abs(factors), 1))
             advice = " set `error: absolute`,"
-        for row in np.flatnonzero(is_lost)[:1]:
+        if is_lost.any():
+            row = is_lost.argmax()
             raise UnfitError(
                 "precision",
                 f"{name} is {values[row]:.3g} at {self.domain.describe(points[:, row])}, and"
@@ -264,6 +319,7 @@ class Truth:
             )
 
     def _check_outputs(self, sample: Sample) -> None:
+        """Raise UnfitError if an output is undefined, or the error allowed is out of reach."""
         problem = self.problem
         for (name, _), values in zip(problem.outputs, sample.values, strict=True):
             if not np.isfinite(values).all():
@@ -278,7 +334,7 @@ class Truth:
                     " relative error holds only through a zero at which a parameter is 0, 1, -1 or"
                     " at an end of its range; set `error: absolute`, or narrow the ranges",
                 )
-        if problem.precision != FLOAT64:  # whose least error takes trials to tell: see reach.py
+        if problem.precision != FLOAT64:  # its least error takes trials: see `tuning.reach`
             return
         largest = 1.0 if problem.relative else np.abs(sample.values).max()
         least = LEAST_ROUNDINGS * problem.precision.rounding * largest
@@ -291,8 +347,11 @@ class Truth:
 
 
 def _with_rounded_ends(problem: Problem) -> tuple[Truth, Sample]:
-    """Each end moves outwards to a float32, so that it is inside however a user rounds it.
-    One beyond which the problem fails moves inwards."""
+    """Return the truth and sample of a float32 problem, with the ends of its ranges rounded.
+
+    Each end moves outwards to a float32, so that it is inside however a user rounds it. An end
+    beyond which the problem fails moves inwards instead.
+    """
 
     @cache
     def on(domain: Domain) -> tuple[Truth, Sample]:
@@ -308,32 +367,36 @@ def _with_rounded_ends(problem: Problem) -> tuple[Truth, Sample]:
     found = on(rounded(is_outward))
     for end in range(count):
         with suppress(UnfitError):
-            found = on(rounded(tried := [*is_outward[:end], True, *is_outward[end + 1 :]]))
+            tried = [*is_outward[:end], True, *is_outward[end + 1 :]]
+            found = on(rounded(tried))
             is_outward = tried
     return found
 
 
 def solved(problem: Problem) -> tuple[Truth, Sample]:
-    """An end such as -1/e may be rounded to just past the last root. It then moves a few doubles
-    inwards, and the truth's own problem has the domain that is left."""
+    """Return a problem's truth, and its sample of roots. Raise UnfitError if no kernel can serve.
+
+    An end such as -1/e may be rounded to just past the last root. It then moves a few doubles
+    inwards, and the truth's own problem has the domain that is left.
+    """
     if problem.precision != FLOAT64:
         return _with_rounded_ends(problem)
-    first = None
+    errors = []
     for _ in range(_MOST_NUDGES):
         truth = Truth(problem)
         try:
             return truth, truth.sample()
         except UnfitError as error:
-            first = first or error
-            if (
-                error.point is None
-                or (domain := problem.domain.nudged(error.point)) == problem.domain
-            ):
+            errors.append(error)
+            if error.point is None:
+                break
+            domain = problem.domain.nudged(error.point)
+            if domain == problem.domain:
                 break
             problem = replace(problem, domain=domain)
-    assert first
-    raise first
+    raise errors[0]
 
 
 def _shown(root: np.ndarray) -> str:
+    """Return a root's components as text."""
     return ", ".join(f"{value:.6g}" for value in root)

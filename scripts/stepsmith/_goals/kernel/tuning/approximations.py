@@ -1,7 +1,9 @@
-"""Formulas in place of the library's functions.
+"""Short formulas in place of the library's functions.
 
 Inside a kernel a function sees a short range of arguments, and often needs few digits. A short
-polynomial then does its work, with no call and no branch, so that the array loop vectorises.
+polynomial or ratio then does its work with no call and no branch, so that a loop over many points
+vectorises. The error allowed at each argument comes from the call's adjoint. Each function has a
+few classical shapes, such as a*P(a**2) for an odd one, and the cheapest that fits is taken.
 """
 
 import math
@@ -33,12 +35,12 @@ from stepsmith._goals.kernel.tuning.regression import Band, regress
 from stepsmith._program.costs import cost, cost_of, is_call
 from stepsmith._program.precision import FLOAT64, Precision
 
-_A = symbol("argument")
+_A = symbol("argument")  # in which all formulas here are written
 _NEGLIGIBLE = 0.05  # of the cost that must stay: a cheaper call is not worth fitting
-_GRID = 120
+_GRID = 120  # about how many points a formula is fitted on
 _PADDING = 0.01  # of the range: tuning moves the arguments a little
-_OWN_ROUNDINGS = 4  # about what a formula loses itself
-_MOST_TERMS = 24
+_OWN_ROUNDINGS = 4  # about what a formula loses itself, so no smaller error is asked of it
+_MOST_TERMS = 24  # a longer formula would not beat the library's
 _WIDEST_EXPONENTIAL = 2.0  # the range that one polynomial takes on; squaring covers the rest
 
 
@@ -51,14 +53,20 @@ class Requirement:
     precision: Precision
 
     def cost(self, formula: Expr) -> int:
+        """Return a formula's cost in this precision."""
         return cost(formula, precision=self.precision)
 
     def on_grid(self) -> "Requirement":
-        """On a grid that follows the arguments, each node as strict as those around it."""
+        """Return the requirement on a small sorted grid, over a slightly wider range.
+
+        The grid joins Chebyshev points with quantiles of the arguments. Each node allows the least
+        error of the arguments on either side of it.
+        """
         order = np.argsort(self.arguments, kind="stable")
         seen, allowed = self.arguments[order], self.allowed[order]
         low, high = seen[0], seen[-1]
         pad = _PADDING * (high - low)
+        # The padding never reaches zero, where the function may be singular.
         low -= min(pad, 0.05 * low) if low > 0 else pad
         high += min(pad, -0.05 * high) if high < 0 else pad
         even = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, _GRID * 2 // 3))) / 2
@@ -71,7 +79,10 @@ class Requirement:
 
 @dataclass(frozen=True)
 class _Shape:
-    """outer(offset + factor*formula(variable)), with all three in the argument."""
+    """The formula (offset + factor*R(variable))**(2**squarings), in which R is to be fitted.
+
+    `variable`, `factor` and `offset` are expressions in the argument. Only exp has squarings.
+    """
 
     variable: Expr
     factor: Expr = ONE
@@ -79,29 +90,31 @@ class _Shape:
     squarings: int = 0
 
 
-def _about(variable: Expr, parity: int, value: float = 0.0) -> _Shape:
-    """For a function that is even or odd in `variable`, once `value` is taken off."""
+def _symmetric(variable: Expr, parity: int, value: float = 0.0) -> _Shape:
+    """Return the shape of `value` plus an even (parity 1) or odd (-1) function of `variable`."""
     return _Shape(variable * variable, variable if parity < 0 else ONE, number(value))
 
 
 def _shapes(op: str, low: float, high: float) -> Iterator[_Shape]:
+    """Yield the shapes that suit a function on [low, high]. The last is a plain polynomial."""
     middle = (low + high) / 2
     if op in ("sin", "cos"):
-        quarters = round(middle / (math.pi / 2))
-        for turn in dict.fromkeys((0, quarters)):
-            yield _about(_A - turn * math.pi / 2, -1 if (turn + (op == "sin")) % 2 else 1)
+        # Both are even or odd about each multiple of pi/2: try 0, and the one nearest the middle.
+        for turn in dict.fromkeys((0, round(middle / (math.pi / 2)))):
+            is_odd = turn % 2 == (0 if op == "sin" else 1)
+            yield _symmetric(_A - turn * math.pi / 2, -1 if is_odd else 1)
     elif op == "erfc":
-        yield _about(_A, -1, 1.0)
+        yield _symmetric(_A, -1, 1.0)
     elif OPERATORS[op].parity:
-        yield _about(_A, OPERATORS[op].parity)
-    if op == "log" and low > 0:
+        yield _symmetric(_A, OPERATORS[op].parity)
+    if op == "log" and low > 0:  # log(a) = log(c) + 2*atanh((a - c)/(a + c))
         centre = math.sqrt(low * high)
-        yield _about((_A - centre) / (_A + centre), -1, math.log(centre))
-    if op == "atan":
+        yield _symmetric((_A - centre) / (_A + centre), -1, math.log(centre))
+    if op == "atan":  # atan(a) = atan(t) + atan((a - t)/(1 + a*t))
         angle = (math.atan(low) + math.atan(high)) / 2
         if abs(angle) > _PADDING:
-            yield _about((_A - math.tan(angle)) / (_A * math.tan(angle) + 1), -1, angle)
-    if op == "exp" and high - low > _WIDEST_EXPONENTIAL / 2:
+            yield _symmetric((_A - math.tan(angle)) / (_A * math.tan(angle) + 1), -1, angle)
+    if op == "exp" and high - low > _WIDEST_EXPONENTIAL / 2:  # exp(a) = exp(a/2)**2
         least = math.ceil(math.log2((high - low) / _WIDEST_EXPONENTIAL))
         yield from (_Shape(_A, squarings=count) for count in (least, least + 2) if count > 0)
     yield _Shape(_A)
@@ -114,9 +127,13 @@ def _fitted(
     rational: bool,
     budget: int,
 ) -> Expr | None:
+    """Return a formula of this shape that meets the requirement, or None.
+
+    It is a ratio if `rational`, and has only as many terms as a cost of about `budget` pays for.
+    """
     inputs = {_A.name: required.arguments}
     target = function(required.arguments)
-    rounding, division = required.precision.rounding, cost_of("/", required.precision)
+    rounding = required.precision.rounding
     width = allowed = np.maximum(required.allowed, _OWN_ROUNDINGS * rounding * np.abs(target))
     if shape.squarings:
         power = 2**shape.squarings
@@ -129,8 +146,11 @@ def _fitted(
     band = Band((target - offset) / factor, width / np.abs(factor))
     rows = np.flatnonzero(np.isfinite(band.target + band.width) & (band.width > 0))
     overhead = required.cost(shape.offset + shape.factor * shape.variable) + shape.squarings
-    most = min((budget - overhead - rational * (division - 3) + 1) // 2, _MOST_TERMS)
-    if most < 1 + rational or len(rows) < _MOST_TERMS:
+    if rational:
+        overhead += cost_of("/", required.precision) - 3
+    most = min((budget - overhead + 1) // 2, _MOST_TERMS)  # a term costs a product and a sum
+    fewest = 2 if rational else 1
+    if most < fewest or len(rows) < _MOST_TERMS:
         return None
     formula = regress(
         [shape.variable],
@@ -152,7 +172,7 @@ def _fitted(
 
 
 def _by_shapes(op: str, function: Callable[[Any], Any], required: Requirement, best: Expr) -> Expr:
-    """The cheapest formula, or `best` if none is cheaper."""
+    """Return the cheapest formula for a function of any shape, or `best` if none is cheaper."""
     grid = required.on_grid()
     for shape in _shapes(op, grid.arguments[0], grid.arguments[-1]):
         for rational in (False, True):
@@ -162,7 +182,10 @@ def _by_shapes(op: str, function: Callable[[Any], Any], required: Requirement, b
 
 
 def _logarithm(required: Requirement) -> Expr:
-    """Of a wide range, the exponent's bits give all but the mantissa's logarithm."""
+    """Return the cheapest formula for log.
+
+    On a wide range that may be exponent*log(2) + log(mantissa), from the argument's bits.
+    """
     best = call("log", _A)
     if required.arguments.min() > 0 and required.arguments.max() > 2 * required.arguments.min():
         mantissas = np.linspace(LEAST_MANTISSA, 2 * LEAST_MANTISSA, _GRID)
@@ -176,6 +199,10 @@ def _logarithm(required: Requirement) -> Expr:
 
 
 def _power(exponent: float, required: Requirement, best: Expr) -> Expr:
+    """Return the cheapest formula for a**exponent, or `best` if none is cheaper.
+
+    It is fitted directly, or as exp(exponent*log(a)) with half the error for each function.
+    """
     if required.arguments.min() > 0:
         logarithms, half = np.log(required.arguments) * exponent, required.allowed / 2
         inner = _logarithm(replace(required, allowed=half / np.exp(logarithms) / abs(exponent)))
@@ -187,10 +214,12 @@ def _power(exponent: float, required: Requirement, best: Expr) -> Expr:
 
 
 def _applied(formula: Expr, argument: Expr) -> Expr:
+    """Return a formula with this expression as its argument."""
     return substitute([formula], {_A.name: argument})[0]
 
 
 def _approximation(node: Expr, required: Requirement) -> Expr:
+    """Return the cheapest formula for a call, which may be the call itself."""
     if node.op == "log":
         return _logarithm(required)
     if node.op == "**":
@@ -201,7 +230,7 @@ def _approximation(node: Expr, required: Requirement) -> Expr:
 
 
 def _with_plain_powers(stage: Expr, inputs: Inputs) -> Expr:
-    """a**b as exp(b*log(a)), where b is no number."""
+    """Return a stage with a**b as exp(b*log(a)), wherever b is no number and a is positive."""
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
         if node.op == "**" and args[1].op != NUMBER and evaluate(args[0], inputs).min() > 0:
@@ -212,36 +241,44 @@ def _with_plain_powers(stage: Expr, inputs: Inputs) -> Expr:
 
 
 def fixed_cost(code: Expr) -> int:
-    """Return the cost of the calls of incomplete functions, which no formula replaces."""
+    """Return the cost of incomplete gamma and beta functions, which no formula replaces."""
     return sum(cost_of(node.op) for node in walk([code]) if node.op in INCOMPLETE)
 
 
+def _replaceable_calls(tape: Tape, negligible: float) -> list[tuple[int, int]]:
+    """Return the slots of each call that has one varying argument, and of that argument."""
+    calls = []
+    for slot, op, args in tape.steps:
+        if is_call(tape.nodes[slot]) and op != "sign" and cost_of(op) >= negligible:
+            is_fixed_power = op == "**" and tape.nodes[args[1]].op == NUMBER
+            if len(args) == 1 or is_fixed_power:
+                calls.append((slot, args[0]))
+    return calls
+
+
 def inlined(stage: Expr, inputs: Inputs, allowed: np.ndarray, precision: Precision) -> Expr:
-    """A bundle with formulas for its calls, which together move each of its values by about its
-    row of `allowed` at most."""
+    """Return a bundle of values with formulas in place of its calls, where those are cheaper.
+
+    Together the formulas move each value by about `allowed` at most, which has a row for each
+    value and a column for each point of `inputs`.
+    """
     tape = Tape(_with_plain_powers(stage, inputs))
-    negligible = _NEGLIGIBLE * fixed_cost(stage)
-    calls = [
-        (slot, args[0])
-        for slot, op, args in tape.steps
-        if is_call(tape.nodes[slot])
-        and op != "sign"
-        and cost_of(op) >= negligible
-        and (len(args) == 1 or (op == "**" and tape.nodes[args[1]].op == NUMBER))
-    ]
+    calls = _replaceable_calls(tape, _NEGLIGIBLE * fixed_cost(stage))
     formulas = {}
     with np.errstate(all="ignore"):
         values = tape.values(inputs)
         effects = np.abs(tape.adjoints(values, 1 / allowed)).max(axis=1) if calls else np.zeros(0)
         for slot, argument in calls:
             matters = effects[slot] > 0
-            if np.ndim(values[argument]) and matters.sum() > _GRID:
-                # A first-order effect says nothing of errors as large as the value.
-                loosest = 0.1 * np.abs(values[slot][matters]).max()
-                share = np.minimum(1 / (effects[slot][matters] * math.sqrt(len(calls))), loosest)
-                required = Requirement(values[argument][matters], share, precision)
-                if np.isfinite(required.arguments).all() and np.ptp(required.arguments) > 0:
-                    formulas[tape.nodes[slot]] = _approximation(tape.nodes[slot], required)
+            if not np.ndim(values[argument]) or matters.sum() <= _GRID:
+                continue
+            # The calls' errors add in quadrature. A first-order effect says nothing of errors
+            # as large as the value, so those are not allowed.
+            loosest = 0.1 * np.abs(values[slot][matters]).max()
+            share = np.minimum(1 / (effects[slot][matters] * math.sqrt(len(calls))), loosest)
+            required = Requirement(values[argument][matters], share, precision)
+            if np.isfinite(required.arguments).all() and np.ptp(required.arguments) > 0:
+                formulas[tape.nodes[slot]] = _approximation(tape.nodes[slot], required)
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
         if node in formulas:

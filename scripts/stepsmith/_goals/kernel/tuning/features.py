@@ -1,16 +1,19 @@
-"""What a start may be a formula of. The grammar's operands name sets of these features.
+"""Features: the cheap formulas in the parameters of which a start may be a polynomial.
+
+The grammar's operands name sets of them:
 
     plain    the parameters
     scaled   the same, but the logarithm of each that has a wide range
     start    the study's start
-    lead     the one feature that says the most
+    lead     the one feature that fits best alone
     best     as many features as there are parameters, up to five, chosen together
     cheap    the same, with more regard for their cost
     extra    the feature that adds the most to `best`
     spare    the feature that adds the most to `cheap`
 
 The candidates are the parameters, what the equation computes from them alone, their products and
-ratios, simple functions of all these, and the equation's own parts at a typical root.
+ratios, simple functions of all these, and the equation's own parts at a typical root. A set is
+judged by a small least-squares fit to the band: the estimates from which the steps meet the error.
 """
 
 import itertools
@@ -32,29 +35,31 @@ from stepsmith._goals.kernel.tuning.regression import Band
 from stepsmith._program.costs import is_call, likely_cost
 
 _SHIFTS = (0.003, 0.05, 0.4)  # of a range: how far beyond its end a singularity is put
-_MOST_BASES = 16
+_MOST_BASES = 16  # parts of the equation that give candidates; each candidate costs trial fits
 _CHEAP_COST_WEIGHT = 3.0  # how much more `cheap` minds the cost
-_TRIAL_TERMS, _HIGHEST_TRIAL = 22, 8
-_FINGERPRINT_POINTS = 12
-_SWEEPS = 2
+_TRIAL_TERMS = 22  # a larger trial is more like the final fit, but slower
+_HIGHEST_TRIAL_DEGREE = 8
+_FINGERPRINT_POINTS = 12  # features that agree at so many points count as copies
+_SWEEPS = 2  # of swaps, through a set of one or two features; a larger set gets one
 _WIDEST_FACTOR = 3.0  # by which a start that is an exponential may miss
-_MOST_CHOSEN = 5
+_MOST_CHOSEN = 5  # features in `best` and `cheap`
 _BESIDE_A_POLE = 1e-2  # of a typical denominator: the least that counts
 _POLE_PENALTY = 4.0  # a few more terms can usually move a pole out of the box
 
 
 def digit_cost(parameters: int) -> float:
-    """About what a start pays, in terms, to divide its error by e."""
+    """Return about how much more a start costs if its error must fall by a factor of e."""
     return 4.0 * min(parameters, _MOST_CHOSEN)
 
 
 def own_starts(formulation: Formulation) -> Vector:
+    """Return code for the study's start, in the formulation's unknowns."""
     starts = formulation.chained(formulation.problem.starts, [formulation.rewrite.into])
     return tidied(bundled(unroll_powers(rewritten(starts)))).args
 
 
 def in_logarithms(band: Band, roots: np.ndarray) -> tuple[Band, float] | None:
-    """The band of log(sign*estimate), and that sign, if the roots keep to one."""
+    """Return the band of log(sign*estimate) and that sign, or None if the roots change sign."""
     sign = float(np.sign(roots[0]))
     sizes, middle = sign * roots, sign * band.target
     if not (sizes > 0).all():
@@ -65,11 +70,20 @@ def in_logarithms(band: Band, roots: np.ndarray) -> tuple[Band, float] | None:
 
 
 def _functions_of(base: Expr, values: np.ndarray, shifted: bool) -> Iterator[Expr]:
+    """Yield the log, root and reciprocal of a feature that keeps its sign, or else its square.
+
+    With `shifted`, also yield those functions of its distance from points beyond its range.
+    """
     low, high = float(values.min()), float(values.max())
-    positives = [base] if low > 0 else [-base] if high < 0 else []
-    for shift in _SHIFTS if shifted else ():
-        gap = shift * (high - low)
-        positives += [base + (gap - low), number(high + gap) - base]
+    positives = []
+    if low > 0:
+        positives.append(base)
+    elif high < 0:
+        positives.append(-base)
+    if shifted:
+        for shift in _SHIFTS:
+            gap = shift * (high - low)
+            positives += [base + (gap - low), number(high + gap) - base]
     for each in positives:
         yield from (call("log", each), call("sqrt", each), ONE / each)
     if low < 0 < high:
@@ -77,7 +91,7 @@ def _functions_of(base: Expr, values: np.ndarray, shifted: bool) -> Iterator[Exp
 
 
 def _monomials(units: Sequence[np.ndarray], degree: int) -> np.ndarray:
-    """A row for each product of up to `degree` of the units, beginning with 1."""
+    """Return a row for each product of up to `degree` of the rows `units`, beginning with 1."""
     products: dict[tuple[int, ...], np.ndarray] = {(): np.ones(len(units[0]))}
     for count in range(1, degree + 1):
         for factors in itertools.combinations_with_replacement(range(len(units)), count):
@@ -86,32 +100,46 @@ def _monomials(units: Sequence[np.ndarray], degree: int) -> np.ndarray:
 
 
 def _least_squares(columns: np.ndarray, target: np.ndarray, width: np.ndarray) -> np.ndarray:
+    """Return the coefficients with which these functions best fit `target`, weighted by 1/width."""
     weighted = columns / width
     gram = weighted @ weighted.T
-    gram.flat[:: len(gram) + 1] *= 1 + 1e-13
+    gram.flat[:: len(gram) + 1] *= 1 + 1e-13  # keeps the matrix positive definite
     return dposv(gram, weighted @ (target / width))[1]
 
 
 def _polynomial_misses(monomials: np.ndarray, target: np.ndarray, width: np.ndarray) -> np.ndarray:
+    """Return a least-squares polynomial's miss at each point, in widths of the band."""
     return (_least_squares(monomials, target, width) @ monomials - target) / width
 
 
 def _ratio_misses(monomials: np.ndarray, target: np.ndarray, width: np.ndarray) -> np.ndarray:
-    """By two rounds of Sanathanan and Koerner's method, which weighs by the last denominator."""
+    """Return a fitted ratio's miss at each point, in widths of the band.
+
+    It takes two rounds of Sanathanan and Koerner's (1963) method: fit numerator -
+    target*denominator linearly, weighted by the last denominator.
+    """
     columns, scaled_width = np.vstack([monomials, -target * monomials[1:]]), width
     for _ in range(2):
         solution = _least_squares(columns, target, scaled_width)
         denominator = 1 + solution[len(monomials) :] @ monomials[1:]
         has_pole = denominator.min() <= 0
         sizes = np.abs(denominator)
-        scaled_width = width * np.maximum(sizes, _BESIDE_A_POLE * np.median(sizes) * has_pole)
+        floor = np.median(sizes) * (_BESIDE_A_POLE if has_pole else 0.0)
+        scaled_width = width * np.maximum(sizes, floor)
     misses = (solution @ columns - target) / scaled_width
     return misses * _POLE_PENALTY if has_pole else misses
 
 
 class FeaturePool:
     """The candidate features for one unknown of a formulation, with their values on its sample.
-    The band of `steps` weighs the points."""
+
+    Attributes:
+        band: what a start must meet for `steps` to succeed, divided by the unknown's factor.
+        selector: gives the `Selector` for a kind of fit.
+        shared: what a step computes from the parameters alone. A feature gets that for free.
+        units: each feature's values, scaled to [-1, 1].
+        places: each feature's position in a fixed order.
+    """
 
     def __init__(self, formulation: Formulation, steps: tuple[str, ...], unknown: int) -> None:
         self.formulation, self.problem, self.unknown = formulation, formulation.problem, unknown
@@ -122,14 +150,18 @@ class FeaturePool:
         self._step = formulation.step("halley")
         self._varying = dependents(self._step, self.problem.unknowns)
         self.shared = set(walk(self._step)) - self._varying
-        self.units: dict[Expr, np.ndarray] = {}  # each feature's values, scaled to [-1, 1]
+        self.units: dict[Expr, np.ndarray] = {}
         with np.errstate(all="ignore"):
-            self._add_distinct(sorted(dict.fromkeys(map(tidied, self._all())), key=self.cost))
+            candidates = [*self._simple_candidates(), *self._equation_parts()]
+            self._add_distinct(sorted(dict.fromkeys(map(tidied, candidates)), key=self.cost))
         # Fixed here, so that what is chosen never depends on what was asked before.
         self.places = {feature: place for place, feature in enumerate(self.units)}
 
     def _add_distinct(self, features: Sequence[Expr]) -> None:
-        """Of those that differ by a scale and a shift only the first, unless operands name them."""
+        """Add the features, except those that are a scaled and shifted copy of an earlier one.
+
+        A copy stays if an operand names it.
+        """
         seen = set()
         operands = {*self.problem.domain.parameters, *self.scaled, self.start}
         for feature in filter(self.add, features):
@@ -139,8 +171,11 @@ class FeaturePool:
             seen.add(fingerprint)
 
     def add(self, feature: Expr) -> bool:
-        """Add a feature, unless it is undefined somewhere or varies by little more than its
-        rounding. A parameter has no rounding, so it is added however narrow its range is."""
+        """Add a feature if it is usable, and return whether the pool has it.
+
+        It must be finite everywhere, and vary by more than its rounding. A parameter has no
+        rounding, so it is added however narrow its range is.
+        """
         values = evaluate(feature, self.inputs)
         varies = np.isfinite(values).all() and np.ptp(values) > 1e-9 * np.abs(values).max()
         if varies or feature in self.problem.domain.parameters:
@@ -149,14 +184,17 @@ class FeaturePool:
 
     @cached_property
     def scaled(self) -> list[Expr]:
+        """The parameters, with the logarithm in place of each that has a wide range."""
         pairs = zip(self.problem.domain.parameters, self.problem.domain.axes, strict=True)
         return [call("log", parameter) if axis.is_wide else parameter for parameter, axis in pairs]
 
     def cost(self, *features: Expr) -> int:
+        """Return the cost of these features, beyond what a step computes anyway."""
         return likely_cost(features, self.shared)
 
-    def _all(self) -> Iterator[Expr]:
-        formulation, parameters = self.formulation, self.problem.domain.parameters
+    def _simple_candidates(self) -> Iterator[Expr]:
+        """Yield the parameters, the start, their simple combinations, and functions of those."""
+        parameters = self.problem.domain.parameters
         hoisted = [n for n in walk(self._step) if n.args and n in self.shared]
         mixed = [
             feature
@@ -169,6 +207,10 @@ class FeaturePool:
             if base.op != NUMBER and np.isfinite(values).all():
                 yield base
                 yield from _functions_of(base, values, shifted=base in first)
+
+    def _equation_parts(self) -> Iterator[Expr]:
+        """Yield the equation's calls, residuals and steps, at typical roots and at the start."""
+        formulation = self.formulation
         residuals = unroll_powers(formulation.rewrite.residuals)
         varying = dependents(residuals, self.problem.unknowns)
         nodes = [node for node in walk(residuals) if node in varying]
@@ -183,7 +225,7 @@ class FeaturePool:
 
 
 class Selector:
-    """Ranks sets of features for one kind of fit, by a least-squares fit of about fixed size."""
+    """A chooser of features for one kind of fit, by trial fits of about a fixed size."""
 
     def __init__(self, pool: FeaturePool, fit: str) -> None:
         self.pool, self.rational = pool, fit == "ratio"
@@ -193,19 +235,19 @@ class Selector:
         self._misfits: dict[tuple[Expr, ...], float] = {}
 
     def _trial_degree(self, features: int) -> int:
-        """The highest whose terms are few enough."""
+        """Return the highest degree at which a trial in so many features has few enough terms."""
         most = _TRIAL_TERMS if self.size > 1 else _TRIAL_TERMS // 3
         polynomials = 2 if self.rational else 1
         degree = 2 if features > 2 and not self.rational else 1
         while (
             polynomials * math.comb(features + degree + 1, features) <= most
-            and degree < _HIGHEST_TRIAL
+            and degree < _HIGHEST_TRIAL_DEGREE
         ):
             degree += 1
         return degree
 
     def misfit(self, features: Sequence[Expr], rows: np.ndarray | slice = slice(None)) -> float:
-        """The logarithm of the mean miss, in widths of the band."""
+        """Return the logarithm of a trial fit's typical miss at `rows`, in widths of the band."""
         units = [self.pool.units[feature][rows] for feature in features]
         monomials = _monomials(units, self._trial_degree(len(units)))
         target, width = self.band.target[rows], self.band.width[rows]
@@ -214,7 +256,7 @@ class Selector:
         return float(np.nan_to_num(mean, nan=np.inf))
 
     def price(self, features: Sequence[Expr], cost_weight: float = 1.0) -> float:
-        """A rough cost of a start in these features: more terms make up for a worse fit."""
+        """Return a rough cost of a start in these features: a worse fit will need more terms."""
         key = tuple(sorted(set(features), key=self.pool.places.__getitem__))
         if key not in self._misfits:
             with np.errstate(all="ignore"):
@@ -222,11 +264,16 @@ class Selector:
         return digit_cost(self.size) * self._misfits[key] + cost_weight * self.pool.cost(*features)
 
     def _addition(self, others: Sequence[Expr], cost_weight: float = 1.0) -> list[Expr]:
+        """Return a list of the one feature that best adds to `others`; empty if none is left."""
         left = [feature for feature in self.pool.places if feature not in others]
         return sorted(left, key=lambda feature: self.price([*others, feature], cost_weight))[:1]
 
     def _chosen(self, cost_weight: float) -> list[Expr]:
-        """From the best of the obvious sets, by swapping one feature at a time."""
+        """Return a good set of features, with their own cost counted `cost_weight` times.
+
+        It begins as the best of a few obvious sets, and each feature in turn is swapped for the
+        best replacement. With many parameters, features are added greedily instead.
+        """
         if self.size > _MOST_CHOSEN:  # so many would leave each too low a degree
             chosen: list[Expr] = []
             for _ in range(_MOST_CHOSEN):
@@ -236,19 +283,23 @@ class Selector:
         obvious = [self.operand("plain"), scaled]
         obvious += [[*scaled[:i], *scaled[i + 1 :], *lead] for i in range(len(scaled))]
         chosen = min(obvious, key=lambda features: self.price(features, cost_weight))
-        for _ in range(_SWEEPS * len(chosen) if len(chosen) < 3 else len(chosen)):
+        sweeps = _SWEEPS if len(chosen) < 3 else 1
+        for _ in range(sweeps * len(chosen)):
             chosen = chosen[1:] + self._addition(chosen[1:], cost_weight)
         return list(dict.fromkeys(chosen))
 
     @cached_property
     def best(self) -> list[Expr]:
+        """The set of features with the lowest price."""
         return self._chosen(1.0)
 
     @cached_property
     def cheap(self) -> list[Expr]:
+        """The best set of features when their own cost counts for more."""
         return self._chosen(_CHEAP_COST_WEIGHT)
 
     def operand(self, name: str) -> list[Expr]:
+        """Return the usable features that an operand of the grammar names."""
         pool = self.pool
         features: dict[str, Callable[[], list[Expr]]] = {
             "plain": lambda: pool.problem.domain.parameters,

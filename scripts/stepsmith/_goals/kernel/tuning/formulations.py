@@ -1,4 +1,9 @@
-"""The ways to write the equations, checked on the true roots."""
+"""Formulations: the ways to write the equations that work on the true roots, and their bands.
+
+A band holds, for each point, the estimates from which given steps end within the error. It is what
+a start must keep inside. A stage is a tuple of expressions in the unknowns and the parameters, such
+as one step, or the formulas of the outputs.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -21,20 +26,21 @@ from stepsmith._goals.kernel.tuning.regression import Band
 from stepsmith._program.costs import is_call, likely_cost
 from stepsmith._program.precision import FLOAT64
 
-_BISECTIONS = 10
-_MOST_REWRITES = 24
+_BISECTIONS = 10  # of a band's logarithm, which finds its edge to a few per cent
+_MOST_REWRITES = 24  # only the cheapest are checked
 _NUDGE = 1e-7  # a Newton step from this near must land far nearer
-_BRANCH_STEPS = 12
-_LEAST_ROOM = 0.1  # of the error, where noise takes it all
+_BRANCH_STEPS = 12  # Newton steps, from the true root to that of a kink's smooth side
+_LEAST_ROOM = 0.1  # of the error, that a point keeps where rounding would take it all
 
 
 @dataclass
 class Formulation:
-    """A rewrite with its roots on a sample.
+    """A rewrite of a problem's equations, with a sample of true roots.
 
     Attributes:
-        factors: for each unknown, the product of its zeros' factors. A start is fitted without it.
-        collects: whether its steps may collect terms, or must keep its spelling.
+        factors: for each unknown, the product of the powers with which it vanishes; see
+            `algorithm.zeros`. A start is fitted to the cofactor, the root divided by this.
+        collects: whether its steps may collect terms, or must keep the equation's spelling.
     """
 
     problem: Problem
@@ -46,32 +52,41 @@ class Formulation:
 
     @cached_property
     def roots(self) -> np.ndarray:
+        """The roots of the rewritten equations at the sample's points: a row for each unknown."""
         roots = self.run(self.rewrite.into, self.sample.roots)
-        for _ in range(_BRANCH_STEPS * self.rewrite.is_branch):
-            roots = self.run(self.step("newton"), roots)
+        if self.rewrite.is_branch:
+            for _ in range(_BRANCH_STEPS):
+                roots = self.run(self.step("newton"), roots)
         return roots
 
     def on(self, sample: Sample) -> "Formulation":
+        """Return the same formulation with another sample."""
         return replace(self, sample=sample)
 
     def step(self, name: str) -> Vector:
+        """Return the stage for the step of this name."""
         return steps.step(self.rewrite.residuals, self.problem.unknowns, name, self.collects)
 
     def chained(self, first: Vector, stages: Sequence[Vector]) -> Vector:
+        """Return the composition of stages: each takes the values before it as its unknowns."""
         return steps.chained(first, stages, self.problem.unknowns)
 
     @cached_property
     def ending(self) -> Vector:
-        """The outputs, from this formulation's unknowns."""
+        """The stage that gives the outputs from this formulation's unknowns."""
         formulas = unroll_powers(rewritten(map(in_doubles, self.problem.formulas)))
         return self.chained(self.rewrite.back, [tuple(formulas)])
 
     def stages(self, names: Sequence[str]) -> list[Vector]:
-        """These steps, and last the outputs. Where those make calls, they may share the last
-        step's: by their series about its estimate, of its order."""
-        stages = [*map(self.step, names), self.ending]
+        """Return the stages for these steps, and last for the outputs.
+
+        Outputs that call functions are merged with the last step if that is cheaper. They are then
+        Taylor series about that step's estimate, and share its calls.
+        """
+        stages = [self.step(name) for name in names] + [self.ending]
         if names and len(self.problem.unknowns) == 1 and any(map(is_call, walk(self.ending))):
-            (x,), (after,) = self.problem.unknowns, stages[-2]
+            (x,) = self.problem.unknowns
+            (after,) = stages[-2]
             merged = tuple(
                 steps.expanded(each, x, after, ORDERS[names[-1]]) for each in self.ending
             )
@@ -80,60 +95,73 @@ class Formulation:
         return stages
 
     def finished(self, start: Vector, names: Sequence[str]) -> Vector:
-        """The outputs, after these steps from `start`."""
+        """Return code for the outputs, after these steps from `start`."""
         return self.chained(start, self.stages(names))
 
     def run(self, stage: Vector, estimates: np.ndarray) -> np.ndarray:
+        """Return a stage's values at the sample's points, with these estimates of the unknowns."""
         return evaluate_all(stage, self.problem.inputs(self.sample.points, estimates))
 
     def _errors(self, stage: Vector, estimates: np.ndarray) -> np.ndarray:
-        """Of its outputs, in the problem's precision."""
+        """Return each point's error in a stage's outputs, in the problem's precision."""
         inputs = self.problem.inputs(self.sample.points, estimates)
         return self.sample.worst(evaluate_all(stage, inputs, self.problem.precision.name))
 
     def is_sound(self) -> bool:
-        """Whether its steps come back to the true roots, with no more rounding than is allowed."""
+        """Return whether two Newton steps from beside the true roots meet half the error."""
         finish = self.finished(self.problem.unknowns, ["newton"] * 2)
         errors = self._errors(finish, self.roots * (1 + _NUDGE))
         return bool(errors.max() <= self.problem.max_error / 2)
 
     def holds_still(self, error: float) -> bool:
-        """Whether a step from the true roots stays within `error`. If not, no step is of use."""
+        """Return whether a step from the true roots stays within `error`. If not, none can help."""
         errors = self._errors(self.finished(self.problem.unknowns, ["newton"]), self.roots)
         return bool((errors <= error).all())
 
     def band(self, names: tuple[str, ...], error: float) -> Band:
-        """The estimates from which these steps end within `error`: a row an unknown."""
+        """Return each unknown's estimates from which these steps end within `error`."""
         if (names, error) not in self._bands:
-            tape, size = Tape(bundled(self.finished(self.problem.unknowns, names))), len(self.roots)
-            room = np.full(len(self.sample), error)
-            if self.problem.precision != FLOAT64:
-                lost = noise(tape, self.problem.inputs(self.sample.points, self.roots))
-                room = np.fmax(error - (lost / self.sample.scales).max(axis=0), _LEAST_ROOM * error)
-            with np.errstate(all="ignore"):
-                below, above = (
-                    np.array([self._reach(tape, room, side * axis) for axis in np.eye(size)])
-                    / size**0.5
-                    for side in (-1, 1)
-                )
-            # The far side of a lopsided band is a poor place to aim for.
-            below, above = np.minimum(below, 2 * above), np.minimum(above, 2 * below)
-            self._bands[names, error] = Band(self.roots + (above - below) / 2, (above + below) / 2)
+            self._bands[names, error] = self._new_band(names, error)
         return self._bands[names, error]
 
+    def _new_band(self, names: tuple[str, ...], error: float) -> Band:
+        """Find a band, by moving one unknown at a time below and above its root."""
+        tape = Tape(bundled(self.finished(self.problem.unknowns, names)))
+        size = len(self.roots)
+        room = np.full(len(self.sample), error)
+        if self.problem.precision != FLOAT64:
+            lost = noise(tape, self.problem.inputs(self.sample.points, self.roots))
+            room = np.fmax(error - (lost / self.sample.scales).max(axis=0), _LEAST_ROOM * error)
+        with np.errstate(all="ignore"):
+            # All unknowns may be off at once, so they share the room.
+            below = (
+                np.array([self._half_width(tape, room, -axis) for axis in np.eye(size)]) / size**0.5
+            )
+            above = (
+                np.array([self._half_width(tape, room, axis) for axis in np.eye(size)]) / size**0.5
+            )
+        # The far side of a lopsided band is a poor place to aim for.
+        below, above = np.minimum(below, 2 * above), np.minimum(above, 2 * below)
+        return Band(self.roots + (above - below) / 2, (above + below) / 2)
+
     def factor_values(self) -> np.ndarray:
+        """Return each unknown's factor at the sample's points."""
         return evaluate_all(self.factors, self.sample.inputs)
 
     def cofactor_band(
         self, names: tuple[str, ...], error: float, unknown: int
     ) -> tuple[Band, np.ndarray]:
-        """One unknown's band and roots, over its factor."""
+        """Return one unknown's band and its roots, both divided by its factor."""
         band, factor = self.band(names, error), self.factor_values()[unknown]
         over = Band(band.target[unknown] / factor, band.width[unknown] / np.abs(factor))
         return over, self.roots[unknown] / factor
 
-    def _reach(self, tape: Tape, error: np.ndarray, direction: np.ndarray) -> np.ndarray:
-        """How far an estimate may be off, by bisection."""
+    def _half_width(self, tape: Tape, error: np.ndarray, direction: np.ndarray) -> np.ndarray:
+        """Return how far from each root an estimate may lie, and the tape still meet `error`.
+
+        `direction` is plus or minus a unit vector. The distance is found by geometric bisection
+        between `near`, a rounding error, and `far`, about the root's own size.
+        """
         unknown = np.abs(direction).argmax()
         sizes = np.abs(self.roots[unknown])
         typical = np.median(sizes)
@@ -157,14 +185,19 @@ class Formulation:
 
 
 def as_written(problem: Problem, sample: Sample, factors: Vector) -> Formulation:
+    """Return the formulation that keeps the study's own equations and their spelling."""
     rewrite = Rewrite.unchanged(problem.residuals, problem.unknowns)
     return Formulation(problem, rewrite, sample, factors, collects=False)
 
 
 def sound_formulations(problem: Problem, sample: Sample, factors: Vector) -> list[Formulation]:
-    """The equations themselves come first, if they are sound. There may be none."""
+    """Return the rewrites that work on the sample, of which there may be none.
+
+    The equations themselves come first, if they work.
+    """
     own, *others = rewrites(problem.residuals, problem.unknowns)
     if any(factor is not ONE for factor in factors):
+        # A factor belongs to the unknown itself, so the variable must not change.
         others = [rewrite for rewrite in others if rewrite.into == problem.unknowns]
     others.sort(key=lambda each: (not each.is_branch, likely_cost([*each.residuals, *each.back])))
     tried = (

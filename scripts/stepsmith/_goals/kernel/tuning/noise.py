@@ -1,4 +1,4 @@
-"""What float32 does to code that is tuned in doubles."""
+"""The effects of float32 on code that is tuned in doubles: rounded operations and constants."""
 
 from collections.abc import Mapping
 
@@ -8,9 +8,11 @@ from stepsmith._goals.kernel.algorithm.tape import Tape
 from stepsmith._program.precision import FLOAT32
 
 _ON_BITS = ("exponent", "mantissa", "nearest", "truncated", "cell", "entry")
+# These operations never round.
 _EXACT = ("neg", "abs", "sign", "max", "min", "choose", "outputs", *_ON_BITS)
-_DEVIATIONS = 1.5  # one rounding's is 0.4 of its bound, so this is near the worst of many points
-_CHUNK = 8192
+# One rounding's standard deviation is 0.4 of its bound, so this is near the worst of many points.
+_DEVIATIONS = 1.5
+_CHUNK = 8192  # points at a time, which limits the adjoints' memory
 _RIDGE = 1e-6  # keeps the moves that make up for a rounding so small that they act linearly
 
 
@@ -18,10 +20,16 @@ _RIDGE = 1e-6  # keeps the moves that make up for a rounding so small that they 
 def noise(
     tape: Tape, inputs: Mapping[str, np.ndarray], constants: np.ndarray | None = None
 ) -> np.ndarray:
-    """About the most that rounding each operation moves a bundle's values: a row a value.
-    It is smooth, unlike the error at one point, and so it speaks for the points between too."""
+    """Estimate the most that rounding to float32 moves each value of a bundled expression.
+
+    Return a row for each value, and a column for each point. An operation's effect is the product
+    of its adjoint, its size and the unit roundoff. The estimate is the sum of all effects, or a
+    multiple of their root sum of squares if that is less. Unlike the actual error it is smooth, so
+    it holds between the points too.
+    """
     rounded = [slot for slot, op, _ in tape.steps if op not in _EXACT]
-    count, parts = len(next(iter(inputs.values()))), []
+    count = len(next(iter(inputs.values())))
+    parts = []
     for first in range(0, max(count, 1), _CHUNK):
         chunk = {name: row[first : first + _CHUNK] for name, row in inputs.items()}
         values = tape.values(chunk, constants)
@@ -35,8 +43,11 @@ def noise(
 
 
 def rounded_together(constants: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
-    """Babai's nearest plane: the constant whose rounding matters most is rounded first, and the
-    others make up for it. `jacobian` has a row a constant."""
+    """Return the constants in float32, rounded by Babai's (1986) nearest-plane method.
+
+    The constant whose rounding matters most is rounded first, and the others move to make up for
+    it. `jacobian` has a row for each constant: the errors' derivatives by it.
+    """
     lengths = np.linalg.norm(jacobian, axis=1) + 1e-150  # below that, its squares underflow
     if not np.isfinite(lengths * constants).all():
         return FLOAT32.nearest(constants)
@@ -45,7 +56,7 @@ def rounded_together(constants: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
     upper = np.linalg.cholesky(units @ units.T + _RIDGE * np.eye(len(order))).T * lengths[order]
     result, changes = constants.copy(), np.zeros(len(order))
     for place, index in reversed(list(enumerate(order))):
-        makes_up = upper[place] @ changes / upper[place, place]
-        result[index] = FLOAT32.nearest(constants[index] - makes_up)
+        compensation = upper[place] @ changes / upper[place, place]
+        result[index] = FLOAT32.nearest(constants[index] - compensation)
         changes[place] = result[index] - constants[index]
     return result

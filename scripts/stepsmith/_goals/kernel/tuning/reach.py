@@ -1,4 +1,8 @@
-"""What float32 cannot serve; and the least error that it reaches, shown by building such code."""
+"""Checks that float32 can serve a study, and a search for the least error that it can meet.
+
+How close to the unit roundoff a kernel can come depends on the equation. So an error of a few
+roundings is judged by trial: by building kernels of a few standard forms.
+"""
 
 from dataclasses import replace
 from functools import cache
@@ -13,23 +17,25 @@ from stepsmith._goals.kernel.algorithm.roots.truth import LEAST_ROUNDINGS, Unfit
 from stepsmith._goals.kernel.evidence.selection import Finalist, Selection
 from stepsmith._goals.kernel.tuning.tuner import Tuner
 
-# Every search tries these, by default.
+# The trial forms. Every search tries these too, by default.
 _FORMS = (
     Form("table", ("plain",), folds=True),
     Form("table", ("plain",), ("newton",), folds=True),
     Form("ratio", ("scaled",), ("halley",)),
     Form(steps=("halley",)),
 )
-_HOPELESS_ROUNDINGS = 2  # a constant's, and that of the last operation
-_RUNGS, _LOOSEST = (1, 2, 3, 5), 0.1  # in each decade; of the outputs' size
+_HOPELESS_ROUNDINGS = 2  # no code does better: a constant's rounding, and the last operation's
+_RUNGS = (1, 2, 3, 5)  # the round figures that are tried in each decade
+_LOOSEST = 0.1  # of the outputs' size
 
 
 def _size(problem: Problem, sample: Sample) -> float:
+    """Return what turns a relative error into the problem's kind: 1, or the largest output."""
     return 1.0 if problem.relative else float(np.abs(sample.values).max())
 
 
 def _is_reached(problem: Problem) -> bool:
-    """By a kernel that stands up to a search for errors."""
+    """Return whether a trial form gives a kernel that survives a search for its worst error."""
     try:
         tuner = Tuner(*solved(problem))
         kernels = (Finalist(form.tree, built) for form in _FORMS if (built := tuner.tune(form)))
@@ -39,7 +45,7 @@ def _is_reached(problem: Problem) -> bool:
 
 
 def least_error(problem: Problem, sample: Sample) -> float | None:
-    """The least round figure above the problem's own that is reached; None if none is."""
+    """Return the least round error above the problem's own that a trial meets, or None."""
     size = _size(problem, sample)
     floor = max(problem.max_error, _HOPELESS_ROUNDINGS * problem.precision.rounding * size)
     figures = (float(f"{digit}e{power}") for power in range(-50, 39) for digit in _RUNGS)
@@ -49,20 +55,29 @@ def least_error(problem: Problem, sample: Sample) -> float | None:
     def holds(place: int) -> bool:
         return _is_reached(replace(problem, max_error=rungs[place]))
 
-    # Strides that double, since the answer is mostly near; then bisection.
+    # The answer is mostly near, so strides double until a rung is met. Bisection follows.
     missed, stride = -1, 1
-    while (met := min(missed + stride, len(rungs) - 1)) > missed and not holds(met):
+    while True:
+        met = min(missed + stride, len(rungs) - 1)
+        if met == missed:
+            return None
+        if holds(met):
+            break
         missed, stride = met, 2 * stride
-    if met == missed:
-        return None
     while met - missed > 1:
         middle = (missed + met) // 2
-        missed, met = (missed, middle) if holds(middle) else (middle, met)
+        if holds(middle):
+            met = middle
+        else:
+            missed = middle
     return rungs[met]
 
 
 def check_conditions(domain: Domain, sample: Sample) -> None:
-    """A safe entry tests `valid` in float32, and trusts the kernel wherever that holds."""
+    """Raise UnfitError if the conditions under `valid` come out wrong in float32.
+
+    The export's safe entry tests them in float32, and trusts the kernel wherever they hold.
+    """
     if domain.conditions and (wrong := domain.misjudged(sample.points)).size:
         raise UnfitError(
             "valid",
@@ -72,7 +87,7 @@ def check_conditions(domain: Domain, sample: Sample) -> None:
 
 
 def check_reach(problem: Problem, sample: Sample) -> None:
-    """An error of a few roundings is accepted only if a kernel is seen to meet it."""
+    """Raise UnfitError if the error allowed is a few roundings, and no trial kernel meets it."""
     rounding = problem.precision.rounding * _size(problem, sample)
     if problem.max_error >= LEAST_ROUNDINGS * rounding:
         return

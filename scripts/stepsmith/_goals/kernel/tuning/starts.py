@@ -1,4 +1,9 @@
-"""A start that keeps inside the band from which the steps meet the error."""
+"""Starts that are formulas: a polynomial, a ratio of two, or the exponential of a polynomial.
+
+A start is a function of a few features, which are cheap formulas in the parameters. It must keep
+inside the band, the range of estimates at each point from which the steps meet the error. The box
+may be cut into pieces, each with a formula of its own.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -14,13 +19,15 @@ from stepsmith._goals.kernel.tuning.features import FeaturePool, Selector, in_lo
 from stepsmith._goals.kernel.tuning.formulations import Formulation
 from stepsmith._goals.kernel.tuning.regression import Band, regress
 
-_CUT_SHARES = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
-_MORE_FEATURES = 4  # than there are parameters
-_FEWEST_POINTS = 30  # of those that rank features, on a piece
+_CUT_SHARES = np.array([0.1, 0.25, 0.5, 0.75, 0.9])  # of a range: where cuts are tried
+_MORE_FEATURES = 4  # than there are parameters, at most; each one multiplies the terms to try
+_FEWEST_POINTS = 30  # on each side of a cut; a trial fit to fewer says little
 
 
 @dataclass(frozen=True)
 class Cut:
+    """A division of the box where one parameter equals `at`. Either side may be cut again."""
+
     axis: int
     at: float
     above: "Cut | None" = None
@@ -28,42 +35,55 @@ class Cut:
 
 
 def best_cuts(selector: Selector, features: Sequence[Expr], count: int) -> Cut | None:
-    """The cut whose worse side fits best; each further one divides that side."""
-    problem, points = selector.pool.problem, selector.pool.formulation.sample.points
+    """Return up to `count` nested cuts, chosen greedily.
 
-    def divide(rows: np.ndarray, left: int) -> Cut | None:
+    Each is the cut whose worse side has the best trial fit. The next one divides that side.
+    """
+    axes = selector.pool.problem.domain.axes
+    points = selector.pool.formulation.sample.points
+
+    def divide(piece: np.ndarray, cuts_left: int) -> Cut | None:
+        if not cuts_left:
+            return None
         options = []
-        for axis in range(len(points) if left else 0):
-            for at in problem.domain.axes[axis].at(_CUT_SHARES).tolist():
-                sides = rows[points[axis, rows] > at], rows[points[axis, rows] <= at]
-                if min(map(len, sides)) >= _FEWEST_POINTS:
+        for axis in range(len(points)):
+            for at in axes[axis].at(_CUT_SHARES).tolist():
+                above = piece[points[axis, piece] > at]
+                below = piece[points[axis, piece] <= at]
+                if min(len(above), len(below)) >= _FEWEST_POINTS:
                     with np.errstate(all="ignore"):
-                        misfits = [selector.misfit(features, side) for side in sides]
-                    options.append((max(misfits), axis, at, misfits[0] > misfits[1], sides))
+                        misfits = [selector.misfit(features, side) for side in (above, below)]
+                    options.append((misfits, axis, at, above, below))
         if not options:
             return None
-        _, axis, at, above_is_worse, sides = min(options, key=lambda option: option[0])
-        inner = divide(sides[0 if above_is_worse else 1], left - 1)
-        return Cut(axis, at, inner, None) if above_is_worse else Cut(axis, at, None, inner)
+        misfits, axis, at, above, below = min(options, key=lambda option: max(option[0]))
+        if misfits[0] > misfits[1]:
+            return Cut(axis, at, above=divide(above, cuts_left - 1))
+        return Cut(axis, at, below=divide(below, cuts_left - 1))
 
     return divide(np.arange(points.shape[1]), count)
 
 
 @dataclass(frozen=True)
 class StartModel:
+    """The shape of one unknown's start: a kind of fit from `forms.FITS`, its features and cuts."""
+
     fit: str
     features: tuple[Expr, ...]
     cut: Cut | None
 
 
 def start_models(pools: Sequence[FeaturePool], form: Form) -> tuple[StartModel, ...]:
-    """One for each unknown. It may use the others' features too, which are paid for already."""
+    """Return a model for each unknown, with the features that the form's operands name.
+
+    Each may use the other unknowns' features too, which are paid for already.
+    """
     selectors = [pool.selector(form.fit) for pool in pools]
-    chosen = [
-        [f for name in form.operands for f in each.operand(name)] or each.operand("plain")
-        for each in selectors
-    ]
-    if len(pools) > 1:  # a product of two that are there adds nothing to a polynomial
+    chosen = []
+    for selector in selectors:
+        own = [feature for name in form.operands for feature in selector.operand(name)]
+        chosen.append(own or selector.operand("plain"))
+    if len(pools) > 1:  # a product of two features that are there adds nothing to a polynomial
         every = set(itertools.chain(*chosen))
         chosen = [
             [f for f in own if not (f.op == "*" and every.issuperset(f.args))] for own in chosen
@@ -71,9 +91,8 @@ def start_models(pools: Sequence[FeaturePool], form: Form) -> tuple[StartModel, 
     models = []
     for selector, own in zip(selectors, chosen, strict=True):
         usable = (f for f in itertools.chain(own, *chosen) if f in selector.pool.units)
-        features = tuple(dict.fromkeys(usable))[
-            : len(selector.pool.problem.domain) + _MORE_FEATURES
-        ]
+        most = len(selector.pool.problem.domain) + _MORE_FEATURES
+        features = tuple(dict.fromkeys(usable))[:most]
         models.append(StartModel(form.fit, features, best_cuts(selector, features, form.cuts)))
     return tuple(models)
 
@@ -86,6 +105,11 @@ def fitted_start(
     rows: int,
     most_terms: int,
 ) -> Expr | None:
+    """Return a start of this model that keeps inside the band, or None if none is found.
+
+    `band` and `roots` are for one unknown, at the points of the formulation's sample. The first
+    `rows` points are fitted from the outset, and each piece may have `most_terms` terms.
+    """
     points, sign = formulation.sample.points, 1.0
     if model.fit == "power":
         if not (logarithms := in_logarithms(band, roots)):
@@ -96,6 +120,7 @@ def fitted_start(
         return None
 
     def on(piece: np.ndarray, cut: Cut | None) -> Expr | None:
+        """Return the formula for the points with these indices."""
         if cut is None:
             return regress(
                 model.features,
@@ -108,9 +133,12 @@ def fitted_start(
             )
         is_above = points[cut.axis, piece] > cut.at
         above = on(piece[is_above], cut.above)
-        below = above and on(piece[~is_above], cut.below)
-        parameter = input_symbol(cut.axis)
-        return call("choose", parameter, number(cut.at), above, below) if above and below else None
+        if above is None:
+            return None
+        below = on(piece[~is_above], cut.below)
+        if below is None:
+            return None
+        return call("choose", input_symbol(cut.axis), number(cut.at), above, below)
 
     start = on(np.arange(points.shape[1]), model.cut)
     return call("exp", start) * sign if start and model.fit == "power" else start

@@ -1,8 +1,12 @@
-"""Tables of small polynomials, which keep inside a band.
+"""Tables of piecewise polynomials, which keep inside a band about their target.
 
-Trial cells show how fine each axis must be for each degree, and the cheapest degree whose table is
-small enough is built: by interpolation at Chebyshev's nodes in every cell, less the terms that no
-cell needs.
+A survey of trial cells shows how fine each axis must be for each degree. The cheapest degree whose
+table is small enough is then built, by tensor-product interpolation at Chebyshev nodes in every
+cell. Terms that no cell needs are dropped, and the rest are stored as coefficients of powers of the
+distance from the cell's corner. `partitions` explains the cells.
+
+An array on the grid of nodes has the axes [value, cell, node, cell, node, ...], with one pair for
+each parameter. `values` is the number of values that a table holds for each point.
 """
 
 import itertools
@@ -28,30 +32,37 @@ from stepsmith._program.costs import cost_of, memory_cost
 from stepsmith._program.precision import FLOAT64
 
 _HIGHEST_DEGREES = (9, 13, 6)  # by the number of axes
-_TRIAL_NODES = 16
-_ROUGH_DEGREE, _SECOND_LINES = 6, 6
-_BESIDE, _OFF_CENTRE = 1e-13, 0.47
+_TRIAL_NODES = 16  # in a trial cell: enough for two coefficients beyond the highest degree
+_ROUGH_DEGREE = 6  # of the rough partitions that place a survey's second round of lines
+_SECOND_LINES = 6
+_BESIDE = 1e-13  # a line through a zero moves this share of the way towards an inner point
+_OFF_CENTRE = 0.47  # that point's share of each range; the centre itself may be a zero
 _NARROWING = (1.4, 1.0, 0.7, 0.5, 0.35, 0.2, 0.1)  # of the widths allowed, after each failure
-_DEGREES_TRIED = 2
-_MOST_NODES = 700_000
+_DEGREES_TRIED = 2  # of plain layouts, at each narrowing
+_MOST_NODES = 700_000  # each needs a true root, so this limits the time to build a table
 _ROOM = 0.9  # of the band; the rest is for rounding
-_WIDEST_LOGARITHM = 0.5
+_WIDEST_LOGARITHM = 0.5  # the largest relative error that a table of logarithms may have
 _HARMLESS = 0.2  # of the band: what rounding a coordinate may take, rather than an addition more
-Lines = tuple[tuple[float, ...], ...]  # a point on each
-Target = Callable[[Sample], Band]  # a row for each value that the table holds
+
+Lines = tuple[tuple[float, ...], ...]  # parallel to one axis; each is given by a point on it
+Target = Callable[[Sample], Band]  # what to tabulate: a row for each value that the table holds
 
 
 @dataclass(frozen=True)
 class Layout:
+    """The shape of a table: the cells along each axis, and the degree of its polynomials."""
+
     partitions: tuple[Partition, ...]
     degree: int
 
     @property
     def cells(self) -> int:
+        """The number of cells."""
         return math.prod(partition.count for partition in self.partitions)
 
     @property
     def terms(self) -> int:
+        """The number of terms in a full polynomial of this total degree."""
         return math.comb(self.degree + len(self.partitions), self.degree)
 
     @property
@@ -61,6 +72,7 @@ class Layout:
         return self.degree * -math.log(narrowest) > math.log(FLOAT64.largest)
 
     def cost(self, values: int) -> int:
+        """Return the cost of finding a cell, reading its row, and evaluating its polynomials."""
         columns, precision = values * self.terms, self.partitions[0].precision
         mapping = sum(partition.cost for partition in self.partitions)
         busy = math.prod(partition.busy_cells for partition in self.partitions)
@@ -72,7 +84,7 @@ class Layout:
 
 
 def _along(matrices: Sequence[np.ndarray], grid: np.ndarray) -> np.ndarray:
-    """`grid[value, cell, node, cell, node, ...]`, with each cell's matrix applied on each axis."""
+    """Return a grid with each cell's matrix applied to its nodes, along each parameter in turn."""
     for axis, by_cell in enumerate(matrices):
         moved = np.moveaxis(grid, (1 + 2 * axis, 2 + 2 * axis), (0, 1))
         changed = (by_cell @ moved.reshape(*moved.shape[:2], -1)).reshape(moved.shape)
@@ -81,14 +93,17 @@ def _along(matrices: Sequence[np.ndarray], grid: np.ndarray) -> np.ndarray:
 
 
 def _by_cell(grid: np.ndarray) -> np.ndarray:
-    """As `[value, cell, node]`."""
+    """Return a grid with its cells and its nodes each flattened: as [value, cell, node]."""
     cells, nodes = range(1, grid.ndim, 2), range(2, grid.ndim, 2)
     return grid.transpose(0, *cells, *nodes).reshape(len(grid), math.prod(grid.shape[1::2]), -1)
 
 
 def _needed(sizes: np.ndarray, powers: list[Powers]) -> list[int]:
-    """The terms without which some cell would miss. Each comes with all that divide it.
-    `sizes[cell, term]` are in errors allowed."""
+    """Return the indices of the terms to keep. With each come all that divide it.
+
+    `sizes[cell, term]` is a coefficient in units of the error allowed. The least important terms
+    are dropped while their sum stays within 1 in every cell.
+    """
     exponents = np.array(powers)
     divides = (exponents[:, None] <= exponents).all(axis=2)
     worth = np.where(divides, sizes.max(axis=0), 0).max(axis=1)
@@ -100,7 +115,11 @@ def _needed(sizes: np.ndarray, powers: list[Powers]) -> list[int]:
 def _to_powers(
     partition: Partition, middle: np.ndarray, radius: np.ndarray, size: int
 ) -> np.ndarray:
-    """By cell, from Chebyshev coefficients to powers of the distance from the cell's lower edge."""
+    """Return each cell's matrix from Chebyshev coefficients to those of powers.
+
+    The powers are of the distance from the cell's lower edge. The columns follow the recurrence
+    T[k] = 2*t*T[k - 1] - T[k - 2], where t = offset + slope*distance.
+    """
     slope, offset = 1 / radius, (partition.edges[:-1] - middle) / radius
     columns = np.zeros((size, size, len(radius)))
     columns[0, 0] = 1
@@ -111,29 +130,32 @@ def _to_powers(
 
 
 class Tabulator:
+    """A builder of tables for one problem, which keeps the true roots at the nodes it has used."""
+
     def __init__(self, truth: Truth, known: Sample) -> None:
         self.truth, self.known, self.domain = truth, known, truth.problem.domain
         self.most_bytes = truth.problem.table_bytes
         self.precision = truth.problem.precision
         self._widths = [Widths(axis, self.precision) for axis in self.domain.axes]
         self._trials = cache(self._trial)
-        self._samples = cache(self._sample)
+        self._samples = cache(self._grid_sample)
 
     def _solved(self, points: np.ndarray) -> Sample | None:
+        """Return the true roots at these points, or None if some point has none."""
         try:
             return self.truth.beside(self.known, points)
         except UnfitError:  # a cell reaches past `valid`, to where there is no root
             return None
 
     def _trial(self, index: int, lines: Lines) -> Sample | None:
-        """The roots in the trial cells of one axis, on lines through these points."""
+        """Return the roots at the nodes of one axis's trial cells, along each of these lines."""
         nodes = self._widths[index].nodes(_TRIAL_NODES).ravel()
         points = np.repeat(np.array(lines).T, len(nodes), axis=1)
         points[index] = np.tile(nodes, len(lines))
         return self._solved(points)
 
-    def _plain_lines(self, index: int) -> Lines:
-        """Through the centre and the corners."""
+    def _first_lines(self, index: int) -> Lines:
+        """Return the lines along one axis that pass through the centre and the corners."""
         few = self.known.take(np.arange(1 + 2 ** len(self.domain)))
         # A value over its factor is 0/0 on a zero, so those lines pass just beside it.
         centre = self.domain.at(np.full((len(self.domain), 1), _OFF_CENTRE))
@@ -144,10 +166,13 @@ class Tabulator:
         return tuple(dict.fromkeys(map(tuple, through.T.tolist())))
 
     def _surveys(self, target: Target) -> list[np.ndarray] | None:
-        """For each axis, the sizes of the coefficients in its trial cells. Trouble along one axis
-        tends to lie where another needs its cells, so a second round of lines goes there."""
+        """Return each axis's `_coefficient_sizes`, or None if the target is not finite.
+
+        Trouble along one axis tends to lie where another needs many cells. So a second round of
+        lines goes there.
+        """
         axes = range(len(self.domain))
-        first = [self._coefficient_sizes(target, index, self._plain_lines(index)) for index in axes]
+        first = [self._coefficient_sizes(target, index, self._first_lines(index)) for index in axes]
         if not all(np.isfinite(sizes).all() for sizes in first):
             return None
         rough = [
@@ -166,24 +191,32 @@ class Tabulator:
         ]
         return both if all(np.isfinite(sizes).all() for sizes in both) else None
 
-    def _sample(self, layout: Layout) -> Sample | None:
+    def _grid_sample(self, layout: Layout) -> Sample | None:
+        """Return the roots on a layout's grid, which has one node more than its degree needs."""
         nodes = [partition.nodes(layout.degree + 2)[0].ravel() for partition in layout.partitions]
         return self._solved(np.array([row.ravel() for row in np.meshgrid(*nodes, indexing="ij")]))
 
     def _band(self, target: Target, sample: Sample) -> Band:
-        """In float32, less the rounding of the constant term and of each axis's last addition."""
+        """Return the target's band at a sample, or NaN widths where rounding leaves no room.
+
+        In float32 it is narrowed by the rounding of the constant term, and of each axis's last sum.
+        """
         band = target(sample)
         if self.precision == FLOAT64:
             return band
         lost = (1 + len(self.domain)) * self.precision.rounding * np.abs(band.target)
         return Band(band.target, np.where(lost < band.width, band.width - lost, np.nan))
 
-    def _less_coordinates(
+    def _room_after_coordinates(
         self, layout: Layout, series: np.ndarray, allowed: np.ndarray
     ) -> tuple[np.ndarray, list[bool]]:
-        """The error that is left in each cell once its coordinates are rounded; and for each axis,
-        whether it takes exact distances instead."""
-        left, are_exact, size = allowed, [], layout.degree + 2
+        """Return the error left in each cell once its coordinates are rounded to float32.
+
+        Also return whether each axis takes exact distances, which cost an addition but no error.
+        """
+        left = allowed
+        are_exact = []
+        size = layout.degree + 2
         if self.precision == FLOAT64:
             return left, [False] * len(self.domain)
         for axis, partition in enumerate(layout.partitions):
@@ -193,21 +226,23 @@ class Tabulator:
             spread = (*effects.shape, *(1,) * (series.ndim - 3 - 2 * axis))
             lost = _by_cell(np.abs(series) * effects.reshape(spread)).sum(axis=2, keepdims=True)
             are_exact.append(partition.roundings == 1 and (lost > _HARMLESS * allowed).any())
-            left = left - lost * (not are_exact[-1])
+            if not are_exact[-1]:
+                left = left - lost
         return np.where(left > 0, left, np.nan), are_exact
 
     def _coefficient_sizes(self, target: Target, index: int, lines: Lines) -> np.ndarray:
-        """By trial cell and order: the largest Chebyshev coefficient, in errors allowed."""
+        """Return the largest Chebyshev coefficients on any of the lines, as [trial cell, order].
+
+        They are in units of the error allowed. The result is NaN if some node has no root.
+        """
         widths, sample = self._widths[index], self._trials(index, lines)
         if sample is None:
             return np.array(np.nan)
-        band, shape = self._band(target, sample), (-1, len(widths.widths), _TRIAL_NODES)
+        band = self._band(target, sample)
+        shape = (-1, len(widths.widths), _TRIAL_NODES)
         # Beside an end, nodes are rounded by a good share of their cell.
-        places = (
-            (sample.points[index].reshape(shape)[0] - widths.middles[:, None])
-            * 2
-            / widths.widths[:, None]
-        )
+        offsets = sample.points[index].reshape(shape)[0] - widths.middles[:, None]
+        places = offsets * 2 / widths.widths[:, None]
         inverses = np.linalg.inv(chebyshev.chebvander(places, _TRIAL_NODES - 1))
         values = band.target.reshape(shape)
         coefficients = np.einsum("ckn,lcn->lck", inverses, values - values[..., :1])
@@ -215,10 +250,11 @@ class Tabulator:
         return sizes.max(axis=0)
 
     def _has_room(self, most_bytes: int) -> bool:
+        """Return whether the domain and this limit on bytes allow any table."""
         has_cells = all(widths.holds_a_cell for widths in self._widths)
         return has_cells and len(self.domain) <= MOST_TABLE_AXES and most_bytes > 0
 
-    def _sized(
+    def _layouts(
         self,
         surveys: list[np.ndarray],
         narrowing: float,
@@ -226,8 +262,13 @@ class Tabulator:
         most_bytes: int,
         is_plain: bool,
     ) -> list[Layout]:
-        """Those degrees that are small enough, cheapest first."""
-        size, found = len(self.domain), []
+        """Return a layout for each degree whose table is small enough, cheapest first.
+
+        Cells are `narrowing` times as wide as the surveys allow. With `is_plain`, no coordinate
+        needs a division.
+        """
+        size = len(self.domain)
+        found = []
         for degree in range(1, self.domain.by_size(_HIGHEST_DEGREES) + 1):
             # The axes share the error, and mixed terms add to it.
             partitions = [
@@ -242,16 +283,19 @@ class Tabulator:
         return sorted(found, key=lambda layout: layout.cost(values))
 
     def plain_layouts(self, target: Target, values: int, most_bytes: int) -> Iterator[list[Layout]]:
-        """Ever finer ones, whose coordinates are only shifted."""
+        """Yield ever finer lists of layouts, whose coordinates are only shifted parameters."""
         if self._has_room(most_bytes) and (surveys := self._surveys(target)):
-            sized = (self._sized(surveys, each, values, most_bytes, True) for each in _NARROWING)
+            sized = (self._layouts(surveys, each, values, most_bytes, True) for each in _NARROWING)
             yield from itertools.takewhile(bool, sized)
 
     def built(self, target: Target, layout: Layout, most_bytes: int) -> Vector | None:
-        """A polynomial for each value. None if the layout is too coarse."""
+        """Return code for each value of the target, or None if this layout will not do."""
         if (sample := self._samples(layout)) is None:
             return None
-        band, size = self._band(target, sample), layout.degree + 2
+        band = self._band(target, sample)
+        size = layout.degree + 2
+
+        # Interpolate in every cell.
         shape = (-1, *(length for each in layout.partitions for length in (each.count, size)))
         to_series, to_powers = [], []
         for partition in layout.partitions:
@@ -260,8 +304,10 @@ class Tabulator:
             to_series.append(np.linalg.inv(chebyshev.chebvander(places, size - 1)))
             to_powers.append(_to_powers(partition, middle, radius, size))
         series = _along(to_series, band.target.reshape(shape))
+
+        # Choose the terms.
         allowed = _ROOM * _by_cell(band.width.reshape(shape)).min(axis=2, keepdims=True)
-        allowed, are_exact = self._less_coordinates(layout, series, allowed)
+        allowed, are_exact = self._room_after_coordinates(layout, series, allowed)
         sizes = np.abs(_by_cell(series)) / allowed
         if not np.isfinite(sizes).all():
             return None
@@ -272,6 +318,8 @@ class Tabulator:
         numbers = layout.cells * sum(map(len, kept))
         if not is_resolved or self.precision.size * numbers > most_bytes:
             return None
+
+        # Turn them into powers.
         masks = np.array([np.isin(np.arange(len(powers)), terms) for terms in kept])
         masks = masks.reshape(-1, *(length for _ in layout.partitions for length in (1, size)))
         monomials = _by_cell(_along(to_powers, series * masks))
@@ -284,7 +332,15 @@ class Tabulator:
     def _polynomials(
         self, layout: Layout, rows: np.ndarray, kept: list[list[Powers]], are_exact: list[bool]
     ) -> Vector:
-        table, index, stride, distances = lookups.table(rows), lookups.whole(0), rows.size, []
+        """Return code that finds a point's cell, and evaluates each value's polynomial there.
+
+        `rows` has the coefficients of each cell, and `kept` the monomials of each value, in that
+        order.
+        """
+        table = lookups.table(rows)
+        index = lookups.whole(0)  # of the cell's first coefficient
+        stride = rows.size
+        distances = []
         axes = zip(layout.partitions, self.domain.parameters, are_exact, strict=True)
         for partition, parameter, is_exact in axes:
             u, bits = partition.coordinate(parameter), lookups.whole(partition.bits)
@@ -299,7 +355,11 @@ class Tabulator:
     def target(
         self, formulation: Formulation, steps: tuple[str, ...], error: float, logarithmic: bool
     ) -> Target:
-        """The formulation's roots over their factors, or the logarithms of their sizes."""
+        """Return the target of a table from which these steps meet `error`.
+
+        It is the formulation's roots over their factors, or if `logarithmic`, the logs of their
+        sizes.
+        """
 
         def band_at(sample: Sample) -> Band:
             if formulation.problem is not self.truth.problem:  # its unknowns are the outputs
@@ -322,11 +382,15 @@ class Tabulator:
     def polynomials(
         self, target: Target, values: int, checked: Sample | None = None
     ) -> Vector | None:
-        """The cheapest found. A ratio for a coordinate saves cells, but it costs a division, and
-        in float32 it may round too much. So the best layout without one is tried too.
-        It must keep inside the band on `checked`: at a singular end, interpolation misjudges."""
+        """Return code for the cheapest table found for the target, or None.
+
+        A ratio for a coordinate saves cells, but it costs a division, and in float32 it may round
+        too much. So the best layouts without one are tried too. The table must keep inside the band
+        on the sample `checked`, if given: at a singular end, interpolation misjudges the error.
+        """
 
         def passing(layout: Layout) -> Vector | None:
+            """Return the table of this layout, unless it leaves the band at a checked point."""
             found = self.built(target, layout, self.most_bytes)
             if not (found and checked):
                 return found
@@ -339,7 +403,7 @@ class Tabulator:
         best, least = None, math.inf
         for narrowing in _NARROWING:
             graded, plain = (
-                self._sized(surveys, narrowing, values, self.most_bytes, is_plain)
+                self._layouts(surveys, narrowing, values, self.most_bytes, is_plain)
                 for is_plain in (False, True)
             )
             layouts = [

@@ -1,13 +1,15 @@
-"""Cheaper code from a kernel with error to spare.
+"""Trimming: cheaper code from a kernel that has error to spare.
 
 A move drops a term or a factor, freezes a value to a constant, or reuses an earlier value that is
-nearly the same. To first order it adds (the node's adjoint) times (the change in its value) to the
-error, and the remaining constants take up what they can of that. The moves that promise the most
-are tuned in earnest.
+nearly proportional. To first order it adds (the node's adjoint) times (the change in its value) to
+the error, and a linear least-squares fit of the remaining constants takes up what it can of that.
+The idea is that of Hassibi and Stork's (1993) Optimal Brain Surgeon. The moves with the best
+predictions are then tuned in earnest, and kept if the kernel still meets its aim.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,16 +20,21 @@ from stepsmith._goals.kernel.algorithm.tidying import tidied
 from stepsmith._goals.kernel.tuning.minimax import Minimax, Tuned, solve_damped
 from stepsmith._program.costs import cost, cost_of
 
-_DAMPING = 1e-11
-_PROMISING = 0.9  # a forecast mean square above this share of the aim's cannot meet it
+_DAMPING = 1e-11  # keeps predictions from relying on huge changes of the constants
+_PROMISING = 0.9  # a predicted mean square above this share of the aim's square cannot meet it
+# Limits on the work, which trade tuning time for the last few operations.
 _ROUNDS_A_MOVE = 12
-_MOST_FAILURES = 8
-_MOST_ROUNDS = 260
+_MOST_FAILURES = 8  # in a row
+_MOST_ROUNDS = 260  # for all moves together
 
 
 @dataclass(frozen=True)
 class _Move:
-    """The slot becomes a constant, or `source`, or (if `fitted`) a constant times `source`."""
+    """A replacement for the value in one slot of a tape.
+
+    With no `source` it is a fitted constant. Otherwise it is the value in the slot `source`, times
+    a constant if `fitted`, or else times `sign`.
+    """
 
     slot: int
     source: int | None
@@ -35,7 +42,23 @@ class _Move:
     sign: float = 1.0
 
 
-class _Forecast:
+class _Prediction(NamedTuple):
+    """The cost that a move would save, the error after it, and the refitted constants."""
+
+    move: _Move
+    saved: int
+    mean_square: float
+    constants: np.ndarray
+    factor: float  # the move's own constant
+
+
+class _LinearModel:
+    """A kernel's errors, linearised at the active points, from which moves are judged.
+
+    `misses` and `adjoints` are weighted, and in units of the aim. So a sum of squared misses above
+    1 means that the aim is not met.
+    """
+
     def __init__(self, kernel: Expr, minimax: Minimax) -> None:
         self.tape = tape = Tape(kernel)
         self.precision = minimax.sample.precision
@@ -54,23 +77,32 @@ class _Forecast:
         self.columns = {slot: index for index, slot in enumerate(tape.tunable)}
 
     def moves(self) -> Iterator[_Move]:
+        """Yield the moves that are worth a prediction, for each operation."""
         values, nodes, squares = self.values, self.tape.nodes, self.adjoints**2
-        # For each pair of slots, how much of the first a multiple of the second explains.
+        # For each pair of slots, how much of the first a multiple of the second explains. A slot's
+        # twin is the earlier one that explains the most.
         explained = ((squares * values) @ values.T) ** 2 / (squares @ (values**2).T + 1e-300)
         explained[:, [node.op == NUMBER for node in nodes]] = 0
         twins = np.nan_to_num(np.tril(explained, -1)).argmax(axis=1).tolist()
         for slot, op, args in self.tape.steps[:-1]:
             yield _Move(slot, None, fitted=True)
-            sources = [a for a in args if nodes[a].op != NUMBER]
-            for source in sources if op in ("+", "-") else ():
-                yield _Move(slot, source, False, -1 if op == "-" and source == args[1] else 1)
-            for source in dict.fromkeys([twins[slot], *(sources if op in ("*", "/") else ())]):
+            varying = [arg for arg in args if nodes[arg].op != NUMBER]
+            if op in ("+", "-"):  # keep one term
+                for source in varying:
+                    is_subtracted = op == "-" and source == args[1]
+                    yield _Move(slot, source, fitted=False, sign=-1 if is_subtracted else 1)
+            sources = [twins[slot]]
+            if op in ("*", "/"):  # keep one factor
+                sources += varying
+            for source in dict.fromkeys(sources):
                 if nodes[source].op != NUMBER:
-                    yield from (_Move(slot, source, False), _Move(slot, source, True))
+                    yield _Move(slot, source, fitted=False)
+                    yield _Move(slot, source, fitted=True)
 
     def _freed(self, move: _Move) -> list[int]:
-        """The slots that nothing would use."""
-        freed, lost = [move.slot], {move.source: -1}
+        """Return the slot that a move replaces, and all slots that nothing would then use."""
+        freed = [move.slot]
+        lost = {move.source: -1}  # how many users each slot loses; the source gains one
         for slot in freed:
             for arg in self.arguments.get(slot, ()):
                 lost[arg] = lost.get(arg, 0) + 1
@@ -78,59 +110,75 @@ class _Forecast:
                     freed.append(arg)
         return freed
 
-    def outcome(self, move: _Move) -> tuple[int, float, np.ndarray, float] | None:
-        """The cost saved, the mean square error in aims, the constants, and the new constant."""
+    def predicted(self, move: _Move) -> _Prediction | None:
+        """Return the linear model's prediction for a move, or None if it saves nothing."""
         freed, nodes = self._freed(move), self.tape.nodes
         saved = sum(cost_of(nodes[slot].op, self.precision) for slot in freed if nodes[slot].args)
-        saved -= move.source is not None and move.fitted
+        if move.source is not None and move.fitted:
+            saved -= 1  # the new product
         if saved <= 0:
             return None
+
+        # The misses after the move alone. `column` is their derivative by its factor.
         adjoint, old = self.adjoints[move.slot], self.values[move.slot]
         column = adjoint if move.source is None else adjoint * self.values[move.source]
         factor = column @ (adjoint * old) / (column @ column + 1e-300) if move.fitted else move.sign
         misses = self.misses + factor * column - adjoint * old
-        alive = np.ones(len(self.gram))
-        alive[[self.columns[slot] for slot in freed if slot in self.columns]] = 0
-        gram = self.gram * alive * alive[:, None] + np.diag(1 - alive)
-        sides = np.array([misses, column * move.fitted])
-        changes = solve_damped(gram, (self.jacobian @ sides.T) * alive[:, None], _DAMPING).T
-        left, spare = sides - changes @ self.jacobian
-        more = -(left @ spare) / (spare @ spare + _DAMPING * (column @ column) + 1e-300)
-        left += more * spare
-        constants = self.tape.constants - (changes[0] + more * changes[1]) / self.lengths
-        return saved, float(left @ left), constants, factor + more
 
-    def applied(self, move: _Move, constants: np.ndarray, factor: float) -> Expr:
-        parts: Sequence[int | Expr] = [number(factor)]
-        if move.source is not None:
-            parts = [*parts, move.source]
-        return tidied(self.tape.rebuilt(constants, (move.slot, "*" * (len(parts) - 1), parts)))
+        # Refit the constants that remain, and then the factor, by block elimination.
+        remains = np.ones(len(self.gram))
+        remains[[self.columns[slot] for slot in freed if slot in self.columns]] = 0
+        gram = self.gram * remains * remains[:, None] + np.diag(1 - remains)
+        sides = np.array([misses, column * (1.0 if move.fitted else 0.0)])
+        changes = solve_damped(gram, (self.jacobian @ sides.T) * remains[:, None], _DAMPING).T
+        residual, new_direction = sides - changes @ self.jacobian
+        curvature = new_direction @ new_direction + _DAMPING * (column @ column) + 1e-300
+        factor_change = -(residual @ new_direction) / curvature
+        residual += factor_change * new_direction
+        constants = self.tape.constants - (changes[0] + factor_change * changes[1]) / self.lengths
+        return _Prediction(
+            move, saved, float(residual @ residual), constants, factor + factor_change
+        )
+
+    def applied(self, prediction: _Prediction) -> Expr:
+        """Return the kernel after a move, with its predicted constants."""
+        constants = prediction.constants
+        move, factor = prediction.move, number(prediction.factor)
+        if move.source is None:
+            kernel = self.tape.rebuilt(constants, (move.slot, "", [factor]))
+        else:
+            kernel = self.tape.rebuilt(constants, (move.slot, "*", [factor, move.source]))
+        return tidied(kernel)
 
 
 def _promising(kernel: Expr, minimax: Minimax) -> Iterator[Expr]:
-    """Trimmed kernels, those first that save the most for the error that they add."""
+    """Yield trimmed kernels, first those that add the least error for the cost that they save."""
     with np.errstate(all="ignore"):
-        forecast = _Forecast(kernel, minimax)
-        outcomes = [(move, forecast.outcome(move)) for move in forecast.moves()]
-    hopeful = [(move, *each) for move, each in outcomes if each and each[1] < _PROMISING]
-    least = min((square for _, _, square, _, _ in hopeful), default=0.0)
-    hopeful.sort(key=lambda entry: (entry[2] - least + 0.02) / entry[1])
-    for move, _, _, constants, factor in hopeful:
-        yield forecast.applied(move, constants, factor)
+        model = _LinearModel(kernel, minimax)
+        predictions = [model.predicted(move) for move in model.moves()]
+    hopeful = [each for each in predictions if each and each.mean_square < _PROMISING]
+    least = min((each.mean_square for each in hopeful), default=0.0)
+    # The offset lets the saving decide between moves that add almost no error.
+    hopeful.sort(key=lambda each: (each.mean_square - least + 0.02) / each.saved)
+    for prediction in hopeful:
+        yield model.applied(prediction)
 
 
 def _saves(kernel: Expr, best: Tuned, minimax: Minimax) -> bool:
+    """Return whether a kernel costs less than the best so far."""
     precision = minimax.sample.precision
     return cost(kernel, precision=precision) < cost(best.kernel, precision=precision)
 
 
 def trimmed(best: Tuned, minimax: Minimax) -> Tuned:
+    """Return the cheapest kernel found by moves and by rescaling that still meets the aim."""
     best = _by_moves(best, minimax)
     tried = minimax.tuned(rescaled(tidied(best.kernel)), _ROUNDS_A_MOVE)
     return tried if tried.error <= minimax.aim and _saves(tried.kernel, best, minimax) else best
 
 
 def _by_moves(best: Tuned, minimax: Minimax) -> Tuned:
+    """Take one successful move after another, until none is left or the work runs out."""
     failures, limit = 0, minimax.rounds + _MOST_ROUNDS
     while Tape(best.kernel).tunable:
         for kernel in _promising(best.kernel, minimax):

@@ -1,8 +1,12 @@
 """The cheapest code of one form that meets the error.
 
-The steps fix a band of starts that will do. The start gets the fewest terms that stay inside it,
-and approximations replace the library's functions. Then all constants are tuned together, and
-whatever the error can spare is trimmed away.
+    1. A formulation, or way to write the equations, is chosen by the form's rank.
+    2. Its steps fix a band: at each point, the starts from which they end within the error.
+    3. The start gets the fewest terms, or the cheapest table, that stays inside the band.
+    4. Short formulas replace the library's functions.
+    5. All constants are tuned together, and operations that the error can spare are trimmed away.
+
+The aim is the error to keep to on the sample, which is a little less than the study allows.
 """
 
 import itertools
@@ -33,19 +37,21 @@ from stepsmith._goals.kernel.tuning.trimming import trimmed
 from stepsmith._program.costs import cost_of, likely_cost
 
 AIM = 0.85  # of the error allowed: the rest is for the points between the samples, and the proof
-# By the number of parameters: the points fitted, and a start's most terms.
+# By the number of parameters: the points fitted from the outset, and a start's most terms.
 _FITTED_ROWS = (160, 350, 600, 800)
 _MOST_TERMS = (32, 48, 64, 72)
-_COMPARED_FORMULATIONS = 5
-_EXPONENTIAL_COST = 10
+_COMPARED_FORMULATIONS = 5  # for which features are sought, which is the slow part of ranking
+_EXPONENTIAL_COST = 10  # about that of the formula for exp in a `power` start
 _REQUIREMENT_ROWS = 3000  # the points that show what a function's approximation must do
-_MOST_STEPS, _MOST_PLAIN_STEPS = 4, 10  # from a fitted start, and from the study's
+_MOST_STEPS = 4  # from a fitted start
+_MOST_PLAIN_STEPS = 10  # from the study's start
 _TYPICAL_STEPS = ("order4",)  # by which formulations and features are ranked
-_FIRST_ROUNDS = 30
+_FIRST_ROUNDS = 30  # of Levenberg-Marquardt, for a kernel that is newly put together
 # Shares of a band for the start and for the approximations: hopeful ones, then safe ones.
 _SHARES = ((1.0, 0.3), (0.3, 0.05))
+
 Pools = tuple[FeaturePool, ...]  # one for each unknown
-Start = tuple[StartModel, ...] | str  # fitted ones, a kind of table, or "" for the study's own
+StartKind = tuple[StartModel, ...] | str  # fitted ones, a kind of table, or "" for the study's own
 
 
 @dataclass(frozen=True)
@@ -58,16 +64,54 @@ class Kernel:
 
 
 @dataclass(frozen=True)
-class Begun:
-    """A start. There is nothing to tune in a table, so what is read from one counts as a further
-    input of `sample`; `lookups` says what each of those stands for."""
+class _BuiltStart:
+    """A start for each unknown, and the sample on which the kernel is to be tuned.
+
+    A table has nothing to tune, so each value that is read from one counts as a further input of
+    `sample`. `lookups` gives the code that each of those inputs stands for.
+    """
 
     values: Vector
     sample: Sample
     lookups: dict[Expr, Expr]
 
 
+def _step_cost(formulation: Formulation) -> int:
+    """Return the likely cost of a formulation's typical step and its outputs."""
+    return likely_cost(formulation.finished(formulation.problem.unknowns, _TYPICAL_STEPS))
+
+
+def _log_tolerance(formulation: Formulation) -> float:
+    """Return the log of the error in a start that a typical step mends, at the harder points."""
+    widths = formulation.band(_TYPICAL_STEPS, formulation.problem.max_error).width
+    moved = formulation.run(formulation.ending, formulation.roots + widths)
+    errors = np.nan_to_num(formulation.sample.worst(moved), posinf=1.0)
+    return float(np.log(np.quantile(errors, 0.2) + 1e-300))
+
+
+def _likely_total(pools: Pools) -> float:
+    """Return the likely cost of a typical step and the first unknown's cheapest kind of start."""
+    pool = pools[0]
+    poly = pool.selector("poly")
+    starts = [poly.price(poly.best)]
+    overheads = {"ratio": cost_of("/", pool.problem.precision), "power": _EXPONENTIAL_COST}
+    for fit, overhead in overheads.items():
+        selector = pool.selector(fit)
+        for name in ("plain", "scaled"):
+            starts.append(selector.price(selector.operand(name)) + overhead)
+    return _step_cost(pool.formulation) + min(starts)
+
+
 class Tuner:
+    """A builder of kernels for one problem, which shares its work between forms.
+
+    Attributes:
+        whole: the sample on which every kernel is finally checked.
+        sample: the same without the zeros, at which there is no relative error to fit.
+        rows: how many points are fitted from the outset.
+        factors: for each unknown, the powers with which it vanishes; see `algorithm.zeros`.
+    """
+
     def __init__(self, truth: Truth, sample: Sample) -> None:
         self.truth, self.problem, self.whole = truth, truth.problem, sample
         self.rows = self.problem.domain.by_size(_FITTED_ROWS)
@@ -80,28 +124,33 @@ class Tuner:
         self._tables_alone = cache(self._table_alone)
 
     def _table_alone(self, fit: str, aim: float) -> Kernel | None:
+        """Return the kernel that is a table of this kind with no steps, if one meets the aim."""
         return self._build(self._on_whole_sample(self._direct), fit, (), aim)
 
     def _factors(self, rows: np.ndarray) -> Vector:
+        """Return the vanishing factor of each row of values; 1 if the error is absolute."""
         if not self.problem.relative:
             return (ONE,) * len(rows)
         return factors_of(self.problem.domain, self.whole.points, rows)
 
     def _is_zero(self, sample: Sample) -> np.ndarray:
-        """Where only a factor can meet the error."""
+        """Return the points at which a zero makes the relative error depend on a factor alone."""
         factors = evaluate_all(self.factors, sample.inputs)
         return np.logical_and(
             self.problem.relative, (np.vstack([sample.values, factors]) == 0).any(axis=0)
         )
 
     def _regular(self, sample: Sample) -> Sample:
+        """Return the sample without its zeros."""
         return sample.take(np.flatnonzero(~self._is_zero(sample)))
 
     def _pools(self, formulation: Formulation, steps: tuple[str, ...]) -> Pools:
+        """Return each unknown's candidate features, for a start from which these steps follow."""
         return tuple(FeaturePool(formulation, steps, index) for index in range(len(self.factors)))
 
     @cached_property
     def _formulations(self) -> list[Formulation]:
+        """The formulations that work on a few points and at the zeros, or else the study's own."""
         few = self.sample.take(np.arange(self.rows))
         sound = sound_formulations(self.problem, few, self.factors)
         zeros = self.whole.take(np.flatnonzero(self._is_zero(self.whole)))
@@ -110,51 +159,37 @@ class Tuner:
 
     @cached_property
     def _ranked(self) -> list[Pools]:
-        """The features of the most promising formulations."""
-
-        def step_cost(formulation: Formulation) -> int:
-            return likely_cost(formulation.finished(self.problem.unknowns, _TYPICAL_STEPS))
-
-        def reach(formulation: Formulation) -> float:
-            """The logarithm of the error that its step can mend."""
-            widths = formulation.band(_TYPICAL_STEPS, self.problem.max_error).width
-            moved = formulation.run(formulation.ending, formulation.roots + widths)
-            errors = np.nan_to_num(formulation.sample.worst(moved), posinf=1.0)
-            return float(np.log(np.quantile(errors, 0.2) + 1e-300))
-
-        def price(pools: Pools) -> float:
-            poly = pools[0].selector("poly")
-            starts = [poly.price(poly.best)]
-            for fit, more in (
-                ("ratio", cost_of("/", self.problem.precision)),
-                ("power", _EXPONENTIAL_COST),
-            ):
-                selector = pools[0].selector(fit)
-                starts += [selector.price(selector.operand(n)) + more for n in ("plain", "scaled")]
-            return step_cost(pools[0].formulation) + min(starts)
-
+        """The features of the most promising formulations, best first."""
         # Those that differ by a factor take the same steps, so the cheapest stands for all.
-        distinct: dict[float, Formulation] = {}
-        for formulation in sorted(self._formulations, key=step_cost):
-            distinct.setdefault(round(reach(formulation), 1), formulation)
+        by_tolerance: dict[float, Formulation] = {}
+        for formulation in sorted(self._formulations, key=_step_cost):
+            by_tolerance.setdefault(round(_log_tolerance(formulation), 1), formulation)
+        # A step that tolerates a worse start saves terms in that start.
         worth = digit_cost(len(self.problem.domain))
-        promising = sorted(distinct, key=lambda each: step_cost(distinct[each]) - worth * each)
-        compared = [distinct[each] for each in promising[:_COMPARED_FORMULATIONS]]
-        ranked = sorted((self._pools(each, _TYPICAL_STEPS) for each in compared), key=price)
+        promising = sorted(
+            by_tolerance, key=lambda each: _step_cost(by_tolerance[each]) - worth * each
+        )
+        compared = [by_tolerance[each] for each in promising[:_COMPARED_FORMULATIONS]]
+        ranked = sorted((self._pools(each, _TYPICAL_STEPS) for each in compared), key=_likely_total)
         sound = (pools for pools in ranked if self._on_whole_sample(pools).is_sound())
         return list(itertools.islice(sound, len(RANKS))) or ranked[:1]
 
     @cached_property
     def _direct(self) -> Pools:
-        """For forms with no step, and the study's own start: the equations in their own unknowns,
-        or the smooth branch of one with a kink."""
+        """The features for forms that have no step, or that begin at the study's start.
+
+        Their formulation keeps the study's unknowns. For an equation with a kink it is the smooth
+        side.
+        """
         own = [each for each in self._formulations if each.rewrite.into == self.problem.unknowns]
         branches = [each for each in own if each.rewrite.is_branch]
         plain = as_written(self.problem, self._formulations[0].sample, self.factors)
-        return self._pools((*branches, *own, plain)[0], ())
+        preferred = [*branches, *own, plain]
+        return self._pools(preferred[0], ())
 
     @cached_property
     def _reduced(self) -> "tuple[Reduction, Tuner] | None":
+        """The problem's symmetries and a tuner for the domain that they leave, if it has any."""
         if not (reduction := reduction_of(self.truth, self.whole)):
             return None
         truth = self.truth.changed(replace(self.problem, domain=reduction.domain))
@@ -164,31 +199,38 @@ class Tuner:
 
     @cached_property
     def _smaller(self) -> "Tuner | None":
-        """For a system, less the unknowns that its equations give outright."""
+        """A tuner for the system without the unknowns that it gives outright, if there are any."""
         problem, sample = eliminated(self.problem, self.whole)
         return None if problem is self.problem else Tuner(self.truth.changed(problem), sample)
 
     def _with_fewer_unknowns(self, form: Form, aim: float, more: Sample | None) -> Kernel | None:
+        """Return the kernel of a form, with the unknowns eliminated that can be."""
         inner = self._smaller
         assert inner
         kept = [x in inner.problem.unknowns for x in self.problem.unknowns]
-        more = more and replace(more, roots=more.roots[kept])
+        if more:
+            more = replace(more, roots=more.roots[kept])
         built = inner.tune(replace(form, rank=form.rank - 1), aim, more)
         names = ", ".join(name for name in self.problem.names if name not in inner.problem.names)
-        return built and replace(built, how=f"solve for {names} outright; {built.how}")
+        if built is None:
+            return None
+        return replace(built, how=f"solve for {names} outright; {built.how}")
 
     def tune(
         self, form: Form, aim: float | None = None, more: Sample | None = None
     ) -> Kernel | None:
-        """`aim` is the error to keep to on the sample, and on `more` points if there are any.
-        Where no start will do, the last step is repeated."""
+        """Return the cheapest kernel found for a form, or None if none meets the aim.
+
+        `aim` is the error to keep to on the sample, and on `more` points if there are any. Where no
+        start will do, the last step is repeated; a form with no step gets Halley's.
+        """
         aim = aim or AIM * self.problem.max_error
         if form.rank and self._smaller:
             return self._with_fewer_unknowns(form, aim, more)
         if form.folds and (folded := self._folded(replace(form, folds=False), aim, more)):
             return folded
         form = replace(form, folds=False)
-        # One call of an incomplete function costs more than a table that needs no step.
+        # One call of an incomplete gamma or beta costs more than a table that needs no step.
         may_drop_steps = self._is_costly and form.fit in TABLES and form.steps and not more
         if may_drop_steps and (alone := self._tables_alone(form.fit, aim)):
             return alone
@@ -198,7 +240,7 @@ class Tuner:
             pools = self._direct
         formulation = self._on_whole_sample(pools)
         is_regressed = form.fit and form.fit not in TABLES
-        start: Start = start_models(pools, form) if is_regressed else form.fit
+        start: StartKind = start_models(pools, form) if is_regressed else form.fit
         if more:
             formulation = formulation.on(self.sample.joined(self._regular(more)))
         key = pools, start, form.steps, aim
@@ -215,6 +257,7 @@ class Tuner:
         return built
 
     def _folded(self, form: Form, aim: float, more: Sample | None) -> Kernel | None:
+        """Return a kernel that first reduces its parameters by symmetry, or None."""
         if not self._reduced:
             return None
         reduction, inner = self._reduced
@@ -223,16 +266,18 @@ class Tuner:
         if not (built := inner.tune(form, aim, more)):
             return None
         values = reduction.unfolded(built.program.values)
+        # The reduction rounds too, so it may take half of what the aim leaves.
         return self._kernel(
             values, f"{reduction.how}; {built.how}", (aim + self.problem.max_error) / 2
         )
 
     def _kernel(self, values: Vector, how: str, most: float) -> Kernel | None:
+        """Return code as a kernel, or None if its error on the whole sample exceeds `most`."""
         error = float(self.whole.errors(values).max())
         return Kernel(self.problem.program(values), error, how) if error <= most else None
 
     def retuned(self, built: Kernel, more: Sample, aim: float) -> Kernel | None:
-        """The same code, with constants that also suit these points."""
+        """Return the same code with constants that also suit the points `more`, or None."""
         if built.program.tables:  # whose cells must stay where they are
             return None
         minimax = Minimax(self.sample.joined(self._regular(more)), self.rows, aim)
@@ -240,17 +285,21 @@ class Tuner:
         return self._kernel(tuned.kernel.args, built.how, aim) if tuned.error <= aim else None
 
     def _build(
-        self, formulation: Formulation, start: Start, steps: tuple[str, ...], aim: float
+        self, formulation: Formulation, start: StartKind, steps: tuple[str, ...], aim: float
     ) -> Kernel | None:
+        """Return the kernel with this start and these steps, or None if it misses the aim."""
         if start in TABLES and not steps and not formulation.rewrite.is_branch:
             formulation = self._of_outputs(formulation)
         first = None
         for start_share, inline_share in _SHARES:
-            if not (first := self._start(formulation, start, steps, start_share * aim) or first):
+            # If no start meets the safer share, the last one is kept.
+            first = self._start(formulation, start, steps, start_share * aim) or first
+            if first is None:
                 return None
             kernel = self._assembled(formulation, first, steps, aim, inline_share)
             minimax = Minimax(first.sample, self.rows, aim)
-            if (tuned := minimax.tuned(kernel, _FIRST_ROUNDS)).error <= aim:
+            tuned = minimax.tuned(kernel, _FIRST_ROUNDS)
+            if tuned.error <= aim:
                 break
         else:  # the library's functions may yet do it
             assert first
@@ -265,32 +314,36 @@ class Tuner:
         return self._kernel(values, described(formulation, start, steps, values), aim)
 
     def _of_outputs(self, formulation: Formulation) -> Formulation:
-        """One whose unknowns are the outputs, so that a table may hold them."""
+        """Return a formulation whose unknowns are the outputs, so that a table may hold them."""
         sample = replace(formulation.sample, roots=formulation.sample.values)
         return as_written(self.problem.for_outputs(), sample, self._factors(self.whole.values))
 
     def _start(
-        self, formulation: Formulation, start: Start, steps: tuple[str, ...], error: float
-    ) -> Begun | None:
+        self, formulation: Formulation, start: StartKind, steps: tuple[str, ...], error: float
+    ) -> _BuiltStart | None:
+        """Return a start of this kind from which the steps meet `error`, or None."""
         sample = formulation.sample
         if not start:
             own = own_starts(formulation)
             meets = sample.errors(formulation.finished(own, steps)).max() <= error
-            return Begun(own, sample, {}) if meets else None
+            return _BuiltStart(own, sample, {}) if meets else None
         if isinstance(start, str):
-            return self._from_table(formulation, steps, error, logarithmic=start != TABLES[0])
-        most, fitted = self.problem.domain.by_size(_MOST_TERMS), []
+            return self._from_table(formulation, steps, error, logarithmic=start == "power_table")
+        most = self.problem.domain.by_size(_MOST_TERMS)
+        fitted = []
         for unknown, model in enumerate(start):
             band, roots = formulation.cofactor_band(steps, error, unknown)
             if not (one := fitted_start(model, formulation, band, roots, self.rows, most)):
                 return None
             fitted.append(one * formulation.factors[unknown])
-        return Begun(tuple(fitted), sample, {})
+        return _BuiltStart(tuple(fitted), sample, {})
 
     def _from_table(
         self, formulation: Formulation, steps: tuple[str, ...], error: float, logarithmic: bool
-    ) -> Begun | None:
-        sample, signs = formulation.sample, np.sign(formulation.roots * formulation.factor_values())
+    ) -> _BuiltStart | None:
+        """Return a start that is read from a table, of logarithms if `logarithmic`; or None."""
+        sample = formulation.sample
+        signs = np.sign(formulation.roots * formulation.factor_values())
         if logarithmic and not (signs * signs[:, :1] > 0).all():
             return None
         target = self.tabulator.target(formulation, steps, error, logarithmic)
@@ -304,20 +357,25 @@ class Tuner:
             for read, sign, factor in zip(lookups, signs[:, 0], formulation.factors, strict=True)
         )
         points = np.vstack([sample.points, evaluate_all(polynomials, sample.inputs, real)])
-        return Begun(values, replace(sample, points=points), lookups)
+        return _BuiltStart(values, replace(sample, points=points), lookups)
 
     def _assembled(
         self,
         formulation: Formulation,
-        start: Begun,
+        start: _BuiltStart,
         steps: tuple[str, ...],
         aim: float,
         share: float,
     ) -> Expr:
-        """Each stage may stray by a share of the band that the later ones leave it."""
+        """Return the start, steps and outputs as one bundle, with formulas in place of calls.
+
+        In each stage those formulas may take `share` of the band that the later stages leave it.
+        """
+        # The first points of the sample, and any that were added to it.
         rows = np.arange(min(_REQUIREMENT_ROWS, len(start.sample)))
         rows = np.union1d(rows, np.arange(len(self.sample), len(start.sample)))
-        few, exact = start.sample.take(rows), [start.values, *formulation.stages(steps)]
+        few = start.sample.take(rows)
+        exact = [start.values, *formulation.stages(steps)]
         allowed = [formulation.band(steps[i:], aim).width[:, rows] for i in range(len(exact) - 1)]
         inputs, precision = few.inputs, self.problem.precision
         stages: list[Vector] = []

@@ -10,7 +10,8 @@ from stepsmith._expressions.nodes import call, symbol
 from stepsmith._goals.kernel.evidence.enclosures import incomplete
 from stepsmith._goals.kernel.evidence.enclosures.balls import precise
 from stepsmith._goals.kernel.evidence.enclosures.enclosing import Enclosure
-from stepsmith._goals.kernel.evidence.enclosures.taylor import Model, basis
+from stepsmith._goals.kernel.evidence.enclosures.polynomials import basis
+from stepsmith._goals.kernel.evidence.enclosures.taylor import Model
 
 INPUTS = [*map(symbol, "abx")]
 

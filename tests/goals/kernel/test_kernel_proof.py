@@ -17,11 +17,13 @@ from stepsmith._goals.kernel.algorithm.roots.truth import Truth
 from stepsmith._goals.kernel.algorithm.tape import Tape, evaluate
 from stepsmith._goals.kernel.evidence.enclosures.balls import in_balls, precise
 from stepsmith._goals.kernel.evidence.enclosures.conditions import is_positive
-from stepsmith._goals.kernel.evidence.enclosures.enclosing import Enclosure, prepared
+from stepsmith._goals.kernel.evidence.enclosures.enclosing import Enclosure
 from stepsmith._goals.kernel.evidence.enclosures.extended import Extended
 from stepsmith._goals.kernel.evidence.enclosures.laurent import expansion
+from stepsmith._goals.kernel.evidence.enclosures.polynomials import basis
+from stepsmith._goals.kernel.evidence.enclosures.preparing import prepared
 from stepsmith._goals.kernel.evidence.enclosures.slopes import slopes
-from stepsmith._goals.kernel.evidence.enclosures.taylor import Model, basis
+from stepsmith._goals.kernel.evidence.enclosures.taylor import Model
 from stepsmith._goals.kernel.evidence.proof.boxes import Boxes
 from stepsmith._goals.kernel.evidence.prover import Prover
 

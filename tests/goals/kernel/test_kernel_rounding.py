@@ -21,12 +21,10 @@ from stepsmith._goals.kernel.evidence.compiled import Compiled
 from stepsmith._goals.kernel.evidence.enclosures.adjoints import sharpened
 from stepsmith._goals.kernel.evidence.enclosures.balls import precise
 from stepsmith._goals.kernel.evidence.enclosures.enclosing import Meter
-from stepsmith._goals.kernel.evidence.enclosures.rounding import (
-    Code,
-    RoundedEnclosure,
-    assumed_ulps,
-)
-from stepsmith._goals.kernel.evidence.enclosures.taylor import Model, basis
+from stepsmith._goals.kernel.evidence.enclosures.machine import Code, assumed_ulps
+from stepsmith._goals.kernel.evidence.enclosures.polynomials import basis
+from stepsmith._goals.kernel.evidence.enclosures.rounding import RoundedEnclosure
+from stepsmith._goals.kernel.evidence.enclosures.taylor import Model
 from stepsmith._goals.kernel.evidence.enclosures.vanishing import Side
 from stepsmith._goals.kernel.evidence.proof import exhaustive
 from stepsmith._goals.kernel.evidence.prover import prove

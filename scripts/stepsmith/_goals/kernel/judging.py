@@ -1,4 +1,8 @@
-"""Choose a kernel, prove it, measure it, and time it against the opponents."""
+"""The judgement of a kernel study: choose a kernel, prove it, measure it, and race it.
+
+What is exported depends only on costs and errors, so a seed always gives the same code. The clock
+decides only the verdict.
+"""
 
 import math
 from collections.abc import Iterator
@@ -13,12 +17,8 @@ from stepsmith._goals.kernel.definition import KernelGoal
 from stepsmith._goals.kernel.evidence import python_speed, racing
 from stepsmith._goals.kernel.evidence.claims import EVERY_INPUT, RUNNING_BOUND
 from stepsmith._goals.kernel.evidence.compiled import TIMED_POINTS, Compiled
-from stepsmith._goals.kernel.evidence.enclosures.rounding import assumptions
-from stepsmith._goals.kernel.evidence.measuring import (
-    MEASURED_POINTS,
-    Code,
-    Gauge,
-)
+from stepsmith._goals.kernel.evidence.enclosures.machine import assumptions
+from stepsmith._goals.kernel.evidence.measuring import MEASURED_POINTS, Code, Gauge
 from stepsmith._goals.kernel.evidence.opponent_kinds import TABLE, UNROLLED
 from stepsmith._goals.kernel.evidence.opponents import (
     MOST_STEPS,
@@ -42,22 +42,27 @@ from stepsmith._program.runtime.building import BuildError
 from stepsmith._search.fit import Fit, to_record
 
 _MEASURING_SEED = 10**6  # apart from those of the selection
-_LOOP_MARGINS = (3.0, 100.0)  # of a loop's tolerance, for the points between the samples
-_MOST_MEASUREMENTS = 3
-_MEASURING_DOUBT = 0.01  # of the error allowed: the true roots' own error is well below it
+# An exported loop's tolerance is divided by each of these in turn, until it also meets the error
+# between the samples.
+_LOOP_MARGINS = (3.0, 100.0)
+_MOST_MEASUREMENTS = 3  # kernels that measuring may refute, before none is chosen
+_MEASURING_ERROR = 0.01  # of the error allowed: the true roots' own error is well below it
 
 
 def _row(opponent: Opponent) -> Record:
+    """Return the record of an opponent, with its program as a listing under `code`."""
     program = opponent.program
     row = {key: getattr(opponent, key) for key in ("kind", "method", "error", "missed")}
     return row | {"cost": program.cost, "table_bytes": program.table_bytes, "code": program.listing}
 
 
 class KernelJudge(Judge):
+    """The judge of a kernel study, which turns its search's history into one record."""
+
     space: KernelSpace
 
     def doubts(self) -> list[str]:
-        """A box that no kernel can serve is refused outright, by `KernelSpace.check`."""
+        """Return no warnings, since `KernelSpace.check` refuses a box that no kernel can serve."""
         return []
 
     @cached_property
@@ -65,9 +70,13 @@ class KernelJudge(Judge):
         return Unrolled(self.space.problem, self.space.sample_of_roots)
 
     def tune_opponents(self) -> Record:
-        """`finalists` has the best few of each kind, even where they miss the error."""
+        """Build the opponents, and return their records.
+
+        `finalists` has the best few of each kind, even where they miss the error. `ladder` has the
+        cost and error of Newton's and Halley's methods by the number of steps.
+        """
         space, unrolled = self.space, self._unrolled
-        rows = [*map(_row, unrolled.finalists() or [unrolled.nearest()])]
+        rows = [_row(each) for each in unrolled.finalists() or [unrolled.nearest()]]
         if rows[0]["missed"]:  # so many steps take long to compile, and nobody would write them
             rows[0]["code"] = None
         rows += map(_row, Safeguarded(unrolled).finalists())
@@ -83,8 +92,11 @@ class KernelJudge(Judge):
 
     @cached_property
     def _ranked(self) -> list[Finalist]:
-        """The search's distinct kernels, cheapest first. The opponents' tables are of a form that
-        it knows, and may have kept less room, so they stand too."""
+        """The search's distinct kernels, cheapest first.
+
+        If it found any, the opponents' tables are candidates too. They are of a form that the
+        search knows, and may be cheaper for having kept less room below the error.
+        """
         fits = [entry.fit for entry in self.history if entry.fit.rule]
         fits.sort(key=lambda fit: (fit.score, fit.details["error"], len(fit.form)))
         distinct: dict[Program, Finalist] = {}
@@ -93,19 +105,22 @@ class KernelJudge(Judge):
                 self.space.program_of(fit.details), fit.details["error"], fit.details["how"]
             )
             distinct.setdefault(built.program, Finalist(self.space.parse(fit.form), built))
-        for row in self._plain_tables if distinct else ():
+        if not distinct:
+            return []
+        for row in self._plain_tables:
             built = Kernel(self.space.program_of(row), row["error"], f"look up {row['method']}")
             distinct.setdefault(built.program, Finalist(Form("table", ("plain",)).tree, built))
         return sorted(distinct.values(), key=lambda each: each.cost)
 
     @property
     def _plain_tables(self) -> list[Record]:
-        """Those that meet the error, within the size that the study allows."""
+        """The opponents' tables that meet the error, within the size that the study allows."""
         rows = (row for row in self.opponents["finalists"] if row["kind"] == TABLE)
         limit = self.space.problem.table_bytes
         return [row for row in rows if not row["missed"] and row["table_bytes"] <= limit]
 
     def _measured(self, program: Program) -> Record:
+        """Return the record of a program's worst measured error, in C if it can be compiled."""
         try:
             code: Code = Compiled(program)
         except BuildError:
@@ -125,6 +140,10 @@ class KernelJudge(Judge):
         }
 
     def _front(self, chosen: Finalist | None) -> list[Record]:
+        """Return the Pareto front of cost and error, over the search's kernels and `chosen`.
+
+        It includes the chosen form tuned to other errors.
+        """
         found = [(each.tree, each.built) for each in self._ranked]
         if chosen:
             explored = front.explored(self.space.tuner, Form.of(chosen.tree))
@@ -143,16 +162,17 @@ class KernelJudge(Judge):
         ]
 
     def _export(self, finalist: Finalist) -> Record | None:
-        """None if measuring refutes it."""
+        """Return the record of a finalist's code, error and proof, or None if it is refuted."""
         program, proof = finalist.built.program, finalist.proof
         measured = self._measured(program)
         if not measured["measured_error"] <= self.space.problem.max_error:
             return None
-        doubt = _MEASURING_DOUBT * self.space.problem.max_error
-        if measured["measured_error"] > (proof.with_rounding or math.inf) + doubt:
+        slack = _MEASURING_ERROR * self.space.problem.max_error
+        if measured["measured_error"] > (proof.with_rounding or math.inf) + slack:
             reason = "the compiled code beats the bound, so its build breaks an assumption"
             proof = replace(proof, with_rounding=None, reason=reason)
         method = EVERY_INPUT if proof.is_exhaustive else RUNNING_BOUND
+        assumes_ulps = proof.with_rounding and not proof.is_exhaustive
         return measured | {
             "code": program.listing,
             "cost": program.cost,
@@ -161,9 +181,7 @@ class KernelJudge(Judge):
             "proved_error_with_rounding": proof.with_rounding,
             "proof": {
                 "rounding": None if proof.with_rounding is None else method,
-                "assumed_ulps": assumptions(program)
-                if proof.with_rounding and not proof.is_exhaustive
-                else {},
+                "assumed_ulps": assumptions(program) if assumes_ulps else {},
                 "boxes": proof.boxes,
                 "reason": proof.reason,
                 "continuous": proof.is_continuous,
@@ -172,6 +190,7 @@ class KernelJudge(Judge):
         }
 
     def _own(self) -> tuple[Finalist, Record] | None:
+        """Return the search's best kernel that stands up to measuring, and its record, or None."""
         ranked = self._ranked
         for _ in range(_MOST_MEASUREMENTS):
             if not (finalist := self._selection.choose(ranked)):
@@ -182,7 +201,11 @@ class KernelJudge(Judge):
         return None
 
     def _stand_ins(self, own_cost: float) -> Iterator[Record]:
-        """Unrolled steps that are as cheap as the kernel. With no kernel, a table or a loop too."""
+        """Yield the opponents that may be exported in place of a kernel of this cost.
+
+        Those are unrolled steps that cost no more. With no kernel, whose cost is infinite, tables
+        and loops follow.
+        """
         rows = [row for row in self.opponents["finalists"] if not row["missed"]]
         yield from (row for row in rows if row["kind"] == UNROLLED and row["cost"] <= own_cost)
         if own_cost == math.inf:
@@ -192,19 +215,23 @@ class KernelJudge(Judge):
                 yield from (_row(each) for each in loops if not each.missed)
 
     def _fallback(self, own_cost: float) -> tuple[Finalist, Record] | None:
-        """The first that stands up to measuring. Costs decide, and no clock, so that a seed
-        always gives the same export."""
+        """Return the first stand-in that stands up to measuring, and its record, or None."""
         for row in self._stand_ins(own_cost):
             program = self.space.program_of(row)
-            how = row["method"] + " from the study's start" * (row["kind"] != TABLE)
-            unproved = Proof(None, reason="the prover takes no loop")
-            proof = unproved if program.loop else self._selection.proving.proof(program)
+            how = row["method"]
+            if row["kind"] != TABLE:
+                how += " from the study's start"
+            if program.loop:
+                proof = Proof(None, reason="the prover takes no loop")
+            else:
+                proof = self._selection.proving.proof(program)
             finalist = Finalist(symbol(row["method"]), Kernel(program, row["error"], how), proof)
             if export := self._export(finalist):
                 return finalist, export
         return None
 
     def _problem(self) -> Record:
+        """Return the problem as text and numbers, for the report and the exports' headers."""
         problem, goal = self.space.problem, self.study.settings.goal
         assert isinstance(goal, KernelGoal)
         # A derivative, worked out, is too long to read.
@@ -216,8 +243,8 @@ class KernelJudge(Judge):
             "unknown": ", ".join(problem.names),
             "outputs": outputs,
             "output_names": [*outputs],
-            "bracket": [*map(problem.text, problem.bracket)],
-            "valid": [*map(problem.text, problem.conditions)],
+            "bracket": [problem.text(end) for end in problem.bracket],
+            "valid": [problem.text(condition) for condition in problem.conditions],
             "axes": [asdict(axis) | {"is_wide": axis.is_wide} for axis in problem.domain.axes],
             "max_error": problem.max_error,
             "error": "relative" if problem.relative else "absolute",
@@ -225,31 +252,40 @@ class KernelJudge(Judge):
         }
 
     def _least_error(self, has_kernel: bool) -> Record:
-        """In float32, what could be had where the search found nothing."""
+        """Return the least error that float32 could reach, if nothing meets the study's own."""
         problem = self.space.problem
         if has_kernel or problem.precision == FLOAT64:
             return {}
         return {"least_error": reach.least_error(problem, self.space.sample_of_roots)}
 
     def _gradients(self, program: Program) -> Record:
+        """Return the record of the exported program's derivatives by its parameters."""
         guide = None if program.loop else self._selection.proving.guide(program)
         return recording.record(self.space.problem, self.space.sample_of_roots, program, guide)
 
     def weigh(self) -> Record:
+        """Choose what to export, race it, and return all that the report and the exports need."""
         with self.space.naming_the_key():
             own = self._own()
-            program, rows = own[0].built.program if own else None, self.opponents["finalists"]
+            chosen = own[0] if own else None
+            program = chosen.built.program if chosen else None
+            rows = self.opponents["finalists"]
             comparison = racing.compared(self.space.problem, program, rows)
-            fallback = self._fallback(own[0].cost if own else math.inf)
-            points = self._front(own[0] if own else None)
-        finalist, export = fallback or own or (None, None)
+            fallback = self._fallback(chosen.cost if chosen else math.inf)
+            points = self._front(chosen)
+        if fallback:
+            exported, (finalist, export) = "opponent", fallback
+        elif own:
+            exported, (finalist, export) = "kernel", own
+        else:
+            exported, finalist, export = None, None, None
         best = (
             self.space.fit_of(to_text(finalist.tree), finalist.built) if finalist else Fit(form="")
         )
         record: Record = {
             "best": to_record(best),
             "outcome": racing.outcome(comparison, may_win=bool(own and not fallback)),
-            "exported": "opponent" if fallback else "kernel" if own else None,
+            "exported": exported,
             "kernel": export,
             "comparison": comparison,
             "opponents": self.opponents | {"finalists": [row | {"code": None} for row in rows]},
@@ -257,12 +293,14 @@ class KernelJudge(Judge):
             "rounding": self.space.truth.rounding(self.space.sample_of_roots),
             "problem": self._problem(),
             **self._least_error(bool(finalist)),
-            "safe": export and continuation.record(self.space.truth, self.space.sample_of_roots),
-            "answers": export and answers.record(self.space.truth, self.space.sample_of_roots),
-            "gradients": finalist and self._gradients(finalist.built.program),
         }
+        if finalist is None:
+            return record | dict.fromkeys(("safe", "answers", "gradients", "python"))
+        record["safe"] = continuation.record(self.space.truth, self.space.sample_of_roots)
+        record["answers"] = answers.record(self.space.truth, self.space.sample_of_roots)
+        record["gradients"] = self._gradients(finalist.built.program)
         typical = self.space.problem.domain.typical_points(0, TIMED_POINTS)
-        python = export and python_speed.timed(export_of(self.study.settings, record), typical)
+        python = python_speed.timed(export_of(self.study.settings, record), typical)
         return record | {"python": python}
 
 

@@ -1,8 +1,11 @@
-"""What a skilled user would write: unrolled Newton and Halley steps from the study's start, a
-safeguarded loop of them, or a plain table.
+"""The opponents of a kernel: what a skilled user would write for the same problem.
 
-They get the kernel's own help: collected derivatives, shared subexpressions, hoisting, one
-division a step, and the same array loops. They keep the library's functions.
+There are three kinds: unrolled Newton and Halley steps from the study's start, a safeguarded loop
+of such steps, and a plain table of polynomials.
+
+They get the kernel's own help: collected derivatives, shared subexpressions, hoisting, one division
+a step, and the same array loops. They keep the library's functions. A *spelling* of a step is one
+of several formulas for it that are equal in exact arithmetic, but differ in cost and rounding.
 """
 
 import itertools
@@ -30,22 +33,28 @@ from stepsmith._goals.kernel.tuning.regression import Band
 from stepsmith._goals.kernel.tuning.tables import Layout, Tabulator
 from stepsmith._program.costs import cost, cost_of
 
-MOST_STEPS, MOST_ROUNDS = 24, 500
+MOST_STEPS = 24  # that are unrolled; nobody would write out more
+MOST_ROUNDS = 500  # of a loop, which then gives NaN
 _METHODS = ("newton", "halley")
-_FINALISTS, _LONGEST_LADDER = 3, 6
-_TYPICAL_POINTS = 4096
-_TOLERANCE_STEP = 1 / 8  # of a decade
-_USUAL_ROUNDS = 4
+_FINALISTS = 3  # of each kind that are timed, since cost only roughly predicts the clock
+_LONGEST_LADDER = 6  # steps, in the report's plot of error against cost
+_TYPICAL_POINTS = 4096  # on which a loop's rounds are averaged, for its cost
+_TOLERANCE_STEP = 1 / 8  # of a decade: finer steps would find a slightly looser tolerance
+_USUAL_ROUNDS = 4  # that are assumed of a loop, to compare the costs of its spellings
 _MANY_STEPS = 8  # more are spelled only in the few cheapest ways
-_MOST_TABLES_BUILT = 7
-_DEARER_TABLE = 1.25  # than the cheapest; the clock may yet prefer it
-Mix = tuple[str, ...]
+_MOST_TABLES_BUILT = 7  # each takes a fit in every cell
+_DEARER_TABLE = 1.25  # a table up to so much dearer than the cheapest may yet be the faster
+Mix = tuple[str, ...]  # the method of each step, in order
 Spelling = tuple[Vector, Vector]  # the estimates after a step, and the residuals before it
 
 
 @dataclass(frozen=True)
 class Opponent:
-    """`error` is the worst on the sample, and `missed` the share of it with too large a one."""
+    """An opponent's program, with `method` as its description for the report.
+
+    `error` is its worst on the sample, and `missed` the share of the sample at which that exceeds
+    the error allowed.
+    """
 
     kind: str
     method: str
@@ -57,80 +66,101 @@ class Opponent:
     def tried(
         cls, kind: str, method: str, program: Program, sample: Sample, allowed: float
     ) -> Self:
+        """Return the opponent for a program, after measuring it on the sample."""
         errors = sample.worst(program(sample.points))
         return cls(kind, method, program, float(errors.max()), float((errors > allowed).mean()))
 
 
 def described(steps: Mix) -> str:
+    """Return a mix of steps in words, such as "1 Halley + 2 Newton steps"."""
     runs = [(name.title(), len(list(run))) for name, run in itertools.groupby(steps)]
     if not runs:
         return "0 steps"
     counts = " + ".join(f"{count} {name}" for name, count in runs)
-    return f"{counts} step{'s' * (len(steps) > 1)}"
+    return f"{counts} steps" if len(steps) > 1 else f"{counts} step"
 
 
 class Unrolled:
+    """The opponents that take a fixed number of steps from the study's start.
+
+    `start` gives the first estimates, and `ending` the outputs from the last. `spellings` has those
+    of each method's step, the plain one first.
+    """
+
     def __init__(self, problem: Problem, sample: Sample) -> None:
         self.problem, self.sample = problem, sample
         self.start = tuple(unroll_powers(rewritten(problem.starts)))
         self.ending = tuple(unroll_powers(rewritten(map(in_doubles, problem.formulas))))
         plain = tuple(map(fold_numbers, rewritten(problem.residuals)))
-        self.residuals, self._fewest = tuple(unroll_powers(plain)), _LONGEST_LADDER
+        self.residuals = tuple(unroll_powers(plain))
+        self._fewest = _LONGEST_LADDER  # steps that meet the error, once `finalists` has run
         self.spellings = {name: [step(plain, problem.unknowns, name, False)] for name in _METHODS}
-        for name in _METHODS if len(plain) == 1 else ():
-            ways = (*self.spellings[name][0], *spellings(plain[0], problem.unknowns[0], name))
-            self.spellings[name] = [(tidied(way),) for way in ways]
+        if len(plain) == 1:
+            for name in _METHODS:
+                ways = (*self.spellings[name][0], *spellings(plain[0], problem.unknowns[0], name))
+                self.spellings[name] = [(tidied(way),) for way in ways]
         self._estimates: dict[Mix, np.ndarray] = {(): self._first()}
 
     def _first(self) -> np.ndarray:
+        """Return the start at the sample's points, in the shape (unknowns, points)."""
         return evaluate_all(self.start, self.sample.inputs, self.problem.precision.name)
 
     def _run(self, stage: Vector, estimates: np.ndarray) -> np.ndarray:
+        """Return the values of a step, or of the ending, at these estimates of the unknowns."""
         if np.isnan(estimates).any():  # no later step mends that
             return np.full((len(stage), estimates.shape[1]), np.nan)
         inputs = self.problem.inputs(self.sample.points, estimates)
         return evaluate_all(stage, inputs, self.problem.precision.name)
 
     def _after(self, steps: Mix) -> np.ndarray:
+        """Return the estimates after these steps, each in its plain spelling."""
         if steps not in self._estimates:
             first_spelling = self.spellings[steps[-1]][0]
             self._estimates[steps] = self._run(first_spelling, self._after(steps[:-1]))
         return self._estimates[steps]
 
     def _error(self, steps: Mix) -> float:
+        """Return the outputs' worst error on the sample after these steps."""
         return float(self.sample.worst(self._run(self.ending, self._after(steps))).max())
 
     def _cost_of_a_step(self, way: Vector) -> int:
+        """Return the cost of the part of a spelling that depends on the unknowns."""
         nodes = dependents(way, self.problem.unknowns)
         return sum(cost_of(node.op, self.problem.precision) for node in nodes if node.args)
 
     def opponent(self, steps: Mix) -> Opponent:
-        """In its cheapest spelling that loses no accuracy that matters."""
+        """Return these steps in their cheapest spelling that loses no accuracy that matters."""
         allowed = max(self.problem.max_error, 1.01 * self._error(steps))
 
         def ways(name: str) -> list[Vector]:
+            """Return the spellings of this method's step that are worth trying."""
             own, *others = self.spellings[name]
+            if name not in steps:
+                return [own]
             if len(steps) > _MANY_STEPS:  # what is hoisted hardly counts
                 others = sorted(others, key=self._cost_of_a_step)[:2]
-            return [own, *others * (name in steps)]
+            return [own, *others]
 
         choices = itertools.product(*map(ways, _METHODS))
-        programs: dict[Program, None] = {}
+        programs: dict[Program, None] = {}  # a set that keeps its order
         for choice in choices:
             stages = [*(choice[_METHODS.index(name)] for name in steps), self.ending]
             values = tidied(bundled(chained(self.start, stages, self.problem.unknowns))).args
             programs[self.problem.program(values)] = None
-        tried = (
-            Opponent.tried(UNROLLED, described(steps), program, self.sample, self.problem.max_error)
-            for program in sorted(programs, key=lambda program: program.cost)
-        )
-        first = next(tried)
-        return next(
-            (each for each in itertools.chain([first], tried) if each.error <= allowed), first
-        )
+        method, tried = described(steps), []
+        for program in sorted(programs, key=lambda program: program.cost):
+            found = Opponent.tried(UNROLLED, method, program, self.sample, self.problem.max_error)
+            if found.error <= allowed:
+                return found
+            tried.append(found)
+        return tried[0]
 
     def finalists(self) -> list[Opponent]:
-        """The cheapest that meet the error. A mix is some steps of one method, then the other."""
+        """Return the cheapest few mixes that meet the error, the cheapest first.
+
+        A mix is some steps of one method, and then some of the other. Mixes are tried up to one
+        step longer than the shortest that suffices.
+        """
         enough: list[Mix] = []
         for count in range(MOST_STEPS + 1):
             mixes = dict.fromkeys(
@@ -139,6 +169,7 @@ class Unrolled:
                 for some in range(count + 1)
             )
             enough += [mix for mix in mixes if self._error(mix) <= self.problem.max_error]
+            # Only the longest mixes will be extended, so the others' estimates are freed.
             self._estimates = {k: v for k, v in self._estimates.items() if len(k) >= count}
             self._estimates[()] = self._first()
             if enough and count > len(enough[0]):
@@ -149,28 +180,34 @@ class Unrolled:
             for name, each in self.spellings.items()
         }
         enough.sort(key=lambda mix: sum(prices[name] for name in mix))
+        # Of the mixes with the same steps in another order, the first stands for all.
         distinct = {tuple(sorted(mix)): mix for mix in reversed(enough)}
         found = [self.opponent(mix) for mix in enough if mix in distinct.values()][:_FINALISTS]
         meeting = [each for each in found if each.error <= self.problem.max_error]
         return sorted(meeting, key=lambda each: each.program.cost)
 
     def nearest(self) -> Opponent:
-        """Where none meets the error: the most steps."""
+        """Return the better method at the most steps, for when no mix meets the error."""
         longest = (self.opponent((name,) * MOST_STEPS) for name in _METHODS)
         return min(longest, key=lambda each: (each.missed, each.error))
 
     def ladder(self) -> list[Opponent]:
-        """Each method alone, by the number of steps, up to one more than `finalists` needed."""
+        """Return each method alone with 1, 2, ... steps, up to one more than the finalists need."""
         longest = min(_LONGEST_LADDER, self._fewest + 1)
         return [self.opponent((name,) * n) for name in _METHODS for n in range(1, longest + 1)]
 
 
 class Safeguarded:
-    """Steps until one is small. A step that leaves the study's bracket gives way to bisection.
-    Without a bracket, a step is halved while the residual grows or is NaN."""
+    """The opponents that take steps until one is small.
+
+    A step that leaves the study's bracket gives way to bisection. Without a bracket, a step is
+    halved while the residual grows or is NaN. `sizes` are the unknowns' median sizes.
+    """
 
     def __init__(self, unrolled: Unrolled) -> None:
-        self.unrolled, self.problem, self.sample = unrolled, unrolled.problem, unrolled.sample
+        self.unrolled = unrolled
+        self.problem = unrolled.problem
+        self.sample = unrolled.sample
         self.sizes = [float(np.median(np.abs(row))) or 1.0 for row in self.sample.roots]
         # The guard's residual should be spelled as the step's is, to share its work.
         self.residuals = [unrolled.residuals]
@@ -181,38 +218,61 @@ class Safeguarded:
             self.residuals += [(tidied(each),) for each in (*unrolled.residuals, *collected)]
 
     def _halving(self, after: Vector, residuals: Vector, excess: Expr) -> Loop:
+        """Return the loop that goes halfway back to the last good estimate if the residual grew.
+
+        `after` are the estimates after a step, and `residuals` those before it. The loop ends once
+        `excess` is not positive.
+        """
         x, least = self.problem.unknowns, symbol("least")
         last = tuple(symbol(f"last_{each.name}") for each in x)
         size = total(call("abs", each) for each in residuals)
         halved = ((now + then) * 0.5 for now, then in zip(x, last, strict=True))
-        first = (*self.unrolled.start * 2, number(float(np.finfo(self.problem.precision.name).max)))
-        state, accepted, rejected = (*x, *last, least), (*after, *x, size), (*halved, *last, least)
-        return Loop(state, first, accepted, rejected, excess, least - size, MOST_ROUNDS)
+        start = self.unrolled.start
+        return Loop(
+            state=(*x, *last, least),
+            first=(*start, *start, number(float(np.finfo(self.problem.precision.name).max))),
+            accepted=(*after, *x, size),
+            rejected=(*halved, *last, least),
+            excess=excess,
+            margin=least - size,
+            most_rounds=MOST_ROUNDS,
+        )
 
     def _bisecting(self, after: Vector, residuals: Vector, excess: Expr) -> Loop:
+        """Return the loop that narrows the bracket, and bisects it if a step would leave it.
+
+        The arguments are those of `_halving`.
+        """
         x, (residual,), (new,) = self.problem.unknowns, residuals, after
         ends = tuple(unroll_powers(rewritten(self.problem.bracket)))
         below, above = (chained((end,), [(residual,)], x)[0] for end in ends)
         at_low, at_high = np.nan_to_num(np.sign(evaluate_all([below, above], self.sample.inputs)))
         sides = set(np.sign(at_high - at_low)) - {0}
+        # The residual, signed so that it rises through the root: by a constant, if one serves all.
         rising = residual * (number(sides.pop()) if len(sides) == 1 else above - below)
-        low, high = state = symbol("low"), symbol("high")
-        low, high = call("choose", rising, ZERO, low, *x), call("choose", rising, ZERO, *x, high)
-        first, margin = (*self.unrolled.start, *ends), (new - low) * (high - new)
-        accepted, rejected = (new, low, high), ((low + high) * 0.5, low, high)
-        return Loop((*x, *state), first, accepted, rejected, excess, margin, MOST_ROUNDS)
+        old_low, old_high = symbol("low"), symbol("high")
+        low = call("choose", rising, ZERO, old_low, *x)
+        high = call("choose", rising, ZERO, *x, old_high)
+        return Loop(
+            state=(*x, old_low, old_high),
+            first=(*self.unrolled.start, *ends),
+            accepted=(new, low, high),
+            rejected=((low + high) * 0.5, low, high),
+            excess=excess,
+            margin=(new - low) * (high - new),
+            most_rounds=MOST_ROUNDS,
+        )
 
     def _staying(self, way: Spelling) -> Spelling:
-        """It takes no step where the residual is zero. At a multiple root, that would be 0/0."""
-        (after, residuals), least = way, np.finfo(self.problem.precision.name).smallest_normal
-        size, pairs = (
-            total(call("abs", f) for f in residuals),
-            zip(self.problem.unknowns, after, strict=True),
-        )
-        return tuple(call("choose", number(float(least)), size, *pair) for pair in pairs), residuals
+        """Return a step that stays put at a zero residual, where a multiple root would give 0/0."""
+        after, residuals = way
+        least = number(self.problem.precision.smallest)
+        size = total(call("abs", f) for f in residuals)
+        pairs = zip(self.problem.unknowns, after, strict=True)
+        return tuple(call("choose", least, size, old, new) for old, new in pairs), residuals
 
     def _step_and_scale(self, after: Vector) -> tuple[Expr, Expr]:
-        """A step's size, and what it is measured against. Unknowns count by their usual sizes."""
+        """Return a step's size, and what it is measured against. Unknowns count by their sizes."""
 
         def norm(vector: Iterable[Expr]) -> Expr:
             pairs = zip(vector, self.sizes, strict=True)
@@ -225,18 +285,22 @@ class Safeguarded:
         return norm(steps), norm(after) if self.problem.relative else number(self.sizes[0])
 
     def loop(self, way: Spelling, tolerance: float) -> Loop:
+        """Return the safeguarded loop of this step, which ends on a step within the tolerance."""
         size, scale = self._step_and_scale(way[0])
         guarded = self._bisecting if self.problem.bracket else self._halving
         return guarded(*way, size - scale * tolerance)
 
     def program(self, loop: Loop, mean_rounds: float) -> Program:
+        """Return the program that runs the loop and then the outputs, costed at `mean_rounds`."""
         loop = replace(loop, mean_rounds=mean_rounds)
         program = replace(self.problem.program(self.unrolled.ending), loop=loop)
         return program.rounded_to(program.precision)
 
     def _loosest(self, way: Spelling) -> float:
-        """The loosest tolerance that misses the fewest points. One run at the tightest shows where
-        each of the others would have stopped."""
+        """Return the loosest of the tolerances that miss the fewest points.
+
+        One run at the tightest shows where each of the others would have stopped.
+        """
         problem, sample, real = self.problem, self.sample, self.problem.precision.name
         unit = 1.0 if problem.relative else self.sizes[0]
         digits = max(2 - math.log10(problem.max_error / unit), 1)
@@ -257,15 +321,19 @@ class Safeguarded:
         return float(tolerances[met.sum(axis=1).argmax(), 0])
 
     def _tuned(self, name: str, way: Spelling, margin: float) -> Opponent:
+        """Return the opponent that loops over this step, at its loosest tolerance over `margin`."""
         loop = self.loop(way, self._loosest(way) / margin)
         typical = named(self.problem.domain.typical_points(0, _TYPICAL_POINTS))
         rounds = loop.run(typical, real=self.problem.precision.name)[1]
-        program, method = self.program(loop, float(rounds.mean())), f"a safeguarded {name} loop"
+        program = self.program(loop, float(rounds.mean()))
+        method = f"a safeguarded {name} loop"
         return Opponent.tried(LOOP, method, program, self.sample, self.problem.max_error)
 
     def finalists(self, margin: float = 1.0) -> list[Opponent]:
-        """Each method in its cheapest spelling, unless a more careful one misses fewer points.
-        The best comes first. `margin` divides the tolerance."""
+        """Return a loop for each method, the best first. `margin` divides their tolerances.
+
+        Each is in its cheapest spelling, unless a more careful one misses fewer points.
+        """
 
         def rank(each: Opponent) -> tuple[float, int]:
             return each.missed, each.program.cost
@@ -276,8 +344,9 @@ class Safeguarded:
         found = []
         for name, steps in self.unrolled.spellings.items():
             ways = [*itertools.product(steps, self.residuals)]
-            cheapest, tried = min(ways, key=price), []
-            for way in dict.fromkeys([cheapest, *map(self._staying, (cheapest, ways[0]))]):
+            cheapest = min(ways, key=price)
+            tried = []
+            for way in dict.fromkeys([cheapest, self._staying(cheapest), self._staying(ways[0])]):
                 tried.append(self._tuned(name.title(), way, margin))
                 if not tried[-1].missed:
                     break
@@ -287,13 +356,17 @@ class Safeguarded:
 
 @np.errstate(all="ignore")
 def plain_tables(tabulator: Tabulator, problem: Problem, sample: Sample) -> list[Opponent]:
-    """Polynomials for the outputs, in cells that the shifted parameters' leading bits name: the
-    cheapest few degrees that meet the error; or else the table that comes nearest, if any does."""
+    """Return the cheapest few tables that meet the error, each of another degree.
+
+    A plain table has a polynomial for each output in each cell, and the leading bits of the shifted
+    parameters name the cell. If none meets the error, return the nearest that could be built.
+    """
 
     def target(nodes: Sample) -> Band:
         return Band(nodes.values, problem.max_error * nodes.scales)
 
-    size, most_bytes = len(problem.outputs), 1024 * TABLE_KILOBYTES
+    size = len(problem.outputs)
+    most_bytes = 1024 * TABLE_KILOBYTES
     built: dict[Layout, Opponent | None] = {}
     meeting: dict[Layout, Opponent] = {}
     for layouts in tabulator.plain_layouts(target, size, most_bytes):
@@ -307,10 +380,10 @@ def plain_tables(tabulator: Tabulator, problem: Problem, sample: Sample) -> list
                 program = problem.program(values)
                 kilobytes = math.ceil(program.table_bytes / 1024)
                 method = f"a plain {kilobytes} kB table of degree {layout.degree}"
-                built[layout] = found = Opponent.tried(
-                    TABLE, method, program, sample, problem.max_error
-                )
-                meeting |= {} if found.missed else {layout: found}
+                found = Opponent.tried(TABLE, method, program, sample, problem.max_error)
+                built[layout] = found
+                if not found.missed:
+                    meeting[layout] = found
     if meeting:
         return sorted(meeting.values(), key=lambda each: each.program.cost)[:_FINALISTS]
     return sorted(filter(None, built.values()), key=lambda each: each.missed)[:1]

@@ -29,8 +29,8 @@ from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
 from stepsmith._goals.kernel.algorithm.roots.truth import Truth
 from stepsmith._goals.kernel.evidence.enclosures.balls import precise
-from stepsmith._goals.kernel.evidence.enclosures.enclosing import prepared
-from stepsmith._goals.kernel.evidence.enclosures.rounding import Code
+from stepsmith._goals.kernel.evidence.enclosures.machine import Code
+from stepsmith._goals.kernel.evidence.enclosures.preparing import prepared
 from stepsmith._goals.kernel.evidence.proof.bounding import Bounder, Verdicts
 from stepsmith._goals.kernel.evidence.proof.boxes import Boxes
 from stepsmith._goals.kernel.evidence.proof.edges import cuts_of
@@ -40,34 +40,47 @@ from stepsmith._goals.kernel.evidence.proof.logarithms import (
     relative_error,
 )
 from stepsmith._goals.kernel.evidence.proof.statement import Statement
-from stepsmith._program.precision import FLOAT64
+from stepsmith._program.precision import FLOAT64, Precision
 
 VERSION = 3  # of the argument above and its arithmetic; every proof records it
 
-# By the number of parameters. A low order suits a kernel whose jumps keep the boxes small anyway.
+# The orders of Taylor model to try, by the number of parameters. A higher one needs fewer boxes,
+# but each is dearer. A low order suits a kernel whose jumps keep the boxes small anyway.
 _ORDERS = ((12,), (8, 12), (6, 9), (5, 7), (4, 6), (4,), (3,))
 _TABLE_ORDERS = ((12,), (5, 7, 9, 12, 15), (4, 6, 8), *_ORDERS[3:])
 _ROUND = 6000  # boxes between two looks at the work done
-_MOST_BOXES, _MOST_CUTS = 3_000_000, 400
-_MOST_SUSPECTS, _MOST_TIGHT = 200, 16
-_TOP_PRECISION = 2
-_CLEAR_OF_A_ZERO = 1e-3  # of a range
+_MOST_BOXES = 3_000_000  # in the first grid, which bounds the memory
+_MOST_CUTS = 400  # generations of boxes, after which a box is taken never to pass
+# A point that refutes the kernel ends a hopeless proof early, but looking costs time.
+_MOST_SUSPECTS = 200  # boxes in a round whose true error is evaluated
+_MOST_TIGHT = 16  # boxes in a round that are probed since rounding seems to leave no room
+_TOP_PRECISION = 2  # of `Boxes.precision`: double-double for the equations and for the code
+_CLEAR_OF_A_ZERO = 1e-3  # of a range: the distance from a zero that an anchor's point should keep
 _NOISE_SHARE = 0.15  # of the room left at a point; above it, doubles will not do for a box
 _STALLED = 0.4  # a cut that leaves this share of the remainder hints at rounding
-_WALKS, _DEEPEST_WALK = 64, 26
+_WALKS = 64  # in a forecast of the work: more make it surer, and dearer
+_DEEPEST_WALK = 26  # in cuts
 _QUICK = 3.0  # seconds; no other order is tried for a proof this short
-_OVERESTIMATE = 1.5  # a forecast is rough
+_OVERESTIMATE = 1.5  # a forecast is rough, so it may exceed the budget by this factor
 TOO_MUCH_WORK = "a proof would take more work than `goal.proof_effort` allows"
 _WORK_A_SECOND = 1e9
 
 
 @dataclass(frozen=True, eq=False)
 class Proof:
-    """`bound` is None without a proof. Then `reason` says why, and `misses` holds any points at
-    which the kernel seems to break the error. `is_continuous` is false if in places the root may
-    jump, or may not be the only one so near. There a change of sign counts as a root.
-    `with_rounding` is the bound for the floating-point code, if that is proved too: by trying every
-    input, if it `is_exhaustive`. If only that fails, `reason` says why."""
+    """The result of an attempt at a proof.
+
+    Attributes:
+        bound: on the error in exact arithmetic, or None without a proof.
+        with_rounding: the bound for the floating-point code, if that is proved too.
+        reason: why there is no proof, or none with rounding.
+        boxes: how many passed.
+        effort: the work spent, in about seconds.
+        is_continuous: false if in places the root may jump, or may not be the only one so near.
+            There a change of sign counts as a root.
+        misses: any points, as columns, at which the kernel seems to break the error.
+        is_exhaustive: whether `with_rounding` comes of trying every input.
+    """
 
     bound: float | None
     boxes: int = 0
@@ -80,6 +93,8 @@ class Proof:
 
 
 class NoProofError(Exception):
+    """The end of an attempt that failed. Its `proof` has the reason, and any misses."""
+
     def __init__(self, reason: str, misses: np.ndarray | None = None) -> None:
         self.proof = Proof(None, reason=reason)
         if misses is not None:
@@ -87,72 +102,91 @@ class NoProofError(Exception):
 
 
 class Prover:
+    """One attempt at a proof. `prove` explains the arguments, and calls the steps in order."""
+
     def __init__(
         self, truth: Truth, program: Program, guide: Program, anchor: Sample, rounds: bool = False
     ) -> None:
+        # These stay as they were given. The rest may be restated in logarithms.
         self.truth, self.program, self.guide = truth, program, guide
-        problem, real, coded = truth.problem, program.precision if rounds else FLOAT64, Code.of
+        problem = truth.problem
+        code_of = Code.of
         if logarithms := in_logarithms(problem, program, anchor):
-            coded = code_in_logarithms
             problem, program, anchor = logarithms
             guide = program
+            code_of = code_in_logarithms
         self.problem, self.domain, self.anchor = problem, problem.domain, anchor
+
         sizes = np.abs(anchor.roots)
         statement = Statement.of(problem, program, guide, float(sizes.min()))
-        statement = replace(statement, code=coded(self.program) if rounds else None)
-        self.bounder = Bounder(
-            problem, statement, np.where(sizes.any(axis=1), sizes.mean(axis=1), 1)
-        )
-        self.meter, self.proved, self.held = self.bounder.meter, 0, anchor.points[:, :1]
-        self.orders = self.domain.by_size(
-            _TABLE_ORDERS if program.tables or guide.tables else _ORDERS
-        )
+        statement = replace(statement, code=code_of(self.program) if rounds else None)
+        scales = np.where(sizes.any(axis=1), sizes.mean(axis=1), 1)
+        self.bounder = Bounder(problem, statement, scales)
+        self.meter = self.bounder.meter
+        self.proved = 0  # boxes so far
+        self.held = anchor.points[:, :1]  # the last point at which the branch was checked
+        has_tables = program.tables or guide.tables
+        self.orders = self.domain.by_size(_TABLE_ORDERS if has_tables else _ORDERS)
         self.bounder.order = self.orders[0]
-        roots = [*statement.guides, *statement.values, *map(prepared, problem.equations)]
-        self.grid = [
-            cuts_of(
-                roots,
-                p,
-                axis,
-                [side.at for _, side in self.bounder.zeros if side.parameter is p],
-                real,
-            )
-            for p, axis in zip(self.domain.parameters, self.domain.axes, strict=True)
-        ]
+        self.grid = self._first_grid(self.program.precision if rounds else FLOAT64)
         self.first_boxes = math.prod(len(is_thin) for _, is_thin in self.grid)
 
+    def _first_grid(self, real: Precision) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Return each axis's first cuts, at jumps and zeros, and which intervals are thin."""
+        statement = self.bounder.statement
+        roots = [*statement.guides, *statement.values, *map(prepared, self.problem.equations)]
+        grid = []
+        for parameter, axis in zip(self.domain.parameters, self.domain.axes, strict=True):
+            zeros = [side.at for _, side in self.bounder.zeros if side.parameter is parameter]
+            grid.append(cuts_of(roots, parameter, axis, zeros, real))
+        return grid
+
+    def _no_bound_near(self, point: np.ndarray) -> NoProofError:
+        return NoProofError(f"no bound holds near {self.domain.describe(point)}")
+
     def _look_for_misses(self, points: np.ndarray) -> None:
+        """Raise NoProofError if the kernel's measured error is too large at any of these points."""
         points = self.domain.precision.nearest(points)
         points = points[:, self.domain.contains(points)]
         if points.size:
             errors = self.truth.errors(points, self.program(points), self.guide(points))
-            if (misses := points[:, errors > self.truth.problem.max_error]).size:
+            misses = points[:, errors > self.truth.problem.max_error]
+            if misses.size:
                 where = self.domain.describe(misses[:, 0])
                 raise NoProofError(f"the error is too large at {where}", misses)
 
     def _probed(self, points: Boxes) -> tuple[Boxes, Verdicts]:
-        """Each in the least precision whose rounding leaves room for a box about it."""
+        """Return boxes that are single points, and their verdicts, in the precision each needs.
+
+        That is the least at which the models' own rounding leaves room for a box about the point.
+        """
         verdicts = self.bounder.verdicts(points)
         points = replace(points, precision=points.precision.copy())
         while True:
             room = self.problem.max_error - verdicts.central - verdicts.rounding
-            is_quiet = verdicts.doubt < _NOISE_SHARE * room
-            if not len(rest := np.flatnonzero(~is_quiet & (points.precision < _TOP_PRECISION))):
+            is_quiet = verdicts.remainder < _NOISE_SHARE * room
+            rest = np.flatnonzero(~is_quiet & (points.precision < _TOP_PRECISION))
+            if not len(rest):
                 return points, verdicts
             points.precision[rest] += 1
             for name, row in vars(self.bounder.verdicts(points.take(rest))).items():
                 getattr(verdicts, name)[rest] = row
 
     def hold_to_anchor(self) -> None:
-        """Branches may cross at a zero that is divided out, so each side of one is held apart."""
+        """Show that the kernel follows the branch of the anchor's roots, or raise NoProofError.
+
+        Branches may cross at a zero that is divided out, so each side of one gets its own check.
+        """
         every, axes = self.anchor.points, self.domain.axes
         zeros = sorted({(axis, side.at) for axis, side in self.bounder.zeros})
         gaps = np.array([(every[k] - at) / (axes[k].high - axes[k].low) for k, at in zeros])
         gaps = gaps.reshape(len(zeros), every.shape[1])
+        # Points in the layer at a face, or close to a zero, come last. Those on a zero are dropped.
         is_awkward = self.bounder.is_in_layer(Boxes.between(every, every))
         is_awkward |= (np.abs(gaps) < _CLEAR_OF_A_ZERO).any(axis=0)
         columns = np.argsort(is_awkward, kind="stable")
         columns = columns[gaps[:, columns].all(axis=0)]
+        # A point's side of each zero is one bit of a number. The first point of each number serves.
         sides = 2 ** np.arange(len(zeros)) @ (gaps[:, columns] > 0)
         firsts = columns[np.sort(np.unique(sides, return_index=True)[1])]
         inner = Counter(k for k, at in zeros if axes[k].low < at < axes[k].high)
@@ -163,60 +197,92 @@ class Prover:
             self._hold_to(every[:, [column]], self.anchor.roots[:, [column]])
 
     def _hold_to(self, point: np.ndarray, root: np.ndarray) -> None:
-        """At this point the tube holds this root, and no other."""
-        bounder, self.held = self.bounder, point
+        """Show that at this point the tube holds this root and no other, or raise NoProofError.
+
+        The first such check also fixes the sign that the residual's slope must have everywhere.
+        """
+        bounder = self.bounder
+        self.held = point
         self._look_for_misses(point)
         box, verdicts = self._probed(Boxes.between(point, point))
         bounder.orientation = bounder.orientation or float(verdicts.orientation[0])
         if not bounder.verdicts(box).bounds[0] <= self.problem.max_error:
-            raise NoProofError(f"no bound holds near {self.domain.describe(point[:, 0])}")
+            raise self._no_bound_near(point[:, 0])
         verdicts = bounder.verdicts(box, root)
         is_oriented = bounder.orientation or len(root) > 1
         if not (is_oriented and verdicts.bounds[0] <= self.problem.max_error):
             raise NoProofError("the kernel's root is not shown to be the start's")
 
-    def _next(self, boxes: Boxes, verdicts: Verdicts) -> tuple[Boxes, Boxes, Boxes]:
-        """What takes the place of the boxes that failed: those that need more precision, and the
-        two halves of the others."""
-        allowed, failed = self.problem.max_error, verdicts.bounds > self.problem.max_error
-        middle, doubt, axes = boxes.middle, verdicts.doubt, verdicts.axes
-        suspects = np.flatnonzero(failed & (verdicts.central > allowed) & (doubt < allowed))
-        self._look_for_misses(boxes.take(suspects[:_MOST_SUSPECTS]).landmarks)
-        is_stalled = failed & (doubt > _NOISE_SHARE * (allowed - verdicts.central))
-        # Cutting would never end if rounding leaves no room, so the worst such boxes are probed.
-        excess = np.where(failed & (doubt < allowed), verdicts.central + verdicts.rounding, 0)
+    def _precision_needed(self, boxes: Boxes, verdicts: Verdicts) -> np.ndarray:
+        """Return by box the precision that it needs, after probing the middles of some that failed.
+
+        Raise NoProofError if no bound holds even at such a point, since cutting would never end.
+        """
+        allowed = self.problem.max_error
+        failed = verdicts.bounds > allowed
+        middle, remainder = boxes.middle, verdicts.remainder
+        # A large remainder that the last cut hardly lowered may be the models' own rounding.
+        is_large = remainder > _NOISE_SHARE * (allowed - verdicts.central)
+        stalled = np.flatnonzero(
+            failed & is_large & (remainder >= _STALLED * boxes.parent_remainder)
+        )
+        # Nor does cutting help where the kernel's rounding leaves no room.
+        excess = np.where(failed & (remainder < allowed), verdicts.central + verdicts.rounding, 0)
         tight = np.argsort(-excess, kind="stable")[:_MOST_TIGHT]
         tight = tight[(excess[tight] > allowed) & (verdicts.rounding[tight] > 0)]
-        probed = np.union1d(np.flatnonzero(is_stalled & (doubt >= _STALLED * boxes.doubt)), tight)
+        probed = np.union1d(stalled, tight)
         probed = probed[self.domain.contains(middle[:, probed])]
         precision = boxes.precision.copy()
         if len(probed):
             points = Boxes.between(middle[:, probed], middle[:, probed])
-            points, at = self._probed(replace(points, precision=precision[probed]))
-            precision[probed], lost = points.precision, probed[at.bounds > allowed]
-            self._look_for_misses(boxes.take(lost[:_MOST_SUSPECTS]).landmarks)
-            for box in lost[:1]:
-                raise NoProofError(f"no bound holds near {self.domain.describe(middle[:, box])}")
+            points, at_points = self._probed(replace(points, precision=precision[probed]))
+            precision[probed] = points.precision
+            lost = probed[at_points.bounds > allowed]
+            if len(lost):
+                self._look_for_misses(boxes.take(lost[:_MOST_SUSPECTS]).landmarks)
+                raise self._no_bound_near(middle[:, lost[0]])
+        return precision
+
+    def _next(self, boxes: Boxes, verdicts: Verdicts) -> tuple[Boxes, Boxes, Boxes]:
+        """Return the boxes that replace those that failed, or raise NoProofError.
+
+        They are those to be taken again in more precision, and the lower and upper halves of the
+        rest.
+        """
+        allowed = self.problem.max_error
+        failed = verdicts.bounds > allowed
+        seems_wrong = failed & (verdicts.central > allowed) & (verdicts.remainder < allowed)
+        self._look_for_misses(boxes.take(np.flatnonzero(seems_wrong)[:_MOST_SUSPECTS]).landmarks)
+        precision = self._precision_needed(boxes, verdicts)
         is_noisy = precision > boxes.precision
-        is_cut, columns = failed & ~is_noisy, np.arange(len(boxes))
-        is_whole = (middle == boxes.low) | (middle == boxes.high)
-        for box in np.flatnonzero(is_cut & is_whole[axes, columns])[:1]:
-            raise NoProofError(f"no bound holds near {self.domain.describe(middle[:, box])}")
-        halves = replace(boxes, doubt=doubt).take(is_cut).halves(axes[is_cut])
-        return replace(boxes, precision=precision).take(is_noisy), *halves
+        is_cut = failed & ~is_noisy
+        middle, axes = boxes.middle, verdicts.axes
+        is_indivisible = (middle == boxes.low) | (middle == boxes.high)
+        stuck = np.flatnonzero(is_cut & is_indivisible[axes, np.arange(len(boxes))])
+        if len(stuck):
+            raise self._no_bound_near(middle[:, stuck[0]])
+        parents = replace(boxes, parent_remainder=verdicts.remainder).take(is_cut)
+        return replace(boxes, precision=precision).take(is_noisy), *parents.halves(axes[is_cut])
 
     def _inside(self, boxes: Boxes) -> Boxes:
+        """Return the boxes less those that the study's `valid` conditions rule out wholly."""
         return boxes.take(~self.bounder.is_outside(boxes))
 
     def forecast(self, budget: float) -> float:
-        """The work of a proof, by Knuth's estimate: random walks down the trees of boxes. It stops
-        counting above the budget."""
-        rng, total = np.random.RandomState(0), 0.0
+        """Estimate the work of a proof by random walks down the trees of boxes (Knuth, 1975).
+
+        Each box that is walked stands for `weight` boxes. Counting stops above the budget.
+        """
+        rng = np.random.RandomState(0)
+        total = 0.0
         boxes = Boxes.of_grid(self.grid, rng.randint(self.first_boxes, size=_WALKS))
         weight = self.first_boxes / _WALKS
         for _ in range(_DEEPEST_WALK):
             before = self.meter.boxes
-            if total > budget or not len(boxes := self._inside(boxes)):
+            if total > budget:
+                break
+            boxes = self._inside(boxes)
+            if not len(boxes):
                 break
             again, lower, upper = self._next(boxes, self.bounder.verdicts(boxes))
             total += (self.meter.boxes - before) * weight
@@ -229,9 +295,11 @@ class Prover:
         return total
 
     def choose_order(self, budget: float) -> None:
-        """The one with the least forecast."""
+        """Set the order of Taylor model with the least forecast, if any is within the budget."""
+        if self.first_boxes > _MOST_BOXES:
+            raise NoProofError(TOO_MUCH_WORK)
         least, best = budget, 0
-        for order in self.orders if self.first_boxes <= _MOST_BOXES else ():
+        for order in self.orders:
             self.bounder.order = order
             work = self.forecast(least) if len(self.domain) > 1 else 0.0
             if work <= least:
@@ -243,23 +311,32 @@ class Prover:
         self.bounder.order = best
 
     def _check_linked(self, done: list[Boxes]) -> None:
-        """With `valid`, boxes were dropped. A bracket says which root is meant in each part."""
+        """Raise NoProofError unless the boxes that passed are linked to the anchor's point.
+
+        With `valid`, boxes were dropped, and a part that is cut off could be on another branch. A
+        bracket makes this needless, since it says which root is meant in each part.
+        """
         if self.problem.conditions and not self.problem.bracket:
             every = Boxes.between(self.held, self.held).joined(*done)
             if not every.are_connected():
                 raise NoProofError("`valid` seems to cut the box into parts that do not touch")
 
     def run(self, budget: float, reserve: float = 0.0) -> Proof:
-        """The reserve is spent only once the boxes that are left have grown fewer."""
+        """Cut boxes until all of them pass, and return the proof. Otherwise raise NoProofError.
+
+        The work may exceed `budget` by `reserve`, once the boxes that are left have grown fewer.
+        """
         boxes = Boxes.of_grid(self.grid, np.arange(self.first_boxes))
-        bounds, is_continuous = np.zeros(2), True  # in exact arithmetic, and as asked
+        bounds = np.zeros(2)  # in exact arithmetic, and with any rounding
+        is_continuous = True
         done: list[Boxes] = []
         peak = 0
         for _ in range(_MOST_CUTS):
             boxes = self._inside(boxes)
+            most = budget + reserve if len(boxes) < peak else budget
+            peak = max(peak, len(boxes))
+            boxes = boxes.take(np.lexsort([*boxes.is_thin, boxes.precision]))  # like ones together
             left: list[Boxes] = []
-            most, peak = budget + reserve * (len(boxes) < peak), max(peak, len(boxes))
-            boxes = boxes.take(np.lexsort([*boxes.is_thin, boxes.precision]))
             for first in range(0, len(boxes), _ROUND):
                 if self.meter.work > most:
                     raise NoProofError(TOO_MUCH_WORK)
@@ -270,15 +347,21 @@ class Prover:
                 bounds = np.maximum(bounds, found.max(axis=1, initial=0))
                 is_continuous &= bool(verdicts.is_unique[holds].all())
                 self.proved += int(holds.sum())
-                done += [some.take(holds)] * bool(self.problem.conditions)
+                if self.problem.conditions:
+                    done.append(some.take(holds))
                 left += self._next(some, verdicts)
-            if not (left and len(boxes := Boxes.joined(*left))):
+            if not any(len(part) for part in left):
                 self._check_linked(done)
-                as_asked = float if self.problem is self.truth.problem else relative_error
-                exact, whole = map(as_asked, bounds)
-                proof = Proof(exact, self.proved, is_continuous=is_continuous)
-                return replace(proof, with_rounding=whole if self.bounder.statement.code else None)
-        raise NoProofError(f"no bound holds near {self.domain.describe(boxes.low[:, 0])}")
+                return self._proof(bounds, is_continuous)
+            boxes = Boxes.joined(*left)
+        raise self._no_bound_near(boxes.low[:, 0])
+
+    def _proof(self, bounds: np.ndarray, is_continuous: bool) -> Proof:
+        """Return the proof with these bounds: in exact arithmetic, and with any rounding."""
+        is_in_logarithms = self.problem is not self.truth.problem
+        exact, rounded = map(relative_error if is_in_logarithms else float, bounds)
+        with_rounding = rounded if self.bounder.statement.code else None
+        return Proof(exact, self.proved, is_continuous=is_continuous, with_rounding=with_rounding)
 
 
 def prove(
@@ -290,10 +373,16 @@ def prove(
     rounds: bool = False,
     reserve: float = 0.0,
 ) -> Proof:
-    """`guide` gives the unknowns, roughly at least. `anchor`'s roots are on the branch meant.
-    `effort` buys a fixed amount of work, about what a core does in so many seconds, so that no
-    clock decides the result. With `rounds`, it is a proof with rounding, or none. `reserve` is
-    more effort, for a proof that nears its end."""
+    """Try to prove that a program is within the error of `truth.problem` on its whole domain.
+
+    Args:
+        guide: a program that gives the unknowns, roughly at least.
+        anchor: points with their roots, on the branch that is meant.
+        effort: a fixed amount of work, about what a core does in so many seconds. It is counted,
+            so that no clock decides the result.
+        rounds: whether the proof must cover rounding. If so, it is such a proof or none.
+        reserve: more effort, for a proof that nears its end.
+    """
     budget = effort * _WORK_A_SECOND
     with precise(), np.errstate(all="ignore"):
         prover = Prover(truth, program, guide, anchor, rounds)

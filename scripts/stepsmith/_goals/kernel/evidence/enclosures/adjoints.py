@@ -1,8 +1,15 @@
-"""A sharper bound on rounding, which sees that a step mends the error of its start.
+"""A sharper bound on rounding, which sees that a Newton step mends the error of its start.
 
-A node's error is a sum of its arguments' errors, each times a slope that a Taylor model encloses,
-plus its own rounding. So an output's is the sum of all roundings, each times an adjoint, and the
-models let the terms of an adjoint cancel. A node with no such slopes counts with its whole error.
+The running bound of `rounding` adds the sizes of errors, so it misses that they cancel. With signs,
+a node's error is exactly
+
+    e(node) = sum over its arguments of slope * e(argument) + (its own rounding),
+
+where by the mean value theorem each slope is taken between the machine's values and those of the
+exact run, the shadow. The running bound says how far apart these are, so a Taylor model encloses
+the slope. An output's error is then the sum of all roundings, each times its adjoint, as in
+reverse-mode differentiation (Linnainmaa, 1976). Adjoints are summed as Taylor models, so their
+terms can cancel. A node that has no such slopes counts with its whole running error.
 """
 
 from fractions import Fraction
@@ -11,68 +18,82 @@ from typing import Any
 import numpy as np
 
 from stepsmith._expressions.nodes import ONE, Expr, call, symbol
-from stepsmith._goals.kernel.evidence.enclosures.enclosing import Enclosure, prepared
+from stepsmith._goals.kernel.evidence.enclosures.enclosing import Enclosure
+from stepsmith._goals.kernel.evidence.enclosures.machine import Powers, assumed_ulps
+from stepsmith._goals.kernel.evidence.enclosures.polynomials import basis
+from stepsmith._goals.kernel.evidence.enclosures.preparing import prepared
 from stepsmith._goals.kernel.evidence.enclosures.rounding import (
     Error,
-    Powers,
     RoundedEnclosure,
-    assumed_ulps,
     partial,
     times,
 )
-from stepsmith._goals.kernel.evidence.enclosures.taylor import Model, basis, up
+from stepsmith._goals.kernel.evidence.enclosures.taylor import Model, up
 from stepsmith._goals.kernel.evidence.enclosures.vanishing import Factored
 
-_ORDER = 4
+_ORDER = 4  # of the adjoints' models: a higher one lets more cancel, at more work
 _SLOPE_SLACK = 1e-12  # the formula of a derivative may hold rounded constants
 Slopes = list[tuple[Expr, Any]]  # an argument, and a model or a number
 
 
 class Sweep:
-    """For what underflow adds, in whole values; or for the rest of the errors, in cofactors."""
+    """One reverse sweep through the code, for one of the two parts of an `Error`.
+
+    With `of_underflow` it bounds what underflow adds, and works in whole values. Otherwise it
+    bounds the scaled part, and works in cofactors: values less their powers of a zero's distance.
+    """
 
     def __init__(self, run: RoundedEnclosure, of_underflow: bool) -> None:
-        self.run, self.parts, self.of_underflow = run, run.code.parts, of_underflow
+        self.run = run
+        self.parts = run.code.parts
+        self.of_underflow = of_underflow
         own = run.like.basis
         self.basis = basis(len(own.linear), min(own.order, _ORDER), own.thin)
         self._models: dict[Expr, Model] = {}
 
     def _share(self, error: Error) -> Any:
+        """Return the part of an error that this sweep bounds."""
         return error.underflow if self.of_underflow else error.scaled
 
     def _model(self, node: Expr) -> Model:
+        """Return the model of an expression, in the sweep's lower order."""
         if node not in self._models:
             self._models[node] = self.run.of(node).in_doubles.in_basis(self.basis)
         return self._models[node]
 
     def _distances(self, powers: Powers, lowest: Powers) -> Expr:
+        """Return the product of the distances from the zeros, each to its power less `lowest`."""
         product = ONE
         for side, own, other in zip(self.run.code.sides, powers, lowest, strict=True):
             product = side.whole(Factored(own, product), other)
         return product
 
     def _value(self, node: Expr) -> Model:
-        """Holds the machine's value, the shadow's, and all between."""
-        (powers, cofactor), run = self.parts[node], self.run
+        """Return a model that holds the machine's value, the shadow's, and all between."""
+        powers, cofactor = self.parts[node]
+        run = self.run
         if not self.of_underflow:
             return self._model(cofactor).widened(run.errors[node].scaled)
         distances = self._model(self._distances(powers, (Fraction(0),) * len(powers)))
         return (self._model(cofactor) * distances).widened(run.absolute(node))
 
     def _aligned(self, node: Expr, slopes: Slopes) -> Slopes | None:
-        """For slopes that hold between whole values."""
+        """Convert slopes between whole values to the sweep's units. None if one is unbounded."""
         lowest = self.parts[node].powers
         if self.of_underflow or all(self.parts[arg].powers == lowest for arg, _ in slopes):
             return slopes
-        if any(min(map(Fraction.__sub__, self.parts[a].powers, lowest)) < 0 for a, _ in slopes):
-            return None
+        for arg, _ in slopes:
+            if any(own < least for own, least in zip(self.parts[arg].powers, lowest, strict=True)):
+                return None
         return [
             (arg, self._model(self._distances(self.parts[arg].powers, lowest)) * slope)
             for arg, slope in slopes
         ]
 
     def _slopes(self, node: Expr) -> Slopes | None:
-        op, args, (powers, cofactor) = node.op, node.args, self.parts[node]
+        """Return each argument with the node's slope by it, or None if those are not known."""
+        op, args = node.op, node.args
+        powers, cofactor = self.parts[node]
         if op in ("+", "-", "neg"):
             signs = {"+": (1.0, 1.0), "-": (1.0, -1.0), "neg": (-1.0,)}[op]
             return self._aligned(node, [*zip(args, signs, strict=True)])
@@ -84,7 +105,7 @@ class Sweep:
             inverse = self._value(args[1]).reciprocal()
             return [(args[0], inverse), (args[1], -self._value(node) * inverse)]
         if op == "choose":
-            is_first = 1.0 * (self.run.way(cofactor) == 1)
+            is_first = np.where(self.run.way(cofactor) == 1, 1.0, 0.0)
             return self._aligned(node, [(args[2], is_first), (args[3], 1 - is_first)])
         if any(powers) or any(any(self.parts[arg].powers) for arg in args):
             return None
@@ -97,12 +118,16 @@ class Sweep:
         return [(args[0], slope.widened(_SLOPE_SLACK * slope.size))]
 
     def bound(self, value: Expr) -> np.ndarray:
-        run, total = self.run, np.zeros(len(self.run.owners))
+        """Return by column the sum over all nodes of |adjoint| times the node's own rounding."""
+        run = self.run
+        total = np.zeros(len(run.owners))
         adjoints = {value: self._model(ONE)}
         for node in reversed([*self.parts]):
-            if node not in adjoints or not np.any(whole := self._share(run.errors[node])):
+            whole = self._share(run.errors[node])
+            if node not in adjoints or not np.any(whole):
                 continue
-            adjoint, slopes = adjoints.pop(node), self._slopes(node) if node.args else None
+            adjoint = adjoints.pop(node)
+            slopes = self._slopes(node) if node.args else None
             own = whole if slopes is None else self._share(run.own_errors[node])
             total += times(own, adjoint.size)
             for arg, slope in slopes or ():
@@ -114,8 +139,12 @@ class Sweep:
 
 
 def sharpened(run: RoundedEnclosure, value: Expr) -> Error:
-    """A slope's model counts on the running bound, so that must be finite."""
-    running, is_known = run.errors[value], np.isfinite(sum(run.errors[value]))
+    """Return the lower of an output's running bound and its bound by adjoints.
+
+    The slopes' models count on the running bound, so where that is not finite, neither is this.
+    """
+    running = run.errors[value]
+    is_known = np.isfinite(running.scaled + running.underflow)
     swept = (Sweep(run, of_underflow).bound(value) for of_underflow in (False, True))
     pairs = zip(running, swept, strict=True)
     return Error(*(np.where(is_known, np.fmin(*pair), np.inf) for pair in pairs))

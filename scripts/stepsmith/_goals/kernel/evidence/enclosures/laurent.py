@@ -1,9 +1,14 @@
-"""A function of one variable near a point where it is zero, or 0/0: a power times a polynomial.
+"""The Laurent expansion of a function of one variable, at a point where it is zero or 0/0.
 
-Each part is d**power * h(d), with two power series of h: at 0, and over a ball about 0. Where h(0)
-is exactly zero, h(d)/d has the same series less its first term. That holds over the ball too, as
-each of its Taylor coefficients at d is a mean of the next one of h between 0 and d. The polynomial
-has the terms at 0, and last Lagrange's, over the ball; so its derivative encloses that of h too.
+With d the distance from that point, each subexpression is held as d**power * h(d). Two of Arb's
+power series describe h: one at 0, and one whose coefficients hold h's Taylor coefficients at every
+point of a ball about 0. Where h(0) is exactly zero, h(d)/d has the same series less its first term.
+That holds over the ball too, as each of its Taylor coefficients at d is a mean of the next one of h
+between 0 and d.
+
+The result for h is a polynomial with balls for coefficients: the terms at 0, and last Lagrange's
+remainder, from the series over the ball. It encloses h there, and by the same theorem for h', its
+derivative encloses that of h.
 """
 
 from dataclasses import dataclass
@@ -13,41 +18,51 @@ from flint import arb, arb_series
 
 from stepsmith._expressions.nodes import ONE, SYMBOL, ZERO, Expr, call, exact, fold, walk
 from stepsmith._goals.kernel.evidence.enclosures.balls import constant_ball
-from stepsmith._goals.kernel.evidence.enclosures.enclosing import NEAR, series_of
+from stepsmith._goals.kernel.evidence.enclosures.preparing import NEAR, series_of
 
-_TERMS, _FEWEST_TERMS = 20, 4
-_REACHES = [2.0**k for k in range(4, -42, -2)]
-_NEGLIGIBLE = 1e-17
-_DIGITS = 36
-_JUMPS = ("abs", "sign")
+_TERMS = 20  # of each series: more give a longer reach, and a dearer polynomial
+_FEWEST_TERMS = 4  # that must be left once the vanishing ones are divided out
+_REACHES = [2.0**k for k in range(4, -42, -2)]  # tried from the longest down
+_NEGLIGIBLE = 1e-17  # Lagrange's term at the reach, against the first term
+_DIGITS = 36  # that a coefficient's ball is written with, enough for double-double models
+_JUMPS = ("abs", "sign")  # they have no series at zero
 
 
 class _Part(NamedTuple):
+    """A subexpression as d**power * h(d), with the series of h at 0 and over the ball."""
+
     power: int
     series: tuple[Any, Any]
 
 
 @dataclass(frozen=True)
 class Expansion:
-    """d**power times the polynomial with these coefficients, for d up to `reach` in size."""
+    """A function as d**power times a polynomial in d, valid for |d| <= reach.
+
+    `coefficients` are constant leaves, lowest degree first.
+    """
 
     power: int
     coefficients: tuple[Expr, ...]
     reach: float
 
     def cofactor(self, d: Expr) -> Expr:
+        """Return the polynomial in Horner's form, with no constants folded, and so none rounded."""
         total = self.coefficients[-1]
         for coefficient in self.coefficients[-2::-1]:
-            total = total if total is ZERO else call("*", total, d)
+            if total is not ZERO:
+                total = call("*", total, d)
             if coefficient is not ZERO:
                 total = coefficient if total is ZERO else call("+", total, coefficient)
         return total
 
     def within_reach(self, d: Expr, series: Expr, other: Expr) -> Expr:
+        """Return an expression that is `other`, but is enclosed by `series` where |d| <= reach."""
         return call(NEAR, d, ONE * self.reach, series, other)
 
 
 def _stripped(power: int, at_zero: Any, over: Any) -> _Part:
+    """Return d**power times these series, with their leading exact zeros moved into the power."""
     length, count = min(at_zero.prec, over.prec), 0
     while at_zero[count].is_zero():
         count += 1
@@ -58,16 +73,21 @@ def _stripped(power: int, at_zero: Any, over: Any) -> _Part:
 
 
 def _quotient(a: _Part, b: _Part) -> _Part:
+    """Return a/b. Raise ZeroDivisionError if the h of b may vanish on the ball."""
     if any(each[0].contains(0) for each in b.series):
         raise ZeroDivisionError
     return _Part(a.power - b.power, (a.series[0] / b.series[0], a.series[1] / b.series[1]))
 
 
 def _expanded(expr: Expr, centre: float, reach: float) -> _Part:
-    """Raises ValueError or ZeroDivisionError if it has no such form."""
+    """Return the expression as d**power * h(d), for d within `reach` of zero.
+
+    Raise ValueError or ZeroDivisionError if it is not shown to have such a form.
+    """
     lines = arb_series([0, 1], prec=_TERMS), arb_series([arb(0, reach), 1], prec=_TERMS)
 
     def lowered(part: _Part, power: int) -> list[Any]:
+        """Return the two series of the part over d**power."""
         if part.power < power:
             raise ValueError("a function of a pole")
         series = list(part.series)
@@ -83,7 +103,8 @@ def _expanded(expr: Expr, centre: float, reach: float) -> _Part:
             return _Part(0, (arb_series([constant_ball(node)], prec=_TERMS),) * 2)
         a, b = args[0], args[-1]
         if op in ("+", "-"):
-            power, sign = min(a.power, b.power), 1 if op == "+" else -1
+            power = min(a.power, b.power)
+            sign = 1 if op == "+" else -1
             pairs = zip(lowered(a, power), lowered(b, power), strict=True)
             return _stripped(power, *(x + y * sign for x, y in pairs))
         if op == "*":
@@ -102,16 +123,20 @@ def _expanded(expr: Expr, centre: float, reach: float) -> _Part:
 
 
 def _leaf(ball: Any) -> Expr:
+    """Return a constant leaf that holds the ball."""
     if ball.is_exact() and ball == float(ball):
         return ONE * float(ball)
     return exact(ball.str(_DIGITS, more=True), float(ball))
 
 
 def expansion(expr: Expr, centre: float) -> Expansion | None:
-    """Of a `prepared` expression in one symbol, in d, its distance from the centre."""
+    """Return the expansion about `centre` of a `prepared` expression in one symbol, or None.
+
+    Its reach is the longest at which Lagrange's remainder is negligible.
+    """
     if any(node.op in (*_JUMPS, NEAR) for node in walk([expr])):
         return None
-    for reach in (0.0, *_REACHES):
+    for reach in (0.0, *_REACHES):  # if it fails at the centre itself, no reach need be tried
         try:
             power, (at_zero, over) = _expanded(expr, centre, reach)
         except (ValueError, ZeroDivisionError):

@@ -1,4 +1,15 @@
-"""Expressions beside a zero, rewritten so that their models keep a relative precision there."""
+"""Expressions beside a zero, rewritten so that their models keep a relative precision there.
+
+A Taylor model has an absolute remainder, so it cannot bound a relative error on a box that touches
+a zero of the value. Let d >= 0 be a parameter's distance from that zero. Each subexpression is
+written as
+
+    d**power * cofactor,
+
+by exact rules: a product adds the powers, a sum takes the lower, a root divides the power, and a
+function such as sin(d) is replaced by its series from `laurent`. Where two values have the same
+power, their relative difference is that of their cofactors, which need not vanish.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -19,15 +30,20 @@ from stepsmith._expressions.nodes import (
 )
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._goals.kernel.evidence.enclosures.balls import enclosed_constant, in_balls
-from stepsmith._goals.kernel.evidence.enclosures.enclosing import NEAR, UNDEFINED, prepared
 from stepsmith._goals.kernel.evidence.enclosures.laurent import Expansion, expansion
+from stepsmith._goals.kernel.evidence.enclosures.preparing import NEAR, UNDEFINED, prepared
 
-_NONE, _ANY = Fraction(0), Fraction(64)  # zero itself is any power times zero
+_NONE = Fraction(0)  # the power of what does not vanish
+_ANY = Fraction(64)  # the power given to zero itself, which is any power times zero
 _ROOTS = {"sqrt": Fraction(1, 2), "cbrt": Fraction(1, 3)}
 
 
 def without_removable_poles(expr: Expr, x: Expr, nearest: float) -> Expr:
-    """With a series for each part that holds only x and is 0/0 at 0, if it reaches `nearest`."""
+    """Return the same function, with a series near x = 0 for parts such as sin(x)/x.
+
+    Those are the parts that hold only x, and are undefined at 0 but have a limit there. `nearest`
+    is the least |x| of interest: a series that does not reach so far is of no use.
+    """
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
         whole = call(node.op, *args) if args else node
@@ -45,8 +61,11 @@ def without_removable_poles(expr: Expr, x: Expr, nearest: float) -> Expr:
 
 
 class Factored(NamedTuple):
-    """A side's distance to this power, times the cofactor. `has_pole` tells whether it divides by
-    what vanishes; if not, all this holds where the distance is zero too."""
+    """An expression as d**power * cofactor, where d is the distance of a `Side`.
+
+    `has_pole` tells whether it divides by something that vanishes. If it does not, the identity
+    holds at d = 0 too.
+    """
 
     power: Fraction
     cofactor: Expr
@@ -55,34 +74,46 @@ class Factored(NamedTuple):
 
 @dataclass(frozen=True)
 class Side:
-    """The points at which `parameter` is `at`, or beyond it in the direction of `sign`."""
+    """One side of a zero: the points where d = sign*(parameter - at) is not negative."""
 
     parameter: Expr
     at: float
     sign: int
 
     def whole(self, part: Factored, lowest: Fraction = _NONE) -> Expr:
-        """Its cofactor for a lower power."""
-        power, ends = part.power - lowest, (self.parameter, number(self.at))
+        """Return the factored expression over d**lowest. By default that is its whole value."""
+        power = part.power - lowest
         if not power:
             return part.cofactor
-        distance = call("-", *ends[:: self.sign])
+        if self.sign > 0:
+            distance = call("-", self.parameter, number(self.at))
+        else:
+            distance = call("-", number(self.at), self.parameter)
         if power.denominator == 1:
             return call("*", integer_power(distance, power.numerator), part.cofactor)
         exponent = enclosed_constant(call("/", *map(number, power.as_integer_ratio())))
         return call("*", call("**", distance, exponent), part.cofactor)
 
     def factored(self, roots: Sequence[Expr], powers: Mapping[Expr, Fraction]) -> list[Factored]:
-        """Of `prepared` expressions. A symbol with a power then stands for its own cofactor."""
+        """Return each `prepared` expression as a power of the distance times a cofactor.
+
+        `powers` has the power of any other symbols that vanish, such as an unknown. In the result,
+        such a symbol stands for its own cofactor.
+        """
+        # By name, the value that a symbol has at no distance, and its offset from that value.
         offset = Factored(Fraction(1), number(self.sign))
         vanishing = {x.name: (0.0, Factored(power, x)) for x, power in powers.items() if power > 0}
         vanishing[self.parameter.name] = self.at, offset
 
         def visit(node: Expr, args: list[Factored]) -> Factored:
             if not args:
-                at, part = vanishing.get(node.name if node.op == SYMBOL else "", (1.0, None))
-                return part if part and not at else Factored(_ANY if node is ZERO else _NONE, node)
+                if node.op == SYMBOL and node.name in vanishing:
+                    at, distance = vanishing[node.name]
+                    if at == 0:
+                        return distance
+                return Factored(_ANY if node is ZERO else _NONE, node)
             part = self._applied(node, args)
+            # The rules of `_applied` miss a zero that comes of cancelling, as in exp(p) - 1.
             may_cancel = not part.power and node.op not in ("*", "/", "neg")
             if may_cancel and len(names := symbols(node)) == 1 and names[0] in vanishing:
                 at, distance = vanishing[names[0]]
@@ -93,6 +124,10 @@ class Side:
         return fold(roots, visit)
 
     def _by_series(self, found: Expansion | None, inner: Factored) -> Factored | None:
+        """Return f(inner) factored, given the expansion of f at 0, or None if that has no power.
+
+        Beyond the reach of the series the cofactor is UNDEFINED, so its model says nothing.
+        """
         if not found or not found.power:
             return None
         d = self.whole(inner)
@@ -101,6 +136,7 @@ class Side:
         return Factored(inner.power * found.power, call("*", factor, series), found.power < 0)
 
     def _applied(self, node: Expr, args: list[Factored]) -> Factored:
+        """Return a node factored, from its factored arguments. With no rule, its power is 0."""
         op, a, b = node.op, args[0], args[-1]
         if op in ("+", "-"):
             power = min(a.power, b.power)
@@ -129,10 +165,13 @@ class Side:
         return Factored(_NONE, call(op, *wholes))
 
     def _chosen(self, node: Expr, args: list[Factored]) -> Factored:
+        """Return choose(a, cut, above, below) factored, with the lower power of its branches."""
         power, common = min(args[2].power, args[3].power), min(args[0].power, args[1].power)
         sides = [self.whole(arg, power) for arg in args[2:]]
         if power <= 0 or common <= 0:
             return Factored(power, call("choose", *map(self.whole, args[:2]), *sides))
-        # At no distance it may go the other way, but both sides are zero if they are finite.
+        # The comparison is divided by a power of the distance. At no distance it may then go the
+        # other way, but there both branches are zero if they are finite. Adding 0 times their sum
+        # makes the model say nothing unless they are.
         chosen = call("choose", *(self.whole(arg, common) for arg in args[:2]), *sides)
         return Factored(power, call("+", chosen, call("*", call("+", *sides), ZERO)))

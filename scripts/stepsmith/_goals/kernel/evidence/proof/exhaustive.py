@@ -1,7 +1,8 @@
-"""For one float32 parameter, a proof with rounding that tries every input.
+"""A proof with rounding that tries every input, for a kernel of one float32 parameter.
 
 Each answer is compared with that of a reference: a kernel in doubles, proved with its own rounding
-to a far smaller error. The claim is for the builds that are tried, with this machine's library.
+to a far smaller error. The claim is only for the builds that are tried, with this machine's
+library.
 """
 
 import ctypes
@@ -16,8 +17,9 @@ from stepsmith._goals.kernel.evidence.enclosures.taylor import up
 from stepsmith._program.precision import FLOAT32
 from stepsmith._program.runtime.building import library
 
+# The compiler's flags for the builds that are tried: without fused multiply-adds, and with them.
 BUILDS = (("-O2", "-ffp-contract=off"), ("-O2", "-march=native", "-ffp-contract=fast"))
-_SECONDS_AN_INPUT = 8e-9
+_SECONDS_AN_INPUT = 8e-9  # the effort charged, so that no clock decides a proof
 _SIGN_BIT = 2**31
 _DRIVER = """\
 #include <math.h>
@@ -28,6 +30,8 @@ _DRIVER = """\
 typedef void (*reference)(size_t, const double *, double *);
 typedef void (*array)(size_t, const float *, float *);
 typedef float (*single)(float);
+/* Return the larger of `worst` and the block's weighted errors. NaN counts as infinite.
+   The first loop vectorises, and nearly always shows that the second is not needed. */
 static double worse(double worst, const float *found, const double *right, const double *weights)
 {
     int is_worse = 0;
@@ -39,7 +43,8 @@ static double worse(double worst, const float *found, const double *right, const
     }
     return worst;
 }
-/* Over the floats whose bits run from first to last. `least` is 0 for an absolute error. */
+/* Return the worst error of each build's array and scalar entries, over the floats whose bits run
+   from first to last. It is relative to max(|reference|, least), or absolute if least is 0. */
 double worst(uint32_t first, uint32_t last, double least, reference truth, int builds,
              const array *arrays, const single *singles)
 {
@@ -69,7 +74,7 @@ double worst(uint32_t first, uint32_t last, double least, reference truth, int b
 
 
 def _runs(problem: Problem) -> list[tuple[int, int]]:
-    """The first and last bits of the inputs of each sign. Both zeros count."""
+    """Return the first and last bit patterns of the inputs of each sign. Both zeros count."""
     (axis,) = problem.domain.axes
     runs = []
     for sign, (near, far) in ((0, (axis.low, axis.high)), (_SIGN_BIT, (-axis.high, -axis.low))):
@@ -80,24 +85,37 @@ def _runs(problem: Problem) -> list[tuple[int, int]]:
 
 
 def effort_of(problem: Problem) -> float | None:
-    """In about seconds. None where the method does not apply."""
+    """Return about how many seconds it takes, or None where the method does not apply."""
     is_simple = len(problem.domain) == len(problem.outputs) == 1 and not problem.conditions
     if problem.precision != FLOAT32 or not is_simple:
         return None
     return _SECONDS_AN_INPUT * sum(last - first + 1 for first, last in _runs(problem))
 
 
-def worst_error(problem: Problem, program: Program, reference: Program, doubt: float) -> float:
-    """`doubt` bounds the reference's own error. Raises BuildError without a compiler."""
-    builds, truth = [Compiled(program, flags) for flags in BUILDS], Compiled(reference)
+def worst_error(
+    problem: Problem, program: Program, reference: Program, reference_error: float
+) -> float:
+    """Return a bound on the program's error at every input, in each of `BUILDS`.
+
+    `reference_error` is the proved error of `reference`, so the triangle inequality gives the
+    bound. Raise BuildError without a compiler.
+    """
+    builds = [Compiled(program, flags) for flags in BUILDS]
+    truth = Compiled(reference)
     worst = library({"driver": _DRIVER}, ("-O3", "-march=native")).worst
     worst.restype = ctypes.c_double
 
     def entries(name: str) -> Any:
+        """Return a C array of pointers to the function of this name in each build."""
         found = (ctypes.cast(each.library[name], ctypes.c_void_p) for each in builds)
         return (ctypes.c_void_p * len(builds))(*found)
 
-    least = ctypes.c_double(FLOAT32.smallest * problem.relative)
+    least = ctypes.c_double(FLOAT32.smallest if problem.relative else 0.0)
     code = truth.library.kernel_array, len(builds), entries("kernel_array"), entries("kernel")
-    gap = max(worst(*map(ctypes.c_uint32, run), least, *code) for run in _runs(problem))
-    return float(up(gap * (1 + doubt * problem.relative) + doubt))
+    gap = max(
+        worst(ctypes.c_uint32(first), ctypes.c_uint32(last), least, *code)
+        for first, last in _runs(problem)
+    )
+    if problem.relative:  # the gap is relative to the reference, which may exceed the true value
+        gap *= 1 + reference_error
+    return float(up(gap + reference_error))

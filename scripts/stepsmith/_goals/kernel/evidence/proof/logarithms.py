@@ -1,6 +1,7 @@
 """A kernel that ends in an exponential is proved by its logarithm, which varies far less on a box.
 
-An absolute error of log(1 + e) in the logarithm is a relative error of at most e in the root.
+The unknown x is replaced by exp(x) in the equation. An absolute error of log(1 + e) in that new
+unknown is a relative error of at most e in the root.
 """
 
 import math
@@ -12,14 +13,17 @@ from stepsmith._expressions.nodes import NUMBER, Expr, call, number, replaced
 from stepsmith._goals.kernel.algorithm.problem import Problem
 from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
-from stepsmith._goals.kernel.evidence.enclosures.rounding import Code, assumed_ulps
+from stepsmith._goals.kernel.evidence.enclosures.machine import Code, assumed_ulps
 
-_DOWN = 1 - 1e-12
+_DOWN = 1 - 1e-12  # covers the rounding in converting an error, both ways
 _BENT = 1.001  # log(1 - d) is within this many d, for a few thousand roundings
 
 
 def _logarithm(node: Expr) -> Expr:
-    """Where this is finite, the node is its exponential."""
+    """Return the node's logarithm, without the exponentials, squares and factors that end it.
+
+    Wherever the result is finite, the node is its exponential.
+    """
     if node.op == "exp":
         return node.args[0]
     if node.op == "*" and node.args[0] is node.args[1]:
@@ -30,16 +34,22 @@ def _logarithm(node: Expr) -> Expr:
 
 
 def _peeled(node: Expr) -> tuple[int, list[Expr]]:
-    """The roundings of the operations that `_logarithm` takes off, and their logarithms."""
-    if (logarithm := _logarithm(node)) is call("log", node):
+    """Return what `_logarithm` takes off a node: how many roundings, and each step's logarithm.
+
+    An ulp counts as two roundings, and a square doubles those of its argument.
+    """
+    logarithm = _logarithm(node)
+    if logarithm is call("log", node):
         return 0, []
     if node.op == "exp":
         return 2 * (assumed_ulps("exp") or 0), [logarithm]
-    (first, _), (second, inner) = map(_peeled, node.args)
+    first, _ = _peeled(node.args[0])  # a number, or the same as the second
+    second, inner = _peeled(node.args[1])
     return first + second + 1, [logarithm, *inner]
 
 
 def code_in_logarithms(program: Program) -> Code:
+    """Return the code of the program's logarithm, with the rounding of its last steps as `slip`."""
     (value,) = program.values
     roundings, logarithms = _peeled(value)
     return replace(
@@ -53,12 +63,19 @@ def code_in_logarithms(program: Program) -> Code:
 def in_logarithms(
     problem: Problem, program: Program, anchor: Sample
 ) -> tuple[Problem, Program, Sample] | None:
-    """The same claim for the root's logarithm, if the kernel suits that."""
-    if not problem.relative or problem.formulas != problem.unknowns[:1] or problem.unknowns[1:]:
+    """Return the problem, the program and the anchor for the root's logarithm.
+
+    Return None unless the kernel gives one positive root to a relative error, and ends in an
+    exponential.
+    """
+    if not problem.relative or len(problem.unknowns) != 1 or problem.formulas != problem.unknowns:
         return None
-    (x,), logarithm = problem.unknowns, program.computing([_logarithm(program.values[0])])
-    roots, ends = np.log(anchor.roots), tuple(call("log", end) for end in problem.bracket)
+    (x,) = problem.unknowns
+    logarithm = program.computing([_logarithm(program.values[0])])
+    roots = np.log(anchor.roots)
+    ends = tuple(call("log", end) for end in problem.bracket)
     if ends and problem.bracket[0].op == NUMBER and problem.bracket[0].value <= 0:
+        # Every exponential lies above such a lower end.
         ends = (number(-np.finfo(float).max / 4), ends[1])
     values = program.computing([*logarithm.values, *ends])(anchor.points)
     if logarithm.values[0].op == "log" or not np.isfinite([*values, *roots]).all():
@@ -74,4 +91,5 @@ def in_logarithms(
 
 
 def relative_error(absolute: float) -> float:
+    """Return a bound on the root's relative error, from the absolute error of its logarithm."""
     return math.expm1(absolute) / math.sqrt(_DOWN)

@@ -1,4 +1,4 @@
-"""What is to be shown on a box: as it is given, or beside a zero, in cofactors."""
+"""What is to be shown on a box: the claim as it is given, or with a zero divided out."""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -6,17 +6,33 @@ from fractions import Fraction
 from stepsmith._expressions.nodes import Expr, call, number
 from stepsmith._goals.kernel.algorithm.problem import Problem, Vector
 from stepsmith._goals.kernel.algorithm.program import Program
-from stepsmith._goals.kernel.evidence.enclosures.enclosing import prepared
-from stepsmith._goals.kernel.evidence.enclosures.rounding import Code
-from stepsmith._goals.kernel.evidence.enclosures.vanishing import Side, without_removable_poles
+from stepsmith._goals.kernel.evidence.enclosures.machine import Code
+from stepsmith._goals.kernel.evidence.enclosures.preparing import prepared
+from stepsmith._goals.kernel.evidence.enclosures.vanishing import (
+    Factored,
+    Side,
+    without_removable_poles,
+)
 
-_BRACKET_SLACK = 8  # in errors allowed, since a root may lie on an end
+# A root may lie on an end of the bracket, so a tube about it may pass that end by so many times
+# the error allowed.
+_BRACKET_SLACK = 8
 
 
 @dataclass(frozen=True)
 class Statement:
-    """At a root of `equations` beside `guides`, `formulas` are near `values`, and no margin is
-    negative. All are `prepared`. With `code`, so are the values as a machine rounds them."""
+    """The claim that `values` are near `formulas`, at the root of `equations` beside `guides`.
+
+    All expressions are `prepared` for Taylor models.
+
+    Attributes:
+        equations: the residuals, in the unknowns and the parameters.
+        formulas: the true outputs, in the same symbols.
+        margins: expressions that are not negative where the unknown is inside its bracket.
+        guides: code that gives the unknowns roughly. It is not trusted.
+        values: the kernel's outputs, in exact arithmetic.
+        code: the kernel as a machine rounds it, if the claim is to hold for that too.
+    """
 
     unknowns: Vector
     equations: Vector
@@ -28,26 +44,42 @@ class Statement:
 
     @classmethod
     def of(cls, problem: Problem, program: Program, guide: Program, least: float) -> "Statement":
-        """`least` is about the size of the smallest root."""
+        """Return the claim for a program in exact arithmetic.
+
+        `least` is about the size of the smallest root.
+        """
 
         def regular(roots: Vector) -> Vector:
+            """Prepare expressions, with a series wherever a single unknown makes them 0/0."""
             roots = tuple(map(prepared, roots))
             if len(problem.unknowns) > 1:
                 return roots
             return tuple(without_removable_poles(r, problem.unknowns[0], least) for r in roots)
 
-        def margin(end: Expr, sign: int) -> Expr:
+        def margin(end: Expr, inside: Expr) -> Expr:
+            """Return how far the unknown is inside this end of the bracket, plus the slack."""
             slack = number(_BRACKET_SLACK * problem.max_error)
-            slack = call("*", slack, call("abs", end)) if problem.relative else slack
-            return call("+", call("-", *(problem.unknowns[0], end)[::sign]), slack)
+            if problem.relative:
+                slack = call("*", slack, call("abs", end))
+            return prepared(call("+", inside, slack))
 
-        margins = map(prepared, map(margin, problem.bracket, (1, -1)))
-        parts = regular(problem.equations), regular(problem.formulas), tuple(margins)
-        guides, values = (tuple(map(prepared, each.values)) for each in (guide, program))
-        return cls(problem.unknowns, *parts, guides, values)
+        margins: Vector = ()
+        if problem.bracket:
+            x = problem.unknowns[0]
+            low, high = problem.bracket
+            margins = margin(low, call("-", x, low)), margin(high, call("-", high, x))
+        return cls(
+            unknowns=problem.unknowns,
+            equations=regular(problem.equations),
+            formulas=regular(problem.formulas),
+            margins=margins,
+            guides=tuple(map(prepared, guide.values)),
+            values=tuple(map(prepared, program.values)),
+        )
 
     @property
     def is_of_one_root(self) -> bool:
+        """Whether the kernel's only output is the only unknown, so that it is its own guide."""
         return (
             len(self.unknowns) == 1
             and self.formulas == self.unknowns
@@ -55,8 +87,12 @@ class Statement:
         )
 
     def beside(self, side: Side) -> "Statement | None":
-        """The same for a relative error, with the distance from the zero divided out of the root,
-        the equation and the outputs. None if no output is seen to vanish there as it must."""
+        """Return the same claim of a relative error, with the distance from a zero divided out.
+
+        Each unknown, equation and output becomes its cofactor: its value over a power of that
+        distance. Return None unless some output vanishes there, and each to the same power as its
+        true formula.
+        """
         guides, values = side.factored(self.guides, {}), side.factored(self.values, {})
         if not any(part.power for part in values) or any(p.has_pole for p in (*guides, *values)):
             return None
@@ -70,7 +106,16 @@ class Statement:
         # The regions in which a system's root is unique would not nest with its neighbours'.
         if not is_alike or (len(powers) > 1 and any(powers.values())):
             return None
-        parts = {"equations": equations, "formulas": formulas, "margins": margins}
-        parts |= {"guides": guides, "values": values}
-        cofactors = {key: tuple(part.cofactor for part in each) for key, each in parts.items()}
-        return replace(self, **cofactors, code=self.code and self.code.beside(side))
+        return replace(
+            self,
+            equations=_cofactors(equations),
+            formulas=_cofactors(formulas),
+            margins=_cofactors(margins),
+            guides=_cofactors(guides),
+            values=_cofactors(values),
+            code=self.code.beside(side) if self.code else None,
+        )
+
+
+def _cofactors(parts: list[Factored]) -> Vector:
+    return tuple(part.cofactor for part in parts)

@@ -5,12 +5,15 @@ python -m benchmarks fitters RESULTS [NAME ...] [--only speed quality ...]
 A study that RESULTS lacks is run first, through the workflow, and timed.
 """
 
+import os
 import runpy
 import subprocess
 import sys
 import time
 import warnings
 from functools import partial
+from tempfile import TemporaryDirectory
+from unittest import mock
 
 import numpy as np
 from scipy import optimize
@@ -198,14 +201,18 @@ def python(cases):
 
 
 def ways(cases):
-    """Time each way in which the export's Python module can run."""
-    header("study", "way", "first call, s", "ns")
-    for case in cases[:3]:
-        for way in WAYS:
-            fit, rows = case.fit.func, case.rows[:TIMED]
-            seconds = timed(fit.use, way)[0]
-            row(case.name, way, seconds, *nanoseconds([partial(case.fit, rows)], TIMED, 2))
-        fit.use(None)
+    """Time each way in which the export's Python module can run, from an empty cache."""
+    header("study", "way", "first call, s", "ns", "over the C")
+    for case in cases:
+        fits, seconds = [], []
+        with TemporaryDirectory() as cache, mock.patch.dict(os.environ, STEPSMITH_CACHE=cache):
+            for way in WAYS:
+                fit = runpy.run_path(str(case.export / "fit.py"))["fit"]
+                seconds.append(timed(fit.use, way)[0])
+                fits.append(partial(fit, case.rows[:TIMED], progress=False))
+        times = [*nanoseconds(fits[:-1], TIMED, 15), *nanoseconds(fits[-1:], TIMED, 1)]
+        for way, first_call, ns in zip(WAYS, seconds, times, strict=True):
+            row(case.name, way, first_call, ns, ns / times[0])
 
 
 def in_jax(cases):

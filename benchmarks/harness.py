@@ -115,7 +115,8 @@ def _json_value(cell: Any) -> Any:
     return value if isinstance(value, int | float) and math.isfinite(value) else str(value)
 
 
-def _processor() -> str:
+def processor() -> str:
+    """Return the name of this machine's processor."""
     described = Path("/proc/cpuinfo")
     named = described.exists() and re.search(r"model name\s*: (.*)", described.read_text())
     return named[1] if named else platform.processor() or platform.machine()
@@ -127,7 +128,7 @@ def _record() -> dict[str, Any]:
         "arguments": sys.argv[1:],
         "quick": QUICK,
         "hardware": {
-            "processor": _processor(),
+            "processor": processor(),
             "cores": os.cpu_count(),
             "system": platform.platform(),
         },

@@ -162,7 +162,12 @@ class CSyntax(Syntax):
             yield self.wrapped(f"{self.declared(each.name, each.kind, holds=True)};", depth)
         elif isinstance(each, Lanes):
             loops = LaneLoops(each, self.routine.real, self.is_library_call, self._is_long)
-            yield from self.block(loops.statements(), depth)
+            block = loops.statements()
+            if isinstance(block[0], Local):  # the next lanes may have an array of the same name
+                pad = self.indent * depth
+                yield from (f"{pad}{{", *self.block(block, depth + 1), f"{pad}}}")
+            else:
+                yield from self.block(block, depth)
         else:
             yield from super().statement(each, is_changed, depth)
 

@@ -32,7 +32,11 @@ from stepsmith._program.form.statements import (
 
 _VECTOR_BYTES = 64  # of the widest vector
 _TILE = 64  # turns of a loop; their values of a few functions fit the fastest cache
-_GROUP, _PLACE, _FIRST, _LAST = map(symbol, ("group", "k", "first", "last"))
+# These names have the file's own prefix, so that they hide none of the routine's.
+_GROUP = symbol("sf_group")  # the first lane of a vector
+_PLACE = symbol("sf_k")  # a lane's place in that vector
+_FIRST, _LAST = symbol("sf_first"), symbol("sf_last")  # the ends of a tile
+_KEPT, _HELD = "sf_v", "sf_u"  # the arrays of the values that outlive a piece, and of a tile's
 
 
 class LaneLoops:
@@ -58,10 +62,10 @@ class LaneLoops:
         """Return the arrays and the loops that do the same."""
         pieces = self._pieces()
         kept = self._kept(pieces)
-        places = {symbol(name): at("v", whole(row), self.lane) for row, name in enumerate(kept)}
+        places = {symbol(name): at(_KEPT, whole(row), self.lane) for row, name in enumerate(kept)}
         block: list[Statement] = []
         if kept:
-            block.append(Local("v", Array(self.real, (whole(len(kept)), self.lanes.count))))
+            block.append(Local(_KEPT, Array(self.real, (whole(len(kept)), self.lanes.count))))
         for piece in pieces:
             if isinstance(piece[0], Sums):
                 block.append(self._by_groups(piece[0], places))
@@ -107,7 +111,7 @@ class LaneLoops:
         *firsts, loop = as_plain_loop(sums)
         assert isinstance(loop, For)
         names = [symbol(each.name) for each in firsts if isinstance(each, Let)]
-        running = {name: at(f"sum{k}", _PLACE) for k, name in enumerate(names)}
+        running = {name: at(f"sf_sum{k}", _PLACE) for k, name in enumerate(names)}
         vector = Array(self.real, (whole(self.width),))
         body: list[Statement] = [Local(each.args[0].name, vector) for each in running.values()]
         body.append(self._in_group(_stored(firsts, running)))
@@ -134,7 +138,7 @@ class LaneLoops:
         turn = call("-", symbol(loop.name), _FIRST)
         places = {
             **places,
-            **{symbol(n): at("u", whole(k), turn, _PLACE) for k, n in enumerate(held)},
+            **{symbol(n): at(_HELD, whole(k), turn, _PLACE) for k, n in enumerate(held)},
         }
         end = call("+", _FIRST, whole(_TILE))
         tile: list[Statement] = [
@@ -146,7 +150,7 @@ class LaneLoops:
             tile.append(For(loop.name, _FIRST, _LAST, [self._in_group(body)]))
         shape = whole(len(held)), whole(min(_TILE, whole_value(loop.stop))), whole(self.width)
         return [
-            Local("u", Array(self.real, shape)),
+            Local(_HELD, Array(self.real, shape)),
             For(_FIRST.name, loop.first, loop.stop, tile, step=_TILE),
         ]
 

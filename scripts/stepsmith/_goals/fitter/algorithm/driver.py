@@ -210,14 +210,24 @@ def conclude(w: Work, j: int) -> None:
         w.needs_starts[j] = w.is_busy[j]
 
 
+def compute_starts(w: Work) -> None:
+    """Find the further starts of the pool's curves."""
+    restarts(w.pool, w.pool_y)
+
+
+def advance_pool(w: Work) -> None:
+    """Take one round of Levenberg-Marquardt in the pool."""
+    advance(w.pool, w.pool_y)
+
+
 def take_round(w: Work, busy: int, waiting: int) -> None:
     """Take one round in the pool. Further starts are computed once a quarter of it needs them."""
     if 4 * waiting >= busy:
-        restarts(w.pool, w.pool_y)
+        compute_starts(w)
         for j in range(LANES):
             if w.needs_starts[j]:
                 restart(w, j)
-    advance(w.pool, w.pool_y)
+    advance_pool(w)
     for j in range(LANES):
         if w.is_busy[j] and not w.needs_starts[j]:
             w.rounds[j] += 1

@@ -26,6 +26,18 @@ from stepsmith._program.text.numpy_syntax import NumPySyntax
 _LANES, _FEWER_LANES, _LONG_CURVE = 32, 16, 16
 _NUMBERS_A_LINE = 8  # of the cache
 ENTRY = "fit_everything"
+# A vector takes its idle lanes along for free, but NumPy's long arrays would not. So there these
+# functions of the driver run their stage on only the lanes that have the flag.
+_ON_SOME_LANES = {
+    "compute_starts": ("restarts", "needs_starts"),
+    "advance_pool": ("advance", "is_busy"),
+}
+_ON_SOME_LANES_IN_NUMPY = """\
+def {name}(w):
+    lanes = np.flatnonzero(w.{flag})
+    s = w.pool.take(lanes, axis=1)
+    {stage}(s, w.pool_y.take(lanes, axis=1))
+    w.pool[:, lanes] = s"""
 
 
 class FitterCode:
@@ -105,6 +117,9 @@ class FitterCode:
     def in_numpy(self) -> str:
         """Return Python that defines `Work` and the entry, for whatever LANES is."""
         syntax = NumPySyntax(self._own)
+        for name, (stage, flag) in _ON_SOME_LANES.items():
+            syntax.need(self._routine(stage))
+            syntax.parts[name] = _ON_SOME_LANES_IN_NUMPY.format(name=name, stage=stage, flag=flag)
         syntax.need(self._routine(ENTRY))
         del syntax.constants["LANES"]
         return syntax.definitions()

@@ -13,6 +13,7 @@ A routine's expressions hold the operators of the operator table, and also these
     bits_of  from_bits  mask_of(condition)    all the bits of a number; all ones or all zeros
     fma  copysign                             as in C
     at(array, *indices)                       an element. `record.field` is a symbol
+    call_address(address)                     a call of a function with no arguments and no result
     prefetch(element)                         a hint that the element will soon be read
 
 Any other operator is the name of a routine to call. So is the `name` of an `own` node.

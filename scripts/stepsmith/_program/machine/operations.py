@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import reduce
 
-from stepsmith._program.form.statements import BITS, DOUBLE, SINGLE, SIZE, TRUTH, WHOLE
+from stepsmith._program.form.statements import ARRAY, BITS, DOUBLE, SINGLE, SIZE, TRUTH, WHOLE
 from stepsmith._program.machine.values import Instructions, Value, constant
 
 _ON_REALS = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
@@ -136,6 +136,11 @@ class Operations(Instructions):
             low = self.binary("and", self._op_bits_of(a), constant(2**32 - 1, bits.kind))
             bits = self.binary("or", self.binary("shl", bits, constant(32, WHOLE)), low)
         return self._op_from_bits(bits)
+
+    def _op_call_address(self, address: Value) -> Value:
+        function = self.converted(address, ARRAY)  # all pointers have one type
+        self.effect(f"call void {function.text}()")
+        return constant(0, WHOLE)
 
     # Only machine code has the next three, which combine the lanes of one vector.
 

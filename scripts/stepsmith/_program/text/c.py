@@ -68,6 +68,7 @@ class CSyntax(Syntax):
         "mask_of": "((uint64_t)0 - (uint64_t)({0}))",
         "mask_of_32": "((uint32_t)0 - (uint32_t)({0}))",
         "prefetch": "SF_PREFETCH(&{0})",
+        "call_address": "((void (*)(void)){0})()",
     }
     helpers: ClassVar[Mapping[str, str]] = {
         "sf_bits_of": _cast_by_copy("sf_bits_of", "double", "uint64_t"),

@@ -1,4 +1,9 @@
-"""The special functions on Arb's balls; those of one argument, on its power series too."""
+"""The special functions on Arb's balls, and those of one argument on its power series too.
+
+Each result holds the exact value at every point of the arguments' balls. A ball that is not finite
+says nothing, and is returned where the function may be undefined. Arb's own functions overestimate
+badly on a wide ball, so where a function is monotone, it is taken at the ends.
+"""
 
 import itertools
 import math
@@ -8,14 +13,16 @@ from typing import Any
 
 from flint import acb, arb, arb_series, ctx
 
-# A function and its next derivatives at a ball: so many values in all.
+# Given a ball and a count, it returns a function's value there and then its derivatives in order.
 Derivatives = Callable[[Any, int], list[Any]]
+# More bits only tighten a ball, which is rigorous in any precision, and take longer.
 _SPARE_BITS = 32
 _MOST_SPARE_BITS = 20_000
 
 
 @contextmanager
 def _more_bits(bits: float, terms: int = 0) -> Iterator[None]:
+    """Raise Arb's precision by so many bits and some to spare, and allow series of `terms`."""
     before = ctx.prec, ctx.cap
     ctx.prec += _SPARE_BITS + int(min(bits, _MOST_SPARE_BITS))
     ctx.cap = max(ctx.cap, terms)
@@ -26,25 +33,34 @@ def _more_bits(bits: float, terms: int = 0) -> Iterator[None]:
 
 
 def _binary_exponent(x: Any) -> int:
+    """Return the e for which a ball's midpoint has a size from 2**(e - 1) up to 2**e."""
     mantissa, exponent = x.mid().man_exp()
     return int(mantissa.bit_length() + exponent)
 
 
 def _applied(derivatives: Derivatives, order: int, a: Any) -> Any:
-    """The derivative of this order, of a ball or by Taylor's formula of a series."""
+    """Return a function's derivative of this order: at a ball, or composed with a series.
+
+    For a series, Taylor's formula about its constant term gives the composition.
+    """
     is_series = isinstance(a, arb_series)
-    x, count = (a[0], order + a.prec) if is_series else (a, order + 1)
+    x = a[0] if is_series else a
+    count = order + (a.prec if is_series else 1)
     values = (derivatives(x, count) if x.is_finite() else [arb.nan()] * count)[order:]
     if not is_series:
         return values[0]
-    move, total = arb_series([0, *a.coeffs()[1:]], prec=a.prec), arb_series([], prec=a.prec)
+    move = arb_series([0, *a.coeffs()[1:]], prec=a.prec)
+    total = arb_series([], prec=a.prec)
     for k in reversed(range(a.prec)):
         total = total * move + values[k] / math.factorial(k)
     return total
 
 
 def _monotone(derivatives: Derivatives) -> Derivatives:
-    """Where each is monotone, the ends of a ball bound it, and nothing is overestimated."""
+    """Return the same derivatives, bounded by their values at a ball's two ends.
+
+    Each of them must be monotone on the ball.
+    """
 
     def between_ends(x: Any, count: int) -> list[Any]:
         if x.is_exact():
@@ -56,6 +72,7 @@ def _monotone(derivatives: Derivatives) -> Derivatives:
 
 
 def _of_gammaln(x: Any, count: int) -> list[Any]:
+    """Return log|gamma| and its derivatives at a ball, by the reflection formula for x < 0."""
     if x > 0 and not x.is_exact():  # there each derivative is monotone
         slopes = _monotone(_of_gammaln)(x, max(count, 2))[1:]
         return [x.mid().lgamma() + slopes[0] * arb(0, x.rad()), *slopes][:count]
@@ -72,15 +89,20 @@ def _of_gammaln(x: Any, count: int) -> list[Any]:
 
 
 def gammaln(order: int, a: Any) -> Any:
+    """Return a derivative of log|gamma|: order 0 is the function, and order 1 is digamma."""
     return _applied(_of_gammaln, order, a)
 
 
 def gamma(a: Any) -> Any:
-    """Arb's own series is far too wide about a wide ball."""
+    """Return the gamma function. Arb's own series is far too wide about a wide ball."""
     return gammaln(0, a).exp() if isinstance(a, arb_series) and a[0] > 0 else a.gamma()
 
 
 def _of_erfcx(x: Any, count: int) -> list[Any]:
+    """Return y = exp(x**2) erfc(x) and its derivatives, by y(k + 1) = 2x y(k) + 2k y(k - 1).
+
+    For a large x that recurrence cancels, which more bits make up for.
+    """
     with _more_bits(2 * (count + 1) * (max(_binary_exponent(x), 0) + 1)):
         values = [(x * x).exp() * x.erfc()]
         values.append(2 * x * values[0] - 2 / arb.const_sqrt_pi())
@@ -90,11 +112,19 @@ def _of_erfcx(x: Any, count: int) -> list[Any]:
 
 
 def erfcx(order: int, a: Any) -> Any:
+    """Return a derivative of exp(x**2) erfc(x). It is completely monotone, so each is monotone."""
     return _applied(_monotone(_of_erfcx), order, a)
 
 
 def bessel(kind: str, n: int, a: Any) -> Any:
+    """Return Bessel's J or I of order n, for the kind "j" or "i".
+
+    The derivatives come from neighbouring orders: J(n)' = (J(n - 1) - J(n + 1))/2, and the same
+    with a plus for I.
+    """
+
     def function(x: Any, order: int) -> Any:
+        """Return the value at the midpoint, widened by the radius times a bound on the slope."""
         if kind == "j":  # whose slope is at most 1
             return x.mid().bessel_j(order) + arb(0, x.rad())
         # No slope of any I is above cosh(x).
@@ -114,12 +144,18 @@ def bessel(kind: str, n: int, a: Any) -> Any:
 
 
 def _of_ellipk(m: Any, count: int) -> list[Any]:
+    """Return the elliptic integral K and its derivatives, for m < 1.
+
+    Legendre's equation gives each derivative from the two below. It cancels near m = 0, which more
+    bits make up for.
+    """
     if not m < 1:
         return [arb.nan()] * count
     if m.is_zero():
         return [arb(k + 0.5).gamma() ** 2 / (2 * math.factorial(k)) for k in range(count)]
     with _more_bits(count * (abs(_binary_exponent(m)) + 3)):
-        values, scale = [acb(m).elliptic_k().real], m * (1 - m)
+        values = [acb(m).elliptic_k().real]
+        scale = m * (1 - m)
         values.append((acb(m).elliptic_e().real - (1 - m) * values[0]) / (2 * scale))
         for k in range(1, count - 1):  # Legendre's equation
             values.append(((k - 0.5) ** 2 * values[k - 1] - k * (1 - 2 * m) * values[k]) / scale)
@@ -127,10 +163,12 @@ def _of_ellipk(m: Any, count: int) -> list[Any]:
 
 
 def ellipk(order: int, a: Any) -> Any:
+    """Return a derivative of K. All of them are positive for m < 1, so each is monotone."""
     return _applied(_monotone(_of_ellipk), order, a)
 
 
 def _of_ellipe(m: Any, count: int) -> list[Any]:
+    """Return the elliptic integral E and its derivatives, from E' = (1 - m) K' - K/2."""
     if not m <= 1:
         return [arb.nan()] * count
     with _more_bits(0):
@@ -140,11 +178,15 @@ def _of_ellipe(m: Any, count: int) -> list[Any]:
 
 
 def ellipe(a: Any) -> Any:
+    """Return the complete elliptic integral E. It and each of its derivatives are monotone."""
     return _applied(_monotone(_of_ellipe), 0, a)
 
 
 def _accurately(function: Callable[[], Any]) -> Any:
-    """Arb's series may cancel, by more the larger the shapes."""
+    """Return function(), tried again with more bits until it has the present precision.
+
+    Arb's series may cancel, by more the larger the shapes. The last try is returned anyway.
+    """
     wanted = ctx.prec
     for bits in (0, 256, 2048):
         with _more_bits(bits):
@@ -155,7 +197,10 @@ def _accurately(function: Callable[[], Any]) -> Any:
 
 
 def _between_corners(function: Callable[..., Any], falling: Any, *rising: Any) -> Any:
-    """For a function that moves one way with its first argument, and the other with the rest."""
+    """Return a ball that holds a monotone function's values, from two opposite corners.
+
+    The function must move one way with `falling`, and the other way with all of `rising`.
+    """
     if all(each.is_exact() for each in (falling, *rising)):
         return _accurately(lambda: function(falling, *rising))
     first = falling.upper(), *(each.lower() for each in rising)
@@ -164,6 +209,8 @@ def _between_corners(function: Callable[..., Any], falling: Any, *rising: Any) -
 
 
 def gammainc(upper: int, a: Any, x: Any) -> Any:
+    """Return the regularised incomplete gamma function P(a, x), or 1 - P if `upper` is 1."""
+
     def function(a: Any, x: Any) -> Any:
         return (x.gamma_upper if upper else x.gamma_lower)(a, regularized=1)
 
@@ -172,6 +219,8 @@ def gammainc(upper: int, a: Any, x: Any) -> Any:
 
 
 def betainc(a: Any, b: Any, x: Any) -> Any:
+    """Return the regularised incomplete beta function I(a, b, x)."""
+
     def function(a: Any, b: Any, x: Any) -> Any:
         return x if x in (0, 1) else x.beta_lower(a, b, regularized=1)
 
@@ -182,12 +231,15 @@ def betainc(a: Any, b: Any, x: Any) -> Any:
 def _by_shapes(
     function: Callable[..., Any], orders: Sequence[int], shapes: Sequence[Any], x: Any
 ) -> Any:
-    """A difference quotient, which is the derivative somewhere among its points.
+    """Return a derivative of an incomplete gamma or beta function, of these orders by its shapes.
 
-    Move each shape s into the complex plane, by r <= min(s/2, 1). As |gamma(u)/gamma(u + iv)|**2
-    <= exp(v**2*(1/u + 1/u**2)), the density's size is then at most e**2 times that of real shapes.
-    So its integral over a range is below 8 times the most that a real density has there, and
-    Cauchy's estimate bounds every derivative by the shapes.
+    A forward difference quotient is the derivative somewhere among its points. It is taken at the
+    balls' midpoints with a tiny step, and widened by a bound on the next derivatives.
+
+    For that bound, move each shape s into the complex plane, by r <= min(s/2, 1). As
+    |gamma(u)/gamma(u + iv)|**2 <= exp(v**2*(1/u + 1/u**2)), the density's size is then at most e**2
+    times that of real shapes. So its integral over a range is below 8 times the most that a real
+    density has there, and Cauchy's estimate bounds every derivative by the shapes.
     """
     if not function(*shapes, x).is_finite():
         return arb.nan()
@@ -198,24 +250,28 @@ def _by_shapes(
         middle = function(*(shape.mid() for shape in shapes), x.mid())
         tail = -_binary_exponent(middle * (1 - middle))
     bits = ctx.prec + _SPARE_BITS + max(_binary_exponent(bound), 0) + min(max(tail, 0), 1100)
-    step, quotient = arb(2) ** -bits, arb(0)
+    step = arb(2) ** -bits
+    quotient = arb(0)
     with _more_bits((sum(orders) + 1) * bits):
         for moves in itertools.product(*(range(n + 1) for n in orders)):
             weight = math.prod(map(math.comb, orders, moves)) * (-1) ** (sum(orders) - sum(moves))
             moved = (shape.mid() + k * step for shape, k in zip(shapes, moves, strict=True))
             quotient += weight * function(*moved, x.mid())
         quotient /= step ** sum(orders)
-    doubt: Any = sum(
+    # The next derivative by a shape is at most (n + 1)/r times the bound, so by the mean value
+    # theorem this covers the distance from the quotient's points to any in the balls.
+    drift: Any = sum(
         (shape.rad() + n * step) * (n + 1) / r
         for shape, n, r in zip(shapes, orders, radii, strict=True)
     )
     if not x.is_exact():
         near = [shape + arb(0, r) for shape, r in zip(shapes, radii, strict=True)]
-        doubt += x.rad() * _density(near, x)
-    return quotient + arb(0, (bound * doubt).abs_upper())
+        drift += x.rad() * _density(near, x)
+    return quotient + arb(0, (bound * drift).abs_upper())
 
 
 def _density(shapes: Sequence[Any], x: Any) -> Any:
+    """Return an upper bound on the density: the gamma for one shape, and the beta for two."""
     log = (shapes[0] - 1) * x.log() - shapes[0].lgamma()
     if len(shapes) == 1:
         return (log - x).upper().exp()
@@ -224,8 +280,10 @@ def _density(shapes: Sequence[Any], x: Any) -> Any:
 
 
 def gammainc_by(n: int, a: Any, x: Any) -> Any:
+    """Return the nth derivative of P(a, x) by a."""
     return _by_shapes(lambda a, x: gammainc(0, a, x), [n], [a], x)
 
 
 def betainc_by(i: int, j: int, a: Any, b: Any, x: Any) -> Any:
+    """Return the ith derivative by a and jth by b of I(a, b, x)."""
     return _by_shapes(betainc, [i, j], [a, b], x)

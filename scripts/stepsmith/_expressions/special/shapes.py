@@ -8,7 +8,7 @@ from stepsmith._expressions.nodes import ONE, Expr, call
 from stepsmith._expressions.operators import OPERATORS
 
 INCOMPLETE = ("gammainc", "gammaincc", "betainc")  # all arguments but the last are shapes
-_STEP = 1e-6
+_STEP = 1e-6  # a larger one has more truncation error, and a smaller one more rounding
 
 
 def rough_partials(op: str, *args: Expr) -> tuple[Expr, ...]:
@@ -19,10 +19,12 @@ def rough_partials(op: str, *args: Expr) -> tuple[Expr, ...]:
         return tuple(partials(*args))
 
     def by_shape(index: int) -> Expr:
+        """Return the central difference by the argument at this index."""
         before, shape, after = args[:index], args[index], args[index + 1 :]
         # The function varies on the scale of a small shape, and of a large one's square root.
         step = shape * _STEP / (ONE + call("sqrt", shape))
         above, below = (call(op, *before, moved, *after) for moved in (shape + step, shape - step))
         return (above - below) / (step * 2)
 
-    return *map(by_shape, range(len(args) - 1)), partials(*args)[-1]
+    by_shapes = [by_shape(index) for index in range(len(args) - 1)]
+    return (*by_shapes, partials(*args)[-1])

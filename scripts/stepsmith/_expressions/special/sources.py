@@ -1,4 +1,4 @@
-"""The code that an export carries: a special function in NumPy, and all that it calls."""
+"""The NumPy code that an export carries for a special function: a part of `arrays.py`."""
 
 import ast
 import re
@@ -9,18 +9,25 @@ from pathlib import Path
 _NAME = re.compile(r"\bsf_\w+")
 
 
-def _without_annotations(function: ast.FunctionDef) -> str:
+def _exported(function: ast.FunctionDef) -> str:
+    """Return a function's source without annotations, and without blank lines.
+
+    In an operator's `source`, a blank line parts one function from the next.
+    """
     function.returns = None
     for argument in function.args.args:
         argument.annotation = None
-    return ast.unparse(function)
+    return ast.unparse(function).replace("\n\n", "\n")
 
 
 @cache
 def _in_numpy(calls: tuple[str, ...]) -> str:
-    """In the file's order, where each function comes after those that it calls."""
+    """Return the source of these functions, and of all that they call, in the file's order.
+
+    There each function comes after those that it calls, so one pass backwards finds them all.
+    """
     body = ast.parse(Path(__file__).with_name("arrays.py").read_bytes()).body
-    functions = {n.name: _without_annotations(n) for n in body if isinstance(n, ast.FunctionDef)}
+    functions = {n.name: _exported(n) for n in body if isinstance(n, ast.FunctionDef)}
     needed = set(calls)
     for name in reversed(functions):
         if name in needed:
@@ -29,7 +36,10 @@ def _in_numpy(calls: tuple[str, ...]) -> str:
 
 
 class Sources(Mapping[str, str]):
-    """The NumPy functions that a spelling calls. Their file is read only when code is printed."""
+    """An operator's `source`: under "numpy", the functions that its NumPy code calls, if any.
+
+    `written` is its code by language. The functions' file is read only when they are asked for.
+    """
 
     def __init__(self, written: Mapping[str, str]) -> None:
         calls = tuple(_NAME.findall(written["numpy"]))

@@ -19,7 +19,12 @@ Fits = Callable[[int, int], bool]  # whether so many rows and columns are what t
 
 
 def read_array(path: Path, decimal: str | None, fits: Fits | None = None) -> Matrix:
-    """Sparse files stay sparse."""
+    """Return the matrix or vector in a file, as finite floats.
+
+    The file's suffix gives its format, and a sparse file gives a sparse matrix. `decimal` is a
+    table's decimal mark, if the study states one. `fits(rows, columns)` says whether the problem
+    could use that shape, which helps to tell a header from data.
+    """
     name = path.name.lower().removesuffix(".gz")
     if not name.endswith((".npy", ".mtx", ".mm")):
         return _without_column_numbers(read_table(path, decimal), fits).numbers()
@@ -33,11 +38,11 @@ def read_array(path: Path, decimal: str | None, fits: Fits | None = None) -> Mat
 
 
 def mapped_npy(path: Path) -> np.ndarray:
-    """Of any shape and size, and not yet read."""
+    """Return an NPY file's array of any shape, mapped into memory and not yet read."""
     try:
         array = np.lib.format.open_memmap(path, mode="r")
     except OSError:
-        read_bytes(path, _limits.BINARY_BYTES)  # for its account of the cause
+        read_bytes(path, _limits.BINARY_BYTES)  # this raises an error that explains the cause
         raise
     except (ValueError, EOFError, OverflowError) as error:
         raise StudyError(f"{path}: not an NPY file of numbers: {error}") from None
@@ -47,6 +52,7 @@ def mapped_npy(path: Path) -> np.ndarray:
 
 
 def _read_npy(path: Path) -> Matrix:
+    """Return an NPY file's array. Pickled objects are refused, since they could run code."""
     content = read_bytes(path, _limits.BINARY_BYTES)
     try:
         return np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
@@ -55,17 +61,23 @@ def _read_npy(path: Path) -> Matrix:
 
 
 def _without_column_numbers(table: Table, fits: Fits | None) -> Table:
-    """pandas heads an array's columns 0, 1, ..., which only the shape can tell from data."""
+    """Return the table with a first row of 0, 1, 2, ... as its header, if that row is no data.
+
+    pandas writes such a header over an array. Only the shape that the problem needs can tell it
+    from data, so where `fits` does not settle the matter, the table is refused.
+    """
     first, *rest = table.rows
-    numbers = [str(i) for i in range(len(first.cells))]
+    width = len(first.cells)
+    numbers = [str(i) for i in range(width)]
     if table.header or not rest or first.cells not in (numbers, ["", *numbers[:-1]]):
         return table
-    if fits and first.cells[0] and fits(len(rest) + 1, len(numbers)):
+    has_index_column = not first.cells[0]
+    if fits and not has_index_column and fits(len(rest) + 1, width):
         return table
-    if not first.cells[0] or (fits and fits(len(rest), len(numbers))):
+    if has_index_column or (fits and fits(len(rest), width)):
         return replace(table, header=first.cells, rows=rest)
-    if len(numbers) == 1 and not all("." in row.text for row in rest):
-        return table
+    if width == 1 and not all("." in row.text for row in rest):
+        return table  # a 0 over other whole numbers is one of them
     raise StudyError(
         f"{table.path}, line {first.line}: {', '.join(numbers[:3])} may be a header of column"
         " numbers, or data; delete the line, or write 0.0 for 0"

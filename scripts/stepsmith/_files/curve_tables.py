@@ -1,7 +1,9 @@
-"""A table of curves, with a curve to a row or to a column.
+"""Reading a table of curves, which has a curve to a row or a curve to a column.
 
-The table is tried as it stands, and transposed. Either way, labels, indices and the sample points
-are set aside, and what is left must hold one number for each point.
+The table is tried as it stands, and transposed. Either way, labels, index columns and the sample
+points are set aside, and what is left must hold one number for each point. A "grid" is the table's
+cells as text, with its header, turned so that each curve would be a row. The points are those of
+the study's setting `at`.
 """
 
 import logging
@@ -28,7 +30,9 @@ _UNNAMED = re.compile(r"(Unnamed: \d+)?")
 _INDEX_NAME = re.compile(
     r"(.*[ _])?(id|index|no\.?|nr\.?|number)|#|row|curve|sample|well|run|subject|label|name", re.I
 )
-_ROUNDING = 2e-3  # of the points as a sheet shows them, relative to their range
+# How far a sheet may have rounded the points, relative to their range. With more, a curve that
+# is nearly straight could be taken for the points.
+_DISPLAY_ROUNDING = 2e-3
 
 
 @dataclass(frozen=True)
@@ -39,17 +43,20 @@ class _Layout:
     places: list[int]  # columns of the grid, one for each point
     has_index: bool  # whether a column of numbers is set aside
     shows_points: bool  # whether a row holds the points, and cannot be a mere count
-    strange_points: Sequence[str]  # a row that is set aside as points, but matches none
+    unmatched_points: Sequence[str]  # a row that is set aside as points, but matches none
     is_reordered: bool  # whether a row holds the points in another order
 
 
 def read_curve_table(path: Path, decimal: str | None, points: Points) -> np.ndarray:
-    """Return the table's curves, one to a row."""
+    """Return the table's curves, in an array of shape (curves, points).
+
+    `decimal` is the decimal mark, if the study states one.
+    """
     table = read_table(path, decimal)
     grid = [row.cells for row in table.rows]
     if table.header:
         grid.insert(0, table.header)
-    transposed = [*zip(*grid, strict=True)]
+    transposed = list(zip(*grid, strict=True))
     by_row, by_column = _layout(grid, points), _layout(transposed, points)
     if by_row and by_column:
         by_row, by_column = _choose(path, by_row, by_column)
@@ -58,8 +65,8 @@ def read_curve_table(path: Path, decimal: str | None, points: Points) -> np.ndar
         raise _wrong_shape(table, points)
     if layout.is_reordered:
         raise StudyError(f"{path}: its points are in another order than those of `at`; sort either")
-    if layout.strange_points:
-        shown = quote(", ".join(layout.strange_points))
+    if layout.unmatched_points:
+        shown = quote(", ".join(layout.unmatched_points))
         _LOG.warning(
             "%s: %s is left out; it seems to be points, but not those of `at`", path, shown
         )
@@ -79,7 +86,10 @@ def read_curve_table(path: Path, decimal: str | None, points: Points) -> np.ndar
 def _choose(
     path: Path, by_row: _Layout, by_column: _Layout
 ) -> tuple[_Layout | None, _Layout | None]:
-    """Keep one of two layouts that both fit, as they may if there are as many curves as points."""
+    """Return the two layouts, with None in place of the one that is dropped.
+
+    Both may fit if there are as many curves as points. A layout that shows the points wins.
+    """
     if by_row.shows_points != by_column.shows_points:
         return (by_row, None) if by_row.shows_points else (None, by_column)
     doubt = f"{path}: a curve may be a row or a column, since there are as many curves as points"
@@ -90,11 +100,12 @@ def _choose(
 
 
 def _wrong_shape(table: Table, points: Points) -> StudyError:
-    count = _count(points)
-    columns = [*zip(*(row.cells for row in table.rows), strict=True)]
+    """Return the error for a table that fits the points neither way, with its likely cause."""
+    count = _point_count(points)
+    columns = zip(*(row.cells for row in table.rows), strict=True)
     numeric = [column for column in columns if any(map(is_numeric, column[1:]))]
     cause = ""
-    if numeric and _counts(numeric[0][1:]):
+    if numeric and _goes_up_by_one(numeric[0][1:]):
         cause = ", and its first column counts the rows"
     elif len(numeric) > count:
         cause = "; delete any column of numbers that is no point"
@@ -119,39 +130,55 @@ def _layout(grid: Grid, points: Points) -> _Layout | None:
     """Return where the curves are if each is a row of the grid, or None if they cannot be."""
     top = grid[0]
     numeric = [j for j in range(len(top)) if any(is_numeric(row[j]) for row in grid[1:])]
-    places = _point_columns(grid, numeric, _count(points))
+    places = _point_columns(grid, numeric, _point_count(points))
     if places is None:
         return None
     indices = sorted(set(numeric).difference(places))
     if not any(map(is_numeric, top)) and any(_names_points(top[j], points) for j in indices):
         return None  # the points run down that column
-    unmatched, shows_points, is_reordered, strange = dict(points), False, False, []
-    for start, row in enumerate(grid):
+    layout = _below_headings(grid, places, indices, points)
+    if layout is None:
+        return None
+    start = layout.curves[0]
+    counts_rows = _goes_up_by_one([row[places[0]] for row in grid[start + 1 :]])
+    is_only_unnamed = start > 0 and not top[places[0]] and all(top[j] for j in places[1:])
+    if counts_rows or is_only_unnamed:
+        return None  # the first of the columns is an index, so a point is lacking
+    return layout
+
+
+def _below_headings(
+    grid: Grid, places: list[int], indices: list[int], points: Points
+) -> _Layout | None:
+    """Return the layout that begins at the first curve, or None if no row is a curve.
+
+    Above the curves may stand rows of names, of column numbers and of the sample points. `places`
+    are the columns that stand for points, and `indices` the other columns of numbers.
+    """
+    unseen = dict(points)  # the coordinates that no row has shown yet
+    shows_points = is_reordered = False
+    unmatched_points: Sequence[str] = []
+    for index, row in enumerate(grid):
         cells = [row[j] for j in places]
+        if not any(map(is_numeric, cells)) and (index == 0 or any(map(is_word, cells))):
+            continue  # a row of names or units
         labels = [cell for j, cell in enumerate(row) if j not in places]
         is_named = any(_names_points(label, points) for label in labels)
-        if not any(map(is_numeric, cells)) and (start == 0 or any(map(is_word, cells))):
-            continue
-        if name := next((k for k, v in unmatched.items() if _is_rescaled(cells, v)), None):
-            is_count = _counts(cells) and not is_named
-            shows_points = shows_points or not is_count
-            if not is_count:
-                del unmatched[name]
-        elif _counts(cells) and not is_named:
-            continue
-        elif any(_is_permuted(cells, values) for values in unmatched.values()):
+        if _goes_up_by_one(cells) and not is_named:
+            continue  # it may just number the columns
+        if name := next((k for k, values in unseen.items() if _is_rescaled(cells, values)), None):
+            shows_points = True
+            del unseen[name]
+        elif any(_is_permuted(cells, values) for values in unseen.values()):
             is_reordered = True
-        elif _readings(cells) and (is_named or _is_heading(grid, start, places, indices)):
-            strange = cells
+        elif _readings(cells) and (is_named or _is_heading(grid, index, places, indices)):
+            unmatched_points = cells
         else:
-            break
-    else:
-        return None
-    first = [row[places[0]] for row in grid[start + 1 :]]
-    if _counts(first) or (start and not top[places[0]] and all(top[j] for j in places[1:])):
-        return None  # that column is an index, so a point is lacking
-    curves = [*range(start, len(grid))]
-    return _Layout(curves, places, bool(indices), shows_points, strange, is_reordered)
+            curves = list(range(index, len(grid)))
+            return _Layout(
+                curves, places, bool(indices), shows_points, unmatched_points, is_reordered
+            )
+    return None
 
 
 def _point_columns(grid: Grid, numeric: list[int], count: int) -> list[int] | None:
@@ -162,7 +189,8 @@ def _point_columns(grid: Grid, numeric: list[int], count: int) -> list[int] | No
     # The points' names differ only in a number, as in t0, t1, ... or 0.5 s, 1 s, ...
     alike = defaultdict(list)
     for j in numeric:
-        alike["0" if is_numeric(top[j]) else re.sub(r"-?\d[\d.,]*", "0", top[j])].append(j)
+        pattern = "0" if is_numeric(top[j]) else re.sub(r"-?\d[\d.,]*", "0", top[j])
+        alike[pattern].append(j)
     for group in alike.values():
         rest = set(numeric).difference(group)
         if len(group) == count and all(is_word(top[j]) or (j == 0 and not top[j]) for j in rest):
@@ -174,13 +202,17 @@ def _point_columns(grid: Grid, numeric: list[int], count: int) -> list[int] | No
 def _is_index(column: Sequence[str], is_first: bool) -> bool:
     """Return whether a column, with its top cell, names or numbers the rows."""
     name, cells = column[0], column[1:]
-    if _INDEX_NAME.fullmatch(name) or name.startswith("Unnamed: ") or _counts(cells):
+    if _INDEX_NAME.fullmatch(name) or name.startswith("Unnamed: ") or _goes_up_by_one(cells):
         return True
     return is_first and (not name or any(map(is_word, cells)))
 
 
 def _is_heading(grid: Grid, index: int, places: list[int], indices: list[int]) -> bool:
-    """Return whether the first row has a name over an index, or is the only row that rises."""
+    """Return whether row `index` of the grid, though it holds numbers, heads the curves.
+
+    Only the top row can. It does if it has a name over a column of `indices`, or if it is the only
+    row whose numbers rise, as sample points do.
+    """
     if index > 0:
         return False
     for j in indices:
@@ -193,7 +225,7 @@ def _is_heading(grid: Grid, index: int, places: list[int], indices: list[int]) -
     return next(rising) and not any(rising)
 
 
-def _count(points: Points) -> int:
+def _point_count(points: Points) -> int:
     return len(next(iter(points.values())))
 
 
@@ -209,8 +241,8 @@ def _readings(cells: Sequence[str]) -> list[np.ndarray]:
     return [np.array(values) for values in both if None not in values]
 
 
-def _counts(cells: Sequence[str]) -> bool:
-    """Return whether the cells go up by one."""
+def _goes_up_by_one(cells: Sequence[str]) -> bool:
+    """Return whether the cells count, as 1, 2, 3, ... do, from any first number."""
     sample = cells[:SAMPLED_LINES]
     return len(sample) > 2 and any((np.diff(values) == 1).all() for values in _readings(sample))
 
@@ -223,7 +255,9 @@ def _is_rescaled(cells: Sequence[str], coordinate: np.ndarray) -> bool:
             return (values - values.min()) / np.ptp(values)
 
     wanted = scaled(coordinate)
-    return any((abs(scaled(values) - wanted) <= _ROUNDING).all() for values in _readings(cells))
+    return any(
+        (abs(scaled(values) - wanted) <= _DISPLAY_ROUNDING).all() for values in _readings(cells)
+    )
 
 
 def _is_permuted(cells: Sequence[str], coordinate: np.ndarray) -> bool:

@@ -1,4 +1,8 @@
-"""YAML read with its line numbers. Scalars stay text, so that the schema alone types them."""
+"""Reading YAML with its line numbers, so that an error can say where a setting stands.
+
+Scalars stay text. The schema alone gives them types, so YAML's own guesses (`no` is false, `1e-3`
+is text) do no harm.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,25 +15,27 @@ from stepsmith import _limits
 from stepsmith._errors import DuplicateKeyError, StudyError, quote
 from stepsmith._files.text import read_text
 
-Key = Sequence[str | int]
+Key = Sequence[str | int]  # the path to a setting, such as ("problems", 0, "starts")
 _Pair = tuple[yaml.Node, yaml.Node]
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_DEEPEST_SETTING = 6  # levels; only lines down to here are recorded
 
 
-def _folded(key: Key) -> tuple[str | int, ...]:
+def _in_lower_case(key: Key) -> tuple[str | int, ...]:
+    """Return the key as `Source.lines` files it, since keys match in any letter case."""
     return tuple(part.lower() if isinstance(part, str) else part for part in key)
 
 
 @dataclass(frozen=True)
 class Source:
-    """Where settings came from, for messages."""
+    """The origin of some settings, for messages: its name, and the line of each key in it."""
 
     name: str
     lines: dict[tuple[str | int, ...], int] = field(default_factory=dict)
 
     def line(self, key: Key) -> int | None:
         """Return the line of `key`, or of the nearest section around it that is written."""
-        known = _folded(key)
+        known = _in_lower_case(key)
         while known and known not in self.lines:
             known = known[:-1]
         return self.lines[known] if known else None
@@ -43,13 +49,15 @@ class Source:
         """Return the error that names the file, the line, the key and the cause."""
         place = self.place(key)
         path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key)[1:]
-        error = kind(" ".join(": ".join(filter(None, [place, path, str(cause)])).splitlines()))
+        message = ": ".join(part for part in (place, path, str(cause)) if part)
+        error = kind(" ".join(message.splitlines()))
         error.line = self.line(key)
         error.raised_by_user = isinstance(cause, StudyError) and cause.raised_by_user
         return error
 
 
 def read_yaml(path: Path) -> tuple[dict[str, Any], Source]:
+    """Return a file's settings as dicts, lists and text, and the `Source` with their lines."""
     text = read_text(path, _limits.STUDY_BYTES)
     source = Source(str(path))
     try:
@@ -69,12 +77,17 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], Source]:
 
 
 def _check_nesting(text: str, path: Path) -> None:
-    """From events, since composing a deep document would overflow the stack."""
+    """Refuse a document that is nested too deep.
+
+    This reads the parser's events, since building the tree of such a document would overflow the
+    stack.
+    """
     depth = 0
     for event in yaml.parse(text, Loader=_LOADER):
-        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(
-            event, yaml.CollectionEndEvent
-        )
+        if isinstance(event, yaml.CollectionStartEvent):
+            depth += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            depth -= 1
         if depth > _limits.YAML_NESTING:
             line = event.start_mark.line + 1 if event.start_mark else 1
             raise StudyError(
@@ -83,15 +96,21 @@ def _check_nesting(text: str, path: Path) -> None:
 
 
 def _rejoined(nodes: list[yaml.Node]) -> list[yaml.Node]:
-    """YAML cuts [max(a, b)] at the comma. Pieces are joined again where their brackets close."""
+    """Return a list's items, with each formula that YAML cut at a comma joined again.
+
+    YAML reads [max(a, b)] as the two items `max(a` and `b)`. Pieces are joined until their brackets
+    close.
+    """
     done: list[yaml.Node] = []
-    depth = first = 0
+    depth = 0  # of the open brackets
+    first = 0  # the place in `done` of the current formula's first piece
     for node in nodes:
         done.append(node)
-        if not isinstance(node, yaml.ScalarNode) or node.style:
+        if not isinstance(node, yaml.ScalarNode) or node.style:  # a style means quotes
             depth = 0
             continue
-        first = first if depth else len(done) - 1
+        if not depth:
+            first = len(done) - 1
         depth = max(depth + node.value.count("(") - node.value.count(")"), 0)
         if not depth and first < len(done) - 1:
             text = ", ".join(piece.value for piece in done[first:])
@@ -100,7 +119,11 @@ def _rejoined(nodes: list[yaml.Node]) -> list[yaml.Node]:
 
 
 def _rejoined_pairs(pairs: list[_Pair]) -> list[_Pair]:
-    """In {objective: max(a, b)}, the piece after the comma becomes a key without a value."""
+    """Return a mapping's pairs, with each formula that YAML cut at a comma joined again.
+
+    In {objective: max(a, b)}, YAML reads the piece `b)` as a key without a value.
+    """
+    # Each group is a key, the pieces that may make up its value, and their pairs as written.
     groups: list[tuple[yaml.Node, list[yaml.Node], list[_Pair]]] = []
     for name, value in pairs:
         if not groups or value.value != "":
@@ -116,11 +139,14 @@ def _rejoined_pairs(pairs: list[_Pair]) -> list[_Pair]:
 
 
 class _Converter:
+    """A converter of YAML's nodes to plain Python, which notes each key's line in `source`."""
+
     def __init__(self, source: Source) -> None:
         self.source = source
-        self.values = 0
+        self.values = 0  # converted so far
 
     def convert(self, node: yaml.Node, key: tuple[str | int, ...]) -> Any:
+        """Return the node at `key` as a dict, a list, text or None."""
         self.values += 1
         if self.values > _limits.YAML_VALUES:
             raise self.source.error(
@@ -128,8 +154,8 @@ class _Converter:
             )
         if len(key) > _limits.YAML_NESTING:
             raise self.source.error(key[:1], "an alias holds itself, or aliases nest too deep")
-        if len(key) <= 6:  # no setting lies deeper
-            self.source.lines.setdefault(_folded(key), node.start_mark.line + 1)
+        if len(key) <= _DEEPEST_SETTING:
+            self.source.lines.setdefault(_in_lower_case(key), node.start_mark.line + 1)
         if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
             raise self.source.error(key, f"the YAML tag {quote(node.tag)} is not allowed")
         if isinstance(node, yaml.MappingNode):
@@ -140,13 +166,15 @@ class _Converter:
         return None if node.tag.endswith(":null") else node.value.strip()
 
     def mapping(self, node: yaml.MappingNode, key: tuple[str | int, ...]) -> dict[str, Any]:
+        """Return a mapping as a dict. Its own keys win over those that `<<` merges in."""
         merged: dict[str, Any] = {}
         own: dict[str, Any] = {}
-        for name_node, value_node in _rejoined_pairs(node.value) if node.flow_style else node.value:
+        pairs = _rejoined_pairs(node.value) if node.flow_style else node.value
+        for name_node, value_node in pairs:
             if not isinstance(name_node, yaml.ScalarNode):
                 raise self.source.error(key, "a key must be a plain word")
             name = name_node.value.strip()
-            self.source.lines[_folded((*key, name))] = name_node.start_mark.line + 1
+            self.source.lines[_in_lower_case((*key, name))] = name_node.start_mark.line + 1
             if name in own:
                 cause = "duplicate key; keep one of the two"
                 raise self.source.error((*key, name), cause, DuplicateKeyError)

@@ -1,7 +1,8 @@
-"""Several modules of the library as the text of one, for an export that must work alone."""
+"""Joining modules of the library into the text of one, for an export that must work alone."""
 
 import ast
 import inspect
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import accumulate
 from types import ModuleType
@@ -9,19 +10,22 @@ from typing import Any
 
 
 def _union_members(node: ast.expr) -> list[ast.expr]:
+    """Return A, B and C from the annotation `A | B | C`."""
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitOr):
         return [*_union_members(node.left), *_union_members(node.right)]
     return [node]
 
 
 class _OldUnions(ast.NodeTransformer):
+    """A rewriter of annotations, from `A | B` to `Union[A, B]`."""
+
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
-        members = [*map(self.visit, _union_members(node))]
+        members = [self.visit(member) for member in _union_members(node)]
         return ast.Subscript(ast.Name("Union"), ast.Tuple(members))
 
 
 def _edits(tree: ast.Module) -> Iterator[tuple[int, int, int, int, str]]:
-    """Yield the first line and column, the last ones, and the new text of each change."""
+    """Yield each change that Python 3.9 needs: (line, column, end line, end column, new text)."""
     for node in ast.walk(tree):
         hint = getattr(node, "annotation", None) or getattr(node, "returns", None)
         if hint and any(isinstance(part, ast.BinOp) for part in ast.walk(hint)):
@@ -50,24 +54,32 @@ def for_python_3_9(source: str) -> str:
 
 
 def merged(embedded: Iterable[ModuleType]) -> tuple[str, str]:
-    """Their imports, and the rest of their text. Each must come after those that it imports."""
-    modules: set[str] = set()
-    names: dict[str, set[str]] = {}
+    """Return the modules' imports, and the rest of their text, for use in one file.
+
+    Their imports of the library itself are dropped, so each module must come after those that it
+    imports. A module's docstring becomes a comment that heads its text.
+    """
+    plain_imports: set[str] = set()
+    from_imports: dict[str, set[str]] = defaultdict(set)  # the names taken from each module
     bodies = []
     for module in embedded:
         text = for_python_3_9(inspect.getsource(module))
         if "Union[" in text:
-            names.setdefault("typing", set()).add("Union")
-        tree, end = ast.parse(text), 0
+            from_imports["typing"].add("Union")
+        tree = ast.parse(text)
+        last_import_line = 0
         for node in tree.body:
             if isinstance(node, ast.Import):
-                modules.add(ast.unparse(node))
+                plain_imports.add(ast.unparse(node))
             elif not isinstance(node, ast.ImportFrom):
                 continue
             elif not str(node.module).startswith("stepsmith"):
-                names.setdefault(str(node.module), set()).update(each.name for each in node.names)
-            end = node.end_lineno or end
+                from_imports[str(node.module)].update(each.name for each in node.names)
+            last_import_line = node.end_lineno or last_import_line
         heading = [f"# {line}".rstrip() for line in str(ast.get_docstring(tree)).splitlines()]
-        bodies.append("\n".join([f"# {'-' * 98}", *heading, *text.splitlines()[end:]]))
-    froms = [f"from {each} import {', '.join(sorted(names[each]))}" for each in sorted(names)]
-    return "\n".join([*sorted(modules), *froms]), "\n\n\n".join(bodies)
+        body = text.splitlines()[last_import_line:]
+        bodies.append("\n".join([f"# {'-' * 98}", *heading, *body]))
+    imports = sorted(plain_imports)
+    for origin, names in sorted(from_imports.items()):
+        imports.append(f"from {origin} import {', '.join(sorted(names))}")
+    return "\n".join(imports), "\n\n\n".join(bodies)

@@ -1,4 +1,7 @@
-"""Matrix Market files. SciPy's reader pads, truncates and doubles faulty ones without a word."""
+"""Reading Matrix Market files (Boisvert, Pozo and Remington, 1996).
+
+SciPy's reader pads, truncates and doubles faulty files in silence. This one refuses them.
+"""
 
 import logging
 import re
@@ -19,6 +22,7 @@ _BANNER = re.compile(
     r"%+ ?matrixmarket\s+matrix\s+(coordinate|array)\s+"
     r"(real|double|(?:unsigned-)?integer|pattern)\s+(general|symmetric|hermitian|skew-symmetric)"
 )
+# The factor from entry (i, j) to entry (j, i), or 0 where the file lists both.
 _MIRROR = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 # Fortran writes D or Q for E, and drops the letter before an exponent of three digits.
 _FORTRAN_LETTERS = str.maketrans("dDqQ", "eeee")
@@ -28,22 +32,25 @@ _NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 @dataclass(frozen=True)
 class _Entries:
-    """The lines below the size line, with their numbers in the file."""
+    """The lines below the size line, and the line number of each in the file."""
 
     path: Path
     lines: list[str]
     numbers: list[int]
 
     def error(self, index: int, cause: str) -> StudyError:
+        """Return the error that quotes entry `index`, followed by `cause`."""
         return StudyError(
             f"{self.path}, line {self.numbers[index]}: {quote(self.lines[index])} {cause}"
         )
 
     def refuse_any(self, faulty: np.ndarray, cause: str) -> None:
+        """Raise the error for the first entry at which `faulty` is true, if there is one."""
         if faulty.any():
             raise self.error(int(faulty.argmax()), cause)
 
     def read(self, count: int, width: int) -> np.ndarray:
+        """Return the entries as finite numbers of shape (count, width), or refuse them."""
         if not self.lines and not count:
             return np.zeros((0, width))
         text = _BARE_EXPONENT.sub(r"\1e\2", "\n".join(self.lines).translate(_FORTRAN_LETTERS))
@@ -53,6 +60,7 @@ class _Entries:
                 table = np.loadtxt(lines, ndmin=2, comments=None)
                 if table.shape == (count, width) and np.isfinite(table).all():
                     return table
+        # Something is wrong, so look for the line to blame.
         for index, fields in enumerate(map(str.split, lines)):
             if not all(map(_NUMBER.fullmatch, fields)):
                 raise self.error(index, "is not made of finite numbers with decimal points")
@@ -67,7 +75,7 @@ class _Entries:
 
 
 def read_matrix_market(path: Path) -> Any:
-    """A NumPy array for the `array` format, and a CSR array for `coordinate`."""
+    """Return the file's matrix: dense for the `array` format, and CSR for `coordinate`."""
     lines = [line.strip() for line in plain_signs(read_text(path, _limits.TEXT_BYTES)).split("\n")]
     first = next(filter(None, lines), "")
     banner = _BANNER.fullmatch(first.lower())
@@ -76,19 +84,23 @@ def read_matrix_market(path: Path) -> Any:
             f"{path}: not a Matrix Market file of real numbers: it begins {quote(first)}, and not"
             " like '%%MatrixMarket matrix coordinate real general'"
         )
-    is_sparse, field, mirror = banner[1] == "coordinate", banner[2], _MIRROR[banner[3]]
+    layout, field, symmetry = banner.groups()
+    is_sparse = layout == "coordinate"
+    mirror = _MIRROR[symmetry]
     numbers = [number for number, line in enumerate(lines, 1) if line and line[0] != "%"]
     if not numbers:
         raise StudyError(f"{path}: it has no size line; is the file cut short?")
     place = f"{path}, line {numbers[0]}"
     rows, columns, *stated = _sizes(place, lines[numbers[0] - 1], 3 if is_sparse else 2)
     if mirror and rows != columns:
-        raise StudyError(f"{place}: a {banner[3]} matrix must be square")
+        raise StudyError(f"{place}: a {symmetry} matrix must be square")
     entries = _Entries(path, [lines[number - 1] for number in numbers[1:]], numbers[1:])
     if is_sparse:
         table = entries.read(stated[0], 2 if field == "pattern" else 3)
     else:
-        table = entries.read(rows * (rows + mirror) // 2 if mirror else rows * columns, 1)
+        # One triangle has n(n + 1)/2 entries, or n(n - 1)/2 without a skew matrix's diagonal.
+        count = rows * (rows + mirror) // 2 if mirror else rows * columns
+        table = entries.read(count, 1)
     values = np.ones(len(table)) if field == "pattern" else table[:, -1]
     if field.endswith("integer"):
         entries.refuse_any(values % 1 != 0, "holds a fraction, but the header says integer")
@@ -96,12 +108,14 @@ def read_matrix_market(path: Path) -> Any:
         return _sparse(entries, table[:, :2], values, (rows, columns), mirror, field == "pattern")
     if not mirror:
         return np.ascontiguousarray(values.reshape(columns, rows).T)
+    # The file lists the lower triangle by columns, which is its transpose by rows.
     upper = np.zeros((rows, rows))
-    upper[np.triu_indices(rows, int(mirror < 0))] = values
+    upper[np.triu_indices(rows, 1 if mirror < 0 else 0)] = values
     return upper.T + mirror * np.triu(upper, 1)
 
 
 def _sizes(place: str, line: str, count: int) -> list[int]:
+    """Return the `count` numbers of the size line. `place` names that line, for errors."""
     fields = line.split()
     if len(fields) != count or not all(re.fullmatch(r"\+?[0-9]{1,18}", f) for f in fields):
         raise StudyError(f"{place}: expected {count} whole numbers for the size, not {quote(line)}")
@@ -119,12 +133,17 @@ def _sparse(
     mirror: int,
     is_pattern: bool,
 ) -> Any:
+    """Return the CSR array of a `coordinate` file.
+
+    `places` holds each value's row and column, counted from 1. `mirror` is a value of `_MIRROR`. A
+    pattern file lists places alone, so it may not repeat one.
+    """
     from scipy import sparse
 
     outside = (places < 1) | (places > shape) | (places % 1 != 0)
     entries.refuse_any(outside.any(axis=1), f"lies outside the matrix, which counts 1 to {shape}")
     row, column = (places - 1).astype(np.int32).T
-    key = row.astype(np.int64) * shape[1] + column
+    key = row.astype(np.int64) * shape[1] + column  # one number for each place
     if mirror:
         twice = (row < column) & np.isin(column.astype(np.int64) * shape[1] + row, key)
         entries.refuse_any(twice, "is given in both triangles; keep one, or write `general`")

@@ -7,12 +7,12 @@ DECIMAL_MARKS = (".", ",")
 _EXPONENT = r"([eE][-+]?\d+|[dD][-+]\d+)?"
 _PLAIN = {m: re.compile(rf"[-+]?(\d+([{m}]\d*)?|[{m}]\d+){_EXPONENT}") for m in DECIMAL_MARKS}
 # Groups have three digits. In India, all but the last have two.
-_GROUPED = {
+_GROUPED = {  # by the decimal mark; the other mark, a space or an apostrophe parts the groups
     mark: re.compile(
         rf"[-+]?[1-9]\d{{0,2}}(?P<gap>[{other} '\u2019])"
         rf"((\d{{3}}(?P=gap))*|(\d\d(?P=gap))+)\d{{3}}([{mark}]\d*)?"
     )
-    for mark, other in (DECIMAL_MARKS, DECIMAL_MARKS[::-1])
+    for mark, other in ((".", ","), (",", "."))
 }
 _TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 

@@ -1,4 +1,4 @@
-"""Delimited text cut into records, with what is needed to tell if a quote or a # hides a row."""
+"""Cutting delimited text into records, which are rows of cells as the file has them."""
 
 import csv
 import re
@@ -13,34 +13,45 @@ _NUMERIC = re.compile(
     r"[-+]?[.,]?\d[\d.,'\u2019 ]*([eE][-+]?\d+|[dD][-+]\d+)?|[-+]?(nan|inf)", re.I
 )
 _DELIMITERS = ("\t", ";", "|", ",")
-SAMPLED_LINES = 500  # for the delimiter, the header and the kinds of column
+# The delimiter, the header and the kinds of column are judged from so many lines. More would
+# allow a longer preamble, and take longer.
+SAMPLED_LINES = 500
 
 
 class Record(NamedTuple):
+    """One row of a file, be it a title, a comment, the header or data."""
+
     line: int  # where it begins
     cells: list[str]
     text: str  # as written; it holds line breaks if a quoted cell does
 
     @property
     def has_number(self) -> bool:
+        """Whether any cell is a number."""
         return any(map(is_numeric, self.cells))
 
 
 def is_numeric(cell: str) -> bool:
-    """Whether it is a number in some dialect."""
+    """Return whether the cell looks like a number, with any decimal and thousands marks."""
     return _NUMERIC.fullmatch(cell) is not None
 
 
 def count_names(cells: list[str], names: Collection[str]) -> int:
-    """How many of `names`, which are in lower case, the cells hold."""
+    """Return how many of `names`, which are in lower case, the cells hold."""
     return len({cell.strip('#" ').lower() for cell in cells}.intersection(names))
 
 
 def find_delimiter(lines: list[str], decimal: str | None, names: Collection[str]) -> str:
-    """The mark that sets the most `names` apart; of equals, the first that most lines hold."""
+    """Return the mark that parts the cells.
+
+    That is the mark which makes cells of the most `names` in one line. In a tie, a mark that at
+    least half of the lines hold comes first. `decimal` is the decimal mark, if known, which parts
+    nothing.
+    """
     sample = [line for line in lines[:SAMPLED_LINES] if line.strip()]
     if _is_one_grouped_column(sample, names):
         return ";"
+    # Marks inside quotes and comments part nothing.
     bare = [re.sub(r'"[^"]*"', "q", line).strip(" ") for line in sample if line[0] != "#"]
     marks = [mark for mark in _DELIMITERS if mark != decimal]
     common = [mark for mark in marks if 2 * sum(mark in line for line in bare) >= max(len(bare), 1)]
@@ -48,9 +59,11 @@ def find_delimiter(lines: list[str], decimal: str | None, names: Collection[str]
         common.append(" ")
 
     def names_apart(mark: str) -> int:
+        """Return the most `names` that any one line gives when it is cut at `mark`."""
         return max((count_names(line.split(mark), names) for line in sample), default=0)
 
-    return max([*common, ";" if decimal == "," else ",", *marks], key=names_apart)
+    usual = ";" if decimal == "," else ","
+    return max([*common, usual, *marks], key=names_apart)
 
 
 def _is_one_grouped_column(lines: list[str], names: Collection[str]) -> bool:
@@ -65,10 +78,12 @@ def _is_one_grouped_column(lines: list[str], names: Collection[str]) -> bool:
 
 
 def split_records(path: Path, lines: list[str], delimiter: str) -> list[Record]:
-    """Those that hold anything."""
-    records, start, end = [], 0, 0
+    """Return the records that are not empty. A quoted cell may span several lines."""
+    records = []
+    start = end = 0  # the current record is lines[start:end]
 
     def feed() -> Iterator[str]:
+        """Yield the lines to the CSV reader, and count in `end` those that it has taken."""
         nonlocal end
         while end < len(lines):
             end += 1
@@ -91,7 +106,10 @@ def split_records(path: Path, lines: list[str], delimiter: str) -> list[Record]:
 
 
 def trimmed(records: list[Record]) -> list[Record]:
-    """Spreadsheets pad every row to the widest range that was ever touched."""
+    """Return the records without the columns on the left and right that are empty in all.
+
+    Spreadsheets pad every row to the widest range that was ever touched.
+    """
     used = {i for record in records for i, cell in enumerate(record.cells) if cell}
     first, end = min(used, default=0), max(used, default=0) + 1
     if not first and all(len(record.cells) <= end for record in records):
@@ -99,14 +117,20 @@ def trimmed(records: list[Record]) -> list[Record]:
     return [record._replace(cells=record.cells[first:end]) for record in records]
 
 
-def refuse_hidden_rows(path: Path, record: Record, delimiter: str, width: int, own: int) -> None:
-    """Ditto marks and inch signs pair up as quotes. `own` of the record's lines may be rows."""
+def refuse_hidden_rows(
+    path: Path, record: Record, delimiter: str, width: int, allowed: int
+) -> None:
+    """Refuse a record of several lines, if more than `allowed` of them look like rows of data.
+
+    Ditto marks and inch signs pair up as quotes, which turns the rows between them into one cell.
+    `width` is the number of cells in a row of data.
+    """
     pieces = (line.split(delimiter) for line in record.text.split("\n"))
     rows = sum(
         len(cells) >= min(width, 2) and any(is_numeric(cell.strip('" ')) for cell in cells)
         for cells in pieces
     )
-    if rows > own:
+    if rows > allowed:
         raise StudyError(
             f'{path}, line {record.line}: a quote (") opens here and takes in the rows below;'
             ' delete it, or write the cell as """"'

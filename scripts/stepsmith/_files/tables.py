@@ -1,4 +1,4 @@
-"""Delimited tables as spreadsheets save them. What is ambiguous is refused, never guessed."""
+"""Reading delimited tables as spreadsheets save them. What is ambiguous is refused."""
 
 import logging
 import re
@@ -23,24 +23,26 @@ _LOG = logging.getLogger("stepsmith")
 
 @dataclass(frozen=True)
 class Table:
+    """A table whose cells are still text, so that only the columns in use need be numbers."""
+
     path: Path
     header: list[str]  # empty if the file has none
     rows: list[Record]
-    commented: list[Record]
-    overlong: list[Record]
+    commented: list[Record]  # comments that have the shape of a row
+    overlong: list[Record]  # rows that had more cells than the header, before padding was cut
     delimiter: str
-    decimal: str | None
+    decimal: str | None  # the decimal mark, if the study states one
 
     def find(self, name: str) -> int:
+        """Return the index of the column `name`. Letter case counts only to tell columns apart."""
         if not self.header:
             raise StudyError(
                 f"{self.path}, line {self.rows[0].line}: expected a header that names the columns"
             )
         wanted = plain_text(name)
         found = [i for i, known in enumerate(self.header) if known == wanted]
-        found = found or [
-            i for i, known in enumerate(self.header) if known.lower() == wanted.lower()
-        ]
+        if not found:
+            found = [i for i, known in enumerate(self.header) if known.lower() == wanted.lower()]
         if len(found) > 1:
             raise StudyError(f"{self.path}: the header has the column {quote(name)} twice")
         if not found:
@@ -48,11 +50,15 @@ class Table:
         return found[0]
 
     def holds_numbers(self, name: str) -> bool:
+        """Return whether any cell in the column `name` is a number."""
         columns = [i for i, known in enumerate(self.header) if known == name]
         return any(is_numeric(row.cells[i]) for row in self.rows for i in columns)
 
     def numbers(self, columns: list[int] | None = None) -> np.ndarray:
-        """The given columns, or all as a matrix. The other columns may hold anything."""
+        """Return the given columns, or all, as finite numbers of shape (rows, columns).
+
+        The other columns may hold anything. A row of totals is refused.
+        """
         everything = list(range(len(self.rows[0].cells)))
         used = everything if columns is None else columns
         self._refuse_row_labels(used)
@@ -63,11 +69,7 @@ class Table:
         self._refuse_spaces_that_may_part_cells()
         mark = self.decimal or self._decimal_mark(used, others)
         values = np.array([[self._number(row, i, mark) for i in used] for row in self.rows])
-        labels = [
-            " ".join(row.cells[i] for i in others if not is_numeric(row.cells[i])).strip()
-            or " ".join(row.cells[i] for i in others).strip()
-            for row in self.rows
-        ]
+        labels = [_label([row.cells[i] for i in others]) for row in self.rows]
         # One equation of a matrix may well be the sum of the others.
         total = summary_row(labels, values, is_matrix=columns is None)
         if total is not None:
@@ -79,23 +81,31 @@ class Table:
         return values
 
     def _check_comments(self, has_labels: bool) -> None:
-        for row in self.commented[:1]:
-            if has_labels:
-                raise doubtful_comment(self.path, row)
-            place = f"{self.path}, line {row.line}"
-            _LOG.warning("%s: %d row(s) are left out, as comments", place, len(self.commented))
+        """Warn of comments that look like rows, or refuse them if # may begin a row's label."""
+        if not self.commented:
+            return
+        first = self.commented[0]
+        if has_labels:
+            raise doubtful_comment(self.path, first)
+        place = f"{self.path}, line {first.line}"
+        _LOG.warning("%s: %d row(s) are left out, as comments", place, len(self.commented))
 
     def _refuse_cut_decimals(self) -> None:
-        """In `a,note` over `2,5,` the last comma may be padding, or end the number 2,5."""
-        if self.delimiter == "," and not self.decimal:
-            for row in (row for row in self.overlong if "." not in row.text):
+        """Refuse a row with a cell too many, if a decimal comma may have been read as a delimiter.
+
+        Under the header `a,note`, the row `2,5,` may be 2 and 5 with padding, or 2.5 and no note.
+        """
+        if self.delimiter != "," or self.decimal:
+            return
+        for row in self.overlong:
+            if "." not in row.text:
                 raise StudyError(
                     f"{self.path}, line {row.line}: more cells than the header has; if no comma"
                     ' is a decimal mark, set `decimal: "."` on the problem'
                 )
 
     def _refuse_row_labels(self, columns: list[int]) -> None:
-        """pandas and R save row numbers in a column without a name, which is not data."""
+        """Refuse a column without a name, since pandas and R save row numbers in one."""
         for index in columns:
             if self.header and re.fullmatch(r"(Unnamed: \d+)?", self.header[index]):
                 raise StudyError(
@@ -103,6 +113,7 @@ class Table:
                 )
 
     def _number(self, row: Record, column: int, mark: str) -> float:
+        """Return one cell's value with the decimal mark `mark`, or refuse the cell."""
         cell = row.cells[column]
         if (value := read_number(cell, mark)) is not None:
             return value
@@ -116,7 +127,7 @@ class Table:
             f"with the decimal mark '{mark}'{hint}"
         )
 
-    def _cells(self, columns: list[int]) -> Iterator[tuple[Record, str]]:
+    def _cells_with_marks(self, columns: list[int]) -> Iterator[tuple[Record, str]]:
         """Yield the cells of these columns that hold a point or a comma, each with its row."""
         for row in self.rows:
             for cell in (row.cells[i] for i in columns):
@@ -124,15 +135,20 @@ class Table:
                     yield row, cell
 
     def _decimal_mark(self, used: list[int], others: list[int]) -> str:
-        """Return the decimal mark that the cells show, or refuse a cell that stays in doubt."""
-        shown = next(filter(None, (shown_mark(cell) for _, cell in self._cells(used))), None)
-        doubtful = [(row, cell) for row, cell in self._cells(used) if has_two_readings(cell)]
+        """Return the decimal mark that the cells show, or refuse a cell that stays in doubt.
+
+        A cell such as 0,5 shows the mark. One such as 1,234 is doubtful, since it has two
+        readings. `used` are the columns to be read, and the `others` give further evidence.
+        """
+        marked = list(self._cells_with_marks(used))
+        shown = next(filter(None, (shown_mark(cell) for _, cell in marked)), None)
+        doubtful = [(row, cell) for row, cell in marked if has_two_readings(cell)]
         if not doubtful:
             return shown or "."
         if shown == "." and self.delimiter == ",":  # so "1,300" is quoted for its thousands mark
             return shown
         # The other columns may hold anything, so 10.100.200 shows nothing there.
-        elsewhere = [cell for _, cell in self._cells(others) if shown_mark(cell)]
+        elsewhere = [cell for _, cell in self._cells_with_marks(others) if shown_mark(cell)]
         with_both = [cell for cell in elsewhere if "." in cell and "," in cell]
         with_one = [cell for cell in elsewhere if cell.count(".") + cell.count(",") == 1]
         if not shown and with_both:
@@ -144,11 +160,11 @@ class Table:
             shown = shown_mark(with_one[0])
         if shown:
             # Beside 0,5 the cell 1.234 may be a slip, unless the table plainly groups its digits.
-            gap = "," if shown == "." else "."
-            cells = [*with_both, *(cell for _, cell in self._cells(used))]
-            if any(gap in c and shown_mark(c) == shown for c in cells):
+            thousands_mark = "," if shown == "." else "."
+            cells = with_both + [cell for _, cell in marked]
+            if any(thousands_mark in cell and shown_mark(cell) == shown for cell in cells):
                 return shown
-            doubtful = [(row, cell) for row, cell in doubtful if gap in cell]
+            doubtful = [(row, cell) for row, cell in doubtful if thousands_mark in cell]
             if not doubtful:
                 return shown
         row, cell = doubtful[0]
@@ -170,11 +186,19 @@ class Table:
                     )
 
 
+def _label(cells: list[str]) -> str:
+    """Return a row's label from its unused cells: their words, or else their numbers."""
+    words = " ".join(cell for cell in cells if not is_numeric(cell)).strip()
+    return words or " ".join(cells).strip()
+
+
 def _warn_of_empty_rows(path: Path, lines: list[str], parts: Parts, delimiter: str) -> None:
-    """Such a row may be a spacer, or one whose values are all missing."""
+    """Warn once of empty rows in the data, since they may be values that are missing."""
     first, last = parts.rows[0].line, parts.rows[-1].line
     is_one_column = len(parts.rows[0].cells) == 1
-    for number in range(first - bool(parts.header), last):
+    if parts.header:
+        first -= 1  # the line just under the header may be empty too
+    for number in range(first, last):
         line = lines[number - 1].strip(" ")
         if not line.strip(delimiter) and (line or is_one_column):
             _LOG.warning("%s, line %d: empty rows are left out", path, number)
@@ -182,10 +206,15 @@ def _warn_of_empty_rows(path: Path, lines: list[str], parts: Parts, delimiter: s
 
 
 def read_table(path: Path, decimal: str | None = None, names: Iterable[str] = ()) -> Table:
-    """`names` are those that the caller may ask for. They show which row is the header."""
+    """Return the table in a text file, with its delimiter and its header found.
+
+    `decimal` is the decimal mark, if the study states one. `names` are the columns that the caller
+    may ask for, which show which row is the header.
+    """
     lines = plain_text(read_text(path, _limits.TEXT_BYTES)).split("\n")
     lines = ["" if line.startswith("```") else line for line in lines]  # a pasted code fence
     wanted = {plain_text(name).lower() for name in names}
+    # Excel takes a first line such as sep=; to declare the delimiter.
     declared = re.fullmatch(r'"?sep=([^"])"?\W*', lines[0], re.IGNORECASE)
     if declared:
         lines[0] = ""

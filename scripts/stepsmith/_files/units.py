@@ -1,14 +1,17 @@
-"""The row of units that may stand under a table's header, and how it differs from broken data."""
+"""Recognising a row of units under a table's header, and telling it from broken data."""
 
 import re
 from collections.abc import Sequence
 
 from stepsmith._files.records import Record, is_numeric
 
+# What stands in a number's place but is no plain number: #DIV/0!, <0.5, 12%, n/a, or nothing.
 BROKEN_NUMBER = re.compile(
     r"#[A-Z/0]+[!?]?|##+|[<>~($]? *[-+]?[\d.,]+ *(%|\)|\^.*)?|[-?]?|#?n/?a|null|none|missing", re.I
 )
+# Other ways to say that a value is missing.
 _NO_VALUE = re.compile(r"[\W_]*|unknown|tb[acd]|n\.? ?[ad]\.?|nil|err(or)?|failed|overflow", re.I)
+# A unit in brackets, such as [kg], the rule under a Markdown header, or nothing.
 _BRACKETED_OR_RULE = re.compile(r"[(\[](-|.*([^\W\de]|%).*)[)\]]|\[1\]|:?[-=]{3,}:?|")
 # The text is in Unicode's compatibility form, so the micro and ohm signs are Greek letters.
 _SYMBOL = (
@@ -21,9 +24,10 @@ _NAME = (
     "unit|cell|lb|mile|pixel)s?|kg|kelvin|celsius|deg ?[cf]|percent|pp[mbt]|rpm|psi|atm|torr|mmhg|"
     r"db|in|inch|ft|px|cps|a\.?u\.?|r[fl]u|od|usd|eur|gbp|unitless|dimensionless"
 )
+# One unit, by its symbol or its name, with any power.
 _FACTOR = re.compile(rf"({_SYMBOL}|(?i:{_NAME}))(\^?-?\d)?")
 NO_UNIT = ("", "-", "--", "[-]", "[1]")
-_SAMPLED_ROWS = 5
+_SAMPLED_ROWS = 5  # that show whether a column holds numbers
 
 
 def is_word(cell: str) -> bool:

@@ -1,4 +1,8 @@
-"""From a problem's settings to a maker of instances: one builder a kind of problem."""
+"""Turning a problem's settings into a maker of its instances.
+
+Each kind of problem has one builder, listed in `BUILDERS`. A builder reads the formulas and the
+files once, and the `Maker` that it returns then makes each instance cheaply.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,21 +25,32 @@ from stepsmith._problems.instances import (
 from stepsmith._problems.user_code import PythonInstance, UserFunction
 from stepsmith._settings.problems import Distribution, Regression
 
-# Parameters, the data rows to use (None for all) and a source of randomness.
+# Makes an instance from its parameters, the data rows to use (None for all) and a generator.
 Make = Callable[[dict[str, float], np.ndarray | None, np.random.RandomState], Instance]
 
 
 @dataclass(frozen=True)
 class Maker:
+    """The function that makes a problem's instances, with the sizes that they share.
+
+    Attributes:
+        size: the number of variables.
+        rows: the number of rows in the problem's data.
+        is_random: whether `make` draws a vector b of its own for each instance.
+        row_numbers: how many numbers an instance stores for each row that it samples.
+        curves: the model and the data of a `curves` problem.
+    """
+
     make: Make
     size: int
     rows: int = 0
     is_random: bool = False
-    row_numbers: float = 0  # what an instance stores for each row that it samples
+    row_numbers: float = 0
     curves: Curves | None = None
 
 
 def objective(context: Context) -> Maker:
+    """Return the maker for an objective that is given as a formula."""
     with context.at("objective"):
         expr = context.formula(context.problem.objective or "", context.model_reader())
         model = Formulas(variable_names(context.size(expr)), expr)
@@ -43,7 +58,13 @@ def objective(context: Context) -> Maker:
 
 
 def residuals(context: Context, is_exact: bool = False) -> list[Expr]:
-    system, reader = [], context.model_reader(is_exact=is_exact)
+    """Return each of the problem's equations as its left side less its right.
+
+    For a fixed point that is G(x) - x, whichever way it is written. With `is_exact`, no constant is
+    rounded.
+    """
+    reader = context.model_reader(is_exact=is_exact)
+    system = []
     for index, text in enumerate(context.problem.equations or []):
         with context.at("equations", index):
             sides = reader.sides(text)
@@ -54,12 +75,15 @@ def residuals(context: Context, is_exact: bool = False) -> list[Expr]:
 
 
 def equations(context: Context) -> Maker:
+    """Return the maker for a square system of equations."""
     system = residuals(context)
     context.used.update(symbols(*system))
     with context.at("equations"):
         size = context.size(*system)
         if size != len(system):
-            hint = " (a comma parts equations: write decimals with a point)" * (size < len(system))
+            hint = ""
+            if size < len(system):
+                hint = " (a comma parts equations: write decimals with a point)"
             raise StudyError(
                 f"{len(system)} equation(s) in {size} variable(s); the numbers must match{hint}"
             )
@@ -68,7 +92,7 @@ def equations(context: Context) -> Maker:
 
 
 def _map_and_point(sides: list[Expr], index: int, unknowns: list[str]) -> list[Expr]:
-    """G(x) and x, from `x = G(x)`, `G(x) = x` or G(x) alone."""
+    """Return [G(x), x] for equation `index`, written `x = G(x)`, `G(x) = x` or as G(x) alone."""
     own = symbol(f"x{index + 1}")
     if len(sides) == 2 and own not in sides:
         name = unknowns[index] if index < len(unknowns) else own.name
@@ -77,6 +101,7 @@ def _map_and_point(sides: list[Expr], index: int, unknowns: list[str]) -> list[E
 
 
 def fit(context: Context) -> Maker:
+    """Return the maker for half the sum, over a table's rows, of (model - response)^2."""
     settings = context.problem.fit
     assert settings is not None
     with context.at("fit", "table"):
@@ -86,9 +111,9 @@ def fit(context: Context) -> Maker:
         columns = {name: f"column {name}" for name in table.header if name.isidentifier()}
         context.columns = columns
         prediction = context.formula(settings.model, context.model_reader())
-        names = {inner: name for name, inner in columns.items()}
-        named = {inner: names[inner] for inner in symbols(prediction) if inner in names}
-        for name in named.values():
+        column_of = {inner: name for name, inner in columns.items()}
+        used = {inner: column_of[inner] for inner in symbols(prediction) if inner in column_of}
+        for name in used.values():
             if name in (*context.names, *context.unknowns):
                 raise StudyError(f"{quote(name)} is also the name of a column; rename one")
             if is_variable(name) and not context.problem.unknowns:
@@ -99,21 +124,24 @@ def fit(context: Context) -> Maker:
     with context.at("fit", "response"):
         response = table.find(settings.response)
     with context.at("fit", "table"):
-        data = table.numbers([*map(table.find, named.values()), response])
+        data = table.numbers([table.find(name) for name in used.values()] + [response])
     observed = "observed value"
     model = Formulas(variables, (prediction - symbol(observed)) ** 2 * 0.5)
 
     def make(parameters: dict[str, float], rows: np.ndarray | None, _: Any) -> Instance:
         chosen = data if rows is None else data[rows]
         return FormulaInstance(
-            model, parameters, dict(zip([*named, observed], chosen.T, strict=True))
+            model, parameters, dict(zip([*used, observed], chosen.T, strict=True))
         )
 
     return Maker(make, len(variables), len(data), row_numbers=data.shape[1])
 
 
 def curves(context: Context) -> Maker:
-    """A fitter draws its curves by the thousand, so the one instance is the model alone."""
+    """Return the maker for a model that is to be fitted to many curves.
+
+    A fitter draws its own curves by the thousand, so the instance holds only the model.
+    """
     read = read_curves(context)
     model = Formulas(variable_names(len(read.unknowns)), read.model)
     return Maker(
@@ -124,6 +152,7 @@ def curves(context: Context) -> Maker:
 
 
 def python(context: Context) -> Maker:
+    """Return the maker for a user's function, which is not imported yet."""
     problem = context.problem
     with context.at("python"):
         function = UserFunction(problem.python or "", context.folder, bool(problem.vectorized))
@@ -139,6 +168,7 @@ def python(context: Context) -> Maker:
 
 
 def _matrix(context: Context, given: Any, fits: Fits | None) -> Matrix:
+    """Return the setting `A` as a matrix, from a file's name or from a list of rows."""
     with context.at(context.problem.kind, "A"):
         if isinstance(given, str):
             matrix = read_array(context.file(given), context.problem.decimal, fits)
@@ -152,14 +182,15 @@ def _matrix(context: Context, given: Any, fits: Fits | None) -> Matrix:
 
 
 def _vector(context: Context, given: Any, rows: int) -> np.ndarray | Distribution:
+    """Return the setting `b` as a vector of `rows` numbers, or as the distribution that it is."""
     if isinstance(given, Distribution):
         return given
     with context.at(context.problem.kind, "b"):
-        vector = (
-            read_array(context.file(given), context.problem.decimal, lambda m, n: m * n == rows)
-            if isinstance(given, str)
-            else np.array(given)
-        )
+        if isinstance(given, str):
+            path = context.file(given)
+            vector = read_array(path, context.problem.decimal, lambda m, n: m * n == rows)
+        else:
+            vector = np.array(given)
         if vector.shape not in ((rows,), (rows, 1), (1, rows)):
             shape = " by ".join(map(str, vector.shape))
             raise StudyError(f"expected {rows} numbers, one for each row of A, but found {shape}")
@@ -167,6 +198,7 @@ def _vector(context: Context, given: Any, rows: int) -> np.ndarray | Distributio
 
 
 def quadratic(context: Context) -> Maker:
+    """Return the maker for x'Ax/2 - b'x, plus any formula in each coordinate."""
     settings = context.problem.quadratic
     assert settings is not None
     matrix = _matrix(context, settings.A, lambda rows, columns: rows == columns)
@@ -175,12 +207,10 @@ def quadratic(context: Context) -> Maker:
         if matrix.shape != (size, size) or abs(matrix - matrix.T).max() > 1e-12 * abs(matrix).max():
             raise StudyError("the matrix must be square and symmetric")
     b = _vector(context, settings.b, size)
-    with context.at("quadratic", "plus"):
-        plus = (
-            Formulas(["x"], context.formula(settings.plus, context.reader("x")))
-            if settings.plus
-            else None
-        )
+    plus = None
+    if settings.plus:
+        with context.at("quadratic", "plus"):
+            plus = Formulas(["x"], context.formula(settings.plus, context.reader("x")))
 
     def make(parameters: dict[str, float], _: Any, rng: np.random.RandomState) -> Instance:
         drawn = b.draw(rng, size) if isinstance(b, Distribution) else b
@@ -192,6 +222,7 @@ def quadratic(context: Context) -> Maker:
 def _regression_data(
     context: Context, settings: Regression
 ) -> tuple[Matrix, np.ndarray | Distribution]:
+    """Return A and b, as they are given or from a table's other columns and its response."""
     if settings.table is None:
         listed = len(settings.b) if isinstance(settings.b, list) else None
         matrix = _matrix(context, settings.A, lambda rows, _: rows == listed)
@@ -207,6 +238,7 @@ def _regression_data(
 
 
 def regression(context: Context) -> Maker:
+    """Return the maker for least squares or logistic regression, with any ridge penalty."""
     loss = context.problem.kind
     settings: Regression = getattr(context.problem, loss)
     matrix, b = _regression_data(context, settings)
@@ -217,13 +249,11 @@ def regression(context: Context) -> Maker:
             if isinstance(b, Distribution) or len(np.unique(b)) != 2:
                 raise StudyError("the labels must take exactly two values, such as 0 and 1")
             b = np.where(b == b.max(), 1.0, -1.0)
-    with context.at(loss, "ridge"):
-        plus = (
-            Formulas(["x"], context.formula(settings.ridge) * 0.5 * symbol("x") ** 2)
-            if settings.ridge
-            else None
-        )
-    whole = _design(matrix, settings)
+    plus = None
+    if settings.ridge:
+        with context.at(loss, "ridge"):
+            plus = Formulas(["x"], context.formula(settings.ridge) * 0.5 * symbol("x") ** 2)
+    whole = _design_matrix(matrix, settings)
 
     def make(
         parameters: dict[str, float], rows: np.ndarray | None, rng: np.random.RandomState
@@ -231,14 +261,20 @@ def regression(context: Context) -> Maker:
         drawn = b.draw(rng, matrix.shape[0]) if isinstance(b, Distribution) else b
         if rows is None:
             return MatrixInstance(loss, whole, drawn, plus, parameters)
-        return MatrixInstance(loss, _design(matrix[rows], settings), drawn[rows], plus, parameters)
+        return MatrixInstance(
+            loss, _design_matrix(matrix[rows], settings), drawn[rows], plus, parameters
+        )
 
     is_random = isinstance(b, Distribution) and b.is_random
-    return Maker(make, whole.shape[1], whole.shape[0], is_random, whole.size / whole.shape[0] + 1)
+    row_count, size = whole.shape
+    return Maker(make, size, row_count, is_random, row_numbers=whole.size / row_count + 1)
 
 
-def _design(matrix: Matrix, settings: Regression) -> Matrix:
-    """Standardised by its own rows, so that nothing leaks from the held-out ones."""
+def _design_matrix(matrix: Matrix, settings: Regression) -> Matrix:
+    """Return the matrix standardised and with a column of ones, as far as `settings` ask.
+
+    Only its own rows give the means and deviations, so that nothing leaks from held-out rows.
+    """
     if settings.standardize:
         spread = matrix.std(axis=0)
         matrix = (matrix - matrix.mean(axis=0)) / np.where(spread > 0, spread, 1.0)

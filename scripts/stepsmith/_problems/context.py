@@ -1,4 +1,9 @@
-"""What a problem's names mean, and which of them and of its files it turns out to use."""
+"""Reading one problem's formulas and files: what its names mean, and which it uses.
+
+Whatever a study calls its variables, they are x1, x2, ... inside. A "part" is a named formula under
+`define`, which is written out wherever it is used. With `is_exact`, a reader rounds no constant, as
+a proof needs.
+"""
 
 import re
 from collections.abc import Collection, Iterator
@@ -18,31 +23,46 @@ from stepsmith._files.tables import Table, read_table
 from stepsmith._settings.problems import ProblemSettings
 from stepsmith._settings.tasks import Task
 
-_NAME = re.compile(r"\b[^\W\d]\w*\b(?! ?\()")
+_NAME = re.compile(r"\b[^\W\d]\w*\b(?! ?\()")  # but not a function's
 _VARIABLE = re.compile(r"\bx[1-9][0-9]*\b")
 
 
 def is_variable(name: str) -> bool:
-    """Whatever a study calls them, the variables are x1, x2, ... inside."""
+    """Return whether the name is one of x1, x2, ..."""
     return _VARIABLE.fullmatch(name) is not None
 
 
 @dataclass
 class Context:
+    """One problem as it is being read, with a record of what it has used so far.
+
+    Attributes:
+        index: the problem's place in the study's list.
+        folder: where its files' names are relative to.
+        source: where it was written, for errors.
+        names: the names of its parameters.
+        used: the names that its formulas hold.
+        files: the files that it reads.
+        columns: for a `fit`, the symbol that stands for each column of its table.
+    """
+
     problem: ProblemSettings
     index: int
     folder: Path
     source: Source
     task: Task
-    names: list[str] = field(default_factory=list)  # of the parameters
+    names: list[str] = field(default_factory=list)
     used: set[str] = field(default_factory=set)
     files: list[Path] = field(default_factory=list)
-    columns: dict[str, str] = field(default_factory=dict)  # a fit's, and the symbol of each
-    _placed: StudyError | None = None
+    columns: dict[str, str] = field(default_factory=dict)
+    _placed: StudyError | None = None  # the last error that `at` gave a key
 
     @contextmanager
     def at(self, *key: str | int) -> Iterator[None]:
-        """Say which key an error is about. The innermost wins."""
+        """Add the file, the line and this key of the problem to an error raised in the block.
+
+        Where such blocks are nested, the innermost one does so.
+        """
         try:
             yield
         except StudyError as error:
@@ -51,15 +71,16 @@ class Context:
             raise self._placed from None
 
     def file(self, name: str) -> Path:
+        """Return the path of a file that the problem names, and record that it is used."""
         self.files.append(self.folder / name)
         return self.files[-1]
 
     def table(self, name: str, *columns: str) -> Table:
-        """`columns` are names that its header may hold."""
+        """Return the table in the file `name`. `columns` are names that its header may hold."""
         return read_table(self.file(name), self.problem.decimal, columns)
 
     def undefined_words(self) -> set[str]:
-        """The names in the problem's formulas that only a table can define."""
+        """Return the names in the problem's formulas that only a table's columns can define."""
         problem = self.problem
         regression = problem.least_squares or problem.logistic
         texts = [
@@ -81,17 +102,24 @@ class Context:
 
     @cached_property
     def unknowns(self) -> list[str]:
-        """The variables' own names: those stated, or plain x where none is numbered."""
+        """The study's own names for the variables, or none if it calls them x1, x2, ..."""
         problem = self.problem
+        if problem.unknowns:
+            return problem.unknowns
         text = " ".join(problem.equations or [problem.objective or ""])
-        is_numbered = not text or _VARIABLE.search(
-            plain_text(" ".join([text, *self._part_texts.values()])).lower()
-        )
-        return problem.unknowns or ([] if is_numbered or "x" in problem.parameters else ["x"])
+        if not text:
+            return []
+        with_parts = plain_text(" ".join([text, *self._part_texts.values()])).lower()
+        if _VARIABLE.search(with_parts) or "x" in problem.parameters:
+            return []
+        return ["x"]
 
     @cached_property
     def _part_texts(self) -> dict[str, str]:
-        """Each part after those that it uses, since a mapping's order may not survive."""
+        """The formula of each part, by name, with each after the parts that it uses.
+
+        The order as written cannot serve, since a job is given its settings with sorted keys.
+        """
         given = {plain_text(name): text for name, text in (self.problem.define or {}).items()}
         uses = {
             name: [word for word in _NAME.findall(plain_text(text)) if word in given]
@@ -105,13 +133,18 @@ class Context:
                 raise StudyError(f"a part cannot be defined by itself: {cycle}") from None
 
     def reader(self, *more: str, is_exact: bool = False) -> Reader:
-        """For formulas in the parameters."""
+        """Return a reader of formulas in the parameters, and in the names in `more`."""
         parts = self.model_reader(is_exact).parts
         return Reader([*self.names, *more], is_exact=is_exact, parts=parts)
 
     def model_reader(self, is_exact: bool = False, varied: Collection[str] = ()) -> Reader:
-        """For formulas in the variables too."""
-        names = {name: name for name in [*self.names, *["x"] * bool(self.problem.quadratic)]}
+        """Return a reader of formulas in the parameters, the variables and a fit's columns.
+
+        A formula may differentiate the variables by the parameters that are named in `varied`.
+        """
+        names = {name: name for name in self.names}
+        if self.problem.quadratic:
+            names["x"] = "x"  # any one coordinate, in `plus`
         names |= {name: f"x{i + 1}" for i, name in enumerate(self.unknowns)} | self.columns
         numbered = "" if self.problem.unknowns else "x"
         reader = Reader(names, numbered, is_exact=is_exact)
@@ -126,12 +159,13 @@ class Context:
         return Reader(names, numbered, is_exact=is_exact, parts=reader.parts, varied=varied)
 
     def output_reader(self, is_exact: bool = False) -> Reader:
-        """For formulas in the variables and their derivatives, such as diff(x, p)."""
+        """Return a reader of formulas in the variables and their derivatives, as diff(x, p)."""
         return self.model_reader(is_exact, varied=self.names)
 
     def conditions(self, is_exact: bool = False) -> list[Expr]:
-        """Formulas in the parameters, none of which is negative where the problem is valid."""
-        margins, reader = [], self.reader(is_exact=is_exact)
+        """Return `valid` as formulas in the parameters, none negative where all of it holds."""
+        reader = self.reader(is_exact=is_exact)
+        margins = []
         for index, text in enumerate(self.problem.valid or ()):
             with self.at("valid", index):
                 margins += reader.margins(text)
@@ -139,21 +173,24 @@ class Context:
         return margins
 
     def bracket(self, is_exact: bool = False) -> tuple[Expr, Expr] | None:
+        """Return the two ends of the problem's bracket, as formulas in the parameters."""
         if not self.problem.bracket:
             return None
-        ends, reader = [], self.reader(is_exact=is_exact)
+        reader = self.reader(is_exact=is_exact)
+        ends = []
         for index, text in enumerate(self.problem.bracket):
             with self.at("bracket", index):
                 ends.append(self.formula(text, reader))
         return ends[0], ends[1]
 
     def formula(self, text: str, reader: Reader | None = None) -> Expr:
+        """Return the parsed formula, by default in the parameters, and record its names."""
         (expr,) = (reader or self.reader()).sides(text, most=1)
         self.used.update(symbols(expr))
         return expr
 
     def size(self, *formulas: Expr) -> int:
-        """The number of variables: as stated, or the highest that the formulas name."""
+        """Return the number of variables: as stated, or the highest that the formulas name."""
         numbers = {int(name[1:]) for name in symbols(*formulas) if is_variable(name)}
         for number, name in enumerate(self.problem.unknowns or (), 1):
             if number not in numbers:
@@ -162,7 +199,9 @@ class Context:
             raise StudyError(
                 "the formula names no variable; call them x1, x2, ..., or name them in `unknowns`"
             )
-        size = max(*numbers, 0 if self.unknowns else self.problem.variables or 0)
+        size = max(numbers)
+        if self.problem.variables and not self.unknowns:
+            size = max(size, self.problem.variables)
         if size > _limits.FORMULA_VARIABLES:
             raise StudyError(
                 f"a formula may have {_limits.FORMULA_VARIABLES:,} `variables` at most"

@@ -1,4 +1,9 @@
-"""Drawing a problem's instances and starts: apart for tuning, selecting and testing."""
+"""Drawing a problem's instances and starts.
+
+They are drawn apart for three "splits": `tune` to fit constants on, `select` to choose among the
+finalists, and `test` to report on. Each instance has a random stream of its own, which is seeded by
+the study's seed, the problem, the split and the instance's number.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,11 +18,12 @@ from stepsmith._files.tables import Table
 from stepsmith._problems.builders import BUILDERS
 from stepsmith._problems.context import Context, is_variable
 from stepsmith._problems.instances import Instance, variable_names
-from stepsmith._problems.signatures import keywords
+from stepsmith._problems.user_code import parameter_names
 from stepsmith._settings.problems import SPLITS, Distribution
 from stepsmith._settings.schema import Settings
 
-_ROW_SHARES = (0.4, 0.2, 0.4)
+_ROW_SHARES = (0.4, 0.2, 0.4)  # of a data set's rows, for each of the splits
+# Tries at parameters that meet `valid`. More would find a smaller region, and be slower to give up.
 _MOST_REDRAWS = 20_000
 
 
@@ -27,29 +33,34 @@ class Run:
 
     instance: Instance
     start: np.ndarray
-    problem: str
-    draw: int
-    label: str
+    problem: str  # the family's name
+    draw: int  # the instance's number within its family and split, from 0
+    label: str  # for reports
+
+
+def _is_drawn(setting: object) -> bool:
+    """Return whether a setting is a distribution with more than one value."""
+    return isinstance(setting, Distribution) and setting.is_random
 
 
 class Family:
+    """One problem of a study, read and checked, from which runs are drawn.
+
+    Attributes:
+        maker: makes an instance from its parameters.
+        starts: the listed starts, as numbers or as functions of the parameters.
+        columns: the names of the parameters that come from the parameter table.
+        table: their values, of shape (rows, columns), or None without such a table.
+    """
+
     def __init__(self, settings: Settings, index: int, folder: Path, source: Source) -> None:
-        self.settings, self.problem = settings, settings.problems[index]
+        self.settings = settings
+        self.problem = settings.problems[index]
         self.name = self.problem.name or f"problem_{index + 1}"
         self.context = context = Context(self.problem, index, folder, source, settings.task)
         self.files = context.files
         self._drawn: dict[str, list[Run]] = {}
-        with context.at(self.problem.kind):
-            if self.problem.kind != "python" and (self.problem.kind == "equations") != (
-                not settings.task.has_objective
-            ):
-                raise StudyError(
-                    "`equations` go with `task: root` or `fixed_point`, and the other kinds with"
-                    " `task: minimize`"
-                )
-        for name in filter(is_variable, self.problem.parameters):
-            with context.at("parameters", name):
-                raise StudyError(f"the name {quote(name)} is taken by a variable; rename it")
+        self._check_task_and_names()
         context.names += sorted(self.problem.parameters)
         table, columns = self._read_table()
         context.names += [name for name in columns if name not in self.problem.parameters]
@@ -60,31 +71,52 @@ class Family:
                 raise StudyError(f"the problem has {self.maker.size} variable(s)")
         self.starts = self._read_starts()
         self._margins = Function(context.conditions())
-        if settings.measure.is_users:  # it may read any parameter
+        if settings.measure.is_users:  # the user's metric may read any parameter
             context.used.update(self.problem.parameters)
-            context.used.update(filter(table.holds_numbers, columns) if table else ())
+            if table:
+                context.used.update(filter(table.holds_numbers, columns))
         self.columns = [name for name in columns if name in context.used]
-        with context.at("parameter_table"):
-            for name in self.problem.parameters.keys() & self.columns:
-                raise StudyError(f"the name {quote(name)} is taken by a parameter; rename one")
-            if table and not self.columns:
+        self.table = self._used_columns(table) if table else None
+
+    def _check_task_and_names(self) -> None:
+        """Refuse a kind of problem that does not suit the task, and a parameter named like x1."""
+        kind = self.problem.kind
+        needs_equations = not self.settings.task.has_objective
+        if kind != "python" and (kind == "equations") != needs_equations:
+            with self.context.at(kind):
+                raise StudyError(
+                    "`equations` go with `task: root` or `fixed_point`, and the other kinds with"
+                    " `task: minimize`"
+                )
+        for name in self.problem.parameters:
+            if is_variable(name):
+                with self.context.at("parameters", name):
+                    raise StudyError(f"the name {quote(name)} is taken by a variable; rename it")
+
+    def _used_columns(self, table: Table) -> np.ndarray:
+        """Return the numbers in those columns of the parameter table that the problem uses."""
+        with self.context.at("parameter_table"):
+            for name in self.columns:
+                if name in self.problem.parameters:
+                    raise StudyError(f"the name {quote(name)} is taken by a parameter; rename one")
+            if not self.columns:
                 raise StudyError(
                     f"{table.path}: the problem uses none of its columns; name them as the formula"
                     " does"
                 )
-            self.table = table.numbers([*map(table.find, self.columns)]) if table else None
+            return table.numbers([table.find(name) for name in self.columns])
 
     @property
     def unknowns(self) -> list[str]:
-        """What the study calls x1, x2, ..."""
+        """The names that the study gives x1, x2, ..., or else those names themselves."""
         return self.context.unknowns or variable_names(self.maker.size)
 
     def _read_table(self) -> tuple[Table | None, list[str]]:
-        """The parameter table, and those of its columns that the problem could use."""
+        """Return the parameter table, and those of its columns that the problem could use."""
         problem, context = self.problem, self.context
         if not problem.parameter_table:
             return None, []
-        taken = keywords(problem.python, context.folder) if problem.python else None
+        taken = parameter_names(problem.python, context.folder) if problem.python else None
         with context.at("parameter_table"):
             table = context.table(problem.parameter_table, *(taken or context.undefined_words()))
             if not table.header:
@@ -101,16 +133,17 @@ class Family:
         ]
 
     def _read_starts(self) -> list[np.ndarray | Function]:
-        starts: list[np.ndarray | Function] = []
+        """Return the listed starts, or else a bracket's middle. Random starts are drawn later."""
         if bracket := self.context.bracket():
             with self.context.at("bracket"):
                 if self.maker.size != 1:
                     raise StudyError("a bracket holds one unknown; for a system give `starts`")
             if self.problem.starts is None:
                 return [Function([(bracket[0] + bracket[1]) / 2])]
-        for index, start in enumerate(
-            self.problem.starts if isinstance(self.problem.starts, list) else []
-        ):
+        if not isinstance(self.problem.starts, list):
+            return []
+        starts: list[np.ndarray | Function] = []
+        for index, start in enumerate(self.problem.starts):
             with self.context.at("starts", index):
                 if len(start) != self.maker.size:
                     raise StudyError(
@@ -125,42 +158,56 @@ class Family:
 
     @property
     def is_random(self) -> bool:
-        drawn = [self.problem.starts, *self.problem.parameters.values()]
-        sampled = self.maker.is_random or self.problem.rows or self.problem.parameter_table
-        return bool(sampled) or any(
-            isinstance(item, Distribution) and item.is_random for item in drawn
-        )
+        """Whether two draws of this problem can differ."""
+        if self.maker.is_random or self.problem.rows or self.problem.parameter_table:
+            return True
+        return any(map(_is_drawn, [self.problem.starts, *self.problem.parameters.values()]))
 
     def _most_draws(self, split: str) -> int:
-        if split != (self.problem.split or (split if self.is_random else "tune")):
+        """Return how many instances `split` draws at most."""
+        if self.problem.split not in (None, split):
             return 0
-        count: int = getattr(self.settings.instances, split) if self.is_random else 1
+        if not self.is_random:  # its one instance is tuned on, unless the problem names a split
+            return 1 if self.problem.split or split == "tune" else 0
+        count: int = getattr(self.settings.instances, split)
         if self.table is None or not count:
             return count
         return len(self.table) if self.problem.split else min(count, len(self.table))
 
     def most_runs(self, split: str) -> int:
+        """Return how many runs `split` has at most, without drawing them."""
         return self._most_draws(split) * max(len(self.starts), 1)
 
     @property
     def held_numbers(self) -> int:
-        """About how many numbers all its runs store, apart from the data that they share."""
+        """Roughly how many numbers all its runs store, apart from the data that they share."""
         maker = self.maker
-        own = maker.rows * maker.is_random + (self.problem.rows or 0) * maker.row_numbers
-        each = own + len(self.context.names) + maker.size * max(len(self.starts), 1)
+        drawn_vector = maker.rows if maker.is_random else 0
+        sampled_rows = (self.problem.rows or 0) * maker.row_numbers
+        each = (
+            drawn_vector
+            + sampled_rows
+            + len(self.context.names)
+            + maker.size * max(len(self.starts), 1)
+        )
         return int(each * sum(map(self._most_draws, SPLITS)))
 
     def _rng(self, *key: int) -> np.random.RandomState:
+        """Return the random stream for this seed, this problem and `key`."""
         return np.random.RandomState([self.settings.instances.seed, self.context.index, *key])
 
-    def _pool(self, rows: int, split: str, shares: tuple[float, ...]) -> np.ndarray:
-        """The rows that belong to `split`. No row belongs to two."""
+    def _rows_of_split(self, rows: int, split: str, shares: tuple[float, ...]) -> np.ndarray:
+        """Return the indices of those of `rows` rows that belong to `split`.
+
+        The splits get rows in proportion to `shares`, and no row belongs to two.
+        """
         if self.problem.split:
             return np.arange(rows)
         counts = [getattr(self.settings.instances, name) for name in SPLITS]
         weights = np.array(
             [share if count else 0.0 for share, count in zip(shares, counts, strict=True)]
         )
+        # Each split that draws instances gets a row at least, and the largest gets what is left.
         sizes = np.maximum(np.floor(rows * weights / weights.sum() + 1e-9), weights > 0).astype(int)
         sizes[sizes.argmax()] += rows - sizes.sum()
         if (sizes[weights > 0] < 1).any():
@@ -172,7 +219,10 @@ class Family:
         return np.split(order, np.cumsum(sizes)[:-1])[SPLITS.index(split)]
 
     def runs(self, split: str) -> list[Run]:
-        """A run that repeats one of an earlier split, as a `choice` may, is not held out."""
+        """Return the runs of `split`, less any that repeat a run of an earlier split.
+
+        A `choice` may draw the same run twice, and that run would not be held out.
+        """
         runs = self._all_runs(split)
         if self.maker.is_random or self.problem.rows or not runs:
             return runs
@@ -184,17 +234,20 @@ class Family:
         return [run for run in runs if self._identity(run) not in earlier]
 
     def _identity(self, run: Run) -> tuple[object, ...]:
+        """Return what tells runs apart: the parameters that are in use, and the start."""
         used = (
             value for name, value in run.instance.parameters.items() if name in self.context.used
         )
         return (*used, run.start.tobytes())
 
     def _all_runs(self, split: str) -> list[Run]:
+        """Return the runs of `split` with any repeats, drawing them on first use."""
         if split not in self._drawn:
             self._drawn[split] = self._draw_split(split)
         return self._drawn[split]
 
     def _draw_split(self, split: str) -> list[Run]:
+        """Share out the rows of any table or data set, and draw the runs of `split`."""
         count = self._most_draws(split)
         if not count:
             return []
@@ -202,11 +255,11 @@ class Family:
         if self.table is not None:
             with self.context.at("parameter_table"):
                 shares = tuple(getattr(self.settings.instances, name) for name in SPLITS)
-                table_rows = self.table[self._pool(len(self.table), split, shares)]
+                table_rows = self.table[self._rows_of_split(len(self.table), split, shares)]
             count = min(count, len(table_rows))
         if self.problem.rows:
             with self.context.at("rows"):
-                data_rows = self._pool(self.maker.rows, split, _ROW_SHARES)
+                data_rows = self._rows_of_split(self.maker.rows, split, _ROW_SHARES)
                 if self.problem.rows > len(data_rows):
                     raise StudyError(
                         f"only {len(data_rows)} of the {self.maker.rows} rows belong to the {split}"
@@ -219,21 +272,27 @@ class Family:
     def _draw(
         self, split: str, draw: int, table_rows: np.ndarray | None, data_rows: np.ndarray | None
     ) -> list[Run]:
+        """Return the runs of instance number `draw`, one for each start.
+
+        `table_rows` holds the split's part of the parameter table, and `data_rows` the indices of
+        its part of the data. Either is None if the problem has no such thing.
+        """
         rng = self._rng(SPLITS.index(split), draw)
         row = [] if table_rows is None else table_rows[draw].tolist()
         parameters = self._valid_parameters(rng, dict(zip(self.columns, row, strict=True)))
-        rows = (
-            None if data_rows is None else np.sort(rng.permutation(data_rows)[: self.problem.rows])
-        )
+        rows = None
+        if data_rows is not None:
+            rows = np.sort(rng.permutation(data_rows)[: self.problem.rows])
         instance = self.maker.make(parameters, rows, rng)
         starts = self.starts
         if isinstance(self.problem.starts, Distribution):
             starts = [self.problem.starts.draw(rng, instance.size)]
         name = f"{self.name} #{draw + 1}" if self.is_random else self.name
+        inputs = {key: np.float64(value) for key, value in parameters.items()}
         runs = []
         for index, given in enumerate(starts):
-            with self.context.at("starts", *[index] * bool(self.starts)), np.errstate(all="ignore"):
-                inputs = {key: np.float64(value) for key, value in parameters.items()}
+            place = self.context.at("starts", index) if self.starts else self.context.at("starts")
+            with place, np.errstate(all="ignore"):
                 start = np.array(given(inputs)) if isinstance(given, Function) else given
                 self._check_start(instance, start, name)
             label = f"{name}, start {index + 1}" if len(starts) > 1 else name
@@ -243,8 +302,9 @@ class Family:
     def _valid_parameters(
         self, rng: np.random.RandomState, row: dict[str, float]
     ) -> dict[str, float]:
+        """Draw parameters until they meet `valid`. `row` holds those that come from the table."""
         given = sorted(self.problem.parameters.items())
-        can_change = any(isinstance(value, Distribution) and value.is_random for _, value in given)
+        can_change = any(_is_drawn(value) for _, value in given)
         for _ in range(_MOST_REDRAWS if can_change else 1):
             parameters = {
                 name: float(value.draw(rng, 1)[0]) if isinstance(value, Distribution) else value
@@ -255,22 +315,26 @@ class Family:
             if all(margin >= 0 for margin in margins):
                 return parameters
         with self.context.at("valid"):
+            if can_change:
+                raise StudyError(
+                    f"none of {_MOST_REDRAWS:,} draws meets these conditions; narrow the ranges to"
+                    " them"
+                )
             shown = ", ".join(f"{name} = {value:g}" for name, value in parameters.items())
-            raise StudyError(
-                f"none of {_MOST_REDRAWS:,} draws meets these conditions; narrow the ranges to them"
-                if can_change
-                else f"these conditions do not hold at {shown or 'all'}"
-            )
+            raise StudyError(f"these conditions do not hold at {shown or 'all'}")
 
     def _check_start(self, instance: Instance, start: np.ndarray, name: str) -> None:
-        if self.settings.goal.covers_domain or self.problem.curves:
+        """Refuse a start that is out of bounds, or at which the instance `name` is not finite."""
+        goal = self.settings.goal
+        if goal.covers_domain or self.problem.curves:
             return
         low, high = self.settings.bounds.x
-        for value in start[~((start >= low) & (start <= high))][:1]:
-            raise StudyError(f"{value:g} lies outside bounds.x, [{low:g}, {high:g}]")
-        if not self.problem.python and not getattr(self.settings.goal, "counts_calls", False):
-            names = self.settings.task.basic_signals
-            if not all(
-                np.isfinite(value).all() for value in instance.signals(start, names).values()
-            ):
-                raise StudyError(f"{quote(name)} or its gradient is not finite at this start")
+        outside = start[~((start >= low) & (start <= high))]
+        if outside.size:
+            raise StudyError(f"{outside[0]:g} lies outside bounds.x, [{low:g}, {high:g}]")
+        # Users' code runs only in a worker, and under a budget no check may call the problem.
+        if self.problem.python or getattr(goal, "counts_calls", False):
+            return
+        signals = instance.signals(start, self.settings.task.basic_signals)
+        if not all(np.isfinite(value).all() for value in signals.values()):
+            raise StudyError(f"{quote(name)} or its gradient is not finite at this start")

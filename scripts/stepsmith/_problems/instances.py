@@ -1,7 +1,11 @@
-"""Single problems. Each gives its signals at a point:
+"""Instances: single problems, with numbers for all their parameters.
 
-f: the objective. g: its gradient, or the residual. h: the diagonal of g's Jacobian.
-d2f: the second derivative of each residual by its own variable.
+An instance gives its "signals" at a point:
+
+    f    the objective
+    g    its gradient, or the residual
+    h    the diagonal of g's Jacobian
+    d2f  the second derivative of each residual by its own variable
 """
 
 from abc import ABC, abstractmethod
@@ -22,20 +26,23 @@ Signals = dict[str, np.ndarray]
 
 
 def variable_names(size: int) -> list[str]:
+    """Return x1, x2, ... for `size` variables."""
     return [f"x{i + 1}" for i in range(size)]
 
 
 class Instance(ABC):
+    """One problem in `size` variables, with the values of its `parameters`."""
+
     size: int
     parameters: dict[str, float]
     has_special_functions = False
 
     @abstractmethod
     def signals(self, x: np.ndarray, names: tuple[str, ...]) -> Signals:
-        """The named signals at `x`. f has one entry; the others have `size`."""
+        """Return the named signals at `x`. f has one entry, and the others have `size`."""
 
     def formulas(self, name: str) -> list[Expr]:
-        """One signal written out in x1, x2, ..., for the solvers that need algebra."""
+        """Return one signal's entries as formulas in x1, x2, ..., for solvers of algebra."""
         raise CannotModelError("a Python function has no formula")
 
     @property
@@ -45,17 +52,16 @@ class Instance(ABC):
 
 
 class Formulas:
-    """An objective or a system, with its derivatives. Instances with other numbers share it."""
+    """An objective or a system of equations, with its derivatives, which instances share."""
 
     def __init__(
         self, variables: list[str], objective: Expr | None = None, equations: Sequence[Expr] = ()
     ) -> None:
         self.variables = variables
-        self._signals = (
-            {"f": [objective], "g": gradient(objective, variables)}
-            if objective
-            else {"g": list(equations)}
-        )
+        if objective:
+            self._signals = {"f": [objective], "g": gradient(objective, variables)}
+        else:
+            self._signals = {"g": list(equations)}
         self._programs: dict[tuple[str, ...], Function] = {}
 
     @cached_property
@@ -63,6 +69,7 @@ class Formulas:
         return any(node.op in SPECIAL for given in self._signals.values() for node in walk(given))
 
     def signal(self, name: str) -> list[Expr]:
+        """Return the formulas of one signal's entries, differentiating on first use."""
         if name not in self._signals:
             below = self.signal({"h": "g", "d2f": "h"}[name])
             self._signals[name] = [
@@ -71,6 +78,7 @@ class Formulas:
         return self._signals[name]
 
     def evaluate(self, inputs: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, list[Any]]:
+        """Return each named signal's entries, given the variables and parameters in `inputs`."""
         if names not in self._programs:
             self._programs[names] = Function(e for name in names for e in self.signal(name))
         values = iter(self._programs[names](inputs))
@@ -86,10 +94,12 @@ class FormulaInstance(Instance):
         parameters: dict[str, float],
         columns: Mapping[str, np.ndarray] | None = None,
     ) -> None:
-        self.model, self.parameters, self.size = model, parameters, len(model.variables)
+        self.model = model
+        self.parameters = parameters
+        self.size = len(model.variables)
         self.has_special_functions = model.has_special_functions
         self.columns = dict(columns or {})
-        self.rows = len(next(iter(self.columns.values()), [0]))
+        self.rows = len(next(iter(self.columns.values()))) if self.columns else 1
         self.inputs: dict[str, Any] = {
             k: np.float64(v) for k, v in parameters.items()
         } | self.columns
@@ -98,7 +108,7 @@ class FormulaInstance(Instance):
         values = self.model.evaluate(
             self.inputs | dict(zip(self.model.variables, x, strict=True)), names
         )
-        if self.columns:
+        if self.columns:  # a term that reads no column is one number, which every row adds
             return {
                 name: np.array([part.sum() if part.ndim else part * self.rows for part in parts])
                 for name, parts in values.items()
@@ -133,12 +143,17 @@ class MatrixInstance(Instance):
         plus: Formulas | None,
         parameters: dict[str, float],
     ) -> None:
-        self.loss, self.matrix, self.b, self.plus = loss, matrix, b, plus
-        self.size, self.parameters = matrix.shape[1], parameters
+        self.loss = loss
+        self.matrix = matrix
+        self.b = b
+        self.plus = plus
+        self.parameters = parameters
+        self.size = matrix.shape[1]
         self.has_special_functions = bool(plus and plus.has_special_functions)
 
     @cached_property
     def _squared(self) -> Matrix:
+        """The matrix with each entry squared, which gives the Hessian's diagonal."""
         return self.matrix * self.matrix
 
     def signals(self, x: np.ndarray, names: tuple[str, ...]) -> Signals:
@@ -147,32 +162,36 @@ class MatrixInstance(Instance):
         if self.plus:
             inputs = {k: np.float64(v) for k, v in self.parameters.items()} | {"x": x}
             for name, (extra,) in self.plus.evaluate(inputs, names).items():
-                values[name] = values[name] + (
-                    np.broadcast_to(extra, x.shape).sum() if name == "f" else extra
-                )
+                if name == "f":
+                    extra = np.broadcast_to(extra, x.shape).sum()
+                values[name] = values[name] + extra
         return values
 
     def _signal(self, name: str, x: np.ndarray, product: np.ndarray) -> np.ndarray:
+        """Return one signal of the loss alone, given `product`, which is Ax."""
         if self.loss == "quadratic":
             if name == "f":
                 return np.array([(x * (0.5 * product - self.b)).sum()])
             return product - self.b if name == "g" else self.matrix.diagonal()
         if self.loss == "least_squares":
-            slope = product - self.b
+            residual = product - self.b
             if name == "f":
-                return np.array([0.5 * (slope * slope).sum()])
-            return slope @ self.matrix if name == "g" else self._squared.sum(axis=0)
+                return np.array([0.5 * (residual * residual).sum()])
+            return residual @ self.matrix if name == "g" else self._squared.sum(axis=0)
         margin = self.b * product
         if name == "f":
             return np.array([np.logaddexp(0, -margin).mean()])
-        wrong = 1 / (1 + np.exp(margin))
+        wrong = 1 / (1 + np.exp(margin))  # the probability of the wrong label
         if name == "g":
             return (-self.b * wrong / len(self.b)) @ self.matrix
         return (wrong * (1 - wrong) / len(self.b)) @ self._squared
 
     @cached_property
     def normal_equations(self) -> "MatrixInstance":
-        """Dense, tall least squares as a quadratic: the same g and h for fewer operations."""
+        """Dense, tall least squares as the quadratic with A'A and A'b; else this instance.
+
+        It has the same g and h, for fewer operations. Its f differs by a constant.
+        """
         tall = isinstance(self.matrix, np.ndarray) and len(self.b) >= self.size
         if self.loss != "least_squares" or not tall:
             return self
@@ -182,15 +201,16 @@ class MatrixInstance(Instance):
     def formulas(self, name: str) -> list[Expr]:
         if name != "f" and self.normal_equations is not self:
             return self.normal_equations.formulas(name)
-        x = [symbol(variable) for variable in variable_names(self.size)]
-        products = [
-            total(x[j] * float(a) for j, a in zip(*row, strict=True)) for row in _rows(self.matrix)
+        names = variable_names(self.size)
+        x = [symbol(variable) for variable in names]
+        products = [  # the entries of Ax
+            total(x[j] * float(a) for j, a in zip(columns, entries, strict=True))
+            for columns, entries in _rows(self.matrix)
         ]
         extra = ZERO
         if self.plus:
             numbers = {key: number(value) for key, value in self.parameters.items()}
             extra = total(substitute(self.plus.signal("f"), numbers | {"x": xi})[0] for xi in x)
-        names = variable_names(self.size)
         if self.loss == "quadratic" and name != "f":
             field = [
                 p - b + e for p, b, e in zip(products, self.b, gradient(extra, names), strict=True)
@@ -215,7 +235,7 @@ class MatrixInstance(Instance):
 
 
 def _rows(matrix: Matrix) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Each row's column indices and values."""
+    """Return the column indices and the values of each row of a dense or CSR matrix."""
     if isinstance(matrix, np.ndarray):
         return [(np.arange(len(row)), row) for row in matrix]
     cuts = matrix.indptr[1:-1]

@@ -1,10 +1,12 @@
 """Worker processes for users' code, so that a hang or a crash costs one job and not the run.
 
-run_guarded(job, study, *args)      # job(study, *args), in a worker if there is users' code
+A worker is no defence against hostile code. It is used like this:
 
-def job(study, ...):
-    with calling_user_code(study) as still_alive:
-        ...                         # call run.instance.signals, and still_alive() between runs
+    def job(study, ...):
+        with calling_user_code(study) as still_alive:
+            ...  # call run.instance.signals, and still_alive() between runs
+
+    run_guarded(job, study, *args)  # job(study, *args), in a worker if there is users' code
 """
 
 import contextlib
@@ -29,7 +31,9 @@ from stepsmith._errors import StudyError
 T = TypeVar("T")
 
 IMPORT_SECONDS = 120.0  # importing torch from a network disk is slow, and is not a hang
-_GRACE = 0.1  # of the time allowed; arming the watchdog starts a thread, so it is done rarely
+# Arming the watchdog starts a thread, so it is done only after this share of the time allowed.
+# A hang is then noticed up to that much later.
+_GRACE = 0.1
 _ONE_THREAD = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "NUMEXPR_NUM", "VECLIB_MAXIMUM")
 # The library may be importable only by its location, as in a conda job.
 _START = """
@@ -41,7 +45,8 @@ spec.loader.exec_module(sys.modules["stepsmith"])
 from stepsmith._problems.sandbox import serve
 serve()
 """
-_in_worker = _lacks_a_package = False
+_in_worker = False  # whether this process is a worker
+_lacks_a_package = False  # whether users' code has failed on an import in this process
 
 
 class UserCodeError(StudyError):
@@ -60,11 +65,11 @@ class Sandbox:
         self.lacks_a_package = False  # users' code has failed on an import
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Sandbox, ()
+        return Sandbox, ()  # a copy in another process has no workers
 
 
 class Subject(Protocol):
-    """What a job works on. It is sent to each worker once, so it must not change."""
+    """What a job works on, such as a study. A worker gets it once, so it must not change."""
 
     @property
     def sandbox(self) -> Sandbox: ...
@@ -77,9 +82,10 @@ class Subject(Protocol):
 
 
 def run_guarded(job: Callable[..., T], subject: Subject, *args: Any) -> T:
-    """`job(subject, *args)`, in a worker if need be. All of it, and the result, must pickle.
+    """Return `job(subject, *args)`, computed in a worker if the subject has users' code.
 
-    Whatever the job raises there arrives as a UserCodeError. Threads get a worker each.
+    The job, its arguments and its result must pickle. Whatever it raises in a worker arrives as a
+    UserCodeError. Each calling thread gets a worker of its own.
     """
     if _in_worker or not subject.has_user_code:
         return job(subject, *args)
@@ -104,6 +110,7 @@ def run_guarded(job: Callable[..., T], subject: Subject, *args: Any) -> T:
 
 
 def attempt(job: Callable[..., Any], subject: Subject, *args: Any, otherwise: Any = None) -> Any:
+    """Return what `run_guarded` does, or `otherwise` if the user's code fails."""
     try:
         return run_guarded(job, subject, *args)
     except UserCodeError:
@@ -112,9 +119,10 @@ def attempt(job: Callable[..., Any], subject: Subject, *args: Any, otherwise: An
 
 @contextlib.contextmanager
 def watchdog(seconds: float) -> Iterator[Callable[[], None]]:
-    """End the worker if the block overruns. This works even where C code holds the interpreter.
+    """End the worker if the block takes more than `seconds`. Outside a worker, do nothing.
 
-    Calling what it yields starts the time anew, and costs next to nothing. Do not nest it.
+    This works even where C code holds the interpreter. Calling the function that it yields starts
+    the time anew, and costs next to nothing. Do not nest it.
     """
     if not _in_worker:
         yield lambda: None
@@ -135,6 +143,7 @@ def watchdog(seconds: float) -> Iterator[Callable[[], None]]:
 
 
 def import_user_code(subject: Subject) -> None:
+    """Import the subject's functions, each under the longer time limit for imports."""
     for function in subject.user_functions:
         if not function.is_loaded:
             with watchdog(max(IMPORT_SECONDS, subject.timeout)):
@@ -143,13 +152,18 @@ def import_user_code(subject: Subject) -> None:
 
 @contextlib.contextmanager
 def calling_user_code(subject: Subject, timeouts: int = 1) -> Iterator[Callable[[], None]]:
-    """The import under a time limit of its own, and then a `watchdog`, with NumPy silent."""
+    """Import users' code, then run the block under a `watchdog` and without NumPy's warnings.
+
+    The time allowed is `timeouts` times the subject's own.
+    """
     import_user_code(subject)
     with watchdog(timeouts * subject.timeout) as still_alive, np.errstate(all="ignore"):
         yield still_alive
 
 
 class _Worker:
+    """A child process that runs `serve`, and is spoken to in pickles through its pipes."""
+
     def __init__(self) -> None:
         library = Path(__file__).parents[1] / "__init__.py"
         self.process = subprocess.Popen(
@@ -163,19 +177,21 @@ class _Worker:
         self._sent: weakref.WeakKeyDictionary[Subject, int] = weakref.WeakKeyDictionary()
 
     def run(self, job: Callable[..., Any], subject: Subject, args: tuple[Any, ...]) -> Any:
+        """Return the job's result, its error or None, and whether an import has failed."""
         assert self.process.stdin is not None
         assert self.process.stdout is not None
-        new = None if subject in self._sent else _packed(subject)
-        if new:
+        new = None
+        if subject not in self._sent:
+            new = _packed(subject)
             self._sent[subject] = next(self._numbers)
-        kept = set(self._sent.values())
+        kept = set(self._sent.values())  # the worker may forget those that were collected here
         pickle.dump((self._sent[subject], new, kept, _packed((job, args))), self.process.stdin)
         self.process.stdin.flush()
         return pickle.load(self.process.stdout)
 
 
 def _packed(value: Any) -> bytes:
-    """Functions of a notebook cannot be imported, so they go by value."""
+    """Return a pickle that holds functions by value, since a notebook's cannot be imported."""
     import cloudpickle
 
     try:
@@ -188,6 +204,7 @@ def _packed(value: Any) -> bytes:
 
 
 def _end(process: subprocess.Popen[bytes]) -> None:
+    """Kill a worker, and close its pipes."""
     process.kill()
     process.wait()
     for pipe in (process.stdin, process.stdout):
@@ -197,13 +214,14 @@ def _end(process: subprocess.Popen[bytes]) -> None:
 
 
 def serve() -> None:
+    """Run the jobs that arrive on standard input until it closes. This is a worker's main loop."""
     global _in_worker  # noqa: PLW0603
     _in_worker = True
     # Keep the pipes from whatever users' code prints or reads.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    subjects: dict[int, Any] = {}
+    subjects: dict[int, Any] = {}  # by number; each is a pickle until its first use
     with contextlib.suppress(EOFError, BrokenPipeError, KeyboardInterrupt):
         while True:
             number, new, kept, call = pickle.load(requests)
@@ -225,7 +243,7 @@ def serve() -> None:
 
 
 def describe(error: BaseException) -> str:
-    """One line on what users' code raised, and where. A failed import is noted for the sandbox."""
+    """Return one line on what users' code raised, and where. Note a failed import too."""
     global _lacks_a_package  # noqa: PLW0603
     _lacks_a_package |= isinstance(error, ImportError)
     if isinstance(error, StudyError):

@@ -1,4 +1,4 @@
-"""Sizes that are within their limits one by one, and too large together."""
+"""Refusing sizes that are within their limits one by one, but too large together."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,19 @@ from stepsmith._settings.schema import Settings
 
 
 def check_sizes(settings: Settings, families: Sequence[Family], source: Source) -> None:
-    """Before any instance is drawn."""
+    """Refuse a study that is too large, before any of its instances is drawn."""
+    _check_runs(settings, families, source)
+    _check_jobs(settings, source)
+    nodes = settings.vae.trees * 2 ** (settings.grammar.depth + 1)
+    if settings.search.uses_vae and nodes > _limits.VAE_NODES:
+        raise source.error(
+            ["vae", "trees"],
+            f"at this depth they hold {nodes:,} nodes; the limit is {_limits.VAE_NODES:,}",
+        )
+
+
+def _check_runs(settings: Settings, families: Sequence[Family], source: Source) -> None:
+    """Refuse too many runs, and runs whose data or plotted histories would fill the memory."""
     runs = {split: sum(family.most_runs(split) for family in families) for split in SPLITS}
     largest = max(runs, key=runs.__getitem__)
     if runs[largest] > _limits.RUNS:
@@ -23,7 +35,11 @@ def check_sizes(settings: Settings, families: Sequence[Family], source: Source) 
     if sum(held) > _limits.HELD_NUMBERS:
         index = held.index(max(held))
         problem = settings.problems[index]
-        key = "rows" if problem.rows else "variables" if problem.variables else problem.kind
+        key = problem.kind
+        if problem.rows:
+            key = "rows"
+        elif problem.variables:
+            key = "variables"
         raise source.error(
             ["problems", index, key],
             f"with these `instances` the runs would hold {sum(held):,} numbers; the limit is"
@@ -36,20 +52,22 @@ def check_sizes(settings: Settings, families: Sequence[Family], source: Source) 
             f"times `instances.{largest}` and `plots.horizon`, that makes {plotted:,} points; the"
             f" limit is {_limits.HELD_NUMBERS:,}",
         )
+
+
+def _check_jobs(settings: Settings, source: Source) -> None:
+    """Refuse a search that would be cut into more jobs than Snakemake can plan."""
     search = settings.search
-    shards = min(search.shards, search.initial)
-    block = search.batch_size if search.fan_out else max(search.block, search.batch_size)
-    each = 1 + min(search.shards, block) * search.fan_out
-    jobs = len(search.seeds) * (shards + search.iterations // block * each)
+    design_jobs = min(search.shards, search.initial)
+    if search.fan_out:
+        block = search.batch_size
+        jobs_a_block = 1 + min(search.shards, block)  # one proposes, and the others tune
+    else:
+        block = max(search.block, search.batch_size)
+        jobs_a_block = 1
+    jobs = len(search.seeds) * (design_jobs + search.iterations // block * jobs_a_block)
     if jobs > _limits.JOBS and search.method != "exhaustive":
         raise source.error(
             ["search", "iterations"],
             f"with `seed`, `shards` and `block`, that makes {jobs:,} jobs; the limit is"
             f" {_limits.JOBS:,}",
-        )
-    nodes = settings.vae.trees * 2 ** (settings.grammar.depth + 1)
-    if search.uses_vae and nodes > _limits.VAE_NODES:
-        raise source.error(
-            ["vae", "trees"],
-            f"at this depth they hold {nodes:,} nodes; the limit is {_limits.VAE_NODES:,}",
         )

@@ -32,18 +32,23 @@ def check_user_code(study: Study) -> None:
 
 
 def _check_problem(study: Study, index: int) -> None:
+    """Import the function of problem `index`, and check it on its first run."""
     family = study.families[index]
-    for run in family.runs(family.problem.split or "tune")[:1]:
-        assert isinstance(run.instance, PythonInstance)
-        with watchdog(IMPORT_SECONDS):
-            _ = run.instance.function.call
-        if study.counts_calls:  # the goal checks it, with calls that it keeps
-            return
-        with watchdog(study.timeout), np.errstate(all="ignore"):
-            run.instance.check(run.start)
+    runs = family.runs(family.problem.split or "tune")
+    if not runs:
+        return
+    run = runs[0]
+    assert isinstance(run.instance, PythonInstance)
+    with watchdog(IMPORT_SECONDS):
+        _ = run.instance.function.call
+    if study.counts_calls:  # the goal checks it, with calls that it keeps
+        return
+    with watchdog(study.timeout), np.errstate(all="ignore"):
+        run.instance.check(run.start)
 
 
 def _check_metric(study: Study) -> None:
+    """Import the user's metric, and check that it takes a rule and a problem."""
     import_user_code(study)
     assert study.metric_function is not None
     try:

@@ -1,4 +1,7 @@
-"""The building blocks of the schema, and its errors as one line."""
+"""The types that the schema is built from, and its errors as one line each.
+
+Values arrive from YAML as text, so these pydantic validators also do the conversion.
+"""
 
 import math
 import re
@@ -23,7 +26,11 @@ _UNSIGNED = r"((?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)"
 _MAYBE_RANGE = re.compile(f"{_UNSIGNED} *- *{_UNSIGNED}")  # 1-5 is hardly a way to write -4
 
 
-def _number(value: Any) -> Any:
+def _read_number(value: Any) -> Any:
+    """Return the number that a text spells or that a formula such as pi/2 comes to.
+
+    A value that is not text is left for pydantic to check.
+    """
     if isinstance(value, bool) or value is None:
         raise ValueError("expected a number")
     if not isinstance(value, str):
@@ -47,10 +54,11 @@ def _number(value: Any) -> Any:
 class Computed(float):
     """A number that was given as a formula, such as pi/2."""
 
-    formula: str
+    formula: str  # as written, so that a proof can use its exact value
 
 
 def _with_formula(given: Any, read: Callable[[Any], float]) -> float:
+    """Return `read(given)`, as a `Computed` number if `given` is a formula."""
     value = read(given)
     if isinstance(given, str) and not re.fullmatch(f"[-+]?{_UNSIGNED}", plain_signs(given).strip()):
         value = Computed(value)
@@ -58,11 +66,13 @@ def _with_formula(given: Any, read: Callable[[Any], float]) -> float:
     return value
 
 
-def _word(value: Any) -> Any:
+def _normalised_word(value: Any) -> Any:
+    """Return text in lower case, with plain signs and no space around it."""
     return plain_signs(value).strip().lower() if isinstance(value, str) else value
 
 
-def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
+def _checked_range(pair: tuple[float, float]) -> tuple[float, float]:
+    """Return (low, high), or refuse a range that is empty or whose width overflows."""
     if pair[0] >= pair[1]:
         raise ValueError("expected [low, high] with low below high")
     if not math.isfinite(pair[1] - pair[0]):
@@ -70,34 +80,37 @@ def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
-def _distinct(items: list[Any]) -> list[Any]:
+def _without_repeats(items: list[Any]) -> list[Any]:
+    """Return the list, or refuse it if an item stands in it twice."""
     for item, count in Counter(items).items():
         if count > 1:
             raise ValueError(f"{quote(item)} is listed twice")
     return items
 
 
-Word = BeforeValidator(_word)
+# Modifiers for `Annotated`. `OneOrMore` lets a single value stand for a list of one.
+Word = BeforeValidator(_normalised_word)
 OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
-Distinct = AfterValidator(_distinct)
-Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]
+Distinct = AfterValidator(_without_repeats)
+# Types of setting. A `Constant` is a `Number` that remembers any formula it was given as.
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_read_number)]
 Constant = Annotated[Number, WrapValidator(_with_formula)]
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_number)]
-NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_number)]
-Count = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_number)]
-Whole = Annotated[int, Field(ge=0, lt=2**32), BeforeValidator(_number)]
-Range = Annotated[tuple[Number, Number], AfterValidator(_ordered)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_read_number)]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_read_number)]
+Count = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_read_number)]
+Whole = Annotated[int, Field(ge=0, lt=2**32), BeforeValidator(_read_number)]
+Range = Annotated[tuple[Number, Number], AfterValidator(_checked_range)]
 Formula = Annotated[str, BeforeValidator(lambda v: repr(v) if isinstance(v, int | float) else v)]
 
 
 def at_most(limit: int) -> BeforeValidator:
-    """For a number, or for the length of a list."""
+    """Return a validator that limits a number, or the length of a list."""
 
     def check(value: Any) -> Any:
         if isinstance(value, list | tuple):
             if len(value) > limit:
                 raise ValueError(f"the limit is {limit:,} entries")
-        elif isinstance(value, str | Real) and _number(value) > limit:
+        elif isinstance(value, str | Real) and _read_number(value) > limit:
             raise ValueError(f"the limit is {limit:,}")
         return value
 
@@ -105,6 +118,8 @@ def at_most(limit: int) -> BeforeValidator:
 
 
 def one_of(*words: str) -> AfterValidator:
+    """Return a validator that takes only these words, and suggests the nearest to any other."""
+
     def check(word: str) -> str:
         if word not in words:
             raise ValueError(f"unknown value {quote(word)}; {suggest(word, words)}")
@@ -114,18 +129,22 @@ def one_of(*words: str) -> AfterValidator:
 
 
 def refuse(key: str, cause: str) -> PydanticCustomError:
-    """An error about `key`, a dotted path below the section being checked."""
+    """Return an error about `key`, which is a dotted path below the section being checked."""
     return PydanticCustomError("refused", "{cause}", {"key": key, "cause": cause})
 
 
 class Section(pydantic.BaseModel):
-    """Keys match in any letter case; unknown ones are refused; an empty one keeps its default."""
+    """A group of settings, which cannot be changed once it is read.
+
+    Keys match in any letter case. An unknown key is refused, and an empty one keeps its default.
+    """
 
     model_config = pydantic.ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     @pydantic.model_validator(mode="before")
     @classmethod
     def _match_keys(cls, given: Any) -> Any:
+        """Return the given keys as the fields spell them, less those without a value."""
         if not isinstance(given, Mapping):
             return given
         known = {name.lower(): name for name in cls.model_fields}
@@ -134,7 +153,7 @@ class Section(pydantic.BaseModel):
             name = known.get(str(key).lower())
             if name is None:
                 hint = suggest(str(key).lower(), cls.model_fields)
-                if str(key).isdigit():
+                if str(key).isdigit():  # YAML reads {a: 0,5} as a: 0 and the key 5
                     hint = "write decimals with a point"
                 raise refuse(str(key)[:60], f"unknown key; {hint}")
             if name in matched:
@@ -144,27 +163,31 @@ class Section(pydantic.BaseModel):
 
 
 def by_shape(**variants: Any) -> Any:
-    """A setting that may be a `text`, a `list` or a `mapping`, each with a type of its own."""
+    """Return the type of a setting that may be written as `text`, a `list` or a `mapping`.
+
+    Each keyword gives the type for that shape. Only that type is tried, so an error speaks of the
+    shape that the user wrote, and not of all the others.
+    """
 
     def shape(value: Any) -> str:
         if isinstance(value, Mapping | pydantic.BaseModel):
             return "<mapping>"
         return "<list>" if isinstance(value, list | tuple) else "<text>"
 
-    first, *others = (Annotated[kind, pydantic.Tag(f"<{name}>")] for name, kind in variants.items())
+    union, *others = (Annotated[kind, pydantic.Tag(f"<{name}>")] for name, kind in variants.items())
     for other in others:
-        first |= other
-    wanted = " or ".join(
-        {"text": "one value", "list": "a list", "mapping": "keys and values"}[v] for v in variants
-    )
+        union |= other
+    in_words = {"text": "one value", "list": "a list", "mapping": "keys and values"}
+    wanted = " or ".join(in_words[name] for name in variants)
     return Annotated[
-        first,
+        union,
         pydantic.Discriminator(
             shape, custom_error_type="shape", custom_error_message=f"expected {wanted}"
         ),
     ]
 
 
+# Our own words for pydantic's kinds of error.
 _CAUSES = {
     "missing": "this is required",
     "model_type": "expected keys and values",
@@ -178,15 +201,21 @@ _CAUSES = {
 
 
 def _without_numpy(value: Any) -> Any:
-    """A study built in Python may hold arrays, and NumPy's own numbers."""
+    """Return the value with lists and Python's numbers in place of NumPy's arrays and numbers."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, Mapping):
         return {key: _without_numpy(item) for key, item in value.items()}
-    return [*map(_without_numpy, value)] if isinstance(value, list | tuple) else value
+    if isinstance(value, list | tuple):
+        return [_without_numpy(item) for item in value]
+    return value
 
 
 def validate(model: type[Model], given: Any, source: Source, context: Any = None) -> Model:
+    """Return `given` as a checked `model`, or raise a StudyError for its first fault.
+
+    `source` supplies the file and the line. `context` is handed to the validators.
+    """
     try:
         return model.model_validate(_without_numpy(given), context=context)
     except pydantic.ValidationError as failure:

@@ -1,4 +1,7 @@
-"""A study's settings from their layers: built in, the goal's, config.yaml's, and its own."""
+"""Merging a study's settings from their layers.
+
+From the lowest, they are the schema's defaults, the goal's, config.yaml's, and the study's own.
+"""
 
 import logging
 from collections.abc import Callable, Collection, Mapping
@@ -18,10 +21,15 @@ def layered_settings(
     read_goal: Callable[[Any], Goal],
     formerly: bool = False,
 ) -> Settings:
-    """Return the study's own settings, over the `chosen` defaults, over its goal's defaults."""
+    """Return the study's `written` settings, over the `chosen` defaults, over its goal's.
+
+    `read_goal` makes a `Goal` of the setting `goal`. With `formerly`, the goal's defaults are those
+    of its earlier release.
+    """
     # This also spells the keys as the other layers do.
     given = validate(Given, written, source, read_goal)
-    own, goal = entries(given.model_dump(exclude_unset=True)), given.goal
+    own = entries(given.model_dump(exclude_unset=True))
+    goal = given.goal
     for key in goal.ignores:
         if any(is_within(name, [key]) for name in own):
             cause = f"ignored, since the goal is a {goal.kind}"
@@ -51,7 +59,7 @@ def chosen_defaults(config: Mapping[str, Any], typed: Collection[str] = ()) -> d
 
 def entries(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Return each setting by its name, with a section's keys named `section.key`."""
-    found = {}
+    found: dict[str, Any] = {}
     for name, value in settings.items():
         if isinstance(value, Mapping):
             found |= {f"{name}.{key}": inner for key, inner in value.items()}
@@ -61,7 +69,7 @@ def entries(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def from_entries(named: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the settings in their sections again."""
+    """Return the settings in their sections again, which undoes `entries`."""
     settings: dict[str, Any] = {}
     for name, value in named.items():
         section, _, key = name.partition(".")

@@ -1,6 +1,8 @@
 """What a run is worth (a metric), and how runs add up to a score (an aggregate).
 
-Both are expressions, which every back end reads. A new one is an entry in a table here.
+A run is a rule applied to one instance from one start. Lower is better. Metrics and aggregates are
+expressions, which every back end reads, so a new one is just an entry in a table here. A metric
+reads the signals `g`, the gradient or residual, and `f`, the objective.
 """
 
 from collections.abc import Callable, Mapping
@@ -19,18 +21,21 @@ L2_NORM = call("norm", _G)
 
 @lru_cache(maxsize=64)
 def function_of(expr: Expr) -> Function:
+    """Return the expression as a NumPy function, which is built only once."""
     return Function([expr])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Metric(Named):
-    """Attributes:
-    progress: how far one point is from the goal, in the signals `g` and `f`.
-    is_norm: the value is a norm of `g`, which means nothing below the tolerance.
-    is_signed: the value may be negative, so it has no ratios and no logarithm.
-    counts_steps: a run ends once `progress` meets the tolerance, and is worth its steps.
-    is_timed: it is worth its seconds instead, so runs must not compete for the processor.
-    is_users: a Python function of the user's runs the rule and gives the value.
+    """A way to put a value on one run.
+
+    Attributes:
+        progress: how far one point is from the goal, in the signals `g` and `f`.
+        is_norm: the value is a norm of `g`, which means nothing below the tolerance.
+        is_signed: the value may be negative, so it has no ratios and no logarithm.
+        counts_steps: a run ends once `progress` meets the tolerance, and is worth its steps.
+        is_timed: it is worth its seconds instead, so runs must not compete for the processor.
+        is_users: a Python function of the user's runs the rule and gives the value.
     """
 
     progress: Expr = L2_NORM
@@ -47,27 +52,31 @@ class Metric(Named):
 
     @property
     def needs_python(self) -> bool:
+        """Whether runs must be made in Python, to be timed or for the user's function."""
         return self.is_timed or self.is_users
 
     @property
     def signals(self) -> list[str]:
+        """The names of the signals that `progress` reads."""
         return symbols(self.progress)
 
     def at(self, signals: Mapping[str, np.ndarray]) -> float:
-        """`progress` at one point."""
-        return float(function_of(self.progress)(signals, signals[self.signals[0]].size)[0][0])
+        """Return `progress` at the point that has these signals."""
+        size = signals[self.signals[0]].size
+        return float(function_of(self.progress)(signals, size)[0][0])
 
     def final(self, progress: Expr, steps: int, tolerance: float) -> Expr:
-        """The value of a run that took all its steps.
+        """Return the value of a run that took all its steps, and ended at this `progress`.
 
-        One that missed the tolerance is charged one step more, and one for each decade left.
+        Where steps are counted, such a run has missed the tolerance. It is charged one step more,
+        and one for each factor of 10 that is left.
         """
         if not self.counts_steps:
             return progress
         return number(steps + 1) + call("log10", progress / tolerance)
 
     def value(self, progress: float, steps: int, tolerance: float) -> float:
-        """`final`, for a number."""
+        """Return what `final` does, for a `progress` that is a number."""
         with np.errstate(all="ignore"):
             return float(Function([self.final(number(progress), steps, tolerance)])({})[0])
 
@@ -84,23 +93,34 @@ METRICS = {
         Metric("python", is_users=True),
     )
 }
-L2, USERS = METRICS["l2"], METRICS["python"]
-# As a study spells them.
-SPELLINGS = {
-    f"{prefix}{metric.name}": metric
-    for metric in METRICS.values()
-    for prefix in (("gradient_", "residual_") if metric.is_norm else ("",))
-    if not metric.is_users
-}
+L2 = METRICS["l2"]
+USERS = METRICS["python"]
+
+
+def _spellings() -> dict[str, Metric]:
+    """Return the metrics by the names that a study may give them. A norm has two."""
+    spellings = {}
+    for metric in METRICS.values():
+        if metric.is_norm:
+            spellings[f"gradient_{metric.name}"] = metric
+            spellings[f"residual_{metric.name}"] = metric
+        elif not metric.is_users:
+            spellings[metric.name] = metric
+    return spellings
+
+
+SPELLINGS = _spellings()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Aggregate(Named):
-    """The score is finish(reduction(term(value, tolerance) of each run), number of runs).
+    """A way to combine the runs' values into one score.
+
+    The score is finish(reduction(term(value, tolerance) of each run), number of runs).
 
     Attributes:
-        reduction: `total` or `peak`.
-        takes_logarithms: so values may not be negative.
+        reduction: `total` for the sum, or `peak` for the maximum.
+        takes_logarithms: whether `term` does, so that values may not be negative.
     """
 
     reduction: str
@@ -109,7 +129,7 @@ class Aggregate(Named):
     takes_logarithms: bool = False
 
     def of(self, values: np.ndarray, tolerance: float) -> np.ndarray:
-        """Combine the runs along the last axis."""
+        """Return the scores of `values`, whose last axis holds the runs."""
         runs = values.shape[-1]
         inputs = {"values": values, "tolerance": tolerance, "runs": runs}
         return _combined(self)(inputs, runs)[0][..., 0]
@@ -117,6 +137,7 @@ class Aggregate(Named):
 
 @cache
 def _combined(aggregate: Aggregate) -> Function:
+    """Return the aggregate as a NumPy function of `values`, `tolerance` and `runs`."""
     terms = aggregate.term(symbol("values"), symbol("tolerance"))
     return Function([aggregate.finish(call(aggregate.reduction, terms), symbol("runs"))])
 

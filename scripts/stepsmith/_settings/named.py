@@ -1,4 +1,4 @@
-"""The entries of the tables that a study chooses from."""
+"""The base class of tasks, metrics and aggregates, which a study chooses by name."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +8,10 @@ _ENTRIES: dict[tuple[type, str], "Named"] = {}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Named:
-    """It prints as its name, and a pickle of it gives the same object in another process."""
+    """An entry of a table, of which there is one object for each name.
+
+    It prints as its name. It pickles as its name too, so that `is` still works in another process.
+    """
 
     name: str
 
@@ -26,4 +29,5 @@ class Named:
 
 
 def _entry(kind: type, name: str) -> Named:
+    """Return this process's entry of that class and name, for pickle."""
     return _ENTRIES[kind, name]

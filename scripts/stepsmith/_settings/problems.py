@@ -1,4 +1,4 @@
-"""The schema of one entry under `problems`."""
+"""The schema of one entry under `problems`. docs/study-reference.md explains each key."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, Self
@@ -26,14 +26,24 @@ from stepsmith._settings.fields import (
     refuse,
 )
 
+# Instances are drawn apart: to tune constants on, to choose among finalists, and to report on.
 SPLITS = ("tune", "select", "test")
+# The keys that state a problem. Each problem has exactly one of them.
 KINDS = (
-    *("objective", "equations", "least_squares", "logistic", "quadratic", "fit", "python"),
+    "objective",
+    "equations",
+    "least_squares",
+    "logistic",
+    "quadratic",
+    "fit",
+    "python",
     "curves",
 )
 
 
 class Distribution(Section):
+    """A distribution of numbers, named by the one key that is given. `fill` is a constant."""
+
     uniform: Range | None = None
     log_uniform: Range | None = None
     normal: tuple[Number, NonNegative] | None = None
@@ -52,35 +62,42 @@ class Distribution(Section):
     def is_random(self) -> bool:
         return self.fill is None
 
-    # RandomState, because NumPy promises that its streams never change.
     def draw(self, rng: np.random.RandomState, size: int) -> np.ndarray:
+        """Return `size` independent numbers.
+
+        The generator is a RandomState, because NumPy promises that its streams never change.
+        """
         if self.uniform:
             return rng.uniform(*self.uniform, size)
         if self.log_uniform:
-            return np.exp(
-                rng.uniform(np.log(self.log_uniform[0]), np.log(self.log_uniform[1]), size)
-            )
+            low, high = self.log_uniform
+            return np.exp(rng.uniform(np.log(low), np.log(high), size))
         if self.normal:
             return rng.normal(*self.normal, size)
-        return rng.choice(self.choice, size) if self.choice else np.full(size, self.fill)
+        if self.choice:
+            return rng.choice(self.choice, size)
+        return np.full(size, self.fill)
 
 
-def _function(given: Any) -> Any:
+def _checked_function(given: Any) -> Any:
+    """Return a function or a text that may name one, and refuse anything else."""
     if not (isinstance(given, str) or callable(given)):
         raise ValueError("expected file.py:function")
     return given
 
 
 def _function_name(given: Any) -> str:
+    """Return the text that stands for a function in stored settings."""
     return given if isinstance(given, str) else getattr(given, "__name__", type(given).__name__)
 
 
 PythonFunction = Annotated[
     str | Callable[..., Any],
-    PlainValidator(_function),
+    PlainValidator(_checked_function),
     PlainSerializer(_function_name, when_used="json"),
 ]
 
+# `by_shape` builds types at run time, which a type checker cannot follow.
 if TYPE_CHECKING:
     MatrixSource = str | list[list[float]]
     VectorSource = str | list[float] | Distribution
@@ -101,7 +118,7 @@ else:
 
 
 class Regression(Section):
-    """Data for `least_squares` and `logistic`: A and b, or a table and its response column."""
+    """The data of `least_squares` or `logistic`: A and b, or a table and its response column."""
 
     A: MatrixSource | None = None
     b: VectorSource | None = None
@@ -120,7 +137,7 @@ class Regression(Section):
 
 
 class Quadratic(Section):
-    """x'Ax/2 - b'x, plus the sum over coordinates of a formula in x."""
+    """The objective x'Ax/2 - b'x, plus the sum over coordinates of the formula `plus` in x."""
 
     A: MatrixSource
     b: VectorSource = Field(default_factory=lambda: Distribution(fill=0))
@@ -128,24 +145,27 @@ class Quadratic(Section):
 
 
 class ModelFit(Section):
+    """A least-squares fit of the formula `model`, in a table's columns, to its `response`."""
+
     table: str
     model: Formula
     response: str
 
 
 def _open_end(end: Any) -> Any:
-    """JSON has no infinity, so an open end is held as None."""
+    """Return None for an infinite end of a range, since JSON has no infinity."""
     return None if str(end).strip().lower().lstrip("+-.") in ("inf", "infinity") else end
 
 
 def _open_ends(ends: Any) -> Any:
+    """Return a range's two ends, with None for one that is open."""
     if not isinstance(ends, list | tuple) or len(ends) != 2:
         raise ValueError("expected [low, high]; write inf for an open end")
     low, high = map(_open_end, ends)
-    is_negative = [str(end).strip().startswith("-") for end in ends]
-    if (low is None and ends[0] is not None and not is_negative[0]) or (
-        high is None and is_negative[1]
-    ):
+    low_is_negative, high_is_negative = (str(end).strip().startswith("-") for end in ends)
+    low_is_plus_infinity = low is None and ends[0] is not None and not low_is_negative
+    high_is_minus_infinity = high is None and high_is_negative
+    if low_is_plus_infinity or high_is_minus_infinity:
         raise ValueError("expected [low, high] with low below high")
     return low, high
 
@@ -179,6 +199,8 @@ class CurveFamily(Section):
 
 
 class ProblemSettings(Section):
+    """One problem: its formula, data or function, its parameters and its starts."""
+
     name: Formula = ""
     objective: Formula | None = None
     equations: Annotated[list[Formula], Field(min_length=1), OneOrMore] | None = None
@@ -225,4 +247,5 @@ class ProblemSettings(Section):
 
     @property
     def kind(self) -> str:
+        """The one key of `KINDS` that this problem has."""
         return next(kind for kind in KINDS if getattr(self, kind) is not None)

@@ -1,4 +1,8 @@
-"""The schema of a study. config.yaml explains each default; a test keeps the two in step."""
+"""The schema of a study: its settings, their types, their limits and their defaults.
+
+config.yaml explains each default, and a test keeps the two in step. A "form" is a rule whose
+constants are still free, such as c*g + c*dx.
+"""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
@@ -43,11 +47,13 @@ TUNERS = ("fast", "scip", "certified")
 
 
 class PythonMetric(Section):
+    """A metric that the user's own function computes."""
+
     python: PythonFunction
 
 
 def _entry_of(table: Mapping[str, Named]) -> Any:
-    """Written as a name, and held as the table's entry."""
+    """Return the type of a setting that is written as a name, and held as the table's entry."""
     return Annotated[
         str,
         one_of(*table),
@@ -58,21 +64,27 @@ def _entry_of(table: Mapping[str, Named]) -> Any:
     ]
 
 
+# These types are built at run time, which a type checker cannot follow.
 if TYPE_CHECKING:
     Metric = str | PythonMetric
     TaskName = Task
     AggregateName = metrics.Aggregate
 else:
-    TaskName, AggregateName = _entry_of(TASKS), _entry_of(metrics.AGGREGATES)
+    TaskName = _entry_of(TASKS)
+    AggregateName = _entry_of(metrics.AGGREGATES)
     Metric = by_shape(text=Annotated[str, one_of(*metrics.SPELLINGS), Word], mapping=PythonMetric)
 
 
 class Bounds(Section):
+    """The ranges that a rule's iterates and its constants must stay in."""
+
     x: Range = (-1e6, 1e6)
     constants: Range = (-10.0, 10.0)
 
 
 class GrammarSettings(Section):
+    """The expression trees that a search for a rule ranges over."""
+
     depth: Annotated[Whole, at_most(_limits.TREE_DEPTH)] = 2
     operators: Annotated[list[Annotated[str, one_of(*GRAMMAR_OPERATORS), Word]], Distinct] = [
         "+",
@@ -85,6 +97,8 @@ class GrammarSettings(Section):
 
 
 class Instances(Section):
+    """How many instances each split draws from a problem that has anything random in it."""
+
     tune: Annotated[Count, at_most(_limits.RUNS)] = 8
     select: Annotated[Whole, at_most(_limits.RUNS)] = 16
     test: Annotated[Whole, at_most(_limits.RUNS)] = 64
@@ -95,6 +109,8 @@ Width = Annotated[Count, at_most(_limits.VAE_WIDTH)]
 
 
 class VaeSettings(Section):
+    """The variational autoencoder of trees. A size that is None follows from the grammar."""
+
     trees: Annotated[Count, at_most(_limits.VAE_TREES)] = 5000
     train: Count = 4000
     hidden: Annotated[list[Width], Field(min_length=1), at_most(_limits.VAE_LAYERS)] | None = None
@@ -115,6 +131,8 @@ class VaeSettings(Section):
 
 
 class SearchSettings(Section):
+    """How forms are proposed, and how the search is cut into jobs."""
+
     method: Annotated[str, one_of(*SEARCH_METHODS), Word] = "guided_bo"
     initial: Annotated[Count, at_most(_limits.EVALUATIONS)] = 10
     iterations: Annotated[Whole, at_most(_limits.EVALUATIONS)] = 40
@@ -134,15 +152,18 @@ class SearchSettings(Section):
 
     @property
     def seeds(self) -> list[int]:
-        """Exhaustive search draws nothing, so there one seed stands for all."""
+        """The seeds to run. Exhaustive search draws nothing, so there one stands for all."""
         return self.seed[:1] if self.method == "exhaustive" else self.seed
 
     @property
     def batch_size(self) -> int:
+        """How many forms are proposed together. `latent_bo` proposes one at a time."""
         return 1 if self.method == "latent_bo" else self.batch
 
 
 class TunerSettings(Section):
+    """How the constants of one form are found."""
+
     method: Annotated[str, one_of(*TUNERS), Word] = "fast"
     time_limit: Annotated[Positive, at_most(_limits.TIME_LIMIT_SECONDS)] = 60.0
     gap: NonNegative = 1e-4
@@ -150,6 +171,8 @@ class TunerSettings(Section):
 
 
 class MinlpSettings(Section):
+    """The paper's baseline, which finds the tree and its constants as one MINLP."""
+
     solvers: Annotated[list[Annotated[str, one_of("scip", "baron"), Word]], Distinct, OneOrMore] = [
         "scip",
         "baron",
@@ -159,17 +182,21 @@ class MinlpSettings(Section):
 
 
 class BaselineSettings(Section):
+    """Gradient descent as the paper tunes it: for the fewest steps to `threshold`."""
+
     threshold: Positive = 1e-3
     max_steps: Annotated[Count, at_most(_limits.STEPS)] = 1000
 
 
 class PlotSettings(Section):
+    """The plots. They follow a run for `horizon` times the study's steps."""
+
     horizon: Annotated[Count, Field(le=10)] = 4
     dpi: Annotated[Count, Field(le=1200)] = 110
 
 
 class Defaults(Section):
-    """What config.yaml may set for every study."""
+    """The settings that config.yaml may give for every study."""
 
     steps: Annotated[Count, at_most(_limits.STEPS)] = 5
     metric: Metric | None = None
@@ -191,19 +218,21 @@ class Defaults(Section):
 
 
 class Config(Defaults):
+    """The whole of config.yaml: the defaults, the studies to run, and where results go."""
+
     studies: Annotated[list[str], OneOrMore] = []
     results: str = "results"
 
 
 class Goal(Section):
-    """A subclass adds its options as fields."""
+    """What a study is after. Each goal has a subclass, whose fields are its options."""
 
     kind: Annotated[str, Word] = DEFAULT_KIND
 
     # Settings, or keys of a section, that mean nothing to this goal and keep its defaults.
     ignores: ClassVar[tuple[str, ...]] = ("grammar", "minlp", "tuner.method")
-    # Whether it finds the roots over the whole domain itself. It then takes a `bracket`, and a
-    # start need not be finite everywhere.
+    # Whether the goal finds the roots over the whole domain itself. It then takes a `bracket`, and
+    # a start need not be finite everywhere.
     covers_domain: ClassVar[bool] = False
     # Whether its problem is `curves`, which no other goal takes.
     fits_curves: ClassVar[bool] = False
@@ -213,15 +242,19 @@ class Goal(Section):
     former_defaults: ClassVar[dict[str, Any]] = {}
 
     def defaults(self, given: "Given") -> dict[str, Any]:
-        """Settings that suit this goal. The study, and edits to config.yaml, win over them."""
+        """Return settings that suit this goal. The study, and edits to config.yaml, win."""
         return {}
 
     def grammar(self, settings: "Settings") -> Grammar:
-        """The trees to search. Studies with equal grammars and `vae` settings share a VAE."""
+        """Return the trees to search. Studies with equal grammars and `vae` share a VAE."""
         raise NotImplementedError
 
     def first_grammar(self, settings: "Settings") -> Grammar:
-        """As it was first released. It names the trails, which must outlive any new production."""
+        """Return the grammar as it was first released.
+
+        It goes into the name of a search's stored proposals, which must still be found after the
+        grammar has grown.
+        """
         return self.grammar(settings)
 
     def check(self, settings: "Settings") -> None:
@@ -229,7 +262,11 @@ class Goal(Section):
 
 
 def _read_goal(given: Any, info: ValidationInfo) -> Any:
-    """The goals lie above the schema, so the validation's context is what reads their keys."""
+    """Return the setting `goal` as a `Goal`.
+
+    This package cannot import the goals, so the function that reads their keys comes in as the
+    validation's context.
+    """
     read: Any = info.context
     return given if isinstance(given, Goal) else read(given)
 
@@ -245,6 +282,8 @@ class Given(Defaults):
 
 
 class Settings(Given):
+    """A study's complete settings, checked against each other and by its goal."""
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         for index, problem in enumerate(self.problems):
@@ -264,29 +303,34 @@ class Settings(Given):
 
     @property
     def measure(self) -> metrics.Metric:
+        """The `Metric` that the setting `metric` names."""
         if isinstance(self.metric, PythonMetric):
             return metrics.USERS
         return metrics.SPELLINGS[self.metric or "gradient_l1"]
 
     @property
     def score_floor(self) -> float:
-        """Norms within the tolerance differ by rounding alone, so below this all rules tie."""
+        """The score below which all rules tie, since norms there differ by rounding alone."""
         return self.tolerance * (1 + 1e-9) if self.measure.is_norm else -float("inf")
 
     @property
     def seeks_proof(self) -> bool:
+        """Whether the search sets out to prove that no form of the grammar beats its best."""
         return self.search.method == "exhaustive" and self.tuner.method == "certified"
 
     @property
     def tree_grammar(self) -> Grammar:
+        """The grammar that the goal searches under these settings."""
         return self.goal.grammar(self)
 
 
 def overlay(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
-    """`top` over `base`, section by section."""
+    """Return `base` updated with `top`. A section that both have is merged key by key."""
     merged = dict(base)
     for key, value in top.items():
         below = merged.get(key)
-        both = isinstance(value, Mapping) and isinstance(below, Mapping)
-        merged[key] = {**below, **value} if both else value  # type: ignore[dict-item]
+        if isinstance(value, Mapping) and isinstance(below, Mapping):
+            merged[key] = {**below, **value}
+        else:
+            merged[key] = value
     return merged

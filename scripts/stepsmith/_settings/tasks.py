@@ -1,7 +1,8 @@
 """What is being solved: a minimum, a root or a fixed point. All that differs is told here.
 
-Inside, every task drives the signal `g` to zero: the gradient, the residual, or G(x) - x.
-`h` is the diagonal of its Jacobian, `d2f` the next derivative, and `f` the objective, if any.
+A "signal" is a value that a problem gives at a point x. Every task drives the signal `g` to zero:
+the gradient, the residual, or G(x) - x. `h` is the diagonal of g's Jacobian, `d2f` the next
+derivative, and `f` the objective, if there is one.
 """
 
 from collections.abc import Collection, Mapping
@@ -18,15 +19,17 @@ FEWEST_STEPS = f"{GRADIENT_DESCENT} (fewest steps)"  # as the paper tunes it
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Task(Named):
-    """
+    """One kind of thing to solve for, with its names and its standard methods.
+
     Attributes:
         operands: the names that a rule may use, in the order that grammars list them.
-        inner_names: the signal that an operand stands for, where the two names differ.
+        default_operands: those that a search uses, unless the study lists its own.
         returns: the signals that a user's function returns, in order.
         field_name: what users call `g`.
         textbook: the standard methods, by their names.
         textbook_with: more of them, for a search that may use the operand that they need.
-        returns_point: whether the problem states G(x), from which x is still to be taken.
+        inner_names: the signal that an operand stands for, where the two names differ.
+        returns_point: whether the problem states G(x), from which x is still to be subtracted.
     """
 
     operands: tuple[str, ...]
@@ -44,11 +47,15 @@ class Task(Named):
 
     @property
     def basic_signals(self) -> tuple[str, ...]:
-        """What every problem of this task gives, without further derivatives."""
+        """The signals that every problem of this task gives: `g`, and any objective."""
         return self.returns[: self.returns.index("g") + 1]
 
     def signal(self, name: str, returned: Any, x: Any) -> Any:
-        """The signal `name` from what a problem states: arrays, tensors or expressions."""
+        """Return the signal `name` at `x`, from the value that the problem `returned` for it.
+
+        They differ only for a fixed point, where g = G(x) - x and h = G'(x) - 1. The values may be
+        arrays, tensors or expressions.
+        """
         if not self.returns_point or name not in ("g", "h"):
             return returned
         return returned - (x if name == "g" else 1)

@@ -9,7 +9,7 @@ min_version("9.27")
 ROOT = Path(workflow.snakefile).parent
 
 
-# The working directory's own, if it has one.
+# Use the working directory's config.yaml if it has one, and else the shipped one.
 configfile: "config.yaml" if Path("config.yaml").exists() else str(ROOT / "config.yaml")
 
 

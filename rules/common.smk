@@ -1,3 +1,7 @@
+# Reads the configuration and plans the studies. The functions below look up, from a job's
+# wildcards, its inputs, parameters and resources in the plan of its study or its VAE.
+# The wildcard `key` is a digest of all that a file depends on: see _workflow/plan.py.
+
 import contextlib
 import re
 import runpy
@@ -12,6 +16,7 @@ from stepsmith._workflow.project import Project
 
 @contextlib.contextmanager
 def plain_errors():
+    """Have Snakemake show a fault in a study as a message, without a traceback."""
     try:
         yield
     except StudyError as error:
@@ -40,15 +45,17 @@ wildcard_constraints:
 
 
 def plan(wildcards):
+    """Return the plan of the job's study."""
     return PROJECT.plans[wildcards.study]
 
 
 def vae(wildcards):
+    """Return the plan of the VAE whose trees or weights the job makes."""
     return PROJECT.vaes[wildcards.key]
 
 
 def vae_file(name):
-    """One of the VAE's files, if the study's search has a VAE."""
+    """Return an input function for the VAE's file `name`, which gives none without a VAE."""
     return lambda wildcards: getattr(plan(wildcards).vae, name, [])
 
 
@@ -65,14 +72,17 @@ def minlp_files(wildcards):
 
 
 def stamp_file(part):
+    """Return an input function for the file that marks the current settings of `part`."""
     return lambda wildcards: plan(wildcards).stamp(part)
 
 
 def earlier_evaluations(wildcards):
+    """Return the files of this seed's evaluations before the job's first."""
     return plan(wildcards).history(wildcards.seed, int(wildcards.start))
 
 
 def search_params(wildcards):
+    """Return what a job of the search is told, with the numbers in its wildcards."""
     numbers = {
         name: int(wildcards[name])
         for name in ("seed", "end", "shard", "shards")
@@ -82,16 +92,17 @@ def search_params(wildcards):
 
 
 def scoring_environment(wildcards):
-    """Jobs that may call a study's Python functions run in its own environment, if it has one."""
+    """Return the conda file for a job that may call a study's Python code: its own, if any."""
     return plan(wildcards).environment or str(ROOT / "envs" / "search.yaml")
 
 
 def memory(wildcards, attempt):
+    """Return the megabytes to ask for, which grow with each attempt."""
     return plan(wildcards).estimate.megabytes * attempt
 
 
 def capped(minutes):
-    """A time limit that grows with each attempt, up to `max_job_minutes`."""
+    """Return a time limit of `minutes(wildcards)` times the attempt, up to `max_job_minutes`."""
 
     def runtime(wildcards, attempt):
         owner = plan(wildcards) if "study" in wildcards.keys() else vae(wildcards)
@@ -101,26 +112,36 @@ def capped(minutes):
 
 
 def judging_minutes(wildcards):
-    """A goal that prepares spends most of its calls in these jobs, and all those of a budget."""
+    """Return the minutes for preparing, tuning opponents or judging.
+
+    A goal that prepares makes most of its calls in these jobs, and all those of a budget.
+    """
     estimate = plan(wildcards).estimate
     return estimate.minutes(400 if estimate.space.needs_preparing else 40) + estimate.budget_minutes
 
 
+def minlp_memory(wildcards, attempt):
+    """Return the megabytes for the MINLP, whose tree of nodes grows with its time."""
+    seconds = plan(wildcards).study.settings.minlp.time_limit
+    return (plan(wildcards).estimate.megabytes + int(2 * seconds)) * attempt
+
+
 def minlp_minutes(wildcards):
+    """Return the solver's time limit in minutes, with a fifth more and ten minutes to spare."""
     return 10 + int(plan(wildcards).study.settings.minlp.time_limit / 50)
 
 
 def search_minutes(wildcards):
-    batch = (
-        f"{wildcards.start}-{wildcards.end}"
-        if "end" in wildcards.keys()
-        else wildcards.get("batch", "design")
-    )
+    """Return the minutes for the evaluations in the job's batch, block or shard."""
+    if "end" in wildcards.keys():
+        batch = f"{wildcards.start}-{wildcards.end}"
+    else:
+        batch = wildcards.get("batch", "design")
     evaluations = plan(wildcards).evaluations_in(batch, wildcards.get("shards", 1))
     return plan(wildcards).estimate.minutes(evaluations)
 
 
 def search_threads(wildcards):
-    """SCIP uses one thread. The others share out forms, and lanes within a form."""
+    """Return the threads for a block of iterations. SCIP can use only one."""
     settings = plan(wildcards).study.settings
     return 1 if settings.tuner.method == "scip" else min(8, max(2, settings.search.batch_size))

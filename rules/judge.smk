@@ -1,5 +1,5 @@
 rule tune_baselines:
-    """The opponents, tuned on the same instances."""
+    """Tune the opponents, on the instances that the search tunes on."""
     input:
         prepared=prepared_file,
     output:

@@ -1,5 +1,5 @@
 rule solve_minlp:
-    """The mixed-integer baseline. The solver's own output is in the log."""
+    """Solve the paper's mixed-integer baseline. The solver's own output is in the log."""
     output:
         result=STUDY / "work/minlp/{key}/{solver}.json",
     log:
@@ -10,11 +10,7 @@ rule solve_minlp:
         "../envs/minlp.yaml"
     threads: 1
     resources:
-        mem_mb=lambda wildcards, attempt: (
-            plan(wildcards).estimate.megabytes
-            + int(2 * plan(wildcards).study.settings.minlp.time_limit)
-        )
-        * attempt,
+        mem_mb=minlp_memory,
         runtime=capped(minlp_minutes),
     params:
         job=lambda wildcards: plan(wildcards).params(

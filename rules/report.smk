@@ -1,5 +1,5 @@
 rule record_settings:
-    """A new stamp makes the files below stale, whatever their dates say."""
+    """Write a stamp for the current settings, which makes the files below stale by date."""
     output:
         stamp=STUDY / "work/current/{part}/{key}.json",
     log:
@@ -20,7 +20,7 @@ rule record_settings:
 
 
 rule publish_results:
-    """The chosen rule, the tables and the exported code."""
+    """Write the chosen rule, the tables and the exported code."""
     input:
         judgement=judgement_file,
         minlp=minlp_files,
@@ -53,7 +53,7 @@ rule publish_results:
 
 
 rule draw_plots:
-    """Which plots there are depends on the study."""
+    """Draw the plots. The output is a folder, since which there are depends on the study."""
     input:
         judgement=judgement_file,
         minlp=minlp_files,
@@ -85,7 +85,7 @@ rule draw_plots:
 
 
 rule write_report:
-    """One page to read, and the summary that the run prints."""
+    """Write the report's page, and the summary that the run prints."""
     input:
         judgement=judgement_file,
         minlp=minlp_files,

@@ -1,5 +1,5 @@
 rule prepare_search:
-    """Work that a goal's later jobs share, such as a solver's training solves."""
+    """Do the work that a goal's later jobs share, such as a solver's training solves."""
     output:
         prepared=STUDY / "work/prepared/{key}/prepared.json",
     log:
@@ -19,7 +19,7 @@ rule prepare_search:
 
 
 rule draw_design:
-    """The initial design: guesses and random trees, or every form for `exhaustive`."""
+    """Choose the first forms: guesses and random trees, or every form for `exhaustive`."""
     input:
         prepared=prepared_file,
     output:
@@ -65,7 +65,7 @@ rule evaluate_batch:
 
 
 rule iterate_search:
-    """One block of iterations. Blocks form a chain, so a longer search adds only links."""
+    """Run one block of iterations. A longer search reuses the blocks of a shorter one."""
     input:
         history=earlier_evaluations,
         weights=vae_file("weights"),

@@ -1,5 +1,5 @@
 rule sample_trees:
-    """Random valid trees for the VAE to learn from."""
+    """Sample random valid trees for the VAE to learn from."""
     output:
         trees=COMMON / "trees/{key}.npz",
     log:

@@ -1,5 +1,5 @@
 rule train_vae:
-    """One thread, since the weights must not depend on the cores."""
+    """Train the VAE, on one thread so that its weights do not depend on the cores."""
     input:
         trees=lambda wildcards: vae(wildcards).trees,
     output:
@@ -22,7 +22,7 @@ rule train_vae:
 
 
 rule latent_sweep:
-    """The paper's loss figure, for the first study's grammar. Not part of `all`."""
+    """Draw the paper's figure of losses, for the first study's grammar. Not part of `all`."""
     input:
         reports=[model.report for model in PROJECT.sweep],
     output:

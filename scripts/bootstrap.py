@@ -1,4 +1,4 @@
-"""Makes `stepsmith` the library that came with this workflow. Every script imports it first.
+"""Make `stepsmith` the library that came with this workflow. Every script imports this first.
 
 Otherwise another installed copy would win, and a conda job could not find an installed wheel.
 """
@@ -9,12 +9,10 @@ from pathlib import Path
 
 _SCRIPTS = Path(__file__).resolve().parent
 # In a checkout the library is beside the scripts; in a wheel it holds them.
-_INIT = (
-    _SCRIPTS / "stepsmith" if (_SCRIPTS / "stepsmith").is_dir() else _SCRIPTS.parents[1]
-) / "__init__.py"
+_LIBRARY = _SCRIPTS / "stepsmith" if (_SCRIPTS / "stepsmith").is_dir() else _SCRIPTS.parents[1]
 
 if "stepsmith" not in sys.modules:
-    _spec = importlib.util.spec_from_file_location("stepsmith", _INIT)
+    _spec = importlib.util.spec_from_file_location("stepsmith", _LIBRARY / "__init__.py")
     assert _spec is not None
     assert _spec.loader is not None
     sys.modules["stepsmith"] = importlib.util.module_from_spec(_spec)

@@ -1,4 +1,7 @@
-"""Bound one shard of the forms against the best score of them all."""
+"""Try to prove that no form in one shard can beat the best score of all the forms.
+
+Shard k of n, counted from 1, takes every n-th form from the k-th on.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -13,7 +16,7 @@ if TYPE_CHECKING:
 
 with running(snakemake) as job:
     history = read_history(job.inputs("history"))
-    own = range(job.params["shard"] - 1, len(history), job.params["shards"])
+    indices = range(job.params["shard"] - 1, len(history), job.params["shards"])
     evaluator = Evaluator(job_space(job), job.threads, job_journal(job))
-    bounded = evaluator.certify([history[index] for index in own], best_score(history))
-    write_evaluations(job.output["evaluations"], zip(own, bounded, strict=True))
+    bounded = evaluator.certify([history[index] for index in indices], best_score(history))
+    write_evaluations(job.output["evaluations"], zip(indices, bounded, strict=True))

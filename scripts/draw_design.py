@@ -1,4 +1,4 @@
-"""Choose the first forms of a search."""
+"""Choose a search's initial design: the forms that are tuned before any score is known."""
 
 from typing import TYPE_CHECKING
 

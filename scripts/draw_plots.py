@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with running(snakemake) as job:
-    settings, judgement = settings_of(job.params["settings"]), read_json(job.input["judgement"])
+    settings = settings_of(job.params["settings"])
+    judgement = read_json(job.input["judgement"])
     minlp = [read_json(path) for path in job.inputs("minlp")]
     drawings = dict(stage(settings, "plotting").drawings(settings, judgement, minlp))
     if job.inputs("weights"):

@@ -1,4 +1,7 @@
-"""Tune one shard of a batch of forms."""
+"""Tune one shard of a batch of forms.
+
+Shard k of n, counted from 1, takes every n-th form from the k-th on.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -15,12 +18,9 @@ if TYPE_CHECKING:
 
 with running(snakemake) as job:
     batch = read_json(job.input["proposals"])
-    own = range(job.params["shard"] - 1, len(batch["proposals"]), job.params["shards"])
+    indices = range(job.params["shard"] - 1, len(batch["proposals"]), job.params["shards"])
+    proposals = [Proposal.from_record(batch["proposals"][index]) for index in indices]
     evaluator = Evaluator(screening(job_space(job)), job.threads, job_journal(job))
-    evaluations = evaluator.evaluate(
-        [Proposal.from_record(batch["proposals"][index]) for index in own]
-    )
-    write_evaluations(
-        job.output["evaluations"],
-        zip((batch["start"] + index for index in own), evaluations, strict=True),
-    )
+    evaluations = evaluator.evaluate(proposals)
+    places_in_history = [batch["start"] + index for index in indices]
+    write_evaluations(job.output["evaluations"], zip(places_in_history, evaluations, strict=True))

@@ -1,4 +1,4 @@
-"""Run one block of a search's iterations."""
+"""Run one block of a search's iterations, and write only the evaluations that it adds."""
 
 from typing import TYPE_CHECKING
 
@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with running(snakemake) as job:
-    space, history = job_space(job), read_history(job.inputs("history"))
+    space = job_space(job)
+    history = read_history(job.inputs("history"))
     method = make_method(space, job.params["seed"], job_codec(job, space.settings))
     evaluator = Evaluator(space, job.threads, job_journal(job), history)
     longer = advance(method, evaluator, history, job.params["end"], job_trail(job))

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with running(snakemake) as job:
-    space, history = job_space(job), read_history(job.inputs("history"))
+    space = job_space(job)
+    history = read_history(job.inputs("history"))
     method = make_method(space, job.params["seed"], job_codec(job, space.settings))
     proposals = next_batch(method, history, job.params["end"], job_trail(job))
     write_json(

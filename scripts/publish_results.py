@@ -15,5 +15,6 @@ if TYPE_CHECKING:
 with running(snakemake) as job:
     minlp = [read_json(path) for path in job.inputs("minlp")]
     settings = settings_of(job.params["settings"])
-    folder, judgement = Path(job.output["best_rule"]).parent, read_json(job.input["judgement"])
+    judgement = read_json(job.input["judgement"])
+    folder = Path(job.output["best_rule"]).parent
     publish(folder, stage(settings, "publishing"), settings, judgement, minlp)

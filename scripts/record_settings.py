@@ -1,4 +1,7 @@
-"""Note which settings a part of the results is made with, and forget the earlier ones."""
+"""Write the stamp that says which settings the results, plots or report are made with.
+
+The earlier stamps are deleted, so that a return to earlier settings remakes that part too.
+"""
 
 from pathlib import Path
 from typing import TYPE_CHECKING

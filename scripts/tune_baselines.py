@@ -1,4 +1,4 @@
-"""Tune the opponents."""
+"""Tune the opponents: the standard methods that the winner will be compared with."""
 
 from typing import TYPE_CHECKING
 

@@ -17,11 +17,14 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with running(snakemake) as job:
-    name, written = job.params["name"], job.params["settings"]
-    settings, judgement = settings_of(written), read_json(job.input["judgement"])
+    name = job.params["name"]
+    written = job.params["settings"]
+    settings = settings_of(written)
+    judgement = read_json(job.input["judgement"])
     minlp = [read_json(path) for path in job.inputs("minlp")]
     report = full_report(stage(settings, "publishing"), settings, judgement, minlp)
-    search = search_section(judgement, minlp, next(map(read_json, job.inputs("vae")), None))
+    vae_report = read_json(job.inputs("vae")[0]) if job.inputs("vae") else None
+    search = search_section(judgement, minlp, vae_report)
     folder = Path(job.output["page"]).parent
     report = replace(report, notes=[*report.notes, *left_out_notes(folder / "plots")])
     write_text(job.output["summary"], summary_text(name, report))

@@ -1,4 +1,17 @@
-"""Stepsmith discovers iterative algorithms: kernels, solvers and rules for a family of problems."""
+"""Stepsmith discovers iterative algorithms: kernels, fitters, solvers and update rules.
+
+A study states a family of problems, and what is wanted for it:
+
+    import stepsmith
+
+    problem = {"objective": "x1^2 + 10*x2^2", "starts": [[1, 1]]}
+    study = stepsmith.load_study({"problems": [problem]})  # or the path of a YAML file
+    fit = stepsmith.tune(study, "c*g + c*dx")  # the best constants of one rule
+    found = stepsmith.search(study)  # the best rule that a search finds
+    found.export("code")
+
+The command `stepsmith run` makes the same search, keeps its work, and writes a report.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -12,7 +25,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = ["Fit", "SearchResult", "Study", "StudyError", "load_study", "search", "tune"]
 
-_HOMES = {"StudyError": "_errors"}
+_HOMES = {"StudyError": "_errors"}  # every other public name is found in _api
 
 
 def __getattr__(name: str) -> Any:

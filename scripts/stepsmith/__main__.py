@@ -1,3 +1,5 @@
+"""The command line, as `python -m stepsmith`."""
+
 import sys
 
 from stepsmith._cli import main

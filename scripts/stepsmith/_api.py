@@ -27,14 +27,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class SearchResult:
-    """The end of a search.
+    """What `search` found.
 
     Attributes:
-        best: the chosen rule: the best on the selection instances if the study has any, and
-            else on the tuning instances.
-        history: one row an evaluation, with the columns of history.csv.
+        best: the chosen rule, as a `Fit`. It is the best on the selection instances if the study
+            has any, and else on the tuning instances.
+        history: a pandas table with a row for each evaluation, and the columns of history.csv.
         proved: whether the lowest score in `history` is proved the best of the whole grammar.
-            Only `exhaustive` with the `certified` tuner can prove that.
+            Only the search `exhaustive` with the tuner `certified` can prove that.
     """
 
     best: Fit
@@ -44,16 +44,22 @@ class SearchResult:
 
     @cached_property
     def function(self) -> Any:
-        """A kernel's safe entry, as the exported Python module has it, with no file written."""
+        """The kernel or the fitter, ready to call, with no file written.
+
+        It is the function of the exported Python module; for a kernel, the safe entry. Other goals
+        have none, and raise StudyError.
+        """
         if self._judge is None:
             raise StudyError("only a result of `search` has a function")
         settings = self._judge.study.settings
-        if not (offered := getattr(stage(settings, "publishing"), "function", None)):
+        make_function = getattr(stage(settings, "publishing"), "function", None)
+        if make_function is None:
             raise StudyError(
                 f"goal.kind: a {settings.goal.kind} study gives no `function`, as a kernel study"
                 " does; `export` writes its code"
             )
-        if not (function := offered(settings, self._judge.judgement)):
+        function = make_function(settings, self._judge.judgement)
+        if not function:
             raise StudyError(
                 "goal.max_error: the search found no kernel, so there is no `function`; allow a"
                 " larger error, or narrow the ranges"
@@ -71,10 +77,14 @@ class SearchResult:
 
 
 def load_study(path: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
-    """Read and check a study file, or a dict with the same keys.
+    """Read and check a study, and draw its instances.
 
-    A dict may hold a function in place of `file.py:name`. Raises StudyError, which names the
-    file, key and cause.
+    Args:
+        path: a YAML file, or a dict with the same keys. A dict may hold a function in place of
+            `file.py:name`, and its files are found from the working directory.
+
+    Raises:
+        StudyError: if the study cannot be used. The message names the file, key and cause.
     """
     study = read_study(path)
     _ = space_of(study).guesses
@@ -83,9 +93,19 @@ def load_study(path: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
 
 
 def tune(study: Study, rule: str, tuner: str | None = None) -> Fit:
-    """Find the best constants of `rule`, in which each `c` is free and each number is fixed.
+    """Find the best constants of one rule, on the study's tuning instances.
 
-    `tuner` is `fast`, `scip` or `certified`; the study's own by default.
+    Args:
+        study: from `load_study`.
+        rule: the step in `x <- x + step`, such as "c*g + c*dx". Each `c` is a free constant, and
+            each number is fixed. For the other goals it is a form, as history.csv spells them.
+        tuner: "fast", "scip" or "certified". The default is the study's own.
+
+    Returns:
+        A `Fit`. Its `rule` has the constants filled in, and a lower `score` is better.
+
+    Raises:
+        StudyError: if the rule cannot be read, or the tuner cannot serve this study.
     """
     if tuner is not None and tuner != study.settings.tuner.method:
         study = study.changed(tuner={"method": tuner})
@@ -96,9 +116,18 @@ def tune(study: Study, rule: str, tuner: str | None = None) -> Fit:
 
 
 def search(study: Study, method: str | None = None, seed: int | None = None) -> SearchResult:
-    """Search the study's grammar, as the workflow does, but in memory and without the report.
+    """Search for the study's best algorithm, as `stepsmith run` does, but without the report.
 
-    `method` and `seed` default to the study's own. A study with several seeds runs them all.
+    The search is held in memory, so it cannot be resumed.
+
+    Args:
+        study: from `load_study`.
+        method: "guided_bo", "latent_bo", "exhaustive", "evolution" or "random". The default is
+            the study's own.
+        seed: the search's random seed. By default each of the study's seeds is run.
+
+    Returns:
+        A `SearchResult`, with the `best` fit, the `history`, and `export` to write the code.
     """
     import pandas as pd
 
@@ -112,11 +141,9 @@ def search(study: Study, method: str | None = None, seed: int | None = None) -> 
     settings, space = study.settings, space_of(study)
     space.check_tuner()
     space.check()
-    codec = (
-        trained_codec(settings.tree_grammar, settings.vae.model_dump_json())
-        if settings.search.uses_vae
-        else None
-    )
+    codec = None
+    if settings.search.uses_vae:
+        codec = trained_codec(settings.tree_grammar, settings.vae.model_dump_json())
     histories = {
         seed: run_search(space, seed, codec, available_threads()) for seed in settings.search.seeds
     }
@@ -131,6 +158,7 @@ def search(study: Study, method: str | None = None, seed: int | None = None) -> 
 
 @lru_cache(maxsize=8)
 def trained_codec(grammar: Grammar, vae_json: str) -> Codec:
+    """Return the trained VAE. Its settings come as JSON, so that they can key the cache."""
     from stepsmith._latent.dataset import sample_trees
     from stepsmith._latent.training import train_vae
     from stepsmith._settings.schema import VaeSettings

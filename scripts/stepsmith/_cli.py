@@ -1,4 +1,7 @@
-"""The command line."""
+"""The command line: `run`, `tune`, `check` and `init`.
+
+Each command imports what it needs only when it runs, so that `--help` is quick.
+"""
 
 import argparse
 import io
@@ -14,6 +17,7 @@ _GOALS = Path(__file__).with_name("_goals")
 
 
 def _parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands and their options."""
     parser = argparse.ArgumentParser(
         prog="stepsmith", description="Discover iterative algorithms.", allow_abbrev=False
     )
@@ -51,17 +55,27 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    words, passed_on = list(sys.argv[1:] if argv is None else argv), []
-    if words[:1] == ["run"] and "--" in words:
-        words, passed_on = words[: words.index("--")], words[words.index("--") + 1 :]
-    if words[:1] == ["tune"]:
+def _parse(words: list[str]) -> tuple[argparse.Namespace, list[str]]:
+    """Return our own arguments, and the options after `run ... --`, which are Snakemake's."""
+    command = words[0] if words else None
+    passed_on: list[str] = []
+    if command == "run" and "--" in words:
+        cut = words.index("--")
+        words, passed_on = words[:cut], words[cut + 1 :]
+    if command == "tune":
         # A space in front keeps argparse from taking -0.1*g for an option.
-        words = [
-            f" {w}" if w.startswith("-") and not w.startswith("--") and w != "-h" else w
-            for w in words
-        ]
-    arguments = _parser().parse_args(words)
+        words = [f" {word}" if _is_negative_rule(word) else word for word in words]
+    return _parser().parse_args(words), passed_on
+
+
+def _is_negative_rule(word: str) -> bool:
+    """Return whether the word begins with a minus sign, and is no option of `tune`."""
+    return word.startswith("-") and not word.startswith("--") and word != "-h"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit code. Bad input gives 2, and one line on the cause."""
+    arguments, passed_on = _parse(list(sys.argv[1:] if argv is None else argv))
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     # Only our own logger: Snakemake's, which `run` brings into this process, has its handlers.
@@ -85,13 +99,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"stepsmith: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        return 130
+        return 130  # as a shell reports Ctrl-C
     finally:
         logging.getLogger("stepsmith").removeHandler(handler)
     return 0
 
 
 def _tune(path: str, rule: str, tuner: str | None, as_json: bool) -> str:
+    """Tune one rule on the study at `path`, and return the text to print."""
     from stepsmith._api import load_study, tune
     from stepsmith._files.stored import to_json
     from stepsmith._search.fit import to_record
@@ -102,12 +117,12 @@ def _tune(path: str, rule: str, tuner: str | None, as_json: bool) -> str:
     fields = {"rule": fit.rule or "none", "score": f"{fit.score:.7g}", "status": fit.status}
     if fit.lower_bound > -float("inf"):
         fields["lower bound"] = f"{fit.lower_bound:.7g}"
-    return "\n".join(
-        f"{name + ':':13}{value}" for name, value in (fields | {"note": fit.note}).items() if value
-    )
+    fields["note"] = fit.note
+    return "\n".join(f"{name + ':':13}{value}" for name, value in fields.items() if value)
 
 
 def _init(path: str, goal: str) -> str:
+    """Write the goal's starter study to `path`, and return the text to print."""
     starter = (_GOALS / goal / "starter.yaml").read_text(encoding="utf-8")
     target = Path(path)
     if target.exists():

@@ -9,14 +9,18 @@ from typing import Any
 
 
 class StudyError(ValueError):
-    """A study, a data file, a rule or a setting that Stepsmith cannot use."""
+    """A study, a data file, a rule or a setting that Stepsmith cannot use.
+
+    The message is one line. It names the file, the line and the key, as far as they are known, and
+    then the cause.
+    """
 
     line: int | None = None  # of the file, where that is known
     raised_by_user: bool = False  # the cause is an exception in the user's own code
 
 
 class DuplicateKeyError(StudyError):
-    """Other readers of YAML keep the last value, and say nothing."""
+    """A key that a YAML file has twice. Other readers keep the last value, and say nothing."""
 
 
 class CannotModelError(StudyError):
@@ -24,7 +28,7 @@ class CannotModelError(StudyError):
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest choice, or all of them."""
+    """Return the end of a message about an unknown word: the nearest choice, or a list of them."""
     options = list(choices)
     close = get_close_matches(word, options, n=1)
     if close:
@@ -33,13 +37,16 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def quote(text: object, width: int = 60) -> str:
-    """Users' text, made short enough and flat enough for a one-line message."""
+    """Return users' text in quotes, on one line and cut to `width`, for a message."""
     shown = str(text)
     return repr(shown if len(shown) <= width else shown[: width - 3] + "...")
 
 
 class _ThisThread(threading.local):
-    """Stands in a warning filter for the pattern of the message."""
+    """A stand-in for the pattern in a warning filter, which matches in one thread only.
+
+    `opening` is set by that thread, and is None in all others.
+    """
 
     opening: str | None = None
 
@@ -49,12 +56,16 @@ class _ThisThread(threading.local):
 
 @contextmanager
 def ignored_warnings(opening: str = "") -> Iterator[None]:
-    """Of this thread alone. `catch_warnings` swaps the filters of all threads, and two that
-    overlap leave the wrong ones behind."""
+    """Silence this thread's warnings that begin with `opening`, within the block.
+
+    `warnings.catch_warnings` would swap the filters of all threads, and two such blocks that
+    overlap leave the wrong filters behind.
+    """
     pattern = _ThisThread()
     pattern.opening = opening
     filters: Any = warnings.filters
-    filters.insert(0, entry := ("ignore", pattern, Warning, None, 0))
+    entry = ("ignore", pattern, Warning, None, 0)
+    filters.insert(0, entry)
     try:
         yield
     finally:

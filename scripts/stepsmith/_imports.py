@@ -31,8 +31,12 @@ def library_files(path: Path) -> list[Path]:
 
 
 def local_imports(path: Path, root: Path, prefix: str = "") -> list[Path]:
-    """`path` and the modules below `root` that it imports, at any depth, in a fixed order."""
-    found = {path: None}
+    """Return `path` and the modules below `root` that it imports, at any depth, sorted.
+
+    With a `prefix`, only names that begin with it are followed, and not their parent packages.
+    The library's packages hold no code, and its top one names every module.
+    """
+    found = {path}
     pending = [path]
     while pending:
         current = pending.pop()
@@ -41,20 +45,23 @@ def local_imports(path: Path, root: Path, prefix: str = "") -> list[Path]:
                 continue
             base = current.parents[min(level, len(current.parents)) - 1] if level else root
             stem = base.joinpath(*name.split("."))
-            # The library's own packages hold no code, and its top one names every module.
-            packages = [stem, *([] if prefix else stem.parents[: name.count(".")])]
-            for candidate in (
-                stem.with_name(stem.name + ".py"),
-                *(p / "__init__.py" for p in packages),
-            ):
+            candidates = [stem.with_name(stem.name + ".py"), stem / "__init__.py"]
+            if not prefix:
+                candidates += [parent / "__init__.py" for parent in stem.parents[: name.count(".")]]
+            for candidate in candidates:
                 if candidate not in found and candidate.is_file():
-                    found[candidate] = None
+                    found.add(candidate)
                     pending.append(candidate)
     return sorted(found)
 
 
 @lru_cache(maxsize=512)
 def _imported_names(source: bytes) -> list[tuple[int, str]]:
+    """Return (level, dotted name) for all that the source imports, inside functions too.
+
+    The level counts the dots of a relative import. `from a import b` gives both a.b and a, since b
+    may or may not be a module.
+    """
     try:
         tree = ast.parse(source)
     except (SyntaxError, ValueError):

@@ -24,20 +24,27 @@ from stepsmith._workflow.configuration import Configuration
 from stepsmith._workflow.ending import print_ending, shown_path
 from stepsmith._workflow.project import Project, Watcher, check_names, study_paths
 
-_SETS_CORES = ("-c", "--cores", "-j", "--jobs", "--profile")
-_NOTHING_TO_DO = "Nothing to be done"
-_LAST_LINES = 12
+_SETS_CORES = ("-c", "--cores", "-j", "--jobs", "--profile")  # without one, all cores are used
+_NOTHING_TO_DO = "Nothing to be done"  # in Snakemake's words
+_LAST_LINES = 12  # of a failed run's log, that are shown at most
+# How the lines of Snakemake's log begin that say nothing of a failure's cause.
 _ROUTINE = ("Complete log", "Elapsed time", "Shutting down", "Exiting because", "Select jobs")
 
 
 def workflow_folder() -> Path:
-    """In a wheel the workflow is inside the library; in a checkout the library is inside it."""
+    """Return the folder of the Snakefile.
+
+    In a wheel the workflow is inside the library. In a checkout the library is inside it.
+    """
     packaged = LIBRARY / "workflow"
     return packaged if packaged.is_dir() else LIBRARY.parents[1]
 
 
 def with_shipped_profiles(options: Sequence[str]) -> list[str]:
-    """Let `--profile slurm` name a profile that came with the package, unless the user has one."""
+    """Return Snakemake's options with the path of a shipped profile in place of its name.
+
+    So `--profile slurm` works from any folder. A profile of the user's own with that name wins.
+    """
     from snakemake.cli import get_profile_dir
 
     resolved: list[str] = []
@@ -45,12 +52,13 @@ def with_shipped_profiles(options: Sequence[str]) -> list[str]:
         resolved += option.split("=", 1) if option.startswith("--profile=") else [option]
         if resolved[-2:-1] == ["--profile"] and get_profile_dir(resolved[-1]) is None:
             shipped = workflow_folder() / "profiles" / Path(resolved[-1]).name
-            resolved[-1] = str(shipped) if shipped.is_dir() else resolved[-1]
+            if shipped.is_dir():
+                resolved[-1] = str(shipped)
     return resolved
 
 
 def _configured() -> tuple[Sequence[str | Path], str, dict[str, Any]]:
-    """The studies, results folder and defaults of config.yaml: this folder's, or the shipped."""
+    """Return the studies, results folder and defaults of config.yaml here, or the shipped one."""
     own = Path("config.yaml")
     path = own if own.exists() else workflow_folder() / own
     config = Configuration(read_yaml(path)[0], [path])
@@ -60,12 +68,17 @@ def _configured() -> tuple[Sequence[str | Path], str, dict[str, Any]]:
 def run_workflow(
     named: Sequence[str], out: str | None, options: Sequence[str], verbose: bool = False
 ) -> int:
+    """Run the studies with Snakemake, print their results, and return the exit code.
+
+    `named` are the studies' files; without any, those of config.yaml are run. `out` is the results
+    folder, and `options` go to Snakemake. With `verbose`, its log goes to the terminal.
+    """
     studies, results, defaults = (named, "results", {}) if named else _configured()
     check_names(studies)
     paths = [os.path.abspath(path) for path in studies]  # noqa: PTH100
     checked = {}
     if not any(option.startswith("--config") or option == "-C" for option in options):
-        # Here, so that a mistake leaves nothing behind.
+        # Check the studies before any file is written, so that a mistake leaves nothing behind.
         checked = {
             path: checked_study(name, defaults) for path, name in zip(paths, studies, strict=True)
         }
@@ -74,7 +87,8 @@ def run_workflow(
     config = {"studies": paths, "results": ".."}
     write_text(directory / "config.yaml", yaml.safe_dump(defaults | config))
     arguments = ["--snakefile", str(workflow_folder() / "Snakefile"), "--directory", str(directory)]
-    arguments += ["--cores", "all"] * (not any(o.startswith(_SETS_CORES) for o in options))
+    if not any(option.startswith(_SETS_CORES) for option in options):
+        arguments += ["--cores", "all"]
     arguments += with_shipped_profiles(options)
     log = directory / "logs" / f"{time.strftime('%Y-%m-%dT%H%M%S')}-{os.getpid()}.log"
     here = Path.cwd()
@@ -96,7 +110,7 @@ def run_workflow(
 
 
 def failure_cause(log: str) -> str:
-    """What the failed jobs said, or else the end of what Snakemake said."""
+    """Return from Snakemake's log what the failed jobs said, or else Snakemake's own error."""
     if said := re.findall(r"^stepsmith: (.* \(log: .*\))$", log, re.MULTILINE):
         return "\nstepsmith: ".join(list(dict.fromkeys(said))[:_LAST_LINES])
     if re.search("Terminating processes on user request|Will exit after finishing", log):
@@ -113,7 +127,7 @@ def failure_cause(log: str) -> str:
 
 @contextlib.contextmanager
 def _errors_to(log: Path) -> Iterator[TextIO]:
-    """Send this process's and its jobs' standard error to `log`, and give the one it had.
+    """Send this process's and its jobs' standard error to `log`, and yield the former stream.
 
     What Snakemake is asked to print, such as a dry run or a graph, is on standard output.
     """
@@ -129,6 +143,8 @@ def _errors_to(log: Path) -> Iterator[TextIO]:
 
 
 class _TerminalWatcher(Watcher):
+    """The watcher of `stepsmith run`, which shows warnings and progress on the terminal."""
+
     def __init__(
         self,
         terminal: TextIO,
@@ -136,14 +152,22 @@ class _TerminalWatcher(Watcher):
         checked: Mapping[str, Study],
         defaults: Mapping[str, Any],
     ) -> None:
-        """Without a `log`, Snakemake has the terminal, and reports its own progress."""
-        self._checked, self._defaults = checked, defaults
-        self._terminal, self._log, self.has_begun = terminal, log, False
+        """Watch a run whose log is at `log`. With None, Snakemake shows its own progress.
+
+        `checked` holds the studies that have been checked with these `defaults`, by path.
+        """
+        self._terminal = terminal
+        self._log = log
+        self._checked = checked
+        self._defaults = defaults
+        self.has_begun = False
         self._cleanup = contextlib.ExitStack()
 
     def run(self, arguments: list[str]) -> int:
+        """Run Snakemake with this watcher in place, and return its exit code."""
         from snakemake.cli import main
 
+        # The class gets its former watcher back when Snakemake ends.
         self._cleanup.callback(setattr, Project, "watcher", Project.watcher)
         Project.watcher = self
         try:
@@ -154,7 +178,7 @@ class _TerminalWatcher(Watcher):
         return 0
 
     def study(self, path: Path, defaults: Mapping[str, Any]) -> Study:
-        """It is checked again only if a profile has changed the configuration."""
+        """Return the study, checking it again only if a profile has changed the defaults."""
         study = self._checked.get(str(path))
         if study is None or defaults != self._defaults:
             return super().study(path, defaults)
@@ -165,6 +189,7 @@ class _TerminalWatcher(Watcher):
         print(f"stepsmith: warning: {message}", file=self._terminal, flush=True)
 
     def begun(self) -> None:
+        """Start the progress display, unless Snakemake has the terminal."""
         self.has_begun = True
         if self._log:
             names = ", ".join(self.project.plans)
@@ -172,4 +197,4 @@ class _TerminalWatcher(Watcher):
             self._cleanup.callback(Progress(self.project.plans, self._terminal).close)
 
     def succeeded(self) -> None:
-        """The ending waits until the progress display has gone."""
+        """Print nothing yet, since the results must wait until the display has gone."""

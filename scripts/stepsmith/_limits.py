@@ -12,7 +12,9 @@ FORMULA_VARIABLES = 5_000
 RULE_NODES = 1_000
 TREE_DEPTH = 8
 
-CURVE_UNKNOWNS, CURVE_POINTS = 8, 512  # of a fitter; these two are limits of its method
+# Unlike the rest, these two are limits of the fitter's method.
+CURVE_UNKNOWNS = 8
+CURVE_POINTS = 512
 FITTER_EFFORT = 30
 EXAMPLE_CURVES = 100_000  # of a longer file, so many are read
 

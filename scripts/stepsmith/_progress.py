@@ -17,54 +17,65 @@ from stepsmith._workflow.plan import StudyPlan
 from stepsmith._workflow.status import DONE, JUDGING, SEARCHING, Follower, Status
 
 _POLL_SECONDS = 0.5
-_POLL_SHARE = 0.02  # of one core, at most
+_POLL_SHARE = 0.02  # of one core, at most; a large study is polled less often
 _FIRST_REMINDER = 60.0  # seconds until a long stage gets another plain line; it doubles
 
 
 def _duration(seconds: float) -> str:
+    """Return a time in seconds, minutes or hours, whichever reads best."""
     if seconds < 100:
         return f"{max(1, round(seconds))} s"
     return f"{round(seconds / 60)} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
 
 
-class _Line:
-    """One study's state."""
+class _StudyLine:
+    """One study's line in the display, with its estimate of the time that is left."""
 
     def __init__(self, name: str, plan: StudyPlan) -> None:
-        self.name, self._follower = name, Follower(plan)
+        self.name = name
+        self._follower = Follower(plan)
         self.status = self._follower.status()
+        # The time and the count of evaluations when this stage was first seen to advance.
         self._first: tuple[float, int] | None = None
         self._seconds_each: float | None = None
 
     def refresh(self) -> None:
-        before, now = self.status, time.monotonic()
+        """Read the study's status again, and update the mean time of an evaluation."""
+        before = self.status
+        now = time.monotonic()
         with contextlib.suppress(OSError, ValueError):  # a job may be replacing a file
             self.status = self._follower.status()
         if self.status.stage != before.stage:
             self._first = self._seconds_each = None
         if self.status.evaluated > before.evaluated:
-            since, count = self._first = self._first or (now, self.status.evaluated)
+            if self._first is None:
+                self._first = now, self.status.evaluated
+            since, count = self._first
             if self.status.evaluated > count:
                 self._seconds_each = (now - since) / (self.status.evaluated - count)
 
     @property
     def cells(self) -> tuple[str, str, str]:
+        """The count of evaluations, the best score and the time left; empty where unknown."""
         status: Status = self.status
         left = (status.total - status.evaluated) * (self._seconds_each or 0)
-        searches = status.stage in (SEARCHING, "initial design")
+        is_searching = status.stage in (SEARCHING, "initial design")
         return (
             f"{status.evaluated}/{status.total} evaluations",
-            f"best {status.best:.4g}" * math.isfinite(status.best),
-            f"about {_duration(left)} left" * bool(left and searches),
+            f"best {status.best:.4g}" if math.isfinite(status.best) else "",
+            f"about {_duration(left)} left" if left and is_searching else "",
         )
 
 
 class Progress:
+    """A thread that shows the studies' progress on `stream`, from now until `close`."""
+
     def __init__(self, plans: Mapping[str, StudyPlan], stream: TextIO) -> None:
-        self._lines = [_Line(name, plan) for name, plan in plans.items()]
-        self._stream, self._stop = stream, threading.Event()
+        self._lines = [_StudyLine(name, plan) for name, plan in plans.items()]
+        self._stream = stream
+        self._stop = threading.Event()
         self._thread = threading.Thread(
-            target=self._live if stream.isatty() else self._plain, daemon=True
+            target=self._show_live if stream.isatty() else self._show_plain, daemon=True
         )
         self._thread.start()
 
@@ -73,6 +84,7 @@ class Progress:
         self._thread.join()
 
     def _polls(self) -> Iterator[None]:
+        """Refresh every line and yield, again and again, until the display is closed."""
         pause = 0.0
         while not self._stop.wait(pause):
             began = time.thread_time()
@@ -81,7 +93,8 @@ class Progress:
             yield
             pause = max(_POLL_SECONDS, (time.thread_time() - began) / _POLL_SHARE)
 
-    def _live(self) -> None:
+    def _show_live(self) -> None:
+        """Redraw a table with a bar for each study, which vanishes at the end."""
         with Live(
             console=Console(file=self._stream),
             auto_refresh=False,
@@ -98,9 +111,11 @@ class Progress:
                     table.add_row(Text(line.name), status.stage, bar, *line.cells)
                 live.update(table, refresh=True)
 
-    def _plain(self) -> None:
+    def _show_plain(self) -> None:
+        """Print a line when a study begins to search or to be judged, and ever rarer reminders."""
         said = {(line.name, line.status.stage) for line in self._lines}
-        wait, last = _FIRST_REMINDER, time.monotonic()
+        wait = _FIRST_REMINDER
+        last = time.monotonic()
         for _ in self._polls():
             is_due = time.monotonic() - last > wait
             for line in self._lines:
@@ -111,4 +126,5 @@ class Progress:
                     facts = ", ".join(filter(None, (stage, *line.cells)))
                     print(f"{line.name}: {facts}", file=self._stream, flush=True)
                     last = time.monotonic()
-            wait *= 1 + is_due
+            if is_due:
+                wait *= 2

@@ -1,4 +1,8 @@
-"""A study's goal and its stages, found by name."""
+"""Finding a study's goal and its stages by name.
+
+A goal is a package beside this file, and a stage is one of its modules. Nothing imports them by a
+fixed name, so a job loads only its own stage of its own goal.
+"""
 
 from __future__ import annotations
 
@@ -21,11 +25,12 @@ GOALS = Path(__file__).parent
 
 
 def goal_kinds() -> list[str]:
+    """Return the values that `goal.kind` may have."""
     return sorted(path.parent.name for path in GOALS.glob("*/definition.py"))
 
 
 def read_goal(given: Any) -> Goal:
-    """From a goal's name, or from `kind` and that goal's options."""
+    """Return the `Goal` for the setting `goal`: a name, or `kind` with that goal's options."""
     options = given if isinstance(given, Mapping) else {"kind": given}
     named = (value for key, value in options.items() if str(key).lower() == "kind")
     kind = str(next(named, None) or DEFAULT_KIND).strip().lower()
@@ -36,15 +41,17 @@ def read_goal(given: Any) -> Goal:
 
 
 def settings_of(dump: Mapping[str, Any]) -> Settings:
-    """As a job is given them."""
+    """Return the settings from the plain data that a job is given."""
     return Settings.model_validate(dump, context=read_goal)
 
 
 def stage(settings: Settings, name: str) -> Any:
+    """Return the module `name`, such as `publishing`, of the study's goal."""
     return importlib.import_module(f"{__package__}.{settings.goal.kind}.{name}")
 
 
 def space_of(study: Study) -> Space:
+    """Return the study's search space, which knows its goal's forms and how to tune one."""
     return stage(study.settings, "searching").SPACE(study)
 
 
@@ -54,4 +61,9 @@ def judge_of(
     histories: Mapping[int, History] | None = None,
     opponents: Record | None = None,
 ) -> Judge:
+    """Return the goal's judge, which chooses the winner and tests it against the opponents.
+
+    `histories` holds the evaluations of each seed. `opponents` is their stored record, if an
+    earlier job has tuned them.
+    """
     return stage(space.settings, "judging").JUDGE(space, threads, histories, opponents)

@@ -1,4 +1,4 @@
-"""Everything that is checked before any job starts."""
+"""The checks of a study that are made before any job starts."""
 
 import logging
 import os
@@ -18,6 +18,11 @@ _LOG = logging.getLogger("stepsmith")
 
 
 def checked_study(path: str | os.PathLike[str], config: Mapping[str, Any] | None = None) -> Study:
+    """Return the study at `path`, with its tuner, its goal and its Python code checked too.
+
+    `config` holds the defaults that the user chose. If the study names a conda environment, an
+    exception in its code is only a warning here, since the jobs check it again in that environment.
+    """
     study = read_study(path, config)
     environment = study.settings.environment
     if environment and not (study.path.parent / environment).is_file():
@@ -30,15 +35,15 @@ def checked_study(path: str | os.PathLike[str], config: Mapping[str, Any] | None
         check_user_code(study)
         space.check()
     except StudyError as error:
-        if not _needs_its_environment(study, error):
+        if not _may_lack_its_environment(study, error):
             raise
         _LOG.warning("%s; its jobs will check it in %s, under `--sdm conda`", error, environment)
-        Space.check(space)
+        Space.check(space)  # the checks that all goals share, without the goal's own
     return study
 
 
 def withdrawals(space: Space, folder: Path) -> list[str]:
-    """What the owner of the results in `folder` must be told before they are replaced."""
+    """Return a warning for each stored proof in `folder` that this release does not trust."""
     try:
         evidence = read_json(folder / "evidence.json")
     except (OSError, StudyError):
@@ -51,15 +56,21 @@ def withdrawals(space: Space, folder: Path) -> list[str]:
 
 
 def doubts_here(space: Space) -> list[str]:
-    """The judge's doubts, as far as this Python can run the study's code."""
+    """Return the reasons why the study's verdict would mean nothing.
+
+    None are returned if the study's code needs its own environment to run.
+    """
     try:
         return judge_of(space).doubts()
     except StudyError as error:
-        if not _needs_its_environment(space.study, error):
+        if not _may_lack_its_environment(space.study, error):
             raise
         return []
 
 
-def _needs_its_environment(study: Study, error: StudyError) -> bool:
-    """Any exception may come of a package that is missing here, or has another version."""
+def _may_lack_its_environment(study: Study, error: StudyError) -> bool:
+    """Return whether the error may come of running the user's code outside its environment.
+
+    Any exception may, since a package can be missing here or have another version.
+    """
     return bool(study.settings.environment) and error.raised_by_user

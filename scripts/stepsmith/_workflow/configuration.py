@@ -31,16 +31,21 @@ class Configuration:
         typed: Mapping[str, Any] | None = None,
         typed_files: Sequence[str | Path] = (),
     ) -> None:
-        """Check the configuration. `typed` is from --config, and `typed_files` --configfile."""
+        """Check the `merged` configuration, which Snakemake made from `files` and `typed`.
+
+        `typed` holds the settings from --config, and `typed_files` the files from --configfile.
+        """
         self._typed = _names(typed or {})
         self.settings = _validated(merged, _sources(files), self._typed)
         # A whole copy of config.yaml may be given as a file, so only its changes count as choices.
         every = self.settings.model_dump(exclude_unset=True, exclude=set(_NOT_FOR_STUDIES))
         self.defaults = chosen_defaults(every, self._typed)
+        # Where each choice on the command line was made. --config wins, and then the last file.
         origins = dict.fromkeys(self._typed, COMMAND_LINE)
         for file in reversed(typed_files):
             with suppress(StudyError):
-                origins = dict.fromkeys(_names(read_yaml(Path(file))[0]), str(file)) | origins
+                written, _ = read_yaml(Path(file))
+                origins = dict.fromkeys(_names(written), str(file)) | origins
         self._origins = {name: origins[name] for name in entries(self.defaults) if name in origins}
 
     def study(self, path: Path, read: Callable[[Path, Mapping[str, Any]], Study]) -> Study:
@@ -74,7 +79,7 @@ def _why_unused(study: Study, name: str) -> str:
     search, goal = settings.search, settings.goal
     if is_within(name, goal.ignores):
         return f"the goal is a {goal.kind}"
-    unused_by_search = ["search.penalty" if search.method != "latent_bo" else "search.batch"]
+    unused_by_search = ["search.batch"] if search.method == "latent_bo" else ["search.penalty"]
     if not search.uses_vae:
         unused_by_search.append("vae")
     if search.method == "exhaustive":
@@ -92,13 +97,14 @@ def _names(settings: Mapping[str, Any]) -> set[str]:
 
 
 def _without(settings: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    """Return the settings less those in `names`, which are spelt `section.key`."""
     dropped = set(names)
     kept = {name: v for name, v in entries(settings).items() if str(name).lower() not in dropped}
     return from_entries(kept)
 
 
 def _sources(files: Iterable[str | Path]) -> list[Source]:
-    """Read the files again for their lines, since Snakemake merges them and keeps none."""
+    """Return each file's `Source`, since Snakemake merges the files and keeps no lines."""
     sources = []
     for file in files:
         try:
@@ -115,6 +121,7 @@ def _validated(merged: Mapping[str, Any], sources: Sequence[Source], typed: set[
     if typed:
         _validated(_without(merged, typed), sources, set())  # raises, if a file is at fault
         return validate(Config, merged, Source(COMMAND_LINE))
+    # The fault is the same whichever source is named, so look for the one that has its line.
     failures = []
     for source in [*reversed(sources), Source("the configuration")]:
         try:

@@ -1,4 +1,7 @@
-"""A job's study and the results of the jobs before it."""
+"""Rebuilding, inside a job, its study and the results of the jobs before it.
+
+`StudyPlan.params` writes the parameters that these functions read.
+"""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -17,7 +20,10 @@ from stepsmith._workflow.job import Job
 
 
 def job_study(job: Job) -> Study:
-    """The study with only the settings that this job's results are filed under."""
+    """Return the study, with only the settings that this job's results are filed under.
+
+    A job thus cannot depend on a setting that the digest in its output's path leaves out.
+    """
     study = Study(settings_of(job.params["settings"]), Path(job.params["path"]))
     if [file_digest(path) for path in study.files] != job.params["files"]:
         raise StudyError(f"{study.path}: a file that it uses changed during the run; run again")
@@ -25,6 +31,7 @@ def job_study(job: Job) -> Study:
 
 
 def job_space(job: Job) -> Space:
+    """Return the goal's search space, with any work that an earlier job prepared for it."""
     study = job_study(job)
     if job.params["own_environment"]:  # the run that planned this job may have lacked its packages
         check_user_code(study)
@@ -37,28 +44,31 @@ def job_space(job: Job) -> Space:
 
 
 def job_journal(job: Job) -> Journal:
+    """Return the store of tuned forms, which all the study's searches share."""
     return Journal(Path(job.params["journal"]), job.params["tuner_code"])
 
 
 def job_trail(job: Job) -> Trail:
+    """Return the store of the forms that this seed's search has proposed, in their order."""
     folder = Path(job.params["trail"], f"seed_{job.params['seed']}")
     return Trail(folder, job.params["search_code"])
 
 
 def job_codec(job: Job, settings: Settings) -> Codec | None:
+    """Return the trained VAE, or None if the search uses none."""
     weights = job.inputs("weights")
     return Codec(settings.tree_grammar, read_arrays(weights[0])) if weights else None
 
 
 def write_evaluations(path: str, numbered: Iterable[tuple[int, Evaluation]]) -> None:
+    """Write evaluations, each with its place in the search's history."""
     write_json(
         path, {"evaluations": [{"index": index, **entry.to_record()} for index, entry in numbered]}
     )
 
 
 def read_history(paths: Iterable[str]) -> list[Evaluation]:
+    """Return the evaluations in these files, in the order of the search."""
     records = [record for path in paths for record in read_json(path)["evaluations"]]
-    return [
-        Evaluation.from_record(record)
-        for record in sorted(records, key=lambda record: record["index"])
-    ]
+    records.sort(key=lambda record: record["index"])
+    return [Evaluation.from_record(record) for record in records]

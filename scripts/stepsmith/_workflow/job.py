@@ -16,20 +16,25 @@ from stepsmith._errors import StudyError
 
 @dataclass(frozen=True)
 class Job:
+    """What a rule hands to its script: the named files, `params.job` and the threads."""
+
     input: dict[str, Any]
     output: dict[str, Any]
     params: dict[str, Any]
     threads: int
 
     def inputs(self, name: str) -> list[str]:
-        """A named input that may be one file, several or none."""
+        """Return the files of a named input, which may be one file, several or none."""
         files = self.input.get(name) or []
         return [files] if isinstance(files, str) else list(files)
 
 
 @contextlib.contextmanager
 def running(snakemake: Any) -> Iterator[Job]:
-    """All output goes to the log, solvers' too. Progress and errors also reach the console."""
+    """Yield the job, and send all output to its log, even that of solvers in C.
+
+    Progress reaches the console too. An error is shown there as one line, and ends the process.
+    """
     job = Job(
         dict(snakemake.input.items()),
         dict(snakemake.output.items()),
@@ -49,11 +54,8 @@ def running(snakemake: Any) -> Iterator[Job]:
         logging.getLogger("stepsmith.progress").addHandler(logging.StreamHandler(console))
         yield job
     except Exception as error:
-        expected = isinstance(error, StudyError | OSError)
-        print(
-            f"stepsmith: {error if expected else repr(error)} (log: {Path(log).resolve()})",
-            file=console,
-        )
+        cause = str(error) if isinstance(error, StudyError | OSError) else repr(error)
+        print(f"stepsmith: {cause} (log: {Path(log).resolve()})", file=console)
         with contextlib.suppress(OSError):  # the disk may be full
             traceback.print_exc()
         sys.exit(1)

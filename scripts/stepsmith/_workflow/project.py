@@ -16,11 +16,11 @@ from stepsmith._workflow.configuration import Configuration
 from stepsmith._workflow.plan import SHARED, StudyPlan, VaePlan
 from stepsmith._workflow.reading import read_study
 
-SWEPT_SIZES = range(2, 15)
+SWEPT_SIZES = range(2, 15)  # of the VAE's latent space, for the rule `latent_sweep`
 
 
 def check_names(paths: Iterable[str | Path]) -> None:
-    """A study's name becomes a folder, and part of Snakemake's patterns."""
+    """Refuse a study whose name cannot be a folder of its own, or part of a Snakemake pattern."""
     seen: dict[str, Path] = {}
     for path in map(Path, paths):
         name = path.stem
@@ -34,13 +34,16 @@ def check_names(paths: Iterable[str | Path]) -> None:
 
 
 def study_paths(config: Config, root: Path) -> list[Path]:
-    """The shipped studies, below `root`, are found from any working directory."""
-    paths = map(Path, config.studies)
-    return [path if path.exists() or not (root / path).exists() else root / path for path in paths]
+    """Return the studies' paths. One that is not found here may be a shipped one, below `root`."""
+    paths = []
+    for path in map(Path, config.studies):
+        is_shipped = not path.exists() and (root / path).exists()
+        paths.append(root / path if is_shipped else path)
+    return paths
 
 
 def _plan(study: Study, config: Configuration, scripts: Path) -> StudyPlan:
-    """With the goal's former defaults, if the stored search was made with those."""
+    """Return the study's plan, with the goal's former defaults if its stored search used them."""
     results = os.path.normpath(config.settings.results)
     plan = StudyPlan(study, results, scripts)
     if (
@@ -55,38 +58,58 @@ def _plan(study: Study, config: Configuration, scripts: Path) -> StudyPlan:
 
 
 class Watcher:
-    """Tells the user of a run what Snakemake does not. `stepsmith run` brings its own."""
+    """The hooks by which a run tells the user what Snakemake does not.
+
+    These serve plain `snakemake`. `stepsmith run` brings a subclass.
+    """
 
     def study(self, path: Path, defaults: Mapping[str, Any]) -> Study:
+        """Return the study at `path`, read and checked."""
         return checked_study(path, defaults)
 
     def planned(self, project: "Project") -> None:
+        """Keep the project, once all its studies are planned."""
         self.project = project
 
     def warn(self, message: str) -> None:
         print(f"stepsmith: warning: {message}", file=sys.stderr)
 
     def begun(self) -> None:
-        """Jobs are about to run."""
+        """Take note that jobs are about to run."""
 
     def succeeded(self) -> None:
+        """Print the results, after the last job."""
         from stepsmith._workflow.ending import print_ending
 
         print_ending(self.project.finished(), self.project.workdir, in_full=True)
 
 
 class Project:
+    """All that the Snakefile plans.
+
+    Attributes:
+        plans: each study's plan, by its name.
+        sweep: the VAEs of the sweep over latent sizes.
+        vaes: every VAE, under the key of its weights and under that of its trees.
+    """
+
+    # On the class, since the Snakefile makes the project and `stepsmith run` must reach it.
     watcher = Watcher()
 
     def __init__(self, config: Configuration, root: Path, is_main: bool) -> None:
-        """`root` holds the Snakefile. Cluster jobs, which are not main, skip the slow checks."""
+        """Read and plan the studies. `root` is the folder of the Snakefile.
+
+        A cluster job reads the Snakefile again. It is not the main process, so it skips the slow
+        checks.
+        """
         settings = config.settings
         if set(settings.results) & set("{}<>"):
             raise StudyError(
                 f"results: {quote(settings.results)} holds a bracket that Snakemake reads as a"
                 " wildcard"
             )
-        self.results, scripts = os.path.normpath(settings.results), root / "scripts"
+        self.results = os.path.normpath(settings.results)
+        scripts = root / "scripts"
         check_names(settings.studies)
         paths = study_paths(settings, root)
         read = self.watcher.study if is_main else read_study
@@ -107,10 +130,11 @@ class Project:
         self.watcher.planned(self)
 
     def targets(self) -> list[str]:
+        """Return the files that exist once every study is finished."""
         return [target for plan in self.plans.values() for target in plan.targets()]
 
     def finished(self) -> dict[str, Path]:
-        """The folders of the studies whose results are those of the present settings."""
+        """Return the results folder of each study that is complete for its present settings."""
         return {
             name: self.workdir.joinpath(plan.folder).resolve()
             for name, plan in self.plans.items()
@@ -118,7 +142,7 @@ class Project:
         }
 
     def begin(self) -> None:
-        """Before the first job, warn of each unjudged study whose verdict would mean nothing."""
+        """Lock the results, and warn of doubts about each study that is yet to be judged."""
         self.lock()
         for name, plan in self.plans.items():
             if not Path(plan.working("judgement", "judgement")).exists():

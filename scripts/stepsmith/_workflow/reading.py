@@ -1,4 +1,4 @@
-"""A study from its file, or from a dict."""
+"""Reading a study from its file, or from a dict."""
 
 import os
 from collections.abc import Mapping
@@ -18,8 +18,11 @@ def read_study(
     config: Mapping[str, Any] | None = None,
     formerly: bool = False,
 ) -> Study:
-    """Read and check everything that needs no user's code to run. `formerly` takes the goal's
-    former defaults."""
+    """Return the study with its instances drawn, and all checked that runs no user's code.
+
+    `config` holds the defaults that the user chose. With `formerly`, the goal's defaults are those
+    of its earlier release.
+    """
     if isinstance(given, Mapping):  # its files are found from the working directory
         path, written, source = Path("study"), given, Source("the study")
     else:
@@ -36,5 +39,5 @@ def read_study(
         study.runs(split)
     if not study.runs("tune"):
         raise source.error(["problems"], "every problem is held out, so none is left to tune on")
-    _ = study.files
+    _ = study.files  # this refuses a metric whose file is missing
     return study

@@ -21,6 +21,7 @@ _PACKAGES = (
 
 
 def versions() -> dict[str, str]:
+    """Return the versions of Stepsmith, Python, and those numerical packages that are here."""
     found = {"stepsmith": __version__, "python": platform.python_version()}
     for package in _PACKAGES:
         with contextlib.suppress(metadata.PackageNotFoundError):

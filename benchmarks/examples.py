@@ -8,7 +8,7 @@ from pathlib import Path
 
 from common import ROOT, run_workflow, shrunk_file
 from harness import QUICK, header, launch, options, row, stored_path
-from stepsmith._goals.rule.evidence.verdict import short_rule
+from stepsmith._goals.rule.evidence.describing import short_rule
 from stepsmith._settings.tasks import TASKS
 
 EXAMPLES = ("least_squares", "logistic", "kinetics", "kepler", "colebrook", "bratu", "line_search")

@@ -107,7 +107,7 @@ def test_a_doubt_comes_first_and_voids_a_win():
     assert report_on(sound, "-f/df", "-0.01*f").outcome == "win"
     report = report_on(unsound, "c*f/df", "-0.01*f")
     assert (report.outcome, named(report.verdict[0])) == ("tie", ["no solution"])
-    assert "beats" not in " ".join(report.verdict)
+    assert "x better" not in " ".join(report.verdict)
 
 
 def test_another_root_and_the_absolute_error():
@@ -121,7 +121,7 @@ def test_another_root_and_the_absolute_error():
 def test_fleeing_to_where_the_residual_fades_is_no_win():
     report = report_on(one("root", "x*exp(-x)", [0.5], steps=3), "5", "-0.1*f")
     assert "gains only by fleeing" in " ".join(report.verdict)
-    assert f"scores {15.5 * math.exp(-15.5):.3g}" in " ".join(report.verdict)
+    assert f"after 3 steps is {15.5 * math.exp(-15.5):.3g}" in " ".join(report.verdict)
     assert (report.outcome, report.advice) == ("tie", "Do not use it.")
 
 

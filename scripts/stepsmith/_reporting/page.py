@@ -1,4 +1,4 @@
-"""report.html: one file that needs no network and runs no script."""
+"""The page report.html: one file that needs no network and runs no script."""
 
 import base64
 import io
@@ -12,18 +12,22 @@ from markupsafe import Markup, escape
 from matplotlib import mathtext
 from matplotlib.font_manager import FontProperties
 
-from stepsmith._reporting.report import Record, Report, Section, Table, percent, seed_sentences
+from stepsmith._reporting.report import Record, Report, Section, Table, seed_sentences
+from stepsmith._reporting.wording import counted, percent
 
 _CAPTIONS = {
-    "progress": "Best score on the tuning instances as the search went on.",
-    "latent": "The evaluated trees in the VAE's latent space.",
+    "progress": "The best score on the tuning instances as the search went on. Lower is better.",
+    "latent": "The candidates that the search evaluated, in the latent space of the VAE.",
 }
 _LONGEST_LISTING = 20_000  # characters; fitted matrices would swell the page
+# Twenty or more lines of source code that hold nothing but numbers.
 _TABLE_ROWS = re.compile(r"(?:^    [-\d][-+\d.e, ]*,\n){20,}", re.MULTILINE)
-_NUMBER = re.compile(r"-|[-+]?[\d.,]+(e[-+]?\d+)?\s?(%|x|s|ms|ns)?")
+# A cell that is a dash, or a number with or without a unit.
+_NUMBER = re.compile(r"-|[-+]?[\d.,]+(e[-+]?\d+)?\s?(%|x|s|ms|µs|ns)?")
 
 
-def _embedded(kind: str, content: bytes) -> str:
+def _data_url(kind: str, content: bytes) -> str:
+    """Return a URL that holds an image of this MIME subtype, such as "png"."""
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
@@ -35,14 +39,16 @@ def _typeset(latex: str) -> str:
         mathtext.math_to_image(f"${latex.strip()}$", buffer, font, format="svg")
     except (ValueError, RecursionError):  # Matplotlib knows only a part of LaTeX
         return ""
-    return _embedded("svg+xml", buffer.getvalue())
+    return _data_url("svg+xml", buffer.getvalue())
 
 
 def _prose(text: str) -> Markup:
+    """Escape a text for HTML, and mark what stands between backticks as code."""
     return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _numeric_columns(table: Table) -> list[bool]:
+    """Return for each column whether it holds only numbers, which are aligned to the right."""
     return [
         all(_NUMBER.fullmatch(row[index]) for row in table.rows if row[index])
         for index in range(len(table.columns))
@@ -50,19 +56,19 @@ def _numeric_columns(table: Table) -> list[bool]:
 
 
 def _listing(text: str) -> str:
+    """Shorten an exported file for the page: leave out tables of numbers, and cut a long one."""
     text = _TABLE_ROWS.sub("    (the table's numbers are left out here)\n", text)
-    return text if len(text) <= _LONGEST_LISTING else text[:_LONGEST_LISTING] + "\n(cut short here)"
+    if len(text) > _LONGEST_LISTING:
+        return text[:_LONGEST_LISTING] + "\n(cut short here)"
+    return text
 
 
 def search_section(judgement: Record, minlp: Sequence[Record], vae: Record | None) -> Section:
+    """Report the time that each stage of the search took, and how well any VAE was trained."""
     history, text = judgement["history"], seed_sentences(judgement)
-    times = {
-        "Training the VAE (shared between studies)": vae["seconds"] if vae else None,
-        "Proposing forms": sum(row["proposal_seconds"] for row in history),
-        f"Tuning them ({len(history)} evaluations)": sum(row["seconds"] for row in history),
-        **{f"MINLP, {result['solver']}": result["seconds"] or None for result in minlp},
-    }
+    times = {}
     if vae:
+        times["Training the VAE (shared between studies)"] = vae["seconds"]
         text.append(
             f"The VAE has {vae['latent']} latent dimensions, a reconstruction loss of"
             f" {vae['reconstruction_loss']:.3g} and a KL loss of {vae['kl_loss']:.3g}. It"
@@ -70,7 +76,13 @@ def search_section(judgement: Record, minlp: Sequence[Record], vae: Record | Non
             f" trees exactly, and {percent(vae['valid_share'])} of latent points decode to valid"
             " trees without masking."
         )
-    rows = [(stage, f"{seconds:.2f} s") for stage, seconds in times.items() if seconds is not None]
+    times["Proposing candidates"] = sum(row["proposal_seconds"] for row in history)
+    evaluations = counted(len(history), "evaluation")
+    times[f"Tuning their constants ({evaluations})"] = sum(row["seconds"] for row in history)
+    for result in minlp:
+        if result["seconds"]:
+            times[f"MINLP, {result['solver']}"] = result["seconds"]
+    rows = [(stage, f"{seconds:.2f} s") for stage, seconds in times.items()]
     return Section("The search", text, Table(("Stage", "Time"), rows))
 
 
@@ -82,7 +94,17 @@ def render_page(
     settings: Record,
     versions: Mapping[str, str],
 ) -> str:
-    """`folder` holds plots/ and export/."""
+    """Return the HTML of a study's page, which embeds what is in `folder`'s plots/ and export/."""
+    plots = []
+    for stem, caption in {**report.captions, **_CAPTIONS}.items():
+        path = folder / "plots" / f"{stem}.png"
+        if path.exists():
+            plots.append((_data_url("png", path.read_bytes()), caption))
+    exports = {
+        path.name: _listing(path.read_text(encoding="utf-8"))
+        for path in sorted((folder / "export").glob("[!._]*"))
+        if path.suffix in (".c", ".h", ".py", ".tex")
+    }
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
@@ -94,16 +116,8 @@ def render_page(
         name=name,
         report=report,
         search=search,
-        plots=[
-            (_embedded("png", path.read_bytes()), caption)
-            for stem, caption in {**report.captions, **_CAPTIONS}.items()
-            if (path := folder / "plots" / f"{stem}.png").exists()
-        ],
-        exports={
-            path.name: _listing(path.read_text(encoding="utf-8"))
-            for path in sorted((folder / "export").glob("[!._]*"))
-            if path.suffix in (".c", ".h", ".py", ".tex")
-        },
+        plots=plots,
+        exports=exports,
         settings=json.dumps(settings, indent=1, ensure_ascii=False),
         versions=versions,
     )

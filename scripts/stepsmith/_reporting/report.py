@@ -1,10 +1,11 @@
 """What a goal has to say of a result, in a form that the page, the files and the terminal share.
 
-All text is plain. The page escapes it, and shows what stands between backticks as code.
+A judgement is the plain record of all that a study chose and measured. A goal's `publishing` module
+turns it into a `Report`. All text is plain: the page escapes it, and shows what stands between
+backticks as code. A form is a candidate algorithm whose constants are still free.
 """
 
 import logging
-import math
 import shlex
 import statistics
 from collections.abc import Mapping, Sequence
@@ -12,7 +13,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Protocol
 
-from stepsmith._reporting.guesses import guess_notes
+from stepsmith._reporting.comparison import Gain
+from stepsmith._reporting.wording import counted, figure
 from stepsmith._settings.schema import Settings
 
 Record = Mapping[str, Any]
@@ -21,36 +23,35 @@ _LOG = logging.getLogger("stepsmith")
 
 @dataclass(frozen=True)
 class Table:
+    """A table of the page. `chosen` is the index of a row to highlight."""
+
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
-    chosen: int | None = None  # the row to highlight
+    chosen: int | None = None
 
 
 @dataclass(frozen=True)
 class Section:
+    """A part of the page: a title and paragraphs of text, and then any formula, code and table."""
+
     title: str
-    text: Sequence[str] = ()  # paragraphs
+    text: Sequence[str] = ()
     table: Table | None = None
     code: str = ""
     latex: str = ""
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """Both are short enough for a cell of the terminal's table."""
-
-    opponent: str  # such as "2 Halley steps"
-    gain: str  # such as "2.1x faster"
-
-
 @dataclass(frozen=True, kw_only=True)
 class Report:
-    """
+    """All that is said of one study's result.
+
     Attributes:
         outcome: `win`, `tie` or `loss`.
         verdict: sentences that give the outcome with its figures, bad news first.
-        advice: whether to use the export, in one short sentence.
+        advice: whether to use the export, in a short sentence.
         result: what was found, in a few words.
+        method: how it works, in sentences. Any formula or form comes after the words.
+        gains: how it compares with each opponent, in a few words.
         proved: what is proved, in a few words.
         limits: where the result holds, and what happens elsewhere.
         usage: the lines of code that call the export.
@@ -58,6 +59,7 @@ class Report:
         notes: what the reader must know of the run itself. The terminal always shows these.
         has_replayed: whether some of the search's results were made by other code.
         details: more lines for summary.txt.
+        sections: the body of the page.
         captions: by the name of each of the goal's figures, in the page's order.
     """
 
@@ -65,7 +67,8 @@ class Report:
     verdict: Sequence[str]
     advice: str
     result: str
-    comparisons: Sequence[Comparison]
+    method: str = ""
+    gains: Sequence[Gain]
     proved: str
     limits: Sequence[str] = ()
     usage: str = ""
@@ -78,58 +81,40 @@ class Report:
 
 
 class Publisher(Protocol):
-    """A goal's `publishing` module."""
+    """The functions of a goal's `publishing` module."""
 
     def exports(self, settings: Settings, judgement: Record) -> Mapping[str, str]:
-        """The text of each file of export/."""
+        """Return the text of each file of export/, by its name."""
 
     def evidence(self, judgement: Record) -> Record:
-        """evidence.json, but for `outcome`, `verdict`, `seeds` and `versions`."""
+        """Return the keys of evidence.json that are the goal's own."""
 
     def tables(self, judgement: Record) -> tuple[Sequence[Record], Sequence[Record]]:
-        """The rows of baselines.csv (the opponents) and of sizes.csv (the best by size or cost)."""
+        """Return the rows of baselines.csv (the opponents) and of sizes.csv (the best forms)."""
 
-    def report(self, settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Report: ...
-
-
-def figure(value: float | None, digits: int = 6) -> str:
-    return "-" if value is None else f"{value:.{digits}g}"
-
-
-def factor(ratio: float) -> float:
-    """Return the ratio or its reciprocal, whichever is at least 1."""
-    return max(ratio, 1 / ratio) if ratio else math.inf
-
-
-def percent(share: float | None) -> str:
-    return "-" if share is None else f"{share:.1%}"
+    def report(self, settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Report:
+        """Return the goal's report. `minlp` has each MINLP solver's result, in a rule study."""
 
 
 def full_report(
     publisher: Publisher, settings: Settings, judgement: Record, minlp: Sequence[Record]
 ) -> Report:
-    """The goal's report, with what holds for every goal."""
+    """Return the goal's report, with the notes and the checks that all goals share."""
     try:
         report = publisher.report(settings, judgement, minlp)
     except (ArithmeticError, TypeError, ValueError) as error:  # a figure that no sentence can hold
         _LOG.exception("the verdict could not be written")
         report = _without_verdict(error)
-    report = replace(report, notes=[*guess_notes(judgement), *report.notes])
-    # A form that is proposed again is looked up, so its time-out or error happened only once.
-    notes = list({row["form"]: row["note"] for row in judgement["history"] if row["note"]}.values())
-    noted = [f"{len(notes)} form(s) have a note in history.csv, such as: {n}" for n in notes]
-    report = replace(report, details=[*report.details, *seed_sentences(judgement), *noted[:1]])
-    if replayed := _replay_notes(judgement):
-        report = replace(report, notes=[*report.notes, *replayed], has_replayed=True)
-    if not judgement["doubts"]:
-        return report
-    return replace(
+    replayed = _replay_notes(judgement)
+    report = replace(
         report,
-        outcome="loss" if report.outcome == "loss" else "tie",
-        verdict=[*judgement["doubts"], "So the comparison means nothing, and no win is claimed."],
-        advice="Do not use it: mend the study first.",
-        comparisons=[replace(each, gain="void") for each in report.comparisons],
+        notes=[*guess_notes(judgement), *report.notes, *replayed],
+        has_replayed=bool(replayed),
+        details=[*report.details, *seed_sentences(judgement), *_history_notes(judgement)],
     )
+    if judgement["doubts"]:
+        return _voided(report, judgement["doubts"])
+    return report
 
 
 def _without_verdict(error: Exception) -> Report:
@@ -142,9 +127,46 @@ def _without_verdict(error: Exception) -> Report:
         ],
         advice="Read `evidence.json` before you use it.",
         result="no verdict",
-        comparisons=[],
+        gains=[],
         proved="see evidence.json",
     )
+
+
+def _voided(report: Report, doubts: Sequence[str]) -> Report:
+    """Withdraw a report's claims, and give the reasons why the study itself is at fault."""
+    return replace(
+        report,
+        outcome="loss" if report.outcome == "loss" else "tie",
+        verdict=[*doubts, "So the comparison means nothing, and no win is claimed."],
+        advice="Do not use it: mend the study first.",
+        gains=[Gain(each.opponent, "void") for each in report.gains],
+    )
+
+
+def is_guess(judgement: Record) -> bool:
+    """Return whether the chosen form was given in `search.guesses`, and so was not discovered."""
+    best = judgement["best"]
+    guesses = {row["form"] for row in judgement["history"] if row["origin"] == "guess"}
+    return best["rule"] is not None and best["form"] in guesses
+
+
+def guess_notes(judgement: Record) -> list[str]:
+    """Return the note that calls the result a guess, if it is one."""
+    if not is_guess(judgement):
+        return []
+    return [
+        "The best form is a guess from `search.guesses`. The study tuned it, but did not find it."
+    ]
+
+
+def _history_notes(judgement: Record) -> list[str]:
+    """Point to the forms whose tuning left a note, such as a time-out, if there are any."""
+    # A form that is proposed again is looked up, so its time-out or error happened only once.
+    notes = {row["form"]: row["note"] for row in judgement["history"] if row["note"]}
+    if not notes:
+        return []
+    example = next(iter(notes.values()))
+    return [f"history.csv has a note on {counted(len(notes), 'form')}, such as: {example}"]
 
 
 def _replay_notes(judgement: Record) -> list[str]:
@@ -173,13 +195,15 @@ def how_to_start_afresh(folder: Path) -> str:
 
 
 def seed_sentences(judgement: Record) -> list[str]:
+    """Say how the search's best score varies with its seed, if the study ran several."""
     seeds = judgement["seeds"]
     scores = [entry["score"] for entry in seeds if entry["score"] is not None]
     if len(seeds) < 2 or not scores:
         return []
-    failed = f"; {len(seeds) - len(scores)} found nothing feasible" * (len(scores) < len(seeds))
-    spread = (
-        f"best {figure(min(scores))}, median {figure(statistics.median(scores))}, worst"
-        f" {figure(max(scores))}"
+    text = (
+        f"Scores over {len(seeds)} seeds: best {figure(min(scores))}, median"
+        f" {figure(statistics.median(scores))}, worst {figure(max(scores))}"
     )
-    return [f"Scores over {len(seeds)} seeds: {spread}{failed}."]
+    if len(scores) < len(seeds):
+        text += f"; {len(seeds) - len(scores)} found nothing feasible"
+    return [f"{text}."]

@@ -203,7 +203,8 @@ def test_without_a_better_form_or_a_compiler_the_report_says_so(monkeypatch):
     )
     found = stepsmith.search(stepsmith.load_study(given))
     said = " ".join(verdict.sentences(found._judge.judgement))
-    assert "No form beat Levenberg-Marquardt" in said and "the C was not timed" in said
+    assert "Nothing that the search found beat Levenberg-Marquardt" in said
+    assert "the C was not timed" in said
     assert found.best.form == PLAIN.text
     assert found.function(3.0 * np.array(fitters.TIMES) - 1).x == pytest.approx([3, -1])
     assert publishing.evidence(found._judge.judgement)["fitter"]["inside"]["compiled"] is None
@@ -211,6 +212,7 @@ def test_without_a_better_form_or_a_compiler_the_report_says_so(monkeypatch):
 
 def test_poorer_fits_are_no_win():
     race = {"curves": 10_000, "worse": 10, "better": 0, "ratio": 9.0}
+    race |= {"nanoseconds": 100.0, "opponent_nanoseconds": 900.0}
     judgement = {"inside": {"curves": 10_000, "statuses": [10_000, 0, 0, 0], "scipy": race}}
     outcomes = []
     for change in ({}, {"worse": 11}, {"ratio": 0.5}):

@@ -3,12 +3,12 @@ import pytest
 
 import stepsmith
 from helpers import BOWL, judgement_of
+from stepsmith._goals.rule import publishing
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.evidence.baselines import FEWEST_STEPS, tune_baselines
 from stepsmith._goals.rule.evidence.holdout import charged, ratio_with_interval
 from stepsmith._goals.rule.evidence.references import reference_value
 from stepsmith._goals.rule.evidence.selection import choose
-from stepsmith._goals.rule.evidence.verdict import verdict
 from stepsmith._goals.rule.tuning.fit import first_feasible
 from stepsmith._search.records import Evaluation, Proposal
 
@@ -34,6 +34,10 @@ def judged(study, form, baseline="c*g"):
     return judgement_of(study, history(study, form), baselines)
 
 
+def report_on(study, judgement):
+    return publishing.report(study.settings, judgement, [])
+
+
 def test_selection_decides_and_the_test_set_does_not(make_study):
     for test_curvature in (1, 3):
         study = make_study(curved(1, "tune"), curved(3, "select"), curved(test_curvature, "test"))
@@ -44,10 +48,13 @@ def test_selection_decides_and_the_test_set_does_not(make_study):
 
 def test_a_win_a_tie_and_a_loss(make_study):
     study = make_study(FAMILY)
-    assert verdict(judged(study, "c*g/h"))[0] == "win"
-    assert verdict(judged(study, "c*g"))[0] == "tie"
-    outcome, sentences = verdict(judged(study, "c*g", baseline="c*g/h"))
-    assert (outcome, sentences[0].startswith("The rule loses")) == ("loss", True)
+    assert report_on(study, judged(study, "c*g/h")).outcome == "win"
+    assert report_on(study, judged(study, "c*g")).outcome == "tie"
+    loss = report_on(study, judged(study, "c*g", baseline="c*g/h"))
+    assert (loss.outcome, "x worse" in loss.verdict[0]) == ("loss", True)
+    assert "mean L1 gradient norm after 5 steps" in loss.verdict[0]
+    assert "that of tuned gradient descent" in loss.verdict[0]
+    assert loss.method.index("the gradient `g`") < loss.method.index("x <- x +")
 
 
 def test_overfitting_and_a_moving_solution_are_called_out(make_study):
@@ -56,10 +63,13 @@ def test_overfitting_and_a_moving_solution_are_called_out(make_study):
         "parameters": {"a": {"normal": [0, 2]}},
         "starts": [[5, -5]],
     }
-    record = judged(make_study(shifted, instances={"tune": 1}), "c - x")
-    sentences = verdict(record)[1]
+    study = make_study(shifted, instances={"tune": 1})
+    record = judged(study, "c - x")
+    report = report_on(study, record)
+    sentences = report.verdict
+    assert report.outcome == "loss"
     assert (
-        "loses" in sentences[0],
+        "x worse" in sentences[0],
         "overfits" in sentences[1],
         "does not vanish" in sentences[-1],
     ) == (True,) * 3
@@ -121,7 +131,7 @@ def test_a_binding_bound_and_a_missing_baseline_are_called_out(make_study):
         "gradient descent": stepsmith.tune(study, "c*g"),
         "Newton": stepsmith.tune(study, "1/(x - x)"),
     }
-    said = " ".join(verdict(judgement_of(study, history(study, "c*g"), fits))[1])
+    said = " ".join(report_on(study, judgement_of(study, history(study, "c*g"), fits)).verdict)
     assert "c*g ended on its bound" in said
     assert "no feasible result: Newton" in said
 

@@ -1,6 +1,7 @@
 """A report says where its rule came from, and how far its measurements can be trusted."""
 
 import itertools
+import re
 
 import pytest
 
@@ -94,7 +95,7 @@ def test_a_time_out_that_is_looked_up_again_is_counted_once(make_study):
         for form in ("c*x", "c*x", "c*g*x", "c*x", "c*g*x")
     ]
     _, report = judged(make_study(BOWL), ("-0.2*g", "edit"), *lost)
-    assert report.details[-1].startswith("2 form(s) have a note")
+    assert report.details[-1].startswith("history.csv has a note on 2 forms")
 
 
 def test_a_users_loop_gets_no_diagnostics_of_the_plain_iteration(make_study, tmp_path):
@@ -107,7 +108,7 @@ def test_a_users_loop_gets_no_diagnostics_of_the_plain_iteration(make_study, tmp
     assert judgement["behaviour"][0]["long_divergent_share"] is None
     assert list(plotting.drawings(study.settings, judgement, [])) == ["progress"]
     assert "a loop of its own" in report.notes[0]
-    assert "step(s)" not in repr(report)
+    assert not re.search(r"\d steps?\b", repr(report))
     assert "rule.step(x, g)" in report.usage
 
 

@@ -236,9 +236,8 @@ def test_an_opponent_that_is_cut_short_gives_a_lower_bound(tmp_path, in_process)
     assert len(calls_in(tmp_path)) <= 300 and judgement["parts"]["preconditioners"] == ["Banded"]
     assert comparison["cut_short"] == comparison["instances"] and comparison["high"] is None
     assert "not known whether both reach the same" in report.verdict[0]
-    assert (
-        "a ratio of at least" in report.verdict[1] and not judgement["inside"]["opponent_failures"]
-    )
+    assert "the solver takes at least" in report.verdict[1]
+    assert not judgement["inside"]["opponent_failures"]
 
 
 @pytest.mark.slow

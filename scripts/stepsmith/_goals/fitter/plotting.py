@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from stepsmith._reporting.drawing import Drawings
 from stepsmith._reporting.plots import COLOURS, Record, numbers, progress
-from stepsmith._reporting.report import figure as shown_number
+from stepsmith._reporting.wording import figure as shown_number
 from stepsmith._settings.schema import Settings
 
 _COLUMNS = 3

@@ -1,26 +1,29 @@
-"""What is published of a fitter."""
+"""A fitter's exported files, evidence, tables and report, made from its judgement."""
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from stepsmith._goals.fitter.definition import goal_of
-from stepsmith._goals.fitter.evidence import verdict
+from stepsmith._goals.fitter.evidence import describing, verdict
 from stepsmith._goals.fitter.export import files as exporting
 from stepsmith._program.loading import loaded
 from stepsmith._program.text.layout import wrapped
-from stepsmith._reporting.guesses import guess_notes
-from stepsmith._reporting.report import Comparison, Record, Report, Section, Table, figure, percent
+from stepsmith._reporting.report import Record, Report, Section, Table, guess_notes
+from stepsmith._reporting.wording import duration, figure, percent
 from stepsmith._settings.schema import Settings
 
+# The sets of curves that the fitter is raced on: their keys in a judgement, and their names.
 _SETS = {"inside": "held out", "outside": "outside the ranges", "brightness": "other brightness"}
 _CAPTIONS = {
-    "curves": "Held-out curves with their fits. Above are three of median misfit. Below are those"
-    " where the export is furthest behind its opponent, or else those that it fits least well."
+    "curves": "Held-out curves with their fits. The upper three have about the median sum of"
+    " squares. The lower three are those where the fitter is furthest behind its opponent, or else"
+    " those that it fits least well."
 }
 
 
 def _notes(settings: Settings, judgement: Record) -> list[str]:
+    """Return the paragraphs for the head of each exported file."""
     curves, code = settings.problems[0].curves, judgement["code"]
     assert curves is not None
     return [
@@ -33,68 +36,81 @@ def _notes(settings: Settings, judgement: Record) -> list[str]:
 
 
 def exports(settings: Settings, judgement: Record) -> Mapping[str, str]:
+    """Return the text of each file of export/, by its name."""
     return exporting.files(goal_of(settings).name, judgement["code"], _notes(settings, judgement))
 
 
 def function(settings: Settings, judgement: Record) -> Callable[..., Any]:
+    """Return the exported Python module's function, with no file written."""
     name = goal_of(settings).name
     return loaded(exporting.in_python(name, judgement["code"]), name)
 
 
 def evidence(judgement: Record) -> Record:
+    """Return the fitter's part of evidence.json."""
     own = {key: judgement.get(key) for key in ("source", "is_plain", "linear", *_SETS)}
-    opponent, race = verdict.main_race(judgement["inside"])
+    opponent = verdict.main_opponent(judgement["inside"])
+    race = judgement["inside"][opponent]
     speeds = {key: race[key] for key in ("ratio", "nanoseconds", "opponent_nanoseconds")}
     return {
         "fitter": {"description": judgement["best"]["rule"]} | own,
-        "comparison": {"opponent": opponent} | speeds,
+        "comparison": {"opponent": verdict.OPPONENTS[opponent]} | speeds,
     }
 
 
+def _races_run(judgement: Record) -> list[tuple[str, str]]:
+    """Return the keys of the set of curves and of the opponent, for each race that took place."""
+    pairs = itertools.product(_SETS, verdict.OPPONENTS)
+    return [
+        (curves, key) for curves, key in pairs if judgement.get(curves) and judgement[curves][key]
+    ]
+
+
 def tables(judgement: Record) -> tuple[Sequence[Record], Sequence[Record]]:
+    """Return the rows of baselines.csv (the races) and of sizes.csv (the cheapest forms)."""
     rows = [
-        {"set": name, "opponent": opponent} | judgement[name][key]
-        for name in _SETS
-        for key, opponent in verdict.OPPONENTS.items()
-        if judgement.get(name) and judgement[name][key]
+        {"set": curves, "opponent": verdict.OPPONENTS[key]} | judgement[curves][key]
+        for curves, key in _races_run(judgement)
     ]
     return rows, judgement["finalists"]
 
 
 def report(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Report:
-    inside, name = judgement["inside"], goal_of(settings).name
-    offered = "another brightness, " * judgement["is_scaled"]
+    """Return what the page, the summary and the terminal say of a fitter study."""
+    name = goal_of(settings).name
+    others = "other values of the unknowns"
+    if judgement["is_scaled"]:
+        others = f"another brightness, {others}"
     return Report(
         outcome=verdict.outcome(judgement),
         verdict=verdict.sentences(judgement),
         advice=verdict.advice(judgement),
-        result=judgement["best"]["form"],
-        comparisons=[
-            Comparison(opponent, verdict.gain(inside[key]["ratio"]))
-            for key, opponent in verdict.OPPONENTS.items()
-            if inside[key]
-        ],
+        result=describing.in_brief(judgement),
+        method=describing.in_full(judgement),
+        gains=[each.cell for each in verdict.comparisons(judgement)],
         proved="nothing; it checks each fit",
         limits=[
             f"Status 0 says that the sum of squares is within {settings.tolerance:g}, relative, of"
             " a local minimum; 1 says the same with an unknown at a limit. Neither proves that it"
             " is the lowest one. 2 is not converged, and 3 a flat, saturated or not finite curve.",
-            f"Curves of {offered}other unknowns or more noise are checked in the same way, but more"
-            " of them need the slower fallback. The sample points are fixed in the code.",
+            f"Curves with {others} or more noise are checked in the same way, but more of them need"
+            " the slower fallback. The sample points are fixed in the code.",
         ],
         usage=_python_usage(name, judgement),
         snippets={"C": _c_usage(name, judgement)},
         details=verdict.details(judgement),
-        sections=[_course(judgement), _races(judgement), _finalists(judgement)],
+        sections=[_stages(judgement), _races(judgement), _finalists(judgement)],
         captions=_CAPTIONS,
     )
 
 
 def _example(judgement: Record) -> str:
+    """Write one held-out curve as numbers with commas between them."""
     return ", ".join(f"{value:.5g}" for value in judgement["example"])
 
 
 def _python_usage(name: str, judgement: Record) -> str:
+    """Return a Python program that fits one curve with the export called `name`."""
     return f"""\
 # In export/, or beside a copy of {name}.py.
 from {name} import {name}
@@ -105,6 +121,7 @@ print({name}.unknowns, found.x, found.errors, found.rss, found.status)"""
 
 
 def _c_usage(name: str, judgement: Record) -> str:
+    """Return a C program that fits one curve with the export called `name`."""
     return f"""\
 /* C or C++: cc -O2 -Iexport yours.c export/{name}.c -lm */
 #include "{name}.h"
@@ -124,55 +141,50 @@ int main(void)
 }}"""
 
 
-def _course(judgement: Record) -> Section:
-    lines = [
-        note + f" ({count} times)" * (count > 1)
-        for note, run in itertools.groupby(judgement["course"])
-        for count in [len([*run])]
-    ]
-    lines.append("The check, in doubles. A curve that fails it goes to Levenberg-Marquardt.")
+def _stages(judgement: Record) -> Section:
+    """List the stages that every curve goes through, with repeated ones counted."""
+    lines = []
+    for note, repeats in itertools.groupby(judgement["course"]):
+        count = len(list(repeats))
+        lines.append(f"{note} ({count} times)" if count > 1 else note)
+    lines.append("A test of convergence, in doubles. If it fails, Levenberg-Marquardt goes on.")
     linear = ", ".join(judgement["linear"]) or "none of its unknowns"
-    text = f"The form is `{judgement['best']['rule']}`. The model is linear in {linear}."
-    return Section(
-        "The fitter", [text], code="\n".join(f"{k}. {line}" for k, line in enumerate(lines, 1))
-    )
+    text = f"The model is linear in {linear}. Every curve goes through these stages."
+    numbered = "\n".join(f"{number}. {line}" for number, line in enumerate(lines, 1))
+    return Section("The fitter", [text], code=numbered)
 
 
 def _races(judgement: Record) -> Section:
-    rows = [
-        [
-            _SETS[row["set"]],
-            row["opponent"],
-            *(
-                verdict.duration(row[key]).replace(" ", "\N{NO-BREAK SPACE}")
-                for key in ("nanoseconds", "opponent_nanoseconds")
-            ),
-            verdict.gain(row["ratio"]),
-            *(f"{row[key]:,}" for key in ("curves", "worse", "better")),
-            percent(judgement[row["set"]]["handed_over"]),
-        ]
-        for row in tables(judgement)[0]
-    ]
+    """Tabulate the times and the quality of the fits, for each set of curves and each opponent."""
+    rows = []
+    for curves, key in _races_run(judgement):
+        speed, race = verdict.against(judgement, curves, key), judgement[curves][key]
+        times = [duration(speed.value), duration(speed.opponent_value)]
+        counts = [f"{race[column]:,}" for column in ("curves", "worse", "better")]
+        fallback = percent(judgement[curves]["handed_over"])
+        rows.append([_SETS[curves], speed.opponent, *times, speed.gain, *counts, fallback])
     columns = (
         "curves",
         "opponent",
-        "export",
-        "its time",
+        "fitter's time",
+        "opponent's time",
         "gain",
         "compared",
         "worse",
         "better",
-        "handed over",
+        "fallback",
     )
     text = (
         "Times are for one curve on one thread: C at -O2 against C, and Python against Python."
         " Both opponents begin at the study's first start, and have its tolerance. Worse and better"
-        " count the sums of squares that differ by more than that."
+        " count the sums of squares that differ by more than that. The last column is the share of"
+        " the curves for which the fitter fell back to Levenberg-Marquardt."
     )
     return Section("Against the opponents", [text], Table(columns, rows, 0))
 
 
 def _finalists(judgement: Record) -> Section:
+    """Tabulate the cheapest fitters that the search found, and mark the exported one."""
     finalists = judgement["finalists"]
     rows = [
         [
@@ -183,10 +195,13 @@ def _finalists(judgement: Record) -> Section:
         ]
         for row in finalists
     ]
-    text = (
+    text = [
         "A cost is the expected number of operations for a curve, fallbacks included. The last row"
-        " is Levenberg-Marquardt from the study's start, in the same vector lanes."
-    )
+        " is Levenberg-Marquardt from the study's start, vectorised in the same way as the others.",
+        "A form reads from the inside out: how the start is found, and then what is added to the"
+        " Gauss-Newton steps. So `newton(network(projections))` is a neural network on the curve's"
+        " principal components, then Gauss-Newton steps, and then Newton steps.",
+    ]
     chosen = [row["rule"] for row in finalists].index(judgement["best"]["rule"])
-    columns = ("form", "cost in tuning", "on other curves", "handed over")
-    return Section("The cheapest forms", [text], Table(columns, rows, chosen))
+    columns = ("form", "cost on the tuning curves", "on other curves", "fallback")
+    return Section("The cheapest forms", text, Table(columns, rows, chosen))

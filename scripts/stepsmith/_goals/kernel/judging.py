@@ -14,7 +14,7 @@ from stepsmith._expressions.printer import to_text
 from stepsmith._goals.kernel.algorithm.forms import Form
 from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.definition import KernelGoal
-from stepsmith._goals.kernel.evidence import python_speed, racing
+from stepsmith._goals.kernel.evidence import python_speed, racing, verdict
 from stepsmith._goals.kernel.evidence.claims import EVERY_INPUT, RUNNING_BOUND
 from stepsmith._goals.kernel.evidence.compiled import TIMED_POINTS, Compiled
 from stepsmith._goals.kernel.evidence.enclosures.machine import assumptions
@@ -284,7 +284,7 @@ class KernelJudge(Judge):
         )
         record: Record = {
             "best": to_record(best),
-            "outcome": racing.outcome(comparison, may_win=bool(own and not fallback)),
+            "outcome": verdict.outcome(comparison, may_win=bool(own and not fallback)),
             "exported": exported,
             "kernel": export,
             "comparison": comparison,

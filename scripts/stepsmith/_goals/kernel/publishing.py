@@ -1,4 +1,4 @@
-"""A kernel's exports, tables and report."""
+"""A kernel's exported files, evidence, tables and report, made from its judgement."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -7,7 +7,7 @@ from typing import Any
 
 from stepsmith._goals.kernel.algorithm.program import Program, from_listing, input_symbol
 from stepsmith._goals.kernel.definition import KernelGoal
-from stepsmith._goals.kernel.evidence import claims, python_speed, speeds
+from stepsmith._goals.kernel.evidence import claims, sections, verdict
 from stepsmith._goals.kernel.export import answers
 from stepsmith._goals.kernel.export.description import Export, Range
 from stepsmith._goals.kernel.export.targets import roster
@@ -17,18 +17,28 @@ from stepsmith._goals.kernel.export.targets.c_function import CFunction
 from stepsmith._goals.kernel.export.targets.python import PythonModule, in_python
 from stepsmith._program.loading import loaded
 from stepsmith._program.precision import FLOAT64, PRECISIONS
-from stepsmith._reporting.guesses import guess_notes
-from stepsmith._reporting.report import Comparison, Record, Report, Section, Table, figure
+from stepsmith._reporting.report import Record, Report, Section, guess_notes
 from stepsmith._settings.schema import Settings
 
+_KERNEL_EVIDENCE = (
+    "measured_error",
+    "proved_error",
+    "proved_error_with_rounding",
+    "measured_in",
+    "measured_points",
+    "worst_point",
+    "proof",
+    "cost",
+)
 _CAPTIONS = {
-    "front": "The cheapest code found for each error, and the opponents.",
-    "error_map": "The exported code's error over the box: the worst over its outputs and any"
-    " further parameters. No valid point fell in a blank cell.",
+    "front": "The worst error against the cost, for the cheapest kernels and their opponents.",
+    "error_map": "The exported code's error over the parameters' ranges. Each cell shows the worst"
+    " over the outputs and any further parameters. No valid point fell in a blank cell.",
 }
 
 
 def _program(judgement: Record) -> Program:
+    """Rebuild the exported kernel from the listing in its judgement."""
     problem = judgement["problem"]
     inputs = tuple(axis["name"] for axis in problem["axes"])
     blank = Program(
@@ -38,11 +48,17 @@ def _program(judgement: Record) -> Program:
 
 
 def _name(settings: Settings) -> str:
+    """Return the name of the exported files and functions."""
     assert isinstance(settings.goal, KernelGoal)
     return settings.goal.name or Export.name
 
 
 def export_of(settings: Settings, judgement: Record) -> Export:
+    """Return all that a language needs to print the kernel.
+
+    That is its program, the inequalities that bound its domain, the slower code for inputs outside
+    the domain, and the notes for the head of each file.
+    """
     problem, safe, name = judgement["problem"], judgement["safe"], _name(settings)
     program = _program(judgement)
     ranges = [
@@ -62,6 +78,7 @@ def export_of(settings: Settings, judgement: Record) -> Export:
 
 
 def exports(settings: Settings, judgement: Record) -> Mapping[str, str]:
+    """Return the text of each file of export/, by its name. With no kernel there are none."""
     if not judgement["kernel"]:
         return {}
     export = export_of(settings, judgement)
@@ -79,7 +96,7 @@ def exports(settings: Settings, judgement: Record) -> Mapping[str, str]:
 
 
 def function(settings: Settings, judgement: Record) -> Callable[..., Any] | None:
-    """The safe entry of the exported Python module."""
+    """Return the exported Python module's `_safe` function, or None if there is no kernel."""
     if not judgement["kernel"]:
         return None
     module = PythonModule(export_of(settings, judgement))
@@ -87,140 +104,85 @@ def function(settings: Settings, judgement: Record) -> Callable[..., Any] | None
 
 
 def evidence(judgement: Record) -> Record:
-    kernel, comparison = judgement["kernel"] or {}, judgement["comparison"]
-    shown = ("measured_error", "proved_error", "proved_error_with_rounding", "measured_in")
-    own = {
-        key: kernel.get(key) for key in (*shown, "measured_points", "worst_point", "proof", "cost")
-    }
-    asked = {key: judgement["problem"][key] for key in ("max_error", "error")}
+    """Return the kernel's part of evidence.json."""
+    kernel, race = judgement["kernel"] or {}, judgement["comparison"]
+    own = {key: kernel.get(key) for key in _KERNEL_EVIDENCE}
     own["least_error"] = judgement.get("least_error")
-    rival = comparison["opponent"] or {}
+    asked = {key: judgement["problem"][key] for key in ("max_error", "error")}
+    fastest = race["opponent"] or {}
     return {
         "kernel": own | asked | {"exported": judgement["exported"]},
         "comparison": {
-            "opponent": rival.get("method"),
-            "opponent_cost": rival.get("cost"),
-            "kernel_cost": comparison["cost"],
-            "ratio": comparison["ratio"],
-            "basis": "time" if speeds.is_timed(comparison) else "cost",
-            "timings": [speeds.timing_row(judgement, timing) for timing in comparison["timings"]],
-            "kernel_chain_ns": comparison["chain_ns"],
-            "chain_ratio": comparison["chain_ratio"],
-            "iterative_ratio": (comparison["iterative"] or {}).get("ratio"),
-            "opponents": speeds.kinds(comparison),
+            "opponent": fastest.get("method"),
+            "opponent_cost": fastest.get("cost"),
+            "kernel_cost": race["cost"],
+            "ratio": race["ratio"],
+            "basis": "time" if verdict.is_timed(race) else "cost",
+            "timings": sections.timing_rows(judgement),
+            "kernel_chain_ns": race["chain_ns"],
+            "chain_ratio": race["chain_ratio"],
+            "iterative_ratio": (race["iterative"] or {}).get("ratio"),
+            "opponents": sections.opponent_rows(race),
         },
         "python": judgement.get("python"),
     }
 
 
 def tables(judgement: Record) -> tuple[Sequence[Record], Sequence[Record]]:
+    """Return the rows of baselines.csv (the opponents) and of sizes.csv (cost against error)."""
     opponents = judgement["opponents"]
     rows = {row["method"]: row for row in (*opponents["finalists"], *opponents["ladder"])}
     columns = ("method", "cost", "error", "kind")
     return [{key: row[key] for key in columns} for row in rows.values()], judgement["front"]
 
 
-def _sections(judgement: Record, name: str) -> list[Section]:
-    kernel, timings = judgement["kernel"], evidence(judgement)["comparison"]["timings"]
-    by_flags = Table(
-        ("flags", "kernel, ns", "fastest opponent", "opponent, ns", "ratio"),
-        [
-            (
-                t["flags"],
-                speeds.short(t["kernel_ns"]),
-                t["opponent"] or t["note"] or "-",
-                *(speeds.short(t[key]) for key in ("opponent_ns", "ratio")),
-            )
-            for t in timings
+def report(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Report:
+    """Return what the page, the summary and the terminal say of a kernel study."""
+    kernel, name = judgement["kernel"], _name(settings)
+    race_report = Report(
+        outcome=judgement["outcome"],
+        verdict=verdict.sentences(judgement),
+        advice=verdict.advice(judgement, name),
+        result="no kernel",
+        gains=[each.cell for each in verdict.comparisons(judgement["comparison"])],
+        proved=claims.headline(kernel),
+        sections=[
+            sections.speed(judgement, name),
+            sections.compiler_flags(judgement),
+            sections.cost_against_error(judgement),
         ],
+        captions=_CAPTIONS,
     )
-    front = judgement["front"]
-    chosen = [i for i, row in enumerate(front) if row["code"] == judgement["best"]["rule"]]
-    rows = [(str(row["cost"]), figure(row["error"], 2), row["form"]) for row in front]
-    sections = [
-        Section(
-            "Speed",
-            [
-                f"CPU time a point at -O2, on points drawn as the study says: of `{name}_array`,"
-                f" and of `{name}` in a chain, where each call waits for the last. Here is the best"
-                " opponent of each kind. One that misses the error does not count.",
-                *python_speed.sentences(judgement.get("python"), name, speeds.short),
-            ],
-            speeds.contestants(judgement),
-        ),
-        Section("Compiler flags", ["The same for arrays, also with vector maths."], by_flags),
-        Section(
-            "Cost against error",
-            [
-                "Costs count additions. These errors are the worst on the tuning points: only the"
-                " exported kernel is proved and measured. `sizes.csv` has each one's code."
-            ],
-            Table(("cost", "error", "form"), rows, chosen[0] if chosen else None),
-        ),
-    ]
     if not kernel:
-        return sections
-    program, text = (
-        _program(judgement),
-        [claims.task(judgement["problem"]), f"Method: {kernel['how']}."],
+        return race_report
+    export = export_of(settings, judgement)
+    error = claims.rounded_up(kernel["measured_error"])
+    return replace(
+        race_report,
+        verdict=[*race_report.verdict, *claims.error_sentences(judgement)],
+        result=f"cost {kernel['cost']} additions, error {error}",
+        method=f"{kernel['how'][0].upper()}{kernel['how'][1:]}.",
+        limits=claims.limits(judgement, name),
+        usage=c_usage(export),
+        snippets=_snippets(export),
+        sections=[_code_section(judgement, name), *race_report.sections],
     )
+
+
+def _code_section(judgement: Record, name: str) -> Section:
+    """Show the kernel as a C function called `name`."""
+    program = _program(judgement)
+    text = [claims.task(judgement["problem"])]
     if size := program.table_bytes:
         text.append(f"The table's {size / 1024:.3g} kB of coefficients are in the exported files.")
     text.append(f"`export/{name}_test.csv` has inputs and right answers, to test your own build.")
-    return [Section("The code", text, code=CFunction(program).function(name)), *sections]
+    return Section("The code", text, code=CFunction(program).function(name))
 
 
 def _snippets(export: Export) -> dict[str, str]:
-    """By language."""
+    """Return code that calls the export, by the name of its language or library."""
     return {
         "Python": PythonModule(export).usage(),
         **roster.usages(export),
         **autodiff.snippets(export),
     }
-
-
-def report(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Report:
-    kernel, comparison, exported = (
-        judgement["kernel"],
-        judgement["comparison"],
-        judgement["exported"],
-    )
-    verdict = speeds.sentences(judgement)
-    rivals = {
-        row["method"]: row["ratio"]
-        for row in (comparison["opponent"], comparison["iterative"])
-        if row
-    }
-    if exported == "opponent":
-        method = judgement["best"]["form"]
-        verdict.append(
-            f"The export is {method}, which meets the error."
-            if comparison["cost"] is None
-            else f"Nothing found is cheaper than {method}, so that is exported."
-        )
-    advice = {
-        "kernel": f"Use it: call `{_name(settings)}_safe`."
-        if judgement["outcome"] == "win"
-        else "It is not clearly faster here: use it if you have no code yet.",
-        "opponent": "The export is the textbook's method: use it if you have no code yet.",
-        None: "There is no export: allow a larger error, or narrow the ranges.",
-    }
-    export = export_of(settings, judgement) if kernel else None
-    return Report(
-        outcome=judgement["outcome"],
-        verdict=[*verdict, *(claims.error_sentences(judgement) if kernel else ())],
-        advice=advice[exported],
-        result=f"cost {kernel['cost']}, error {claims.rounded_up(kernel['measured_error'])}"
-        if kernel
-        else "no kernel",
-        comparisons=[
-            Comparison(name, speeds.gain(comparison, r)) for name, r in rivals.items() if r
-        ],
-        proved=claims.headline(kernel),
-        limits=claims.limits(judgement, export.name) if export else (),
-        usage=c_usage(export) if export else "",
-        snippets=_snippets(export) if export else {},
-        details=[f"Method: {kernel['how']}."] if kernel else [],
-        sections=_sections(judgement, _name(settings)),
-        captions=_CAPTIONS,
-    )

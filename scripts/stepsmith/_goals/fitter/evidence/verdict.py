@@ -1,99 +1,128 @@
-"""A fitter's result in words."""
+"""The outcome of a fitter's races with its opponents, and the sentences that report it.
 
-from stepsmith._reporting.report import Record, factor, percent
+A judgement has results for three sets of curves: `inside` (held out, but like the tuning curves),
+`outside` (from wider ranges) and `brightness` (rescaled). Only the first decides the outcome. Each
+set has a race with each opponent: both times, and how many curves the fitter fits worse or better.
+"""
 
+from stepsmith._reporting import comparison
+from stepsmith._reporting.comparison import Comparison, Margin, Outcome, running_time
+from stepsmith._reporting.report import Record
+from stepsmith._reporting.wording import percent
+
+# By their keys in a set's results. The first is None there if there was no C compiler.
 OPPONENTS = {"compiled": "compiled Levenberg-Marquardt", "scipy": "a loop of curve_fit"}
-_LEAST_GAIN = 1.1
-_MOST_WORSE = 0.001  # of the curves; one alone may be chance
-_MOST_FAILED = 0.5
-_OTHERS = {"outside": "Outside the typical ranges", "brightness": "At other brightness"}
+_LANGUAGES = {"compiled": "in C", "scipy": "from Python"}
+_WHERE = {
+    "inside": "On held-out curves",
+    "outside": "On curves from ranges twice as wide",
+    "brightness": "On brighter and fainter curves",
+}
+_MARGIN = Margin(loss=1 / 1.1, win=1.1)  # timings differ from run to run by less than this
+_MOST_WORSE = 0.001  # a larger share of worse fits forbids a win; one alone may be chance
+_MOST_FAILED = 0.5  # so does a larger share of curves that do not converge
 
 
-def main_race(result: Record) -> tuple[str, Record]:
-    key = "compiled" if result["compiled"] else "scipy"
-    return OPPONENTS[key], result[key]
+def main_opponent(results: Record) -> str:
+    """Return the key of the opponent that decides the outcome: the compiled one, if it ran."""
+    return "compiled" if results["compiled"] else "scipy"
 
 
-def gain(ratio: float) -> str:
-    size = factor(ratio)
-    shown = f"{float(f'{size:.2g}'):,.0f}" if size >= 10 else f"{size:.1f}"
-    return f"{shown}x {'faster' if ratio >= 1 else 'slower'}"
+def against(judgement: Record, curves: str, opponent: str) -> Comparison:
+    """Compare the fitter's speed with an opponent's on a set of curves. Both are given by key."""
+    race = judgement[curves][opponent]
+    return Comparison(
+        subject="the fitter",
+        opponent=OPPONENTS[opponent],
+        quantity=running_time(f"time per curve {_LANGUAGES[opponent]}"),
+        where=_WHERE[curves],
+        value=race["nanoseconds"],
+        opponent_value=race["opponent_nanoseconds"],
+        ratio=race["ratio"],
+        margin=_MARGIN,
+    )
 
 
-def duration(nanoseconds: float) -> str:
-    for unit, size in (("ms", 1e6), ("µs", 1e3)):
-        if nanoseconds >= size:
-            return f"{nanoseconds / size:.3g} {unit}"
-    return f"{nanoseconds:.0f} ns"
+def comparisons(judgement: Record) -> list[Comparison]:
+    """Compare the fitter with each opponent that ran on the held-out curves, the main one first."""
+    return [against(judgement, "inside", key) for key in OPPONENTS if judgement["inside"][key]]
 
 
 def _fits_worse(judgement: Record) -> bool:
-    races = filter(None, (judgement["inside"][key] for key in OPPONENTS))
-    return any(race["worse"] > max(1, _MOST_WORSE * race["curves"]) for race in races)
+    """Return whether too many held-out fits have a larger sum of squares than an opponent's."""
+    races = [judgement["inside"][key] for key in OPPONENTS]
+    return any(race["worse"] > max(1, _MOST_WORSE * race["curves"]) for race in races if race)
 
 
 def _mostly_fails(judgement: Record) -> bool:
+    """Return whether most held-out curves did not converge, or were bad data."""
     inside = judgement["inside"]
-    return sum(inside["statuses"][2:]) > _MOST_FAILED * inside["curves"]
+    _, _, not_converged, bad = inside["statuses"]
+    return bool(not_converged + bad > _MOST_FAILED * inside["curves"])
 
 
-def outcome(judgement: Record) -> str:
-    ratio = main_race(judgement["inside"])[1]["ratio"]
-    if ratio * _LEAST_GAIN < 1:
-        return "loss"
-    is_win = ratio > _LEAST_GAIN and not (_fits_worse(judgement) or _mostly_fails(judgement))
-    return "win" if is_win else "tie"
+def outcome(judgement: Record) -> Outcome:
+    """Return the outcome of the main race. Poor fits turn a win into a tie."""
+    result = comparisons(judgement)[0].outcome
+    if result == "win" and (_fits_worse(judgement) or _mostly_fails(judgement)):
+        return "tie"
+    return result
 
 
-def _quality(opponent: str, race: Record) -> str:
+def _quality(results: Record, curves: str = "curves") -> str:
+    """Count the fits that are worse and better than the main opponent's. `curves` is the noun."""
+    key = main_opponent(results)
+    race = results[key]
     return (
-        f"of {race['curves']:,} curves it fits {race['worse']:,} worse than {opponent} does, and"
-        f" {race['better']:,} better"
+        f"The fitter's sum of squares is larger than that of {OPPONENTS[key]} on"
+        f" {race['worse']:,} of {race['curves']:,} {curves}, and smaller on {race['better']:,}."
     )
 
 
 def sentences(judgement: Record) -> list[str]:
-    inside = judgement["inside"]
-    (opponent, race), scipy = main_race(inside), inside["scipy"]
-    found = []
+    """Report the races on the held-out curves, bad news first."""
+    inside, said = judgement["inside"], []
     if _mostly_fails(judgement):
-        found.append("Most held-out curves do not converge: they leave some unknown undetermined.")
+        said.append("Most held-out curves do not converge: they leave some unknown undetermined.")
     if _fits_worse(judgement):
-        found.append(f"More than {percent(_MOST_WORSE)} of the fits are worse than an opponent's.")
+        said.append(
+            f"More than {percent(_MOST_WORSE)} of the fits have a larger sum of squares than an"
+            " opponent's."
+        )
     if judgement["is_plain"]:
-        found.append(
-            "No form beat Levenberg-Marquardt from the study's start, so that is what is exported,"
-            " with the guard."
+        said.append(
+            "Nothing that the search found beat Levenberg-Marquardt from the study's start, so that"
+            " is exported, with the check of each fit."
         )
-    speed = f"From Python it is {gain(scipy['ratio'])} than {OPPONENTS['scipy']}"
-    if inside["compiled"]:
-        found.append(
-            f"A curve takes {duration(race['nanoseconds'])} in C, {gain(race['ratio'])} than"
-            f" {opponent}. {speed}."
+    said += [each.sentence for each in comparisons(judgement)]
+    if not inside["compiled"]:
+        said[-1] += (
+            f" Python ran it through {inside['scipy']['way']}. With no C compiler, the C was not"
+            " timed."
         )
-    else:
-        found.append(f"{speed}, through {scipy['way']}. With no C compiler, the C was not timed.")
-    return [*found, f"Held out, {_quality(opponent, race)}."]
+    return [*said, _quality(inside, "held-out curves")]
 
 
 def advice(judgement: Record) -> str:
+    """Say whether to use the fitter."""
     if _mostly_fails(judgement):
         return "Do not use it yet: add `limits`, or drop an unknown."
     if _fits_worse(judgement):
         return "Use it only if a few poorer minima do no harm; `limits` may help."
-    return "Use it." if outcome(judgement) == "win" else "Keep your present fitter."
+    return comparison.advice(outcome(judgement), comparisons(judgement)[0].opponent)
 
 
 def details(judgement: Record) -> list[str]:
+    """Count how the held-out fits ended, and report the races on the other sets of curves."""
     inside = judgement["inside"]
-    converged, limited, failed, bad = inside["statuses"]
-    found = [
-        f"Of the held-out curves {converged:,} converged, {limited:,} did so at a limit, {failed:,}"
-        f" did not, and {bad:,} were bad data."
-        f" The guard handed over {percent(inside['handed_over'])}."
+    converged, at_a_limit, not_converged, bad = inside["statuses"]
+    said = [
+        f"Of the held-out curves {converged:,} converged, {at_a_limit:,} did so at a limit,"
+        f" {not_converged:,} did not, and {bad:,} were bad data. The fallback to"
+        f" Levenberg-Marquardt was needed for {percent(inside['handed_over'])}."
     ]
-    for key, words in _OTHERS.items():
-        if judgement.get(key):
-            opponent, race = main_race(judgement[key])
-            found.append(f"{words} it is {gain(race['ratio'])}, and {_quality(opponent, race)}.")
-    return found
+    for curves in ("outside", "brightness"):
+        if results := judgement.get(curves):
+            speed = against(judgement, curves, main_opponent(results))
+            said.append(f"{speed.sentence} {_quality(results)}")
+    return said

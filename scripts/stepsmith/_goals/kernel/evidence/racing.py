@@ -14,13 +14,13 @@ from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.evidence import compiled
 from stepsmith._goals.kernel.evidence.compiled import Compiled
 from stepsmith._goals.kernel.evidence.opponent_kinds import KINDS, LOOP, TABLE, UNROLLED
+from stepsmith._goals.kernel.evidence.verdict import CLEAR_GAIN
 from stepsmith._goals.kernel.export.targets.c_arrays import LAYOUTS, block
 from stepsmith._goals.kernel.export.targets.c_function import CFunction
 from stepsmith._judging.judge import Record
 from stepsmith._program.runtime.building import BuildError
 from stepsmith._program.timing import PORTABLE, VECTOR
 
-CLEAR_GAIN = 1.1  # timings differ from run to run by less than this
 _LIKE_A_TABLE = 1.25  # two tables of like cost differ by up to this, by where the cache puts them
 _LONG = 400  # nodes: more unrolled steps than this take seconds to compile
 
@@ -194,17 +194,3 @@ def compared(problem: Problem, own: Program | None, rows: Sequence[Record]) -> R
         "cost": own.cost if own else None,
         "table_bytes": own.table_bytes if own else None,
     }
-
-
-def outcome(comparison: Record, may_win: bool) -> str:
-    """Return "win", "tie" or "loss" for the kernel, from the record of its comparison.
-
-    It wins if it `may_win` and is clearly faster than the fastest opponent. A kernel that is as
-    fast as the best table wins if it is clearly faster than the iterations.
-    """
-    ratio = deciding = comparison["ratio"]
-    if comparison["matches_table"]:
-        deciding = (comparison["iterative"] or {}).get("ratio")
-    if may_win and (deciding is None or deciding >= CLEAR_GAIN):
-        return "win"
-    return "tie" if comparison["matches_table"] or (ratio or 0) > 1 / CLEAR_GAIN else "loss"

@@ -1,4 +1,9 @@
-"""Scores on instances that tuning never saw, and how sure a comparison of them is."""
+"""A rule's values on the runs of a split, and how sure a comparison of such values is.
+
+A run is one instance of a problem from one start. Its value is the study's metric, and a method's
+score is the aggregate of its values, such as their mean. The splits are `tune`, `select` and
+`test`.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,36 +13,46 @@ import numpy as np
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
 from stepsmith._goals.rule.tuning.backends.scoring import run_values
+from stepsmith._judging.bootstrap import paired_interval
 from stepsmith._problems.study import Study
 
-_RESAMPLES = 2000
-_TIMED_SCORES = 5
+_TIMING_REPEATS = 5  # more show more of the noise, and each runs the whole split again
+
+_Instance = list[int]  # the indices of the runs of one instance
 
 
 def rule_values(study: Study, text: str | None, split: str) -> np.ndarray:
-    """Each run's metric under a rule with numbers for its constants; infinite where it diverges."""
+    """Return each run's value under a rule that has numbers for its constants.
+
+    The value is infinite where the run diverges, and everywhere if there is no rule.
+    """
     if not text:
         return np.full(len(study.runs(split)), math.inf)
     return run_values(Testbed.of(study, split), Rule.of(study, text))
 
 
 def charged(study: Study, values: np.ndarray, split: str) -> np.ndarray:
-    """`values[method, run]`, with each divergent run charged the worst that was seen on that run.
+    """Return `values[method, run]` with each infinite value replaced by the worst seen on its run.
 
-    Left infinite, one divergent run would decide every comparison. Its start counts as seen.
+    Left infinite, one divergent run would decide every comparison. The value at the run's start
+    counts as seen. A run with no finite value at all is charged the worst of any run.
     """
     seen = values
     if study.settings.measure.has_closed_form:
-        seen = np.vstack([values, rule_values(study.changed(steps=1), "0", split)])
+        at_the_start = rule_values(study.changed(steps=1), "0", split)
+        seen = np.vstack([values, at_the_start])
     worst = np.where(np.isfinite(seen), seen, -math.inf).max(axis=0)
-    worst = np.where(
-        np.isfinite(worst), worst, worst.max() if np.isfinite(worst).any() else math.inf
-    )
+    worst_of_all = worst.max() if np.isfinite(worst).any() else math.inf
+    worst = np.where(np.isfinite(worst), worst, worst_of_all)
     return np.where(np.isfinite(values), values, worst)
 
 
 def comparable(study: Study, values: np.ndarray) -> np.ndarray:
-    """Positive values, whose ratios mean something: an objective counts from the least seen."""
+    """Return `values[method, run]` made positive, so that their ratios mean something.
+
+    A metric that may be negative is measured from the least value of any method on that run.
+    Values below the tolerance differ by rounding alone, so they are raised to it.
+    """
     if study.settings.measure.is_signed or values.min() < 0:
         values = values - values.min(axis=0)
     return np.maximum(values, study.settings.tolerance)
@@ -46,36 +61,46 @@ def comparable(study: Study, values: np.ndarray) -> np.ndarray:
 def ratio_with_interval(
     study: Study, baseline: np.ndarray, rule: np.ndarray, split: str
 ) -> tuple[float, float | None, float | None]:
-    """baseline / rule, with a paired 95% bootstrap interval.
+    """Return the baseline's score over the rule's, and the ends of a 95% interval for that ratio.
 
-    Whole instances are resampled, within each problem, since their starts are not independent.
+    `baseline` and `rule` hold each run's value. Whole instances are resampled, since the runs of
+    one instance are not independent. The ends are None on the tuning instances, where an interval
+    would be biased, and where there are too few instances to resample.
     """
     score = Testbed.of(study).score
     ratio = float(score(baseline) / score(rule))
-    groups: dict[str, dict[int, list[int]]] = {}
-    for index, run in enumerate(study.runs(split)):
-        groups.setdefault(run.problem, {}).setdefault(run.draw, []).append(index)
-    strata = [list(draws.values()) for draws in groups.values() if len(draws) > 1]
-    singles = [runs for draws in groups.values() if len(draws) == 1 for runs in draws.values()]
-    strata += [singles] * bool(singles)
+    strata = _strata(study, split)
     if split == "tune" or all(len(stratum) < 2 for stratum in strata):
         return ratio, None, None
-    rng = np.random.RandomState(0)
-    ratios = []
-    for _ in range(_RESAMPLES):
-        chosen = [
-            i
-            for stratum in strata
-            for pick in rng.randint(len(stratum), size=len(stratum))
-            for i in stratum[pick]
-        ]
-        ratios.append(score(baseline[chosen]) / score(rule[chosen]))
-    low, high = np.quantile(ratios, [0.025, 0.975])
-    return ratio, float(low), float(high)
+    instances = [instance for stratum in strata for instance in stratum]
+
+    def resampled_ratio(drawn: np.ndarray) -> float:
+        runs = [run for number in drawn for run in instances[number]]
+        return float(score(baseline[runs]) / score(rule[runs]))
+
+    low, high = paired_interval(resampled_ratio, [len(stratum) for stratum in strata])
+    return ratio, low, high
+
+
+def _strata(study: Study, split: str) -> list[list[_Instance]]:
+    """Group a split's instances by their problem; those that are alone in theirs form one group."""
+    by_problem: dict[str, dict[int, _Instance]] = {}
+    for index, run in enumerate(study.runs(split)):
+        by_problem.setdefault(run.problem, {}).setdefault(run.draw, []).append(index)
+    strata = []
+    alone: list[_Instance] = []
+    for instances in by_problem.values():
+        if len(instances) > 1:
+            strata.append(list(instances.values()))
+        else:
+            alone += instances.values()
+    if alone:
+        strata.append(alone)
+    return strata
 
 
 def timing_spread(study: Study, texts: Sequence[str], split: str) -> float | None:
-    """Return by what share the score of one of these rules varies when it is timed again.
+    """Return the largest share by which one of these rules' scores varies when it is timed again.
 
     The result is None unless the metric is a time.
     """
@@ -83,7 +108,7 @@ def timing_spread(study: Study, texts: Sequence[str], split: str) -> float | Non
         return None
     spreads = [0.0]
     for text in texts:
-        times = np.array([rule_values(study, text, split) for _ in range(_TIMED_SCORES)])
+        times = np.array([rule_values(study, text, split) for _ in range(_TIMING_REPEATS)])
         times = times[:, np.isfinite(times).all(axis=0)]  # a divergent run has no time
         if times.size:
             scores = Testbed.of(study).score(times)

@@ -2,95 +2,114 @@
 
 from collections.abc import Sequence
 
-from stepsmith._goals.rule.evidence.verdict import proof_sentences, short_rule
-from stepsmith._reporting.report import Record, Section, Table, figure, percent
+from stepsmith._goals.rule.evidence import describing
+from stepsmith._goals.rule.evidence.verdict import proof_sentences
+from stepsmith._reporting.report import Record, Section, Table
+from stepsmith._reporting.wording import counted, figure, percent
 from stepsmith._settings.schema import Settings
+
+_DIVERGENT_RATE = 1e9  # what a judgement holds in place of an infinite rate
 
 
 def sections(
     settings: Settings, judgement: Record, minlp: Sequence[Record], latex: str | None
 ) -> list[Section]:
+    """Return the sections that this result has. `latex` is the rule's update, to be typeset."""
     rule, found = judgement["best"]["rule"], []
     if rule:
-        found.append(
-            Section("The rule", [f"The step at full precision: `{rule}`"], latex=latex or "")
-        )
+        text = f"At full precision, the step that is added to x is `{rule}`."
+        found.append(Section("The rule", [text], latex=latex or ""))
     if proofs := proof_sentences(judgement):
         found.append(Section("What is proved", [" ".join(proofs)]))
     found.append(_baselines(settings, judgement, minlp))
     if judgement["behaviour"] and not settings.measure.is_users:
-        found.append(_behaviour(settings.steps, judgement["behaviour"]))
+        found.append(_behaviour(settings, judgement["behaviour"]))
     if judgement["sizes"]:
         found.append(_sizes(settings, judgement))
     return found
 
 
 def _step(text: str | None, settings: Settings) -> str:
-    return f"`{short_rule(text, settings.task)}`" if text else ""
+    """Write a rule's step as code for a table's cell, which is empty if there is no rule."""
+    return f"`{describing.short_rule(text, settings.task)}`" if text else ""
 
 
 def _baselines(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Section:
-    held_out, rows = judgement["split"] == "test", []
+    """Tabulate the scores of the rule, the baselines, SciPy's solvers and the MINLP's rules."""
+    rows = []
     for method in judgement["methods"]:
-        step = _step(method["rule"], settings) or "none feasible." * (method["kind"] != "reference")
-        scores = [figure(method[key]) for key in ("score", "test_score")]
+        step = _step(method["rule"], settings)
+        if not step and method["kind"] != "reference":  # SciPy's solvers have no formula
+            step = "none feasible."
+        scores = [figure(method["score"]), figure(method["test_score"])]
         divergent = percent(method["divergent_share"])
         rows.append([method["method"], f"{step} {method['note']}", *scores, divergent])
     for result in minlp:
-        bound = f", lower bound {figure(result['lower_bound'])}" * (
-            result["lower_bound"] is not None
-        )
-        said = f"{_step(result['rule'], settings)} {result['status']}{bound}. {result['note']}"
+        status = result["status"]
+        if result["lower_bound"] is not None:
+            status += f", lower bound {figure(result['lower_bound'])}"
+        said = f"{_step(result['rule'], settings)} {status}. {result['note']}"
         rows.append([f"MINLP, {result['solver']}", said, figure(result["score"]), "-", "-"])
-    columns = ["Method", "Step", "Tuning score", *["Held-out score", "Divergent"] * held_out]
-    metric = settings.model_dump(mode="json")["metric"]
-    named = (
-        f"`{metric['python'] if isinstance(metric, dict) else metric}`" if metric else "the L1 norm"
+
+    runs, quantity = judgement["runs"], describing.quantity(settings)
+    text = f"A method's score is its {quantity.name}"
+    if quantity.unit:
+        text += f", in {quantity.unit}"
+    if settings.measure.is_users:
+        text += f", `{settings.model_dump(mode='json')['metric']['python']}`"
+    text += (
+        f"; lower is better. A run is one instance from one start. There are {runs['tune']} for"
+        f" tuning, {runs['select']} for choosing among the best rules and {runs['test']} held out"
+        " for the test."
     )
-    runs = judgement["runs"]
-    length = "your own loop" if settings.measure.is_users else f"{settings.steps} step(s)"
-    text = (
-        f"The score is the {str(settings.aggregate).replace('_', ' ')}, over runs of"
-        f" {length}, of {named}; lower is better. There are {runs['tune']} runs"
-        f" for tuning, {runs['select']} for choosing among finalists and {runs['test']} for the"
-        " test. A ratio is the baseline's score over the rule's."
-    )
-    text += " A divergent run is charged the worst value seen on that run." * held_out
+    columns = ["Method", "Step", "Tuning score"]
+    if judgement["split"] == "test":
+        columns += ["Held-out score", "Divergent"]
+        text += " A run that diverges is charged the worst value seen on that run."
     table = Table(columns, [row[: len(columns)] for row in rows], chosen=0)
     return Section("Against the baselines", [text], table)
 
 
-def _behaviour(steps: int, methods: Sequence[Record]) -> Section:
+def _behaviour(settings: Settings, methods: Sequence[Record]) -> Section:
+    """Tabulate how the rule and the best baseline behave beyond what they were tuned for."""
+
     def rate(value: float | None) -> str:
-        return "diverges" if (value or 0) >= 1e9 else figure(value, 3)
+        return "diverges" if (value or 0) >= _DIVERGENT_RATE else figure(value, 3)
 
     def short(value: float | None) -> str:
         return figure(value, 3)
 
+    tuned, long = counted(settings.steps, "step"), counted(10 * settings.steps, "step")
+    norm = f"{settings.task.field_name} norm"
     lines = [
-        (f"Median error in x after {steps} steps, against a trusted solver", "error", short),
-        (f"Runs that diverge within {10 * steps} steps", "long_divergent_share", percent),
-        (f"Median norm of the other runs, after {steps} steps", "median_norm", short),
-        (f"The same after {10 * steps} steps", "long_median_norm", short),
+        (f"Median error in x after {tuned}, against a reference solution", "error", short),
+        (f"Runs that diverge within {long}", "long_divergent_share", percent),
+        (f"Median {norm} of the other runs, after {tuned}", "median_norm", short),
+        (f"The same after {long}", "long_median_norm", short),
         ("Runs that head for another root", "other_root_share", percent),
         ("Runs that flee to where the residual fades", "fleeing_share", percent),
         ("Solutions are fixed points", "fixed_points", lambda fixed: "yes" if fixed else "no"),
         ("Largest step from a computed solution", "step_at_solution", short),
-        ("Local rate: factor on the norm a step, below 1 converges", "local_rate", rate),
+        ("Rate of linear convergence near a solution (below 1 converges)", "local_rate", rate),
     ]
     rows = [[label, *(show(method[key]) for method in methods)] for label, key, show in lines]
     table = Table(["", *(method["method"] for method in methods)], rows)
-    return Section("Past the horizon, and near a solution", table=table)
+    return Section("On longer runs, and near a solution", table=table)
 
 
 def _sizes(settings: Settings, judgement: Record) -> Section:
-    sizes, selects = judgement["sizes"], bool(judgement["runs"]["select"])
-    columns = ["Nodes", "Step", "Tuning score", *["Selection score"] * selects]
-    keys = ["score", *["select_score"] * selects]
-    rows = [
-        [str(row["size"]), _step(row["rule"], settings), *(figure(row[key]) for key in keys)]
-        for row in sizes
-    ]
+    """Tabulate the best rule for each number of nodes in its expression tree."""
+    sizes = judgement["sizes"]
+    scores = {"Tuning score": "score"}
+    if judgement["runs"]["select"]:
+        scores["Selection score"] = "select_score"
+    rows = []
+    for row in sizes:
+        shown = [figure(row[key]) for key in scores.values()]
+        rows.append([str(row["size"]), _step(row["rule"], settings), *shown])
     chosen = [row["form"] for row in sizes].index(judgement["best"]["form"])
-    text = "The chosen rule, and each that beats every shorter one on the tuning instances."
-    return Section("Best rule by size", [text], Table(columns, rows, chosen))
+    text = (
+        "These are the chosen rule, and each rule that beats every shorter one on the tuning"
+        " instances. A rule's size is the number of nodes in its expression tree."
+    )
+    return Section("Best rule by size", [text], Table(["Nodes", "Step", *scores], rows, chosen))

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import betaincinv, stdtrit
 
 from stepsmith._goals.solver.algorithm.trials import Trial, geometric_mean
+from stepsmith._judging.bootstrap import paired_interval
 
-_RESAMPLES = 2000
 _CONFIDENCE = 0.95
 _FEW = 60  # instances; below, the bootstrap's interval is too narrow, and Student's widens it
 
@@ -76,13 +76,15 @@ def compare(
     sums, counts = np.bincount(members, gains), np.bincount(members)
     low = high = None
     if len(sums) > 1:
-        picks = np.random.RandomState(0).randint(len(sums), size=(_RESAMPLES, len(sums)))
-        means = sums[picks].sum(axis=1) / counts[picks].sum(axis=1)
-        ends = np.quantile(means, [(1 - _CONFIDENCE) / 2, (1 + _CONFIDENCE) / 2])
+        ends = paired_interval(
+            lambda drawn: sums[drawn].sum() / counts[drawn].sum(),
+            [len(sums)],
+            ((1 - _CONFIDENCE) / 2, (1 + _CONFIDENCE) / 2),
+        )
         if (count := len(sums)) < _FEW:
             error = np.std(sums - counts * gains.mean(), ddof=1) / counts.mean() / count**0.5
             reach = stdtrit(count - 1, (1 + _CONFIDENCE) / 2) * error
-            ends = np.sort([*ends, gains.mean() - reach, gains.mean() + reach])[[0, -1]]
+            ends = min(ends[0], gains.mean() - reach), max(ends[1], gains.mean() + reach)
         low, high = np.exp(ends)
     cut = sum(index in rival.cut for index in runs)
     return {

@@ -51,6 +51,7 @@ class _ThisThread(threading.local):
     opening: str | None = None
 
     def match(self, message: str) -> bool:
+        """Return whether to silence this message. `warnings` calls it as it would a regex's."""
         return self.opening is not None and message.startswith(self.opening)
 
 

@@ -251,6 +251,7 @@ def _is_rescaled(cells: Sequence[str], coordinate: np.ndarray) -> bool:
     """Return whether the cells hold the coordinate, in any unit and from any origin."""
 
     def scaled(values: np.ndarray) -> np.ndarray:
+        """Return the values mapped linearly onto [0, 1]."""
         with np.errstate(all="ignore"):  # a constant gives NaN, which matches nothing
             return (values - values.min()) / np.ptp(values)
 

@@ -129,6 +129,7 @@ def fit(context: Context) -> Maker:
     model = Formulas(variables, (prediction - symbol(observed)) ** 2 * 0.5)
 
     def make(parameters: dict[str, float], rows: np.ndarray | None, _: Any) -> Instance:
+        """Return the instance that sums over the given rows of the table, or over all."""
         chosen = data if rows is None else data[rows]
         return FormulaInstance(
             model, parameters, dict(zip([*used, observed], chosen.T, strict=True))
@@ -258,6 +259,7 @@ def regression(context: Context) -> Maker:
     def make(
         parameters: dict[str, float], rows: np.ndarray | None, rng: np.random.RandomState
     ) -> Instance:
+        """Return the instance on the given rows of the data, or on all, with b drawn if random."""
         drawn = b.draw(rng, matrix.shape[0]) if isinstance(b, Distribution) else b
         if rows is None:
             return MatrixInstance(loss, whole, drawn, plus, parameters)

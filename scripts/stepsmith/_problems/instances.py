@@ -105,6 +105,7 @@ class FormulaInstance(Instance):
         } | self.columns
 
     def signals(self, x: np.ndarray, names: tuple[str, ...]) -> Signals:
+        """Return the named signals at `x`, each summed over the data's rows."""
         values = self.model.evaluate(
             self.inputs | dict(zip(self.model.variables, x, strict=True)), names
         )
@@ -116,6 +117,7 @@ class FormulaInstance(Instance):
         return {name: np.array(parts) for name, parts in values.items()}
 
     def formulas(self, name: str) -> list[Expr]:
+        """Return one signal in x1, x2, ..., with the sum over the data's rows written out."""
         columns = {key: np.broadcast_to(value, self.rows) for key, value in self.inputs.items()}
         rows = [
             substitute(self.model.signal(name), {key: number(c[row]) for key, c in columns.items()})
@@ -157,6 +159,7 @@ class MatrixInstance(Instance):
         return self.matrix * self.matrix
 
     def signals(self, x: np.ndarray, names: tuple[str, ...]) -> Signals:
+        """Return the named signals at `x`: those of the loss, with those of `plus` added."""
         product = self.matrix @ x
         values = {name: self._signal(name, x, product) for name in names}
         if self.plus:
@@ -199,6 +202,7 @@ class MatrixInstance(Instance):
         return MatrixInstance("quadratic", gram, self.b @ self.matrix, self.plus, self.parameters)
 
     def formulas(self, name: str) -> list[Expr]:
+        """Return one signal in x1, x2, ..., with the matrix's entries written out as numbers."""
         if name != "f" and self.normal_equations is not self:
             return self.normal_equations.formulas(name)
         names = variable_names(self.size)
@@ -229,6 +233,7 @@ class MatrixInstance(Instance):
 
     @property
     def terms(self) -> int:
+        """Roughly the operations in one gradient: products with A, the loss and `plus`."""
         passes = 1 if self.loss == "quadratic" else 2
         extra = self.size * self.plus.signal("g")[0].size if self.plus else 0
         return int(passes * self.matrix.size + 4 * len(self.b) + extra)

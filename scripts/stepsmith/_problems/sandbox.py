@@ -130,6 +130,7 @@ def watchdog(seconds: float) -> Iterator[Callable[[], None]]:
     due = -1.0
 
     def still_alive() -> None:
+        """Arm the watchdog again, unless that was done only just now."""
         nonlocal due
         if (now := time.monotonic()) > due:
             due = now + _GRACE * seconds

@@ -125,6 +125,7 @@ class PythonInstance(Instance):
         self.order = task.returns
 
     def signals(self, x: np.ndarray, names: tuple[str, ...]) -> Signals:
+        """Return the named signals at the one point `x`, however the function is written."""
         given = None if self.function.vectorized else self._unless_torch(x)
         if given is None:
             return {name: rows[0] for name, rows in self.together(x[None], names).items()}
@@ -224,6 +225,7 @@ class PythonInstance(Instance):
         x = torch.tensor(points, dtype=torch.float64, requires_grad=True)
 
         def slope(values: Any) -> Any:
+            """Return the gradient of the values' sum by x, which is 0 for a constant."""
             if not values.requires_grad:
                 return torch.zeros_like(x)
             (own,) = torch.autograd.grad(values.sum(), x, create_graph=True, materialize_grads=True)

@@ -170,6 +170,7 @@ def by_shape(**variants: Any) -> Any:
     """
 
     def shape(value: Any) -> str:
+        """Return the tag of the variant that the value is written as."""
         if isinstance(value, Mapping | pydantic.BaseModel):
             return "<mapping>"
         return "<list>" if isinstance(value, list | tuple) else "<text>"

@@ -52,6 +52,7 @@ class Distribution(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Refuse anything but exactly one distribution that can be drawn from."""
         if sum(value is not None for _, value in self) != 1:
             raise refuse("", "give one of " + ", ".join(type(self).model_fields))
         if self.log_uniform and self.log_uniform[0] <= 0:
@@ -130,6 +131,7 @@ class Regression(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Refuse data that is given in neither of the two ways, or in both."""
         given = {key for key in ("A", "b", "table", "response") if getattr(self, key) is not None}
         if given not in ({"A", "b"}, {"table", "response"}):
             raise refuse("", "give A and b, or table and response")
@@ -187,6 +189,7 @@ class CurveFamily(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Refuse limits in the wrong order, and curves described in both ways or in neither."""
         for key in ("typical", "noise"):
             if self.examples is None and getattr(self, key) is None:
                 raise refuse(key, "give `typical` and `noise`, or else `examples`")
@@ -225,6 +228,7 @@ class ProblemSettings(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Refuse keys that do not go together, and names that no formula can hold."""
         if sum(getattr(self, kind) is not None for kind in KINDS) != 1:
             raise refuse("", "give exactly one of " + ", ".join(KINDS))
         if self.starts is None and not self.bracket:

@@ -123,6 +123,7 @@ class VaeSettings(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Refuse to train on more trees than are sampled."""
         if self.train > self.trees:
             raise refuse(
                 "train", f"{self.train} is more than the {self.trees} trees that are sampled"
@@ -286,6 +287,7 @@ class Settings(Given):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Refuse settings that are each valid, but do not suit each other or the goal."""
         for index, problem in enumerate(self.problems):
             if problem.bracket and not self.goal.covers_domain:
                 raise refuse(f"problems.{index}.bracket", "only a kernel takes this; give `starts`")

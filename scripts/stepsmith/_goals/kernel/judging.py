@@ -19,7 +19,6 @@ from stepsmith._goals.kernel.evidence.claims import EVERY_INPUT, RUNNING_BOUND
 from stepsmith._goals.kernel.evidence.compiled import TIMED_POINTS, Compiled
 from stepsmith._goals.kernel.evidence.enclosures.machine import assumptions
 from stepsmith._goals.kernel.evidence.measuring import MEASURED_POINTS, Code, Gauge
-from stepsmith._goals.kernel.evidence.opponent_kinds import TABLE, UNROLLED
 from stepsmith._goals.kernel.evidence.opponents import (
     MOST_STEPS,
     Opponent,
@@ -29,6 +28,7 @@ from stepsmith._goals.kernel.evidence.opponents import (
 )
 from stepsmith._goals.kernel.evidence.prover import VERSION, Proof
 from stepsmith._goals.kernel.evidence.selection import Finalist, Selection
+from stepsmith._goals.kernel.evidence.verdict import TABLE, UNROLLED
 from stepsmith._goals.kernel.export import answers, continuation
 from stepsmith._goals.kernel.export.gradients import recording
 from stepsmith._goals.kernel.export.targets.c_function import in_one_line

@@ -28,7 +28,7 @@ from stepsmith._goals.kernel.algorithm.roots.sample import Sample
 from stepsmith._goals.kernel.algorithm.tape import bundled, evaluate_all
 from stepsmith._goals.kernel.algorithm.tidying import tidied
 from stepsmith._goals.kernel.evidence.enclosures.balls import in_doubles
-from stepsmith._goals.kernel.evidence.opponent_kinds import LOOP, TABLE, TABLE_KILOBYTES, UNROLLED
+from stepsmith._goals.kernel.evidence.verdict import LOOP, TABLE, TABLE_KILOBYTES, UNROLLED
 from stepsmith._goals.kernel.tuning.regression import Band
 from stepsmith._goals.kernel.tuning.tables import Layout, Tabulator
 from stepsmith._program.costs import cost, cost_of

@@ -13,8 +13,7 @@ from stepsmith._goals.kernel.algorithm.problem import Problem
 from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.evidence import compiled
 from stepsmith._goals.kernel.evidence.compiled import Compiled
-from stepsmith._goals.kernel.evidence.opponent_kinds import KINDS, LOOP, TABLE, UNROLLED
-from stepsmith._goals.kernel.evidence.verdict import CLEAR_GAIN
+from stepsmith._goals.kernel.evidence.verdict import CLEAR_GAIN, KINDS, LOOP, TABLE, UNROLLED
 from stepsmith._goals.kernel.export.targets.c_arrays import LAYOUTS, block
 from stepsmith._goals.kernel.export.targets.c_function import CFunction
 from stepsmith._judging.judge import Record

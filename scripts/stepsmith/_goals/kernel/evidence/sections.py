@@ -3,8 +3,7 @@
 `race` is the record that `racing` makes, which a judgement holds under `comparison`.
 """
 
-from stepsmith._goals.kernel.evidence.opponent_kinds import KINDS, TABLE_KILOBYTES
-from stepsmith._goals.kernel.evidence.verdict import missed_share
+from stepsmith._goals.kernel.evidence.verdict import KINDS, TABLE_KILOBYTES, missed_share
 from stepsmith._reporting.report import Record, Section, Table
 from stepsmith._reporting.wording import duration, figure, rounded
 

@@ -8,12 +8,15 @@ and counts of operations are compared instead.
 
 import math
 
-from stepsmith._goals.kernel.evidence.opponent_kinds import LOOP, TABLE, TABLE_KILOBYTES
 from stepsmith._reporting import comparison
 from stepsmith._reporting.comparison import Comparison, Margin, Outcome, Quantity, running_time
 from stepsmith._reporting.report import Record
 from stepsmith._reporting.wording import figure
 
+# The kinds of opponent. They are named here because the report's job has neither Arb nor SciPy,
+# and so cannot import `opponents`.
+UNROLLED, LOOP, TABLE = KINDS = ("unrolled", "loop", "table")
+TABLE_KILOBYTES = 256  # the largest opponent table: a larger one needs fewer terms, but more cache
 CLEAR_GAIN = 1.1  # timings differ from run to run by less than this
 # A ratio of costs can be exactly 11/10 or 10/11, and is then a win or a loss.
 _MARGIN = Margin(loss=math.nextafter(1 / CLEAR_GAIN, 1), win=math.nextafter(CLEAR_GAIN, 1))

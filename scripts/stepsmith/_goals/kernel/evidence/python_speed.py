@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from stepsmith._program.export import Export
-from stepsmith._program.targets.python import PythonModule, executed
+from stepsmith._goals.kernel.export.description import Export
+from stepsmith._goals.kernel.export.targets.python import PythonModule
+from stepsmith._program.loading import executed
 
 # The least of more repeats is nearer the undisturbed time, but the study waits for them.
 _MOST_REPEATS = 25

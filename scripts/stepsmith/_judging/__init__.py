@@ -1,1 +1,1 @@
-"""What the evidence of all goals shares."""
+"""What the goals' evidence shares: the judge, intervals, and the checks of a study."""

@@ -1,4 +1,8 @@
-"""From a search's history to a judgement. Each goal subclasses this."""
+"""From a search's history to a judgement: the record of all that a study chose and measured.
+
+Each goal subclasses `Judge`. The exports, the tables, the plots and the report are then made from
+the judgement alone.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -16,8 +20,11 @@ Record = dict[str, Any]
 
 
 class Judge(ABC):
-    """Records pass between jobs as JSON, in which a number that is not finite is null. They are
-    made so here too, so that the Python interface takes the same path as the workflow."""
+    """Chooses the best result of a search, and measures it against the goal's opponents.
+
+    Records pass between jobs as JSON, in which a number that is not finite is null. They are made
+    so here too, so that the Python interface takes the same path as the workflow.
+    """
 
     def __init__(
         self,
@@ -26,7 +33,10 @@ class Judge(ABC):
         histories: Mapping[int, History] | None = None,
         opponents: Record | None = None,
     ) -> None:
-        self.space, self.study, self.threads = space, space.study, threads
+        """Take each seed's history, and any record that `tune_opponents` gave in an earlier job."""
+        self.space = space
+        self.study = space.study
+        self.threads = threads
         self.histories = histories or {}
         self.history: list[Evaluation] = [e for each in self.histories.values() for e in each]
         if opponents is not None:
@@ -34,18 +44,22 @@ class Judge(ABC):
 
     @abstractmethod
     def tune_opponents(self) -> Record:
-        """What a skilled user would run instead. This has a job of its own, with no history."""
+        """Tune what a skilled user would run instead. This must not depend on the history."""
 
     @abstractmethod
     def weigh(self) -> Record:
-        """All that the goal publishes, from `history` and `opponents`. `best` is a Fit's record."""
+        """Return the goal's part of the judgement, from `history` and `opponents`.
+
+        Its key `best` must hold the record of the chosen `Fit`.
+        """
 
     def doubts(self) -> list[str]:
-        """Reasons why a verdict on this study would mean nothing. `check` shows them too."""
+        """Return why a verdict on this study would mean nothing. `check` shows them too."""
         return study_doubts(self.study)
 
     @cached_property
     def best(self) -> Fit:
+        """The chosen form, with its constants."""
         return from_record(self.judgement["best"])
 
     @property
@@ -55,15 +69,18 @@ class Judge(ABC):
 
     @cached_property
     def opponents(self) -> Record:
+        """The record of the tuned opponents."""
         with one_blas_thread():
             return plain(self.tune_opponents())
 
     @property
     def rows(self) -> list[Record]:
+        """The rows of history.csv, for all seeds."""
         return [row for seed, each in self.histories.items() for row in history_rows(each, seed)]
 
     @cached_property
     def judgement(self) -> Record:
+        """The whole judgement, in JSON's types."""
         common = {
             "history": self.rows,
             "seeds": [
@@ -77,9 +94,15 @@ class Judge(ABC):
             return plain(common | {"doubts": self.doubts()} | self.weigh())
 
     def _latent_places(self) -> list[Record]:
-        """Where each evaluation lies: a latent point if it has one, else a tree to encode."""
+        """Return each evaluation's score and its place in the VAE's latent space, for the plot.
+
+        A proposal that came from the latent space has a `point`. Any other has only a `tree`, which
+        the plot's job encodes.
+        """
+        if not self.study.settings.search.uses_vae:
+            return []
         places = []
-        for entry in self.history if self.study.settings.search.uses_vae else ():
+        for entry in self.history:
             written, point = entry.proposal.tree, entry.proposal.latent
             tree = self.space.grammar.to_tree(self.space.parse(written)) if written else None
             if tree or point:

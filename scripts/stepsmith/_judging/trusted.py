@@ -1,7 +1,11 @@
-"""A solution that other results can be held against, by as many of SciPy's methods as it takes.
+"""A reference solution that other results can be held against, from SciPy's methods.
 
-A small residual proves little: it depends on the units, and it may merely fade. So a point counts
-as a root only if the residual is far larger close by.
+A run is one instance of a problem with its start. Its field is the vector that must vanish: the
+gradient, the residual, or G(x) - x. A minimum is sought by L-BFGS-B. A root is sought by one method
+after another, until one succeeds.
+
+A small field proves little: it depends on the units, and it may merely fade, as exp(-x) does. So a
+point counts as a root only if the field is far larger close by.
 """
 
 import contextlib
@@ -17,28 +21,37 @@ from stepsmith._problems.family import Run
 from stepsmith._problems.rounding import is_rounded_away
 from stepsmith._settings.tasks import Task
 
-_LARGEST_DENSE_SOLVE = 200  # unknowns
+# These limit the work. More would solve harder problems, and take longer to give up on others.
+_LARGEST_DENSE_SOLVE = 200  # unknowns, for a method that forms the Jacobian
 _CALLS = 3000  # for one method
-_CLOSE_BY, _CONTRAST = 1e-4, 100.0
-_UNDERFLOWING = 1e-150
-_NEGLIGIBLE = 1e-8  # of the residual at the start; rounding may hide so much
-_RESTARTS = 6
-_REFUSALS = (ArithmeticError, ValueError, RuntimeError)
+_RANDOM_STARTS = 6
+_MOST_BRACKETS = 8
+
+# At a root, a relative move of _CLOSE_BY makes the field at least _CONTRAST times larger.
+_CLOSE_BY = 1e-4
+_CONTRAST = 100.0
+_UNDERFLOWING = 1e-150  # a smaller field may be on its way to a zero that is only underflow
+_NEGLIGIBLE = 1e-8  # of the field at the start; rounding may hide so much
 _FAR_AHEAD = 30.0  # times the way that an unknown has come
-_SCAN = np.geomspace(1e-12, 1e12, 193)
+_SCAN = np.geomspace(1e-12, 1e12, 193)  # distances from the start at which signs are compared
+_REFUSALS = (ArithmeticError, ValueError, RuntimeError)  # raised outside a function's domain
 
 
-class _StopError(Exception):
-    pass
+def solve(run: Run, task: Task, box: tuple[float, float] | None = None) -> np.ndarray | None:
+    """Return a solution from the run's start, or None. A root is sought only within `box`."""
+    search = _Search(run, box or (-math.inf, math.inf))
+    with np.errstate(all="ignore"):
+        return search.minimum() if task.has_objective else search.root(task)
 
 
 def largest(values: np.ndarray) -> float:
+    """Return the maximum norm, which is infinite if an entry is NaN."""
     size = float(np.abs(values).max())
     return size if math.isfinite(size) else math.inf
 
 
 def field_at(run: Run, x: np.ndarray) -> np.ndarray:
-    """The gradient or residual; NaN where a user's function refuses the point."""
+    """Return the gradient or residual at `x`, or NaN if a user's function refuses that point."""
     try:
         return run.instance.signals(np.array(x, dtype=float), ("g",))["g"]
     except _REFUSALS:
@@ -46,11 +59,13 @@ def field_at(run: Run, x: np.ndarray) -> np.ndarray:
 
 
 def neighbours(x: np.ndarray, widths: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield two pairs of opposite corners of the box x +- widths, the same ones each time."""
     signs = np.random.RandomState(0).choice([-1.0, 1.0], size=(2, len(x)))
     return (x + side * sign * widths for sign in signs for side in (1, -1))
 
 
 def is_root(run: Run, x: np.ndarray) -> bool:
+    """Return whether the field is far smaller at `x` than close by, and not by rounding alone."""
     field = field_at(run, x)
     negligible = _NEGLIGIBLE * largest(field_at(run, run.start))
     if is_rounded_away(lambda point: field_at(run, point), x, field, negligible):
@@ -60,107 +75,149 @@ def is_root(run: Run, x: np.ndarray) -> bool:
     return _CONTRAST * largest(field) <= max(filter(math.isfinite, close_by), default=0.0)
 
 
-class _Hunt:
-    """Keeps the best point that any method visits."""
+class _StopError(Exception):
+    """Ends one of SciPy's methods from inside the function that it calls."""
+
+
+class _Search:
+    """Runs SciPy's methods on one run, and keeps the best point that any of them visits.
+
+    That point is `x`, and `residual` is the maximum norm of its field. The methods are asked for
+    more accuracy than doubles have, so they often end by failing, and what they return is no guide.
+    """
 
     def __init__(self, run: Run, box: tuple[float, float]) -> None:
-        self.run, self.box = run, box
-        self.x, self.residual, self._left = run.start, largest(field_at(run, run.start)), 0
-        self._faded, self._highest = False, -math.inf
+        self.run = run
+        self.box = box
+        self.x = run.start
+        self.residual = largest(field_at(run, run.start))
+        self._calls_left = 0
+        self._has_underflowed = False
+        self._highest_objective = -math.inf
 
     def field(self, x: np.ndarray) -> np.ndarray:
-        return self._seen(x, field_at(self.run, x))
+        """Return the field at `x`, and record the call."""
+        field = field_at(self.run, x)
+        self._record(x, field)
+        return field
 
     def objective(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        """Outside its domain it stands above all values so far, so that line searches back off."""
+        """Return the objective and its gradient at `x`, and record the call.
+
+        Outside the function's domain the value is above all so far, so that line searches back off.
+        """
         value, field = math.nan, np.full(len(x), math.nan)
         with contextlib.suppress(*_REFUSALS):
             signals = self.run.instance.signals(x.copy(), ("f", "g"))
             value, field = float(signals["f"][0]), signals["g"]
-        self._seen(x, field)
+        self._record(x, field)
         if value == -math.inf:
             raise _StopError
         if not math.isfinite(value + largest(field)):
-            return self._highest + abs(self._highest) + 1, np.zeros(len(x))
-        self._highest = max(self._highest, value)
+            return self._highest_objective + abs(self._highest_objective) + 1, np.zeros(len(x))
+        self._highest_objective = max(self._highest_objective, value)
         return value, field
 
-    def _seen(self, x: np.ndarray, field: np.ndarray) -> np.ndarray:
-        self._left -= 1
-        if self._left < 0:
+    def _record(self, x: np.ndarray, field: np.ndarray) -> None:
+        """Count a call, and keep `x` if it is the best point so far inside the box."""
+        self._calls_left -= 1
+        if self._calls_left < 0:
             raise _StopError
-        size, inside = largest(field), ((x >= self.box[0]) & (x <= self.box[1])).all()
-        self._faded |= 0 < size < _UNDERFLOWING and largest(x) > math.sqrt(_UNDERFLOWING)
-        if inside and size < self.residual and (size or not self._faded):
+        size = largest(field)
+        # Near x = 0 a tiny field is natural. Elsewhere it is fading, and a later zero is false.
+        if 0 < size < _UNDERFLOWING and largest(x) > math.sqrt(_UNDERFLOWING):
+            self._has_underflowed = True
+        is_false_zero = size == 0 and self._has_underflowed
+        is_inside = ((x >= self.box[0]) & (x <= self.box[1])).all()
+        if is_inside and size < self.residual and not is_false_zero:
             self.x, self.residual = np.array(x, dtype=float), size
-        return field
 
-    def attempt(self, solver: Callable[..., Any], *args: Any, **options: Any) -> Any:
-        self._left = _CALLS
+    def _attempt(self, solver: Callable[..., Any], *args: Any, **options: Any) -> Any:
+        """Run a solver with a fresh allowance of calls. Return its result, or None if it fails."""
+        self._calls_left = _CALLS
         failures = (_StopError, optimize.NoConvergence, *_REFUSALS)
         with ignored_warnings(), contextlib.suppress(*failures):
             return solver(*args, **options)
         return None
 
-    def restart(self) -> None:
-        """Forget a best point that is no root, which would hide a root with more rounding."""
-        self.residual, self._faded = math.inf, False
+    def _forget_best(self) -> None:
+        """Let the next point replace a best one that is no root, even with a larger residual."""
+        self.residual, self._has_underflowed = math.inf, False
 
-    def polish(self, start: np.ndarray) -> None:
+    def _polish(self, start: np.ndarray) -> None:
+        """Run Powell's hybrid method from `start`, unless its Jacobian would be too large."""
         if len(start) <= _LARGEST_DENSE_SOLVE:
-            self.attempt(optimize.root, self.field, start, tol=1e-15)
+            self._attempt(optimize.root, self.field, start, tol=1e-15)
 
-    def iterate(self) -> None:
+    def root(self, task: Task) -> np.ndarray | None:
+        """Return the first root that a method finds, or None."""
+        for _ in self._run_root_finders(task):
+            if is_root(self.run, self.x):
+                return self.x
+            self._forget_best()
+        return None
+
+    def _run_root_finders(self, task: Task) -> Iterator[None]:
+        """Run the root finders in turn, and yield after each so that the caller can stop."""
+        start, rng = self.run.start, np.random.RandomState(0)
+        self._polish(start)
+        yield
+        if len(start) == 1:
+            self._attempt(self._solve_nearest_brackets)
+            yield
+        if task.returns_point:
+            self._attempt(self._iterate_fixed_point)
+            self._polish(self.x)
+            yield
+        matrix_free = {
+            "krylov": {"fatol": 0, "maxiter": 60},
+            "df-sane": {"ftol": 1e-15, "maxfev": _CALLS},
+            "anderson": {"fatol": 0, "maxiter": 500},
+        }
+        for name, options in matrix_free.items():
+            self._attempt(optimize.root, self.field, start, method=name, options=options)
+            self._polish(self.x)
+            yield
+        if len(start) > _LARGEST_DENSE_SOLVE:
+            return
+        for index in range(_RANDOM_STARTS):  # each further from the run's own
+            spread = (np.abs(start) + 1) * rng.normal(size=len(start)) * index / 2
+            moved = np.clip(start + spread, *self.box)
+            self._attempt(optimize.least_squares, self.field, moved, bounds=self.box, max_nfev=60)
+            self._polish(self.x)
+            yield
+
+    def _iterate_fixed_point(self) -> None:
+        """Iterate x <- G(x) until it stands still, diverges or runs out of calls."""
         x = self.run.start
         while largest(step := self.field(x)) not in (0.0, math.inf):
             x = x + step
 
-    def bisect_nearest(self) -> None:
-        """For one unknown: the changes of sign nearest to the start, at any scale."""
+    def _solve_nearest_brackets(self) -> None:
+        """For one unknown, run Brent's method on the changes of sign nearest to the start."""
         start = float(self.run.start[0])
         points = np.unique(np.clip([*(start - _SCAN), start, *(start + _SCAN)], *self.box))
         signs = np.sign([field_at(self.run, point[None])[0] for point in points])
         changes = np.flatnonzero(signs[:-1] * signs[1:] < 0)
-        for index in sorted(changes, key=lambda i: abs(points[i] + points[i + 1] - 2 * start))[:8]:
-            self.restart()
+        nearest_first = sorted(changes, key=lambda i: abs(points[i] + points[i + 1] - 2 * start))
+        for index in nearest_first[:_MOST_BRACKETS]:
+            self._forget_best()
             ends = points[index : index + 2]
             optimize.brentq(lambda x: self.field(np.array([x]))[0], *ends, xtol=1e-300, disp=False)
-            if is_root(self.run, self.x):
+            if is_root(self.run, self.x):  # the sign also changes at a pole
                 return
 
-    def root_methods(self, task: Task) -> Iterator[None]:
-        """Pauses after each."""
-        start, rng = self.run.start, np.random.RandomState(0)
-        self.polish(start)
-        yield
-        if len(start) == 1:
-            self.attempt(self.bisect_nearest)
-            yield
-        if task.returns_point:
-            self.attempt(self.iterate)
-            self.polish(self.x)
-            yield
-        ends = {"krylov": {"fatol": 0, "maxiter": 60}, "df-sane": {"ftol": 1e-15, "maxfev": _CALLS}}
-        for name, options in (ends | {"anderson": {"fatol": 0, "maxiter": 500}}).items():
-            self.attempt(optimize.root, self.field, start, method=name, options=options)
-            self.polish(self.x)
-            yield
-        for index in range(_RESTARTS if len(start) <= _LARGEST_DENSE_SOLVE else 0):
-            spread = (np.abs(start) + 1) * rng.normal(size=len(start)) * index / 2
-            moved = np.clip(start + spread, *self.box)
-            self.attempt(optimize.least_squares, self.field, moved, bounds=self.box, max_nfev=60)
-            self.polish(self.x)
-            yield
-
     def minimum(self) -> np.ndarray | None:
+        """Return a local minimum, or None if the objective seems to have none downhill."""
         start, options = self.run.start, {"ftol": 0, "gtol": 1e-100, "maxfun": _CALLS - 100}
-        found = self.attempt(
+        found = self._attempt(
             optimize.minimize, self.objective, start, jac=True, method="L-BFGS-B", options=options
         )
-        if found is None or not math.isfinite(found.fun) or self._one_runs_away(found.x):
+        if found is None or not math.isfinite(found.fun) or self._runs_away(found.x):
             return None
-        self.restart()
-        self.polish(found.x)
+        # The gradient can be driven far closer to zero than the objective's values can show.
+        self._forget_best()
+        self._polish(found.x)
         level = found.fun + 1e-9 * abs(found.fun)
         if self.residual < math.inf and self._value(self.x) <= level and is_root(self.run, self.x):
             return self.x
@@ -168,35 +225,27 @@ class _Hunt:
         rises = not self._value(2 * found.x - start) <= level and largest(found.x) < 1e30
         return found.x if rises or (found.x == start).all() else None
 
-    def _one_runs_away(self, x: np.ndarray) -> bool:
-        """Whether some unknown is still going downhill far ahead, on a slope that fades."""
+    def _runs_away(self, x: np.ndarray) -> bool:
+        """Return whether an unknown at `x` goes on downhill far ahead, on a slope that fades."""
         travel, slopes = x - self.run.start, field_at(self.run, x)
         for index in np.flatnonzero(slopes * travel < 0)[:_LARGEST_DENSE_SOLVE]:
             ahead = x.copy()
             ahead[index] += _FAR_AHEAD * travel[index]
             if 0 <= field_at(self.run, ahead)[index] / slopes[index] < 1 / _CONTRAST:
-                return self._value(ahead) < self._value(self.run.start) and self._fades(x, index)
+                is_lower = self._value(ahead) < self._value(self.run.start)
+                return is_lower and self._slope_persists(x, index)
         return False
 
-    def _fades(self, x: np.ndarray, index: int) -> bool:
-        """As against ending, as a hinge does: the slope is no rounding error, and goes on."""
+    def _slope_persists(self, x: np.ndarray, index: int) -> bool:
+        """Return whether an unknown's slope is much the same just beyond `x`.
+
+        It is not if it is a rounding error, or if it ends there, as a hinge's does.
+        """
         beyond = x.copy()
         beyond[index] += _CLOSE_BY * (x - self.run.start)[index]
         return bool(field_at(self.run, beyond)[index] / field_at(self.run, x)[index] > 0.5)
 
     def _value(self, x: np.ndarray) -> float:
-        found = self.attempt(self.objective, x)
+        """Return the objective at `x` as `objective` gives it, or infinity if that raises."""
+        found = self._attempt(self.objective, x)
         return found[0] if found else math.inf
-
-
-def solve(run: Run, task: Task, box: tuple[float, float] | None = None) -> np.ndarray | None:
-    """A solution from the run's start, or None if none is found. A root is sought within `box`."""
-    hunt = _Hunt(run, box or (-math.inf, math.inf))
-    with np.errstate(all="ignore"):
-        if task.has_objective:
-            return hunt.minimum()
-        for _ in hunt.root_methods(task):
-            if is_root(run, hunt.x):
-                return hunt.x
-            hunt.restart()
-    return None

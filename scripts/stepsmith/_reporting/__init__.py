@@ -1,1 +1,1 @@
-"""Plots, summaries and the report page."""
+"""What all goals' reports share: verdicts, plots, result files and the page."""

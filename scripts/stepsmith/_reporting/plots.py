@@ -9,6 +9,8 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
@@ -16,8 +18,10 @@ from stepsmith._errors import ignored_warnings
 from stepsmith._latent.codec import Codec
 
 Record = Mapping[str, Any]
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00")
 _LARGEST_DRAWN = 1e100
+_EARLIEST = 1e-3  # seconds; a logarithmic axis cannot show a time of zero
 _STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -29,11 +33,13 @@ _STYLE: Any = {
 
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
-    with mpl.rc_context(_STYLE), ignored_warnings("Glyph "):  # that the font lacks
+    """Apply the reports' style to the figures that are drawn and saved in this block."""
+    with mpl.rc_context(_STYLE), ignored_warnings("Glyph "):  # a name may use any script
         yield
 
 
 def png(figure: Figure, dpi: int) -> bytes:
+    """Return a figure as the bytes of a PNG file."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=dpi)
     return buffer.getvalue()
@@ -51,36 +57,32 @@ def numbers(values: Any) -> np.ndarray:
 
 
 def score_scale(values: np.ndarray) -> str:
+    """Return "log" if the values are positive and span over a decade, and otherwise "linear"."""
     finite = values[np.isfinite(values)]
-    return (
-        "log" if finite.size and finite.min() > 0 and finite.max() > 10 * finite.min() else "linear"
-    )
+    if finite.size and finite.min() > 0 and finite.max() > 10 * finite.min():
+        return "log"
+    return "linear"
+
+
+def label_plainly(axis: Axis) -> None:
+    """Label a logarithmic axis 1, 2, 5, 10 and so on, in place of powers of ten."""
+    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def progress(judgement: Record, minlp: Sequence[Record], levels: Mapping[str, float]) -> Figure:
-    """The best score so far, with up to two opponents' scores as lines."""
+    """Draw the search's best score so far, against the evaluations and against the time.
+
+    `levels` has opponents' scores by their names. The first two are drawn as horizontal lines.
+    """
     figure = Figure(figsize=(8, 3.6))
     by_count = figure.add_subplot(1, 2, 1, xlabel="evaluation", ylabel="best score")
     by_time = figure.add_subplot(
         1, 2, 2, xlabel="seconds, proposing and evaluating", xscale="log", sharey=by_count
     )
-    for index, (_, group) in enumerate(
-        itertools.groupby(judgement["history"], lambda row: row["seed"])
-    ):
-        rows = list(group)
-        best = numbers([row["best_score"] for row in rows])
-        seconds = numbers([[row["seconds"], row["proposal_seconds"]] for row in rows])
-        seconds = np.cumsum(np.nansum(seconds, axis=1)) + 1e-3
-        counts, label = range(1, len(rows) + 1), None if index else "search"
-        for axes, places, name in ((by_count, counts, label), (by_time, seconds, None)):
-            axes.step(places, best, ".-", where="post", color=COLOURS[0], ms=3, label=name)
-    for result, colour in zip(minlp, COLOURS[1:], strict=False):
-        if result["trace"]:
-            times = [max(point["seconds"], 1e-3) for point in result["trace"]] + [result["seconds"]]
-            scores = numbers([point["score"] for point in [*result["trace"], result]])
-            by_time.step(
-                times, scores, ".-", where="post", color=colour, label=f"MINLP, {result['solver']}"
-            )
+    _draw_searches(by_count, by_time, judgement["history"])
+    _draw_minlp(by_time, minlp)
     drawn_levels = {name: float(numbers(at)) for name, at in levels.items() if at is not None}
     for (name, level), line in zip(drawn_levels.items(), ("--", ":"), strict=False):
         by_count.axhline(level, color="0.3", linestyle=line, linewidth=1, label=name)
@@ -99,16 +101,41 @@ def progress(judgement: Record, minlp: Sequence[Record], levels: Mapping[str, fl
     return figure
 
 
+def _draw_searches(by_count: Axes, by_time: Axes, history: Sequence[Record]) -> None:
+    """Draw each seed's best score so far on both axes, with one entry in the legend for all."""
+    style: Any = {"where": "post", "color": COLOURS[0], "ms": 3}
+    for index, (_, group) in enumerate(itertools.groupby(history, lambda row: row["seed"])):
+        rows = list(group)
+        best = numbers([row["best_score"] for row in rows])
+        durations = numbers([[row["seconds"], row["proposal_seconds"]] for row in rows])
+        seconds = np.cumsum(np.nansum(durations, axis=1)) + _EARLIEST
+        label = "search" if index == 0 else None
+        by_count.step(range(1, len(rows) + 1), best, ".-", label=label, **style)
+        by_time.step(seconds, best, ".-", **style)
+
+
+def _draw_minlp(by_time: Axes, minlp: Sequence[Record]) -> None:
+    """Draw each MINLP solver's incumbent against its time, up to the end of its run."""
+    for result, colour in zip(minlp, COLOURS[1:], strict=False):
+        if result["trace"]:
+            times = [max(point["seconds"], _EARLIEST) for point in result["trace"]]
+            scores = numbers([point["score"] for point in [*result["trace"], result]])
+            label = f"MINLP, {result['solver']}"
+            by_time.step(
+                [*times, result["seconds"]], scores, ".-", where="post", color=colour, label=label
+            )
+
+
 def latent_space(judgement: Record, codec: Codec, trees: np.ndarray) -> Figure:
+    """Draw the search's evaluations among the VAE's sampled `trees`, coloured by their scores."""
     places = judgement["latent"]
     background = codec.encode(np.unique(trees, axis=0))
+    # A proposal that did not come from the latent space has a tree in place of a point.
     points = np.array(
-        [p["point"] or codec.encode(np.array([p["tree"]]))[0] for p in places]
+        [place["point"] or codec.encode(np.array([place["tree"]]))[0] for place in places]
     ).reshape(-1, codec.size)
     centre = background.mean(axis=0)
-    plane = np.zeros((codec.size, 2))
-    _, directions = np.linalg.eigh((background - centre).T @ (background - centre))
-    plane[:, : codec.size] = directions[:, ::-1][:, :2]
+    plane = _principal_plane(background - centre)
     background, points = (background - centre) @ plane, (points - centre) @ plane
     scores = numbers([place["score"] for place in places])
     feasible = np.isfinite(scores)
@@ -119,7 +146,7 @@ def latent_space(judgement: Record, codec: Codec, trees: np.ndarray) -> Figure:
     axes.plot(*background.T, ".", color="0.88", ms=3, zorder=0, label="sampled trees")
     axes.plot(*points[~feasible].T, "x", color="0.4", ms=5, label="infeasible or invalid")
     if feasible.any():
-        order = np.flatnonzero(feasible)[np.argsort(-scores[feasible])]
+        order = np.flatnonzero(feasible)[np.argsort(-scores[feasible])]  # the best on top
         norm = LogNorm() if score_scale(scores) == "log" else Normalize()
         x, y = points[order].T
         dots = axes.scatter(x, y, c=scores[order], norm=norm, cmap="viridis", s=45, zorder=3)
@@ -131,7 +158,17 @@ def latent_space(judgement: Record, codec: Codec, trees: np.ndarray) -> Figure:
     return figure
 
 
+def _principal_plane(centred: np.ndarray) -> np.ndarray:
+    """Return the first two principal axes of these rows, as columns. In 1-D the second is zero."""
+    size = centred.shape[1]
+    _, directions = np.linalg.eigh(centred.T @ centred)
+    plane = np.zeros((size, 2))
+    plane[:, :size] = directions[:, ::-1][:, :2]
+    return plane
+
+
 def latent_sweep(reports: Sequence[Record]) -> Figure:
+    """Draw the VAE's losses and accuracy against its latent size, from a report for each size."""
     figure = Figure(figsize=(8, 3.4))
     sizes = [report["latent"] for report in reports]
     panels = {

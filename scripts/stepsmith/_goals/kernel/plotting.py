@@ -1,28 +1,27 @@
-"""A kernel's figures."""
+"""A kernel's figures: error against cost, the search's progress, and a map of the error."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import ticker
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from stepsmith._reporting.drawing import Drawings
-from stepsmith._reporting.plots import COLOURS, Record, numbers, progress
+from stepsmith._reporting.plots import COLOURS, Record, label_plainly, numbers, progress
 from stepsmith._settings.schema import Settings
 
-_LEAST_SHOWN = 1e-17
+_LEAST_SHOWN = 1e-17  # a logarithmic axis cannot show an error of zero
 _MOST_SHOWN = 1e3  # steps that diverge would squeeze every other error into a line
-_MAP_RANGE = 1e4
+_MAP_RANGE = 1e4  # the map's colours reach this far below the error allowed
 _NARROW = 1e-6  # of its size: a narrower range is drawn from its lower end
 _MARKERS = {"loop": "X", "table": "D"}
 
 
 def drawings(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Drawings:
     """Return the function that draws each of this result's figures."""
-    rival = judgement["comparison"]["opponent"]
-    levels = {rival["method"]: rival["cost"]} if rival else {}
+    fastest = judgement["comparison"]["opponent"]
+    levels = {fastest["method"]: fastest["cost"]} if fastest else {}
     found = {
         "front": lambda: front(judgement),
         "progress": lambda: progress(judgement, minlp, levels),
@@ -33,12 +32,14 @@ def drawings(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> 
 
 
 def _shown(errors: Any) -> np.ndarray:
+    """Clip stored errors to the range that the plot of error against cost shows."""
     return np.clip(numbers(errors), _LEAST_SHOWN, _MOST_SHOWN)
 
 
 def front(judgement: Record) -> Figure:
     """Draw the error against the cost, for the kernels found and for their opponents."""
-    figure, problem = Figure(figsize=(8, 4.2)), judgement["problem"]
+    problem = judgement["problem"]
+    figure = Figure(figsize=(8, 4.2))
     axes = figure.add_subplot(
         xscale="log",
         yscale="log",
@@ -46,10 +47,9 @@ def front(judgement: Record) -> Figure:
         ylabel=f"worst {problem['error']} error",
     )
     lines = {"kernels found": judgement["front"]}
+    unrolled = judgement["opponents"]["ladder"]  # 1, 2, 3, ... steps of each method
     for name in ("Newton", "Halley"):
-        lines[f"{name} steps"] = [
-            r for r in judgement["opponents"]["ladder"] if name in r["method"]
-        ]
+        lines[f"{name} steps"] = [row for row in unrolled if name in row["method"]]
     for (label, rows), colour, marker in zip(lines.items(), COLOURS, "os^", strict=False):
         errors = _shown([row["error"] for row in rows])
         costs = [max(row["cost"], 1) for row in rows]
@@ -62,9 +62,7 @@ def front(judgement: Record) -> Figure:
     if kernel := judgement["kernel"]:
         place = max(kernel["cost"], 1), _shown(kernel["measured_error"])
         axes.plot(*place, "k*", markersize=14, markerfacecolor="none", label="exported")
-    axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+    label_plainly(axes.xaxis)
     figure.legend(loc="outside upper center", ncols=4)
     return figure
 
@@ -81,10 +79,10 @@ def _drawn_edges(edges: np.ndarray, axis: Record) -> _Edges:
     """Return the edges in terms that an axis can hold, however wide or narrow the range is."""
     name, size = axis["name"], np.abs(edges).max()
     is_extreme = not np.array_equal(numbers(edges), edges)
-    if axis["is_wide"]:
-        return (
-            _Edges(np.log10(edges), f"log10({name})") if is_extreme else _Edges(edges, name, "log")
-        )
+    if axis["is_wide"] and is_extreme:
+        return _Edges(np.log10(edges), f"log10({name})")
+    if axis["is_wide"]:  # the range spans so many factors that its cells grow geometrically
+        return _Edges(edges, name, "log")
     if is_extreme:
         return _Edges(edges / size, f"{name} / {size:.3g}")
     if np.ptp(edges) < _NARROW * size:
@@ -100,7 +98,8 @@ def error_map(judgement: Record) -> Figure:
         for each, axis in zip(drawn["edges"], problem["axes"], strict=False)
     ]
     figure = Figure(figsize=(8, 4.2))
-    axes, label = figure.add_subplot(), f"{problem['error']} error"
+    axes = figure.add_subplot()
+    label = f"{problem['error']} error"
     errors = numbers(drawn["errors"])
     if errors.ndim == 1:
         axes.stairs(np.nan_to_num(errors), edges[0].places, color=COLOURS[0], fill=True)

@@ -1,4 +1,4 @@
-"""A solver's figures."""
+"""A solver's figures: the instances solved within so many calls, and the search's progress."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from stepsmith._goals.solver.evidence.verdict import short_name
 from stepsmith._reporting.drawing import Drawings
-from stepsmith._reporting.plots import COLOURS, Record, numbers, progress
+from stepsmith._reporting.plots import COLOURS, Record, label_plainly, numbers, progress
 from stepsmith._settings.schema import Settings
 
 _LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
@@ -27,14 +27,24 @@ def drawings(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> 
     }
 
 
-def share_solved(judgement: Record) -> Figure:
-    """The export, its opponents, and the next best stock solvers."""
-    own = [row["calls"] if row["solved"] else None for row in judgement["instances"]]
+def _calls_by_solver(judgement: Record) -> dict[str, list[int | None]]:
+    """Return each solver's calls on each instance, with None where it failed.
+
+    The exported solver comes first, then its opponents, and then the other standard solvers.
+    """
+    calls = {"the solver": [r["calls"] if r["solved"] else None for r in judgement["instances"]]}
     methods = (*judgement["methods"], *judgement["warm_methods"])
     stock = {short_name(row["method"], row["from"]): row["solved_in"] for row in methods}
-    first = [short_name(each["method"], origin) for origin, each in judgement["opponents"].items()]
-    curves = {"the export": own} | {name: stock[name] for name in first} | stock
-    shown = {name: np.sort(numbers(calls)) for name, calls in list(curves.items())[: len(_LINES)]}
+    for origin, opponent in judgement["opponents"].items():
+        name = short_name(opponent["method"], origin)
+        calls[name] = stock[name]
+    return calls | stock
+
+
+def share_solved(judgement: Record) -> Figure:
+    """Draw the share of the instances that each of the leading solvers has solved, by its calls."""
+    leading = list(_calls_by_solver(judgement).items())[: len(_LINES)]
+    shown = {name: np.sort(numbers(calls)) for name, calls in leading}
     end = 1.3 * np.nanmax([4, *np.concatenate(list(shown.values()))])
     figure = Figure(figsize=(8, 3.6))
     axes = figure.add_subplot(
@@ -45,9 +55,7 @@ def share_solved(judgement: Record) -> Figure:
         shares = np.arange(len(solved) + 1) / len(calls)
         places, heights = [0.9, *solved, end], [*shares, shares[-1]]
         axes.step(places, heights, where="post", color=colour, linestyle=line, label=name)
-    axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+    label_plainly(axes.xaxis)
     axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
     figure.legend(loc="outside upper center", ncols=3)
     return figure

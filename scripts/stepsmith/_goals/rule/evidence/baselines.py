@@ -1,4 +1,7 @@
-"""The textbook methods, tuned on the study's instances and within their own valid ranges."""
+"""The baselines: textbook methods, tuned on the study's instances within their valid ranges.
+
+Each method is a form, which is a rule with free constants. A fit is a form with tuned constants.
+"""
 
 from dataclasses import replace
 
@@ -18,9 +21,11 @@ from stepsmith._settings.tasks import FEWEST_STEPS
 # Where scores are dear, a search refines its constants from form to form. A baseline then gets this
 # many times the samples of one form.
 _EFFORT = 5
-_WIDENING, _MOST_WIDENINGS = 100.0, 4
+# The factor by which a limit on the constants is raised, and how often. Each time costs a tuning.
+_WIDENING = 100.0
+_MOST_WIDENINGS = 4
 _NEAR_THE_LIMIT = 0.5  # a constant above this share of the limit may be held back by it
-_SAME_SCORE = 1e-6  # relative
+_SAME_SCORE = 1e-6  # a fit must be better by this share to replace another
 
 
 def tune_baselines(study: Study, threads: int = 1) -> dict[str, Fit]:
@@ -30,7 +35,7 @@ def tune_baselines(study: Study, threads: int = 1) -> dict[str, Fit]:
     widest = max(10.0, *map(abs, settings.bounds.constants))
     study = study.changed(tuner={"method": "fast"}, bounds={"constants": (-widest, widest)})
     methods = settings.task.textbook_methods(settings.tree_grammar.operands)
-    side_by_side = 1 if settings.measure.is_timed else threads
+    side_by_side = 1 if settings.measure.is_timed else threads  # timings disturb each other
     effort = _EFFORT if is_starved(study) else 1
     tuned = map_in_threads(
         lambda method: _tune(study, method, effort), list(methods.values()), side_by_side
@@ -42,6 +47,7 @@ def tune_baselines(study: Study, threads: int = 1) -> dict[str, Fit]:
 
 
 def _is_within_range(fit: Fit, method: textbook.Method) -> bool:
+    """Return whether a fit is feasible, and each constant lies in the method's valid range."""
     if fit.rule is None:
         return False
     pairs = zip(fit.constants, method.constants, strict=True)
@@ -53,8 +59,10 @@ def _tune(study: Study, method: textbook.Method, effort: int = 1, threads: int =
 
     The form is first tuned as the search would tune it, with no ranges. If that fit is valid, it
     stands until it is clearly beaten, so that a search that finds this method ties with it.
+    `effort` multiplies the number of constants that the tuner samples.
     """
-    rule = Rule.of(study, RuleSpace(study).propose(Rule.of(study, method.rule).expr, "").form)
+    as_proposed = RuleSpace(study).propose(Rule.of(study, method.rule).expr, "")
+    rule = Rule.of(study, as_proposed.form)
     free = [tune_rule(study, rule, threads)]
     if effort > 1:
         samples = effort * sample_budget(study, rule.expr.size, len(rule.constants))
@@ -66,7 +74,8 @@ def _tune(study: Study, method: textbook.Method, effort: int = 1, threads: int =
     starts += [list(fit.constants) for fit in free if fit.rule]
 
     # A step length has no upper end, but the tuner needs one. It is raised while it may bind.
-    limit, seconds = study.settings.bounds.constants[1], sum(fit.seconds for fit in free)
+    limit = study.settings.bounds.constants[1]
+    seconds = sum(fit.seconds for fit in free)
     for _ in range(1 + _MOST_WIDENINGS):
         low = np.array([max(constant.low, -limit) for constant in method.constants])
         high = np.array([min(constant.high, limit) for constant in method.constants])
@@ -82,7 +91,10 @@ def _tune(study: Study, method: textbook.Method, effort: int = 1, threads: int =
 
 
 def _fewest_steps(study: Study, threads: int) -> Fit:
-    """Return the paper's baseline: the step size that reaches a threshold soonest."""
+    """Return the paper's baseline: gradient descent with the step that meets a threshold soonest.
+
+    The step is tuned for that, and the fit is then scored by the study's own metric.
+    """
     goal = study.settings.baselines
     race = study.changed(
         metric="steps_to_tolerance",

@@ -1,18 +1,27 @@
-"""The diagnostics of a rule and its rival, gathered over a sample of the runs."""
+"""The diagnostics of a rule and of the best baseline, gathered over a sample of the runs.
+
+A run is one instance from one start. A long run goes on for `diagnostics.LONG_RUN` times the steps
+that the rule was tuned for.
+"""
 
 import math
 import statistics
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.evidence import diagnostics
+from stepsmith._judging.judge import Record
 from stepsmith._problems.sandbox import attempt
 from stepsmith._problems.study import Study
 
-_TRACED_RUNS, _LOCAL_RUNS, _LONG_RUNS = 8, 3, 32
+# The sizes of the samples. Larger ones would catch rarer faults, at the cost of more calls.
+_TRACED_RUNS = 8  # are plotted, and compared with a reference solution
+_LOCAL_RUNS = 3  # are restarted near their solution
+_LONG_RUNS = 32  # are checked for divergence
+_LARGEST_RATE = 1e9  # stands for an infinite rate, which JSON would make null
 _MEASURED = (
     "long_divergent_share",
     "median_norm",
@@ -26,57 +35,93 @@ _MEASURED = (
 
 
 def traces_and_behaviour(
-    study: Study, rules: Mapping[str, str], compared: list[Any], split: str
-) -> dict[str, Any]:
-    """Return the norms by step of all `rules`, and a row of figures for those that are compared."""
+    study: Study, rules: Mapping[str, str], compared: Sequence[str], split: str
+) -> Record:
+    """Return the judgement's `traces` and `behaviour`, on the runs of one split.
+
+    `rules` has the text of each method's rule, by its name. The traces are the norms at each step,
+    for all of them. The behaviour has a row of figures for each name in `compared`.
+    """
     if study.settings.measure.is_users:
         # These figures come from the plain iteration, which is not what the user's loop does.
-        return {"traces": [], "behaviour": [_unmeasured(study, n, rules[n]) for n in compared]}
-    runs, steps = study.runs(split), diagnostics.LONG_RUN * study.settings.steps
+        rows = [_unmeasured(study, name, rules[name]) for name in compared]
+        return {"traces": [], "behaviour": rows}
+    traces = []
+    for index in _sample(study, split, _TRACED_RUNS):
+        norms = {name: _trace(study, text, split, index) for name, text in rules.items()}
+        traces.append({"label": study.runs(split)[index].label, "norms": norms})
 
-    def spread(count: int) -> list[int]:
-        """Runs from first to last, so that every problem has its turn."""
-        return sorted(set(np.linspace(0, len(runs) - 1, count).round().astype(int).tolist()))
-
-    def traced(name: str, index: int) -> Any:
-        return attempt(diagnostics.trace, study, rules[name], split, index, otherwise=[])
-
-    traces = [
-        {"label": runs[i].label, "norms": {name: traced(name, i) for name in rules}}
-        for i in spread(_TRACED_RUNS)
-    ]
     texts = [rules[name] for name in compared]
-
-    def sampled(job: Callable[..., Any], count: int) -> list[Any]:
-        results = (attempt(job, study, texts, split, i) for i in spread(count) if texts)
-        return [found for found in results if found]
-
-    local = sampled(diagnostics.near_solution, _LOCAL_RUNS)
-    headings = sampled(diagnostics.destinations, _TRACED_RUNS)
+    local = _on_a_sample(diagnostics.near_solution, study, texts, split, _LOCAL_RUNS)
+    destinations = _on_a_sample(diagnostics.destinations, study, texts, split, _TRACED_RUNS)
     behaviour = []
     for position, name in enumerate(compared):
-        norms = [traced(name, i) for i in spread(_LONG_RUNS)]
-        ends = [(run[study.settings.steps], run[-1]) for run in norms if len(run) > steps]
-        rates = [rate for found in local if not math.isnan(rate := found[position]["rate"])]
-        own = [found[position] for found in headings]
-        behaviour.append(
-            {
-                "method": name,
-                "long_divergent_share": 1 - len(ends) / len(norms),
-                "median_norm": statistics.median(end[0] for end in ends) if ends else None,
-                "long_median_norm": statistics.median(end[1] for end in ends) if ends else None,
-                "fixed_points": Rule.of(study, rules[name]).vanishes_at_solutions(),
-                "step_at_solution": max((found[position]["step"] for found in local), default=None),
-                "local_rate": min(statistics.median(rates), 1e9) if rates else None,
-                "error": statistics.median(run["error"] for run in own) if own else None,
-                "other_root_share": sum(run["elsewhere"] for run in own) / max(1, len(own)),
-                "fleeing_share": sum(run["flees"] for run in own) / max(1, len(own)),
-            }
-        )
+        row = {"method": name} | _long_run_figures(study, rules[name], split)
+        row["fixed_points"] = Rule.of(study, rules[name]).vanishes_at_solutions()
+        row |= _local_figures([run[position] for run in local])
+        row |= _destination_figures([run[position] for run in destinations])
+        behaviour.append(row)
     return {"traces": traces, "behaviour": behaviour}
 
 
-def _unmeasured(study: Study, name: str, text: str) -> dict[str, Any]:
+def _sample(study: Study, split: str, count: int) -> list[int]:
+    """Return the indices of up to `count` evenly spaced runs, so that each problem has its turn."""
+    last = len(study.runs(split)) - 1
+    return sorted(set(np.linspace(0, last, count).round().astype(int).tolist()))
+
+
+def _trace(study: Study, text: str, split: str, index: int) -> list[float]:
+    """Return a rule's norm at each point of a long run, or no norms if the user's code fails."""
+    norms: list[float] = attempt(diagnostics.trace, study, text, split, index, otherwise=[])
+    return norms
+
+
+def _on_a_sample(
+    diagnostic: Callable[..., Any], study: Study, texts: list[str], split: str, count: int
+) -> list[list[Record]]:
+    """Return a diagnostic's records by run and then by rule, for the sampled runs that give any."""
+    if not texts:
+        return []
+    results = [attempt(diagnostic, study, texts, split, i) for i in _sample(study, split, count)]
+    return [found for found in results if found]
+
+
+def _long_run_figures(study: Study, text: str, split: str) -> Record:
+    """Return the share of long runs that diverge, and the median norms of the others."""
+    steps = study.settings.steps
+    traces = [_trace(study, text, split, index) for index in _sample(study, split, _LONG_RUNS)]
+    whole = [norms for norms in traces if len(norms) > diagnostics.LONG_RUN * steps]
+    return {
+        "long_divergent_share": 1 - len(whole) / len(traces),
+        "median_norm": _median([norms[steps] for norms in whole]),
+        "long_median_norm": _median([norms[-1] for norms in whole]),
+    }
+
+
+def _local_figures(runs: Sequence[Record]) -> Record:
+    """Return a rule's largest step from a solution, and its median rate of convergence there."""
+    rate = _median([run["rate"] for run in runs if not math.isnan(run["rate"])])
+    return {
+        "step_at_solution": max((run["step"] for run in runs), default=None),
+        "local_rate": None if rate is None else min(rate, _LARGEST_RATE),
+    }
+
+
+def _destination_figures(runs: Sequence[Record]) -> Record:
+    """Return a rule's median error in x, and the shares of runs that miss the reference root."""
+    count = max(1, len(runs))
+    return {
+        "error": _median([run["error"] for run in runs]),
+        "other_root_share": sum(run["elsewhere"] for run in runs) / count,
+        "fleeing_share": sum(run["flees"] for run in runs) / count,
+    }
+
+
+def _median(values: Sequence[float]) -> float | None:
+    return statistics.median(values) if values else None
+
+
+def _unmeasured(study: Study, name: str, text: str) -> Record:
     """Return a row that holds only what follows from the rule's formula."""
     vanishes = Rule.of(study, text).vanishes_at_solutions()
     return {"method": name, "fixed_points": vanishes} | dict.fromkeys(_MEASURED)

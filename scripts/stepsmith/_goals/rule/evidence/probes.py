@@ -1,7 +1,13 @@
-"""A few points between each start and its solution, at which one step of a form can be judged."""
+"""A few points between each start and its solution, at which one step of a rule can be judged.
+
+The guided search estimates a candidate's merit from these points, so that it need not call the
+problem. A path is a sequence of points that approach a solution, one at each of `LEVELS`. It holds
+the value of every operand of a rule at those points, on a few of the coordinates.
+"""
 
 import contextlib
 import itertools
+import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
@@ -19,18 +25,21 @@ from stepsmith._problems.study import Study
 from stepsmith._settings.tasks import ROOT
 
 LEVELS = np.array([1.0, 0.3, 0.1, 0.01])  # distances from the solution, as shares of the start's
-_PATHS, _COORDINATES = 8, 16  # at most, whatever the size of the study
+# More of either would make an estimate truer and slower. They bound its cost for any study.
+_PATHS = 8
+_COORDINATES = 16
 _MOST_FAILURES = 3  # to find no solution takes thousands of calls
 
-Path = dict[str, np.ndarray]  # by level and coordinate
+Path = dict[str, np.ndarray]  # by name, arrays of shape (levels, coordinates) or (levels, 1)
 
 
 @dataclass(frozen=True)
 class Probes:
-    """Arrays by level, path and coordinate.
+    """The paths' values, as arrays of shape (levels, paths, coordinates) or (levels, paths, 1).
 
     Attributes:
-        operands: by their inner names, with `weight`: how many coordinates each one stands for.
+        operands: by the names that they have inside the library. The further entry `weight` says
+            how many of the problem's coordinates each kept one stands for.
         error: x less the solution.
     """
 
@@ -39,37 +48,55 @@ class Probes:
 
 
 def record_probes(study: Study, operands: Collection[str]) -> Probes:
-    """On the tuning runs, or on a plain quadratic if SciPy can solve none of them."""
+    """Evaluate paths on the tuning runs, or on plain quadratics if none of those can be solved."""
     signals = tuple(name for name in SIGNALS if name == "g" or name in operands)
-    paths = list(_real_paths(study, signals)) or [_quadratic_path(seed) for seed in range(_PATHS)]
+    paths = _real_paths(study, signals) or [_quadratic_path(seed) for seed in range(_PATHS)]
     stacked = {name: np.stack([path[name] for path in paths], axis=1) for name in paths[0]}
-    return Probes(stacked, stacked.pop("error"))
+    error = stacked.pop("error")
+    return Probes(stacked, error)
 
 
-def _real_paths(study: Study, signals: tuple[str, ...]) -> Iterator[Path]:
-    runs = study.runs()
+def _solved_runs(study: Study) -> list[tuple[int, np.ndarray]]:
+    """Solve some evenly spaced tuning runs, and return the index and the solution of each."""
+    count = len(study.runs())
     solved: list[tuple[int, np.ndarray]] = []
-    # A user's function may refuse a point that no good rule would visit. One hang is enough.
-    with contextlib.suppress(WorkerLostError):
-        for tried, index in enumerate(range(0, len(runs), -(-len(runs) // _PATHS))):
+    with contextlib.suppress(WorkerLostError):  # after one hang or crash, no more are risked
+        for tried, index in enumerate(range(0, count, math.ceil(count / _PATHS))):
             if tried - len(solved) >= _MOST_FAILURES:
                 break
             with _unless_refused():
                 if (solution := run_guarded(_solution, study, index)) is not None:
                     solved.append((index, solution))
+    return solved
+
+
+def _real_paths(study: Study, signals: tuple[str, ...]) -> list[Path]:
+    """Return up to `_PATHS` paths on the study's own problems, with the `signals` evaluated."""
+    solved, paths = _solved_runs(study), []
     with contextlib.suppress(WorkerLostError):
-        for seed, (index, solution) in zip(range(_PATHS), itertools.cycle(solved)):
-            for sides in (seed, None):
+        for path_seed, (index, solution) in zip(range(_PATHS), itertools.cycle(solved)):
+            # A path that overshoots may leave the function's domain. Then a straight one is tried.
+            for seed in (path_seed, None):
                 with _unless_refused():
-                    path = run_guarded(_real_path, study, index, solution, signals, sides)
-                    is_finite = all(np.isfinite(values).all() for values in path.values())
-                    if is_finite and path["error"].any(axis=1).all() and path["g"][0].any():
-                        yield path
+                    path = run_guarded(_real_path, study, index, solution, signals, seed)
+                    if _is_usable(path):
+                        paths.append(path)
                         break
+    return paths
+
+
+def _is_usable(path: Path) -> bool:
+    """Return whether a path is finite, never on the solution, and starts where g is not zero."""
+    is_finite = all(np.isfinite(values).all() for values in path.values())
+    return bool(is_finite and path["error"].any(axis=1).all() and path["g"][0].any())
 
 
 @contextlib.contextmanager
 def _unless_refused() -> Iterator[None]:
+    """Skip the rest of the block if the user's function raises, but not if it hangs or crashes.
+
+    It may well refuse a point that no good rule would visit.
+    """
     try:
         yield
     except WorkerLostError:
@@ -79,6 +106,7 @@ def _unless_refused() -> Iterator[None]:
 
 
 def _solution(study: Study, index: int) -> np.ndarray | None:
+    """Return a reference solution of one tuning run, or None if none is found."""
     run, task, box = study.runs()[index], study.settings.task, study.settings.bounds.x
     with calling_user_code(study):
         found = solve(run, task, box)
@@ -87,7 +115,11 @@ def _solution(study: Study, index: int) -> np.ndarray | None:
 
 
 def _errors(first: np.ndarray, seed: int | None) -> np.ndarray:
-    """With a seed, each coordinate overshoots at random. Without, `dx` gives the way away."""
+    """Return x less the solution at each level, given that difference at the start.
+
+    With a seed, each coordinate overshoots at random. Without one the path is straight, which
+    flatters momentum: the last step then points right at the solution.
+    """
     errors: np.ndarray = LEVELS[:, None] * first
     if seed is not None:
         errors[1:] *= np.random.RandomState(seed).choice([-1, 1], errors[1:].shape)
@@ -97,6 +129,7 @@ def _errors(first: np.ndarray, seed: int | None) -> np.ndarray:
 def _real_path(
     study: Study, index: int, solution: np.ndarray, signals: tuple[str, ...], seed: int | None
 ) -> Path:
+    """Evaluate the `signals` along a path from one tuning run's start towards its solution."""
     runs = study.runs()
     points = solution + _errors(runs[index].start - solution, seed)
     points = points.clip(*study.settings.bounds.x)
@@ -108,6 +141,7 @@ def _real_path(
 
 
 def _quadratic_path(seed: int) -> Path:
+    """Return a path on a random separable quadratic, f = sum(h * (x - solution)^2) / 2."""
     solution, first, logarithms = np.random.RandomState(seed).normal(size=(3, _COORDINATES))
     error = _errors(first, seed)
     h = np.broadcast_to(np.exp(logarithms / 2), error.shape)
@@ -117,9 +151,15 @@ def _quadratic_path(seed: int) -> Path:
 
 
 def _completed(path: Path, width: int) -> Path:
-    """With the operands that follow from the others, on `width` of the coordinates."""
-    size, steps = path["x"].shape[1], np.arange(1.0, len(LEVELS) + 1)[:, None]
-    history = {f"d{n}": np.diff(path[n], axis=0, prepend=path[n][:1]) for n in ("x", "g")}
+    """Add dx, dg, k and `weight` to a path, and keep `width` evenly spaced coordinates of it."""
+    size = path["x"].shape[1]
+    changes = {
+        f"d{name}": np.diff(path[name], axis=0, prepend=path[name][:1]) for name in ("x", "g")
+    }
     kept = np.linspace(0, size - 1, width).round().astype(int)
-    sample = {n: values if n == "f" else values[:, kept] for n, values in (path | history).items()}
+    sample = {
+        name: values if name == "f" else values[:, kept]  # the objective is one number
+        for name, values in (path | changes).items()
+    }
+    steps = np.arange(1.0, len(LEVELS) + 1)[:, None]
     return sample | {"k": steps, "weight": np.full_like(steps, size / width)}

@@ -11,6 +11,7 @@ from stepsmith._errors import ignored_warnings
 from stepsmith._problems.sandbox import calling_user_code
 from stepsmith._problems.study import Study
 
+# Each solver's options. The tolerances are zero, so that only the limit on calls stops it.
 _MINIMISERS: dict[str, dict[str, Any]] = {"L-BFGS-B": {"ftol": 0, "gtol": 0}, "CG": {"gtol": 0}}
 _ROOT_FINDERS: dict[str, dict[str, Any]] = {
     "hybr": {"xtol": 0},
@@ -22,10 +23,11 @@ _LARGEST_JACOBIAN = 1000  # unknowns; hybr sets aside their square before its fi
 
 
 class _OutOfCallsError(Exception):
-    pass
+    """Ends one of SciPy's solvers from inside the function that it calls."""
 
 
 def references(study: Study) -> list[str]:
+    """Return the names of SciPy's solvers that suit the study's task and size."""
     if study.settings.task.has_objective:
         return list(_MINIMISERS)
     size = max(run.instance.size for run in study.runs())
@@ -33,13 +35,18 @@ def references(study: Study) -> list[str]:
 
 
 def reference_value(study: Study, split: str, index: int, method: str) -> float:
-    """The metric at the best point that SciPy visits with the calls that a rule has."""
-    run, settings = study.runs(split)[index], study.settings
-    visited: list[float] = []
+    """Return the metric at the best point that one of SciPy's solvers visits on one run.
 
-    seen: dict[bytes, dict[str, np.ndarray]] = {}  # SciPy may ask for one point twice
+    It may evaluate `steps` + 1 points, as a rule does. If the metric counts steps, the result is
+    the number of calls after the first that it takes to meet the tolerance; a miss is charged as a
+    rule's is.
+    """
+    run, settings = study.runs(split)[index], study.settings
+    visited: list[float] = []  # the metric at each distinct point, in order
+    seen: dict[bytes, dict[str, np.ndarray]] = {}  # to ask for a point again costs no call
 
     def signals(x: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the problem's values at `x`: `g`, and the objective `f` if there is one."""
         if x.tobytes() not in seen:
             if len(visited) > settings.steps:
                 raise _OutOfCallsError
@@ -66,7 +73,7 @@ def reference_value(study: Study, split: str, index: int, method: str) -> float:
     best = min((value for value in visited if math.isfinite(value)), default=math.inf)
     if not settings.measure.counts_steps:
         return best
-    reached = [calls for calls, value in enumerate(visited) if value <= settings.tolerance]
-    return (
-        reached[0] if reached else settings.measure.value(best, settings.steps, settings.tolerance)
-    )
+    for steps, value in enumerate(visited):
+        if value <= settings.tolerance:
+            return steps
+    return settings.measure.value(best, settings.steps, settings.tolerance)

@@ -1,4 +1,9 @@
-"""Choosing the rule to report. The test instances play no part."""
+"""Choosing the rule to report. The test instances play no part.
+
+A form is a rule whose constants are free, and a fit is a form with tuned constants and its score on
+the tuning instances. The best of those scores is flattered by the search. So, if the study has
+selection instances, the leading forms are scored again on those, and that decides.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -14,14 +19,22 @@ from stepsmith._problems.study import Study
 from stepsmith._search.fit import Fit
 from stepsmith._search.records import Evaluation, History
 
-_LEADERS, _TIE = 12, 1e-3
+_LEADERS = 12  # forms that are scored again; with many more, one would win there by luck
+_TIE = 1e-3  # an idle term can gain this share of a score, which is not worth a longer rule
 
 
 @dataclass(frozen=True)
 class Choice:
+    """The chosen rule, and those that it was chosen from.
+
+    Attributes:
+        by_size: the chosen rule, and each that beats every shorter one, with its number of nodes.
+        selection_scores: by form. It is empty if there are no selection instances.
+    """
+
     best: Fit
-    by_size: list[tuple[int, Fit]]  # the chosen rule, and each that beats every shorter one
-    selection_scores: dict[str, float]  # by form; empty with no instances to select on
+    by_size: list[tuple[int, Fit]]
+    selection_scores: dict[str, float]
 
 
 def with_retuned_guesses(
@@ -29,8 +42,9 @@ def with_retuned_guesses(
 ) -> History:
     """Give a guess that is also a baseline the baseline's constants, if those score better.
 
-    A baseline is tuned with more care than a form of the search. The other tuners' fits are left
-    alone unless scores are dear, since they come with a bound.
+    A baseline, which is a textbook method, is tuned with more care than a form of the search. Fits
+    from tuners other than `fast` come with a lower bound, so they are left alone unless scores are
+    too dear for thorough tuning. `baselines` is called only if its fits are needed.
     """
     guesses = [guess.lower() for guess in study.settings.search.guesses]
     tries_baselines = "classical" in guesses and study.settings.tuner.method == "fast"
@@ -49,37 +63,58 @@ def with_retuned_guesses(
 
 
 def choose(study: Study, history: History) -> Choice:
-    settings = study.settings
+    """Choose the best rule of a search: on the selection instances, or else on the tuning ones."""
     fits = {entry.fit.form: entry.fit for entry in history if math.isfinite(entry.fit.score)}
     if not fits:
-        proved = settings.seeks_proof and all(entry.fit.status == "infeasible" for entry in history)
-        status, bound = ("infeasible", math.inf) if proved else ("none_found", -math.inf)
-        return Choice(Fit(form="", status=status, lower_bound=bound), [], {})
+        return Choice(_no_rule(study, history), [], {})
     sizes = {form: Rule.of(study, form).expr.size for form in fits}
-    floor = settings.score_floor
-    scores = {form: max(fit.score, floor) for form, fit in fits.items()}
-    by_size: dict[int, Fit] = {}
-    for form in sorted(fits, key=lambda form: (sizes[form], scores[form])):
-        if all(scores[form] < scores[fit.form] for fit in by_size.values()):
-            by_size[sizes[form]] = fits[form]
-    if not study.runs("select"):
-        return Choice(by_size[max(by_size)], list(by_size.items()), {})
+    # Below this floor, scores differ by rounding alone.
+    scores = {form: max(fit.score, study.settings.score_floor) for form, fit in fits.items()}
+    front = _pareto_front(sizes, scores)
+    if study.runs("select"):
+        guesses = [
+            entry.fit.form
+            for entry in history
+            if entry.proposal.origin == "guess" and entry.fit.rule
+        ]
+        leaders = sorted(fits, key=lambda form: scores[form])[:_LEADERS]
+        finalists = {form: fits[form] for form in [*guesses, *front, *leaders]}
+        winner, selection_scores = _select(study, finalists, sizes)
+    else:
+        winner, selection_scores = front[-1], {}
+    listed = sorted(dict.fromkeys([*front, winner]), key=lambda form: sizes[form])
+    return Choice(fits[winner], [(sizes[form], fits[form]) for form in listed], selection_scores)
 
-    guesses = [
-        entry.fit.form for entry in history if entry.proposal.origin == "guess" and entry.fit.rule
-    ]
-    leaders = sorted(fits, key=scores.__getitem__)[:_LEADERS]
-    finalists = list(dict.fromkeys([*guesses, *(fit.form for fit in by_size.values()), *leaders]))
-    values = np.array([rule_values(study, fits[form].rule, "select") for form in finalists])
-    selected = Testbed.of(study).score(charged(study, values, "select"))
-    selection = dict(zip(finalists, selected.tolist(), strict=True))
+
+def _no_rule(study: Study, history: History) -> Fit:
+    """Return the empty fit that says whether every form is proved infeasible, or only seems so."""
+    if study.settings.seeks_proof and all(entry.fit.status == "infeasible" for entry in history):
+        return Fit(form="", status="infeasible", lower_bound=math.inf)
+    return Fit(form="", status="none_found", lower_bound=-math.inf)
+
+
+def _pareto_front(sizes: Mapping[str, int], scores: Mapping[str, float]) -> list[str]:
+    """Return, shortest first, the best form of each size that beats every shorter form."""
+    front: list[str] = []
+    for form in sorted(sizes, key=lambda form: (sizes[form], scores[form])):
+        if not front or scores[form] < scores[front[-1]]:
+            front.append(form)
+    return front
+
+
+def _select(
+    study: Study, finalists: Mapping[str, Fit], sizes: Mapping[str, int]
+) -> tuple[str, dict[str, float]]:
+    """Return the form that does best on the selection instances, and each form's score there.
+
+    Among those that nearly tie, the one that diverges least wins, and then the shortest.
+    """
+    values = np.array([rule_values(study, fit.rule, "select") for fit in finalists.values()])
+    aggregated = Testbed.of(study).score(charged(study, values, "select"))
+    scores = dict(zip(finalists, aggregated.tolist(), strict=True))
     divergent = dict(zip(finalists, (~np.isfinite(values)).sum(axis=1), strict=True))
-    # An idle term can gain a few digits, which is not worth a longer rule.
-    best = max(min(selection.values()), floor)
-    tie = best + (0 if settings.measure.is_signed else _TIE * abs(best))
-    winner = min(
-        finalists, key=lambda form: (max(selection[form], tie), divergent[form], sizes[form])
-    )
-    listed = dict.fromkeys([*(fit.form for fit in by_size.values()), winner])
-    table = [(sizes[form], fits[form]) for form in sorted(listed, key=sizes.__getitem__)]
-    return Choice(fits[winner], table, selection)
+    tie = max(min(scores.values()), study.settings.score_floor)
+    if not study.settings.measure.is_signed:  # an objective's size says nothing of its accuracy
+        tie += _TIE * abs(tie)
+    winner = min(finalists, key=lambda form: (max(scores[form], tie), divergent[form], sizes[form]))
+    return winner, scores

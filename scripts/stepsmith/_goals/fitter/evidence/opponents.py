@@ -14,9 +14,10 @@ from scipy import optimize, special
 from stepsmith._errors import ignored_warnings
 from stepsmith._expressions.nodes import TABLE, Expr, replaced, symbol, walk
 from stepsmith._expressions.printer import in_statements
+from stepsmith._goals.fitter.algorithm.matrices import flattened
 from stepsmith._goals.fitter.algorithm.model import Model
 from stepsmith._goals.fitter.algorithm.stage import precomputed, values_of
-from stepsmith._goals.fitter.algorithm.state import State, flattened
+from stepsmith._goals.fitter.algorithm.state import State
 from stepsmith._program.form.statements import DOUBLE
 from stepsmith._program.form.vector_library import quick_function
 from stepsmith._program.runtime.building import library

@@ -52,8 +52,8 @@ class RuleSpace(Space):
 
     @cached_property
     def _estimator(self) -> Callable[[Rule], float]:
-        from stepsmith._goals.rule.evidence.probes import record_probes
         from stepsmith._goals.rule.tuning.estimate import Estimator
+        from stepsmith._goals.rule.tuning.probes import record_probes
 
         texts = [*self.grammar.operands, *(guess.form for guess in self.guesses)]
         operands = {name for text in texts for name in Rule.of(self.study, text).operands}

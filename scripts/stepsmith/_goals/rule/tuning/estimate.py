@@ -7,8 +7,8 @@ import numpy as np
 
 from stepsmith._expressions.nodes import substitute, symbol
 from stepsmith._goals.rule.algorithm.rules import FREE, FREE_BY_STEP, Rule
-from stepsmith._goals.rule.evidence.probes import LEVELS, Probes
 from stepsmith._goals.rule.tuning.imitation import on_a_sample
+from stepsmith._goals.rule.tuning.probes import LEVELS, Probes
 
 _TRIALS, _ROUNDS = 64, 16  # random sets of constants, then Levenberg-Marquardt steps from the best
 _SMALLEST, _DECADES = 0.005, 3  # the sizes of those constants

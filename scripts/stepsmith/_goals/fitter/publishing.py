@@ -10,7 +10,7 @@ from stepsmith._goals.fitter.export import files as exporting
 from stepsmith._program.loading import loaded
 from stepsmith._program.text.layout import wrapped
 from stepsmith._reporting.report import Record, Report, Section, Table, guess_notes
-from stepsmith._reporting.wording import duration, figure, percent
+from stepsmith._reporting.wording import duration, figure, listed, percent
 from stepsmith._settings.schema import Settings
 
 # The sets of curves that the fitter is raced on: their keys in a judgement, and their names.
@@ -148,7 +148,7 @@ def _stages(judgement: Record) -> Section:
         count = len(list(repeats))
         lines.append(f"{note} ({count} times)" if count > 1 else note)
     lines.append("A test of convergence, in doubles. If it fails, Levenberg-Marquardt goes on.")
-    linear = ", ".join(judgement["linear"]) or "none of its unknowns"
+    linear = listed(judgement["linear"] or ["none of its unknowns"])
     text = f"The model is linear in {linear}. Every curve goes through these stages."
     numbered = "\n".join(f"{number}. {line}" for number, line in enumerate(lines, 1))
     return Section("The fitter", [text], code=numbered)

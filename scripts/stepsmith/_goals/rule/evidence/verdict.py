@@ -295,11 +295,13 @@ def proof_sentences(judgement: Record) -> list[str]:
         return [_grammar_proof(judgement)]
     if not best["rule"]:
         return []
-    constants = "Its constants are the best found, not proved optimal."
+    constants = "The rule's constants are the best found, not proved optimal."
     if best["status"] == "optimal":
         bound = figure(best["lower_bound"])
-        constants = f"Its constants are proved optimal for this form (lower bound {bound})."
-    return [constants, "It is not proved that no other form does better."]
+        constants = (
+            f"The rule's constants are proved optimal for its formula (lower bound {bound})."
+        )
+    return [constants, "It is not proved that no other formula does better."]
 
 
 def _grammar_proof(judgement: Record) -> str:

@@ -47,11 +47,11 @@ QUICK_SETTINGS: dict[str, dict[str, Any]] = {
 # The library's own sizes that no setting reaches, and that would take most of a quick run.
 QUICK_CONSTANTS: dict[str, dict[str, Any]] = {
     "_search.guided_bo": {
-        "_FROM_THE_PRIOR": 30,
-        "_POOL": 60,
-        "_NEARBY": 10,
-        "_EDITED": 10,
-        "_NEIGHBOURS": 20,
+        "_PRIOR_DRAWS": 30,
+        "_POOL_SIZE": 60,
+        "_LATENT_NEIGHBOURS": 10,
+        "_EDITS": 10,
+        "_ONE_NODE_NEIGHBOURS": 20,
     },
     "_goals.kernel.evidence.compiled": {"_LEAST_ROUNDS": 2, "_LEAST_SECONDS": 0.0},
     "_goals.kernel.tuning.front": {"_TIGHTEST": 1e-2},

@@ -1,4 +1,8 @@
-"""Tuning proposed forms, through the journal."""
+"""The evaluation of proposed forms: the black box m of the paper's section 3.2.
+
+To evaluate a form is to tune its constants, which the goal's `Space` does. Every result goes into a
+journal, so that no form is tuned twice.
+"""
 
 import logging
 import math
@@ -14,31 +18,43 @@ from stepsmith._search.space import Space
 
 _LOG = logging.getLogger("stepsmith")
 _PROGRESS = logging.getLogger("stepsmith.progress")
-_PROGRESS_SECONDS = 10.0
+_PROGRESS_SECONDS = 10.0  # between lines of progress
 _ROUNDING = 1e-6  # another library or processor may move a score by this share of it
 
 
 class Evaluator:
+    """A tuner of proposals that consults a journal first, and logs its progress.
+
+    `history` holds the evaluations that came before, which only the lines of progress count.
+    """
+
     def __init__(
         self, space: Space, threads: int = 1, journal: Journal | None = None, history: History = ()
     ) -> None:
-        self.space, self.threads, self.journal = space, threads, journal or Journal()
+        self.space = space
+        self.threads = threads
+        self.journal = journal or Journal()
         self._best = min(
             (entry.fit for entry in history), key=lambda fit: fit.score, default=Fit(form="")
         )
-        self._count, self._shown = len(history), time.monotonic()
+        self._count = len(history)
+        self._last_shown = time.monotonic()
 
     def evaluate(self, proposals: Sequence[Proposal]) -> list[Evaluation]:
+        """Return an evaluation for each proposal, in order. An invalid tree is not tuned."""
         starts = {proposal.form: proposal.warm_starts for proposal in proposals if proposal.form}
         keys = {form: self.space.fit_key(form, starts[form]) for form in starts}
-        found = self._each(keys, lambda form, threads: self.space.tune(form, threads, starts[form]))
+        found = self._fits(keys, lambda form, threads: self.space.tune(form, threads, starts[form]))
         found[""] = Entry(Fit(form="", status=INVALID))
         return [Evaluation(proposal, *found[proposal.form]) for proposal in proposals]
 
     def certify(self, history: History, cutoff: float) -> list[Evaluation]:
-        """Bound each form, only as far as it takes to show that it cannot beat `cutoff`."""
+        """Return `history` with a proved lower bound on each form's score.
+
+        A bound is raised only as far as it takes to show that the form cannot beat `cutoff`.
+        """
         starts = {entry.fit.form: entry.fit for entry in history}
-        found = self._each(
+        found = self._fits(
             {form: self.space.bound_key(form, cutoff) for form in starts},
             lambda form, threads: self.space.bound(starts[form], cutoff, threads),
         )
@@ -49,30 +65,34 @@ class Evaluator:
             bounded.append(Evaluation(entry.proposal, fit, is_from_other_code))
         return bounded
 
-    def _each(self, keys: dict[str, str], tune: Callable[[str, int], Fit]) -> dict[str, Entry]:
-        """Return the fit of each form, from the journal if its key is there."""
-        forms = list(keys)
-        side_by_side = max(1, min(self.threads, len(forms))) if self.space.tunes_side_by_side else 1
+    def _fits(self, keys: dict[str, str], tune: Callable[[str, int], Fit]) -> dict[str, Entry]:
+        """Return the fit of each form, from the journal if it is there, and else from `tune`.
 
-        def work(form: str) -> Entry:
-            entry = self.journal.get(keys[form], self._stands)
+        `keys` gives each form's key in the journal. `tune` takes a form and a number of threads.
+        """
+        forms = list(keys)
+        workers = max(1, min(self.threads, len(forms))) if self.space.tunes_side_by_side else 1
+
+        def look_up_or_tune(form: str) -> Entry:
+            entry = self.journal.get(keys[form], self._is_confirmed)
             if entry is None:
                 try:
-                    fit = tune(form, self.threads // side_by_side)
+                    fit = tune(form, self.threads // workers)
                 except CannotModelError as error:
                     fit = Fit(form=form, note=str(error))
                 if not self.space.study.sandbox.lacks_a_package:  # the user may yet install it
                     self.journal.add(keys[form], fit)
                 _LOG.info("evaluated %s: %.6g %s", form, fit.score, fit.note)
                 entry = Entry(fit)
-            self._report(entry.fit)
+            self._show_progress(entry.fit)
             return entry
 
         with one_blas_thread():
-            return dict(zip(forms, map_in_threads(work, forms, side_by_side), strict=True))
+            entries = map_in_threads(look_up_or_tune, forms, workers)
+            return dict(zip(forms, entries, strict=True))
 
-    def _stands(self, stored: Fit) -> bool:
-        """Whether scoring a stored fit again confirms it."""
+    def _is_confirmed(self, stored: Fit) -> bool:
+        """Return whether a stored fit still has its score, when that is worked out again."""
         if stored.rule is None:
             return True
         floor = self.space.score_floor
@@ -89,11 +109,12 @@ class Evaluator:
         _LOG.info("%s was stored with %r, but scores %r", stored.form, stored.score, again)
         return False
 
-    def _report(self, fit: Fit) -> None:
+    def _show_progress(self, fit: Fit) -> None:
+        """Count one more fit, and log the best so far if a line of progress is due."""
         self._count += 1
         self._best = min(self._best, fit, key=lambda candidate: candidate.score)
-        if time.monotonic() - self._shown > _PROGRESS_SECONDS:
-            self._shown = time.monotonic()
+        if time.monotonic() - self._last_shown > _PROGRESS_SECONDS:
+            self._last_shown = time.monotonic()
             score, form = self._best.score, self._best.form
             best = f"best {score:.6g}: {form}" if math.isfinite(score) else "none feasible"
             _PROGRESS.info("%s: %d evaluated, %s", self.space.study.name, self._count, best)

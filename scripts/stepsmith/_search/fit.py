@@ -1,4 +1,4 @@
-"""What every tuner returns."""
+"""The result of tuning one form's constants, which every goal's tuner returns."""
 
 import math
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ from typing import Any
 
 @dataclass(frozen=True, kw_only=True)
 class Fit:
-    """A form with its best constants.
+    """A form with the best constants that a tuner found for it.
 
     Attributes:
         form: the step, with `c` for each free constant.
@@ -37,11 +37,15 @@ class Fit:
 
 
 def to_record(fit: Fit) -> dict[str, Any]:
+    """Return a fit as plain data, for a JSON file."""
     return asdict(fit)
 
 
 def from_record(record: Mapping[str, Any]) -> Fit:
-    """JSON has null for every infinity; the status tells which one it was."""
+    """Rebuild a fit from its stored record, and ignore any other keys there.
+
+    The files have null for every infinity. The status tells which one a lower bound was.
+    """
     values = {key.name: record[key.name] for key in fields(Fit) if key.name in record}
     values["constants"] = tuple(values["constants"])
     if values["score"] is None:

@@ -1,4 +1,17 @@
-"""Bayesian optimisation over forms: the VAE proposes candidates, a Gaussian process picks."""
+"""Bayesian optimisation over forms: the VAE and edits give candidates, a Gaussian process picks.
+
+A form is the text of a simplified tree, with its constants still free. This search departs from the
+paper's (`latent_bo.py`) in three ways:
+
+1. It maximises the acquisition function over a finite set of valid, untried forms. So no
+   evaluation goes to an invalid tree or to a repeat.
+2. Its Gaussian process (`surrogate.py`) works on features of a form, and on the goal's quick
+   *estimate* of the form's score. The latent space serves only to draw candidates.
+3. It models the scores' ranks, so an infeasible form needs no penalty.
+
+The candidates are a fixed *pool*, and in each round fresh neighbours of the best trees so far.
+docs/search.md measures what each part adds.
+"""
 
 import random
 from collections.abc import Container, Mapping
@@ -14,27 +27,44 @@ from stepsmith._search.records import History, Proposal
 from stepsmith._search.space import Space
 from stepsmith._search.surrogate import choose
 
-_NEARBY, _EDITED, _PARENTS = 80, 120, 8  # draws in each round, about the best trees so far
-_SPREADS = (0.3, 0.9)  # of the regions about a tree in the latent space
-_FROM_THE_PRIOR, _POOL = 1000, 3000  # draws that begin the pool, and forms that fill it
-_GENERATIONS, _EXPANDED, _NEIGHBOURS = 16, 20, 700  # the pool's growth, and the trees of each
-_PRUNE_EVERY = 16  # evaluations
-_MOST_OBSERVATIONS = 500
+# Every candidate needs an estimate, of about a millisecond. So each count here trades the breadth
+# of the search against the time that it takes to propose.
+# In each round:
+_PARENTS = 8  # the best trees so far, about which new candidates are drawn
+_LATENT_NEIGHBOURS = 80
+_EDITS = 120
+# Once, for the pool:
+_PRIOR_DRAWS = 1000  # with which it begins
+_POOL_SIZE = 3000  # forms at which it stops growing
+_GENERATIONS = 16  # the most times that it grows
+_EXPANDED = 20  # forms about which it grows in each generation
+_ONE_NODE_NEIGHBOURS = 700  # drawn in each generation
+
+# The least and the greatest standard deviation of a draw about a tree in the latent space. A small
+# one mostly decodes to the same tree, and a large one to an unrelated tree.
+_SPREADS = (0.3, 0.9)
+_PRUNE_EVERY = 16  # one evaluation in this many seeks a shorter form, in place of a better score
+_MOST_OBSERVATIONS = 500  # the Gaussian process sees only the best, since its cost is cubic
 
 Candidates = dict[str, tuple[Expr, str]]  # by form: a tree, and where it came from
 
 
 class GuidedBO(RandomSearch):
+    """The default search for rules and solvers. Its initial design is that of `RandomSearch`."""
+
     def __init__(self, space: Space, seed: int, codec: Codec) -> None:
         super().__init__(space, seed)
         self.codec = codec
 
     def anywhere(self, rng: random.Random, count: int) -> list[Expr]:
-        """Trees decoded from the VAE's prior."""
+        """Return the distinct trees decoded from `count` draws of the VAE's prior."""
         return self._decoded(rng, np.zeros((count, self.codec.size)), np.ones(count))
 
     def nearby(self, rng: random.Random, parents: list[Expr], count: int) -> list[Expr]:
-        """Trees decoded from regions of several sizes about the best ones."""
+        """Return the distinct trees decoded from `count` latent points near those of `parents`.
+
+        `parents` come best first. Those that lie outside the grammar cannot be encoded.
+        """
         inside = [tree for tree in parents if self.space.grammar.to_tree(tree)]
         if not inside:
             return []
@@ -44,36 +74,50 @@ class GuidedBO(RandomSearch):
         return self._decoded(rng, self.codec.encode(trees), np.linspace(*_SPREADS, count))
 
     def _decoded(self, rng: random.Random, centres: np.ndarray, spreads: np.ndarray) -> list[Expr]:
+        """Draw one normal point about each centre, and return the distinct trees that they give.
+
+        `centres` has shape (count, latent size), and `spreads` holds a standard deviation for each.
+        """
         noise = np.random.RandomState(rng.getrandbits(32)).normal(size=centres.shape)
         trees = self.codec.decode_valid(centres + spreads[:, None] * noise).tolist()
-        return [self.space.grammar.to_expr(tree) for tree in dict.fromkeys(map(tuple, trees))]
+        distinct_trees = dict.fromkeys(tuple(tree) for tree in trees)
+        return [self.space.grammar.to_expr(tree) for tree in distinct_trees]
 
     def around(self, rng: random.Random, parents: list[Expr]) -> dict[str, list[Expr]]:
-        """New trees by origin."""
+        """Return latent neighbours and edits of `parents`, under the name of their origin."""
         return {
-            "latent neighbour": self.nearby(rng, parents, _NEARBY),
-            "edit": self.space.editor.edits(rng, parents, _EDITED),
+            "latent neighbour": self.nearby(rng, parents, _LATENT_NEIGHBOURS),
+            "edit": self.space.editor.edits(rng, parents, _EDITS),
         }
 
     @cached_property
     def pool(self) -> Candidates:
-        """Candidates in every round: draws from the prior, grown about the best estimates."""
-        rng, expanded = random.Random(f"{self.seed} pool"), set[str]()
-        pool = self.distinct({"latent": self.anywhere(rng, _FROM_THE_PRIOR)}, ())
+        """The candidates that stand in every round. They depend on no score.
+
+        The pool begins with draws from the VAE's prior. Each generation adds neighbours of the
+        forms with the best estimates, among those that have not had their turn.
+        """
+        rng = random.Random(f"{self.seed} pool")
+        expanded: set[str] = set()
+        pool = self.distinct({"latent": self.anywhere(rng, _PRIOR_DRAWS)}, ())
         for _ in range(_GENERATIONS):
             waiting = [form for form in pool if form not in expanded]
-            if not waiting or len(pool) >= _POOL:
+            if not waiting or len(pool) >= _POOL_SIZE:
                 break
             best = sorted(
                 waiting, key=lambda form: (self.space.described(form).estimate, len(form))
             )
             expanded.update(best[:_EXPANDED])
             parents = [pool[form][0] for form in best[:_EXPANDED]]
-            close = {"neighbour": self.space.editor.neighbours(rng, parents, _NEIGHBOURS)}
+            close = {"neighbour": self.space.editor.neighbours(rng, parents, _ONE_NODE_NEIGHBOURS)}
             pool |= self.distinct(self.around(rng, parents) | close, pool)
         return pool
 
     def distinct(self, sources: Mapping[str, list[Expr]], taken: Container[str]) -> Candidates:
+        """Return one tree for each form in `sources` that is allowed and not in `taken`.
+
+        `sources` holds lists of trees, under the name of their origin.
+        """
         candidates: Candidates = {}
         for origin, trees in sources.items():
             for tree in map(self.space.editor.folded, trees):
@@ -86,6 +130,7 @@ class GuidedBO(RandomSearch):
         return candidates
 
     def _candidates(self, rng: random.Random, history: History, taken: set[str]) -> Candidates:
+        """Return this round's candidates: the untried pool, and neighbours of the best trees."""
         parents = self.ranked_trees(history, _PARENTS)
         standing = {form: entry for form, entry in self.pool.items() if form not in taken}
         candidates = self.distinct(self.around(rng, parents), taken) | standing
@@ -101,20 +146,26 @@ class GuidedBO(RandomSearch):
         return shorter or candidates
 
     def is_solved(self, history: History) -> bool:
+        """Return whether some form has reached the floor below which all scores tie."""
         return min(entry.fit.score for entry in history) <= self.space.score_floor
 
-    def _shorter(self, history: History, count: int, taken: set[str]) -> Candidates:
-        """Prunings of the best tree, when one is due. They rarely score better, so no model picks
-        them, yet one that scores as well is the better form."""
-        if (
-            not self.is_solved(history)
-            and len(history) // _PRUNE_EVERY == (len(history) + count) // _PRUNE_EVERY
-        ):
+    def _due_prunings(self, history: History, count: int, taken: set[str]) -> Candidates:
+        """Return the best tree's prunings, if one is due within the next `count` evaluations.
+
+        A pruning has lost one operator. It rarely scores better, so it would lose to other
+        candidates, yet one that scores as well is the better form.
+        """
+        is_due = (len(history) + count) // _PRUNE_EVERY > len(history) // _PRUNE_EVERY
+        if not self.is_solved(history) and not is_due:
             return {}
-        trees = [pruned for best in self.ranked_trees(history, 1) for pruned in prunings(best)]
-        return self.distinct({"pruning": list(filter(self.space.grammar.to_tree, trees))}, taken)
+        best = self.ranked_trees(history, 1)
+        if not best:
+            return {}
+        trees = [tree for tree in prunings(best[0]) if self.space.grammar.to_tree(tree)]
+        return self.distinct({"pruning": trees}, taken)
 
     def best_of(self, candidates: Candidates, history: History, count: int) -> list[Proposal]:
+        """Return the `count` candidates that the Gaussian process finds most worth tuning."""
         forms, described = list(candidates), self.space.described
         if not forms or not count:
             return []
@@ -130,11 +181,15 @@ class GuidedBO(RandomSearch):
     def proposals(
         self, rng: random.Random, history: History, count: int, taken: set[str]
     ) -> list[Proposal]:
-        return self.best_of(self._candidates(rng, history, taken), history, count) if count else []
+        """Return the main part of a batch: up to `count` forms that are not in `taken`."""
+        if count == 0:
+            return []
+        return self.best_of(self._candidates(rng, history, taken), history, count)
 
     def propose(self, history: History, count: int) -> list[Proposal]:
+        """Return a batch: a pruning if one is due, the best candidates, then any random fill."""
         rng, taken = self.rng(history), {entry.proposal.form for entry in history}
-        proposals = self.best_of(self._shorter(history, count, taken), history, 1)
+        proposals = self.best_of(self._due_prunings(history, count, taken), history, 1)
         taken.update(proposal.form for proposal in proposals)
         proposals += self.proposals(rng, history, count - len(proposals), taken)
         taken.update(proposal.form for proposal in proposals)

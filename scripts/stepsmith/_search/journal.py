@@ -1,4 +1,6 @@
-"""What a search has finished, kept so that no kill and no upgrade makes it repeat any.
+"""A search's work on disk, so that neither a killed job nor an upgrade makes it repeat any.
+
+A `Journal` keeps the fits, and a `Trail` keeps the proposals. Each appends records to a `Ledger`.
 
 Folders are named by what their contents mean, never by the code that wrote them. Each record holds
 a digest of that code instead, so that a report can say how much of it came from other code. Without
@@ -16,7 +18,9 @@ from stepsmith._files.stored import read_json
 from stepsmith._search.fit import Fit, from_record, to_record
 from stepsmith._search.records import Proposal
 
-_WORTH_SYNCING = 0.05  # seconds of tuning
+# A fit that took longer than this, in seconds, is forced to disk at once. For a quicker one, that
+# would cost more than tuning it again after a crash.
+_WORTH_SYNCING = 0.05
 
 
 class Entry(NamedTuple):
@@ -30,11 +34,14 @@ class Journal:
     """The fits for one problem and one set of tuner settings. `code` is the tuner's digest."""
 
     def __init__(self, folder: Path | None = None, code: str = "") -> None:
-        self._ledger, self._code = Ledger(folder) if folder else None, code
+        self._ledger = Ledger(folder) if folder else None
+        self._code = code
         self._lock = threading.Lock()
-        self._trusted: dict[str, Entry] = {}
-        self._stored: dict[str, list[Entry]] = {}
-        for record in self._ledger.unread() if self._ledger else ():
+        self._trusted: dict[str, Entry] = {}  # tuned or confirmed by this process
+        self._stored: dict[str, list[Entry]] = {}  # read from disk, and not yet confirmed
+        if self._ledger is None:
+            return
+        for record in self._ledger.unread():
             entry = Entry(from_record(record), record.get("code") != code)
             self._stored.setdefault(record["key"], []).append(entry)
 
@@ -63,18 +70,25 @@ class Trail:
     """
 
     def __init__(self, folder: Path | None = None, code: str = "") -> None:
-        self._ledger, self._code = Ledger(folder) if folder else None, code
+        self._ledger = Ledger(folder) if folder else None
+        self._code = code
         self._proposals: dict[int, Proposal] = {}
-        # The first release kept them only in its jobs' outputs.
-        for path in sorted(folder.glob("*.json")) if folder else ():
+        if folder:
+            self._read_job_outputs(folder)
+        if self._ledger:
+            for record in self._ledger.unread():
+                self._note(record["start"], record["proposals"], record.get("code"))
+
+    def _read_job_outputs(self, folder: Path) -> None:
+        """Read the proposals in the jobs' outputs, where alone the first release kept them."""
+        for path in sorted(folder.glob("*.json")):
             stored = read_json(path)
             self._note(stored.get("start", 0), stored.get("proposals", ()), code=None)
             for entry in stored.get("evaluations", ()):
                 self._note(entry["index"], [entry["proposal"]], code=None)
-        for record in self._ledger.unread() if self._ledger else ():
-            self._note(record["start"], record["proposals"], record.get("code"))
 
     def _note(self, start: int, records: Sequence[Mapping[str, Any]], code: str | None) -> None:
+        """Hold proposals that `code` made, numbered from `start`. A number keeps its first one."""
         for index, record in enumerate(records, start):
             proposal = replace(Proposal.from_record(record), is_from_other_code=code != self._code)
             self._proposals.setdefault(index, proposal)
@@ -86,7 +100,10 @@ class Trail:
     def follow(
         self, start: int, stop: int, propose: Callable[[], list[Proposal]]
     ) -> list[Proposal]:
-        """Return proposals `start` to `stop`, or fewer if only the first of them were kept."""
+        """Return the proposals numbered from `start` up to `stop`, or as many as the trail has.
+
+        If it has none at `start`, call `propose` for them first, and keep all that it gives.
+        """
         if start not in self._proposals:
             records = [proposal.to_record() for proposal in propose()]
             self._note(start, records, self._code)

@@ -1,4 +1,4 @@
-"""What a search proposes, and what it is told."""
+"""The records of a search: what it proposes, what it is told, and its history as a table."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -8,7 +8,7 @@ from stepsmith._search.fit import Fit, from_record, to_record
 
 INVALID = "invalid"  # the status of a decoded tree that breaks the grammar
 _WARM_STARTS = "teachers"  # their key in stored proposals
-COLUMNS = (
+COLUMNS = (  # of history.csv
     "evaluation",
     "form",
     "rule",
@@ -27,21 +27,25 @@ COLUMNS = (
 
 @dataclass(frozen=True)
 class Proposal:
-    form: str  # empty for an invalid tree
-    origin: str
+    """A form that a search asks to have tuned."""
+
+    form: str  # the text to tune, with its constants free; empty for an invalid tree
+    origin: str  # how the search came by it, such as "guess" or "edit"
     tree: str = ""  # as the grammar wrote it, before simplifying
-    latent: tuple[float, ...] = ()
-    seconds: float = 0.0
+    latent: tuple[float, ...] = ()  # the point z that `latent_bo` decoded
+    seconds: float = 0.0  # spent on proposing it
     warm_starts: tuple[str, ...] = ()  # rules with numbers, for the tuner to start from
     is_from_other_code: bool = False  # it was replayed from a search that other code made
 
     def to_record(self) -> dict[str, Any]:
+        """Return the proposal as plain data, for a JSON file."""
         record = asdict(self)
         record[_WARM_STARTS] = record.pop("warm_starts")
         return record
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Proposal":
+        """Rebuild a proposal from what `to_record` gave."""
         values = {**record, "latent": tuple(record["latent"])}
         values["warm_starts"] = tuple(values.pop(_WARM_STARTS))
         return cls(**values)
@@ -49,11 +53,18 @@ class Proposal:
 
 @dataclass(frozen=True)
 class Evaluation:
+    """A proposal with the result of tuning it.
+
+    `is_tuned_by_other_code` says that the fit was read from a journal, where another version of the
+    library had stored it.
+    """
+
     proposal: Proposal
     fit: Fit
     is_tuned_by_other_code: bool = False
 
     def to_record(self) -> dict[str, Any]:
+        """Return the evaluation as plain data, for a JSON file."""
         return {
             "proposal": self.proposal.to_record(),
             "fit": to_record(self.fit),
@@ -62,6 +73,7 @@ class Evaluation:
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Evaluation":
+        """Rebuild an evaluation from what `to_record` gave."""
         return cls(
             Proposal.from_record(record["proposal"]),
             from_record(record["fit"]),
@@ -81,7 +93,13 @@ def count_replayed(history: History) -> dict[str, int]:
 
 
 def history_rows(history: History, seed: int) -> list[dict[str, Any]]:
-    rows, best, seen = [], float("inf"), set()
+    """Return a row of history.csv for each evaluation, with the best score up to it.
+
+    A form that repeats was looked up, not tuned again, so its row counts no seconds.
+    """
+    rows = []
+    best = float("inf")
+    seen = set()
     for number, entry in enumerate(history, 1):
         best = min(best, entry.fit.score)
         is_looked_up = entry.fit.form in seen

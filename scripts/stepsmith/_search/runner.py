@@ -1,4 +1,8 @@
-"""The search loop. The workflow runs it in pieces; `stepsmith.search` runs it whole."""
+"""The search loop: tune an initial design, then propose and tune batches until the budget ends.
+
+`stepsmith.search` runs it whole, through `run_search`. The workflow runs it in pieces, and passes a
+`Trail`, the record of proposals on disk. What a trail holds is replayed, not proposed again.
+"""
 
 import time
 from collections.abc import Callable
@@ -12,14 +16,16 @@ from stepsmith._search.methods import Evolution, Exhaustive, RandomSearch, Rando
 from stepsmith._search.records import Evaluation, History, Proposal
 from stepsmith._search.space import Space
 
+_WITHOUT_VAE = {"random": RandomSearch, "exhaustive": Exhaustive, "evolution": Evolution}
+
 
 def make_method(space: Space, seed: int, codec: Codec | None) -> RandomSearch:
+    """Return the search that `search.method` names. `codec` is the trained VAE, if it needs one."""
     name = space.settings.search.method
     if not space.settings.search.uses_vae:
-        return {"random": RandomSearch, "exhaustive": Exhaustive, "evolution": Evolution}[name](
-            space, seed
-        )
+        return _WITHOUT_VAE[name](space, seed)
     assert codec is not None
+    # These are imported on demand, since scikit-optimize is slow to load.
     if name == "latent_bo":
         from stepsmith._search.latent_bo import LatentBO
 
@@ -27,10 +33,13 @@ def make_method(space: Space, seed: int, codec: Codec | None) -> RandomSearch:
     from stepsmith._search.guided_bo import GuidedBO
     from stepsmith._search.trust_region import TrustRegionBO
 
-    return (TrustRegionBO if space.searches_locally else GuidedBO)(space, seed, codec)
+    if space.searches_locally:
+        return TrustRegionBO(space, seed, codec)
+    return GuidedBO(space, seed, codec)
 
 
 def _timed(propose: Callable[[], list[Proposal]]) -> list[Proposal]:
+    """Call `propose`, and return its proposals, each with an equal share of the time taken."""
     began = time.perf_counter()
     with one_blas_thread():
         proposals = propose()
@@ -39,33 +48,33 @@ def _timed(propose: Callable[[], list[Proposal]]) -> list[Proposal]:
 
 
 def design(space: Space, seed: int, trail: Trail | None = None) -> list[Proposal]:
-    """The first forms. They need no VAE, so they can be tuned while it trains."""
+    """Return the initial design. It needs no VAE, so it can be tuned while that trains."""
     search = space.settings.search
     if search.method == "exhaustive":  # a proof must cover the forms as they are now
         return _timed(Exhaustive(space, seed).design)
-    method = (RandomTrees if search.method == "latent_bo" else RandomSearch)(space, seed)
+    method = RandomTrees(space, seed) if search.method == "latent_bo" else RandomSearch(space, seed)
     return (trail or Trail()).follow(0, search.initial, lambda: _timed(method.design))
 
 
 def next_batch(
     method: RandomSearch, history: History, end: int, trail: Trail | None = None
 ) -> list[Proposal]:
-    """The rest of the current batch, up to evaluation `end`.
+    """Return the rest of the current batch of proposals, up to evaluation `end`.
 
     A batch is always proposed whole, so that where a run stops never changes what it proposes.
     """
     space, search = method.space, method.space.settings.search
     if len(history) < search.initial:  # the space ran out within the design
         return []
-    done = (len(history) - search.initial) % search.batch_size
-    known = history[: len(history) - done]
+    done = (len(history) - search.initial) % search.batch_size  # of the current batch
+    known = history[: len(history) - done]  # the history when that batch began
 
-    def whole() -> list[Proposal]:
+    def whole_batch() -> list[Proposal]:
         starts = space.warm_starts(known)
         return [replace(p, warm_starts=starts) for p in method.propose(known, search.batch_size)]
 
     stop = min(end, len(known) + search.batch_size)
-    return (trail or Trail()).follow(len(history), stop, lambda: _timed(whole)[done:])
+    return (trail or Trail()).follow(len(history), stop, lambda: _timed(whole_batch)[done:])
 
 
 def advance(
@@ -75,7 +84,7 @@ def advance(
     end: int,
     trail: Trail | None = None,
 ) -> list[Evaluation]:
-    """`history` carried on to `end` evaluations, or until the space runs out."""
+    """Return `history` carried on to `end` evaluations, or until the space runs out."""
     history = list(history)
     while len(history) < end and (proposals := next_batch(method, history, end, trail)):
         history += evaluator.evaluate(proposals)
@@ -83,17 +92,23 @@ def advance(
 
 
 def screening(space: Space) -> Space:
-    """Where a proof follows, the forms are first tuned by `fast`, to find the cut-off."""
+    """Return the space in which the forms are first tuned.
+
+    If the study seeks a proof, that is a copy with the `fast` tuner. Its best score is then the
+    cut-off that the proof must show no form to beat.
+    """
     if not space.settings.seeks_proof:
         return space
     return type(space)(space.study.changed(tuner={"method": "fast"}))
 
 
 def best_score(history: History) -> float:
+    """Return the lowest score in `history`, or infinity if it is empty."""
     return min((entry.fit.score for entry in history), default=float("inf"))
 
 
 def run_search(space: Space, seed: int, codec: Codec | None, threads: int = 1) -> list[Evaluation]:
+    """Run a whole search in this process, with nothing kept on disk, and return its history."""
     search, method = space.settings.search, make_method(space, seed, codec)
     evaluator = Evaluator(screening(space), threads)
     history = evaluator.evaluate(design(space, seed))

@@ -1,4 +1,10 @@
-"""The distinct forms that a study may search. Each goal subclasses this."""
+"""The search space of a study: all that a search method needs to know of a goal.
+
+A *tree* is an expression of the study's grammar. A *form* is the text of a simplified tree, with
+its constants still free, so trees such as `c*g` and `g*c` share one. To *tune* a form is to find
+its best constants, which gives a `Fit` with a *score*: the lower, the better. A *guess* is a form
+that the study asks to have tried. The *journal* keeps fits on disk.
+"""
 
 import math
 import random
@@ -24,31 +30,41 @@ from stepsmith._search.fit import Fit
 from stepsmith._search.records import History, Proposal
 from stepsmith._settings.problems import SPLITS
 
-_TRIES = 3000
-_BUCKETS = 128
+_DRAW_TRIES = 3000  # random trees to try for a new form, before the whole space is listed
+_BUCKETS = 128  # hashed features: more collide less often, and slow the Gaussian process
+_SIGN_BIT = 1 << 20  # of a token's hash; it is independent of the bits that choose the bucket
 
 
 def show_count(count: int) -> str:
+    """Return a count as text: in full, or with an exponent if it is huge."""
     return f"{count:,}" if count < 10**15 else f"{Decimal(count):.2e}"
 
 
 def hashed(tokens: Iterable[str]) -> np.ndarray:
-    """A bag of words in a fixed number of features."""
+    """Return counts of `tokens` in a vector of fixed length, by feature hashing.
+
+    Each token adds 1 or -1 to the entry that its hash picks, so collisions cancel on average
+    (Weinberger and others, 2009).
+    """
     counts = np.zeros(_BUCKETS)
     for token in tokens:
         code = zlib.crc32(token.encode())
-        counts[code % _BUCKETS] += 1 if code & 1 << 20 else -1
+        counts[code % _BUCKETS] += 1 if code & _SIGN_BIT else -1
     return counts
 
 
 class Described(NamedTuple):
-    features: np.ndarray
-    estimate: float
+    """What the Gaussian process of `guided_bo` knows of a form before it is tuned."""
+
+    features: np.ndarray  # from `Space.features`
+    estimate: float  # from `Space.estimate`
 
 
 class Space(ABC):
-    """A form is the text of a simplified tree. The methods down to `check_tuner` are a goal's to
-    override; the rest are the same for all."""
+    """The forms of one study, and the way to tune them. Each goal subclasses this.
+
+    The methods down to `check_tuner` are a goal's to override. The rest are the same for all.
+    """
 
     calls_folder: Path | None = None  # where the workflow lets a goal journal calls of the problems
 
@@ -60,51 +76,68 @@ class Space(ABC):
 
     @abstractmethod
     def tune(self, form: str, threads: int = 1, warm_starts: Sequence[str] = ()) -> Fit:
-        """The form's best constants, with `seconds`. Only the study and these arguments, not
-        `threads`, may decide them. `Fit.rule` is None exactly if the score is infinite."""
+        """Return the form's best constants, with the seconds that it took to find them.
+
+        Only the study, `form` and `warm_starts` may decide them, and never `threads`. `Fit.rule` is
+        None exactly if the score is infinite.
+        """
 
     @abstractmethod
     def rescore(self, fit: Fit) -> float:
-        """The score of a stored fit, worked out anew from its constants and details."""
+        """Return the score of a stored fit, worked out anew from its constants and details."""
 
     @property
     @abstractmethod
     def seconds_per_evaluation(self) -> float:
-        """A rough figure that reads no clock and calls no user's code, for job resources."""
+        """A rough time for tuning one form, from which the workflow sizes its jobs.
+
+        It must read no clock, and call no user's code.
+        """
 
     @property
     def usual_calls(self) -> float:
-        """Of the problem in a whole study, if those decide its time. `check` then times a call."""
+        """How often a whole study calls the user's problem, or 0 if that does not set its time.
+
+        `stepsmith check` times one call, to forecast the study's time.
+        """
         return 0.0
 
     def forecast(self) -> list[str]:
-        """What a budget of calls will buy, in lines for `check`."""
+        """Return lines for `stepsmith check` that say what the study's budget of calls will buy."""
         return []
 
     @property
     def run_counts(self) -> list[int]:
-        """How many runs each split has."""
+        """The number of runs in each split of the instances: to tune, to select and to test."""
         return [len(self.study.runs(split)) for split in SPLITS]
 
     def prepare(self) -> dict[str, Any]:
-        """Costly work that tuning and judging share, as plain data. It gets one job, if a
-        goal overrides this, and every later job finds it in `prepared`."""
+        """Do the costly work that tuning and judging share, and return it as plain data.
+
+        If a goal overrides this, the workflow gives it one job, and every later job finds the
+        result in `prepared`.
+        """
         return {}
 
     def parse(self, text: str) -> Expr:
-        """A tree, a form or a guess, from its text."""
+        """Return the expression for the text of a tree, a form or a guess."""
         return self.grammar.read(text)
 
     def simplified(self, tree: Expr) -> Expr:
-        """One expression for all the trees that mean the same."""
+        """Return the one expression that stands for all trees that mean the same as `tree`."""
         return tree
 
     def admits(self, form: Expr) -> bool:
+        """Return whether the study's limits allow this simplified tree."""
         return form.size <= (self.settings.grammar.max_size or _limits.RULE_NODES)
 
     def features(self, form: str) -> np.ndarray:
-        """A point for the Gaussian process, on which unlike forms lie about 2 apart."""
-        expr, tokens = self.parse(form), []
+        """Return the form as a point for the Gaussian process. Unlike forms lie about 2 apart.
+
+        By default it counts the symbols and the pairs of parent and child, and adds the size.
+        """
+        expr = self.parse(form)
+        tokens = []
         for node in walk([expr]):
             name = node.name or node.op
             children = (f"{name} {i} {arg.name or arg.op}" for i, arg in enumerate(node.args))
@@ -112,17 +145,21 @@ class Space(ABC):
         return np.append(0.4 * hashed(tokens), 0.3 * math.log(expr.size))
 
     def estimate(self, form: str) -> float:
-        """A guess at the tuned score, in about a millisecond. Only the order of forms counts, and
-        `guided_bo` learns how far to trust it."""
+        """Return a prediction of the form's tuned score, in about a millisecond.
+
+        Only the order in which it puts the forms counts, and `guided_bo` learns how far to trust
+        it.
+        """
         return 0.0
 
     @cached_property
     def editor(self) -> Editor:
+        """The mutations and the crossover for this goal's trees."""
         return Editor(self.grammar)
 
     @property
     def score_floor(self) -> float:
-        """All scores up to this one tie."""
+        """The score at and below which all forms count as equally good."""
         return -math.inf
 
     @property
@@ -131,24 +168,24 @@ class Space(ABC):
         return False
 
     def classical(self) -> list[str]:
-        """The forms that the guess `classical` stands for."""
+        """Return the textbook forms that the guess `classical` stands for."""
         return []
 
     def warm_starts(self, history: History) -> tuple[str, ...]:
-        """The earlier results that the tuning of the next forms should start from."""
+        """Return the earlier results that the tuning of the next forms should start from."""
         return ()
 
     def bound(self, start: Fit, cutoff: float, threads: int) -> Fit:
-        """`start` with a proved lower bound, raised no further than `cutoff`."""
+        """Return `start` with a proved lower bound, raised no further than `cutoff`."""
         raise CannotModelError("this goal proves no bounds on a form")
 
     def fit_key(self, form: str, warm_starts: Sequence[str] = ()) -> str:
-        """Where the journal keeps what `tune` gives. A new key sets stored fits aside."""
+        """Return the journal's key for what `tune` gives. A new key sets stored fits aside."""
         # The tuner is in the key, since the screening for a proof shares the proof's journal.
         return " after ".join([f"{self.settings.tuner.method}: {form}", *warm_starts])
 
     def bound_key(self, form: str, cutoff: float) -> str:
-        """Where the journal keeps what `bound` gives."""
+        """Return the journal's key for what `bound` gives."""
         return f"below {cutoff!r}: {form}"
 
     @property
@@ -157,7 +194,7 @@ class Space(ABC):
         return True
 
     def withdrawn(self, evidence: Mapping[str, Any]) -> list[str]:
-        """Why a proof in an earlier run's evidence.json no longer stands."""
+        """Return the reasons, if any, why a proof in an earlier evidence.json does not stand."""
         return []
 
     def check_tuner(self) -> None:
@@ -167,42 +204,47 @@ class Space(ABC):
 
     @cached_property
     def prepared(self) -> dict[str, Any]:
+        """The result of `prepare`, worked out once."""
         with one_blas_thread():
             return plain(self.prepare())
 
     @property
     def needs_preparing(self) -> bool:
+        """Whether the goal overrides `prepare`."""
         return type(self).prepare is not Space.prepare
 
     def form(self, tree: Expr) -> str | None:
-        """The tree's form, or None if the study rules it out."""
+        """Return the tree's form, or None if the study rules it out."""
         form = self.simplified(tree)
         if form not in self._forms:
             self._forms[form] = to_text(form) if self.admits(form) else None
         return self._forms[form]
 
     def described(self, form: str) -> Described:
+        """Return the form's features and its estimate, which are worked out only once."""
         if form not in self._described:
             self._described[form] = Described(self.features(form), self.estimate(form))
         return self._described[form]
 
     def propose(self, tree: Expr, origin: str) -> Proposal:
+        """Return a proposal of the tree's form. `origin` says how the search came by it."""
         # A guess with numbers stays as it was written: they may be there to scale a constant.
         as_written = any(node.op == NUMBER for node in walk([tree]))
-        return Proposal(
-            to_text(tree if as_written else self.simplified(tree)), origin, to_text(tree)
-        )
+        form = tree if as_written else self.simplified(tree)
+        return Proposal(to_text(form), origin, to_text(tree))
 
     def sample(self, rng: random.Random) -> Expr:
+        """Draw a random tree within `grammar.max_size`. The study may still rule out its form."""
         return self.grammar.sample(rng, self.settings.grammar.max_size)
 
     @property
     def is_enumerable(self) -> bool:
+        """Whether the grammar has few enough trees to list them all."""
         return self.grammar.count() <= _limits.ENUMERATED_TREES
 
     @cached_property
     def everything(self) -> dict[str, Expr]:
-        """Each form with its first tree."""
+        """Every form that the study allows, each with the first tree that gives it."""
         forms: dict[str, Expr] = {}
         for tree in self.grammar.enumerate():
             if form := self.form(tree):
@@ -210,8 +252,8 @@ class Space(ABC):
         return forms
 
     def draw(self, rng: random.Random, taken: Container[str]) -> Expr | None:
-        """A random tree of a new form, or None if there is none left."""
-        for _ in range(_TRIES):
+        """Return a random tree of an allowed form not in `taken`, or None if none is found."""
+        for _ in range(_DRAW_TRIES):
             tree = self.sample(rng)
             form = self.form(tree)
             if form and form not in taken:
@@ -222,7 +264,7 @@ class Space(ABC):
 
     @cached_property
     def guesses(self) -> list[Proposal]:
-        """Guesses are tried even where they lie outside the grammar or its limits."""
+        """The study's guesses, once each. They are tried even outside the grammar or its limits."""
         proposals = []
         for index, guess in enumerate(self.settings.search.guesses):
             try:
@@ -234,7 +276,9 @@ class Space(ABC):
 
     def check(self) -> None:
         """Raise StudyError for a study that cannot be searched. A goal may add to this."""
-        search, error, guesses = self.settings.search, self.study.source.error, self.guesses
+        search = self.settings.search
+        error = self.study.source.error
+        guesses = self.guesses
         if search.method == "exhaustive" and not self.is_enumerable:
             raise error(
                 ["search", "method"],

@@ -1,4 +1,9 @@
-"""What a stored proof is trusted by. This module is light, so planning a run stays quick."""
+"""The names under which proved bounds are stored in a journal.
+
+A stored score can be checked by scoring again, but a stored bound cannot. So its key names the
+prover that made it, and a prover that is found wrong gets a new name. This module imports little,
+so that planning a run stays quick.
+"""
 
 import re
 
@@ -11,19 +16,22 @@ PROVER_VERSION = 1
 
 
 def proof_key(key: str) -> str:
-    """Scoring cannot confirm a proof, so its key names the prover. The first went unnamed."""
+    """Return a journal's key with the prover's version in it. The first version goes unnamed."""
     return key if PROVER_VERSION == 1 else f"prover {PROVER_VERSION}, {key}"
 
 
 def scip_name(study: Study, form: str) -> str:
-    """The name under which SCIP's fit is stored. It sets aside only the bounds that may be wrong.
+    """Return the name under which SCIP's fit of this form is stored.
 
-    Fits named `scip` may claim a bound where the model leaves out constants. With a history and a
-    pole, they may also take an infinite part of a first step for an undefined step.
+    Early releases stored every fit as `scip`, and two kinds of those may have a wrong bound: where
+    the model leaves out constants, and where a rule with `dx` or `dg` has a pole, whose infinity
+    may have been taken for an undefined first step. Only those kinds get new names, and so are
+    tuned again.
     """
     from stepsmith._goals.rule.tuning.scip import leaves_out_constants
 
     if leaves_out_constants(study, Rule.of(study, form)):
         return "scip without a bound"
-    touched = re.search(r"\bd[xg]\b", form) and re.search(r"/|log|\*\*", form)
-    return "scip's second model" if touched else "scip"
+    has_history = re.search(r"\bd[xg]\b", form)
+    may_have_pole = re.search(r"/|log|\*\*", form)
+    return "scip's second model" if has_history and may_have_pole else "scip"

@@ -1,4 +1,13 @@
-"""The `scip` tuner: equation 9 of the paper, solved globally."""
+"""The `scip` tuner: the paper's equation 9, solved globally by SCIP (sections 3.2 and 4.3).
+
+For one fixed form, it minimises the score over the constants c and all the iterates x, subject to
+the iteration's equations and to the bounds on both. We depart from the paper in three ways:
+
+1. SCIP meets the equations only to a tolerance, which an unstable rule amplifies. So the score
+   that is reported comes from simulating the rule with SCIP's constants.
+2. SCIP stops at `tuner.time_limit`. The fit is then `feasible`, and not `optimal`.
+3. An infeasible form scores infinity. Only `latent_bo` turns that into the paper's large constant.
+"""
 
 import math
 from dataclasses import replace
@@ -27,7 +36,10 @@ _NAME = "the scip tuner"
 
 
 def with_solver_bound(fit: Fit, bound: float, gap: float) -> Fit:
-    """A solver's bound holds only to its tolerances. One that simulation refutes is dropped."""
+    """Return `fit` with a solver's lower bound, and the status that follows at the relative `gap`.
+
+    Such a bound holds only to the solver's tolerances. One that simulation refutes is dropped.
+    """
     slack = gap * abs(fit.score) + 10 * FEASIBILITY_TOLERANCE
     if fit.rule is not None and bound > fit.score + slack:
         return replace(fit, note=f"the solver's bound, {bound:g}, is above a simulated score")
@@ -35,8 +47,9 @@ def with_solver_bound(fit: Fit, bound: float, gap: float) -> Fit:
 
 
 def translated(study: Study, rule: Rule, solver: Solver = SCIP) -> tuple[Translator, list[Any]]:
-    """The model, and its variables for the constants."""
-    bounds, translator = study.settings.bounds, Translator(study.settings.bounds.x, _NAME)
+    """Build the model of equation 9. Return its translator, and the variables of the constants."""
+    bounds = study.settings.bounds
+    translator = Translator(bounds.x, _NAME)
     constants = [translator.variable(*bounds.constants) for _ in rule.constants]
     unrolled = unroll(Testbed.of(study), rule, target(_NAME, solver))
     if unrolled.score == math.inf:
@@ -46,6 +59,7 @@ def translated(study: Study, rule: Rule, solver: Solver = SCIP) -> tuple[Transla
 
 
 def leaves_out_constants(study: Study, rule: Rule) -> bool:
+    """Return whether the rule's model may lack some constants that simulation finds feasible."""
     try:
         return bool(rule.constants) and not translated(study, rule)[0].coverage.is_complete
     except (CannotModelError, InfeasibleError, UndefinedError):
@@ -53,9 +67,10 @@ def leaves_out_constants(study: Study, rule: Rule) -> bool:
 
 
 def tune_scip(study: Study, rule: Rule, solver: Solver = SCIP) -> Fit:
+    """Return the best constants that the solver finds and simulation confirms, with its bound."""
     require_algebra(Testbed.of(study), _NAME)
     bounds, tuner = study.settings.bounds, study.settings.tuner
-    if not rule.constants:
+    if not rule.constants:  # one simulation settles it
         fit = first_feasible(study, rule, [()])
         return with_bound(fit, fit.score, 0.0)
     try:

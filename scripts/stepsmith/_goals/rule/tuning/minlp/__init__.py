@@ -1,1 +1,1 @@
-"""The mixed-integer baseline: one model that chooses the tree and its constants together."""
+"""The baseline: one mixed-integer nonlinear program (MINLP) for the tree and its constants."""

@@ -1,6 +1,10 @@
-"""Solving the MINLP, and checking what the solver says by simulation."""
+"""The solution of the MINLP by a global solver: the paper's comparison in section 4.4.1.
 
-import itertools
+We depart from the paper in two ways. Every rule that the solver finds is scored again by
+simulation, since the solver meets its equations only to a tolerance. And unless `minlp.warm_start`
+is false, the solver starts from tuned gradient descent, which makes it a stronger baseline.
+"""
+
 import time
 from dataclasses import replace
 from typing import Any
@@ -23,8 +27,12 @@ _SOLVERS = {"scip": SCIP, "baron": BARON}
 def solve_minlp(
     study: Study, solver: str, fixed: Tree | None = None, verbose: bool = False
 ) -> dict[str, Any]:
-    """A fit's fields, with the best score over time. Beyond a fit's statuses, it may be
-    `unavailable`, `unsupported` or `failed`."""
+    """Solve the study's MINLP with `scip` or `baron`, and return the result as plain data.
+
+    The result has the fields of a `Fit`, and `trace`, the best score over time. Beyond a fit's
+    statuses it may be `unavailable`, `unsupported` or `failed`. A `fixed` tree leaves only its
+    constants to find.
+    """
     record = {"solver": solver, "time_limit": study.settings.minlp.time_limit, "trace": []}
     try:
         return record | _solve(study, solver, fixed, verbose)
@@ -38,31 +46,36 @@ def solve_minlp(
 
 
 def _solve(study: Study, name: str, fixed: Tree | None, verbose: bool) -> dict[str, Any]:
+    """Build and solve the model. Return the best simulated fit, its trace and the model's size."""
     settings, solver = study.settings, _SOLVERS[name]
     solver.require()
     began = time.perf_counter()
     structure = Superstructure(study, solver, fixed)
-    found: list[tuple[float, Fit]] = []
-    if fixed is None and settings.minlp.warm_start is not False and (start := _descent(study)):
-        structure.start_from(start[0], start[1].constants)
-        found.append((start[1].seconds, start[1]))
-    head_start = sum(seconds for seconds, _ in found)
-    limits = settings.minlp.time_limit, settings.tuner.gap
-    solved = solver.solve(Request(structure.model, structure.watched, *limits, verbose))
+    found: list[tuple[float, Fit]] = []  # each rule, with the seconds after which it was known
+    head_start = 0.0
+    wants_start = fixed is None and settings.minlp.warm_start is not False
+    if wants_start and (start := _tuned_gradient_descent(study)):
+        structure.start_from(settings.tree_grammar.parse(start.form), start.constants)
+        head_start = start.seconds
+        found.append((head_start, start))
+
+    time_limit, gap = settings.minlp.time_limit, settings.tuner.gap
+    solved = solver.solve(Request(structure.model, structure.watched, time_limit, gap, verbose))
     for seconds, values in sorted(solved.solutions):
         expr, constants = structure.decode(values)
         rule = Rule(expr, settings.task, settings.steps)
         found.append((head_start + seconds, first_feasible(study, rule, [constants])))
 
-    best, trace = Fit(form=""), []
+    best = Fit(form="")
+    trace = []
     for seconds, fit in found:
         if fit.score < best.score:
             best = fit
             trace.append({"seconds": seconds, "score": fit.score, "rule": fit.rule})
-    if doubt := solved.doubt or structure.doubt:
-        best = replace(best, note=doubt)
+    if caveat := solved.caveat or structure.caveat:
+        best = replace(best, note=caveat)
     else:
-        best = with_solver_bound(best, solved.lower_bound, settings.tuner.gap)
+        best = with_solver_bound(best, solved.lower_bound, gap)
     return to_record(replace(best, seconds=time.perf_counter() - began)) | {
         "trace": trace,
         "solver_bound": solved.lower_bound,
@@ -73,22 +86,26 @@ def _solve(study: Study, name: str, fixed: Tree | None, verbose: bool) -> dict[s
     }
 
 
-def _descent(study: Study) -> tuple[Tree, Fit] | None:
-    """The best of the ways in which the grammar writes gradient descent, tuned."""
+def _tuned_gradient_descent(study: Study) -> Fit | None:
+    """Return the best of the ways in which the grammar writes gradient descent, if it has one."""
     from stepsmith._goals.rule.tuning.tuners import tune_rule
 
     settings, grammar = study.settings, study.settings.tree_grammar
     if not grammar.depth or (settings.grammar.max_size or grammar.nodes) < 3:
         return None
-    fields = [name for name in grammar.operands if settings.task.inner_names.get(name, name) == "g"]
+    inner_names = settings.task.inner_names
+    gradients = [name for name in grammar.operands if inner_names.get(name, name) == "g"]
+    if not gradients:
+        return None
+    gradient = gradients[0]  # or the residual, in a root problem
     constants = [name for name in grammar.operands if name in CONSTANTS]
     forms = []
-    for field, constant in itertools.product(fields[:1], constants):
+    for constant in constants:
         if "*" in grammar.operators:  # in the one order that the model's cuts allow
-            forms.append("*".join(sorted((field, constant), key=grammar.symbols.index)))
+            forms.append("*".join(sorted((gradient, constant), key=grammar.symbols.index)))
         elif "/" in grammar.operators:
-            forms.append(f"{field}/{constant}")
+            forms.append(f"{gradient}/{constant}")
     fast = study.changed(tuner={"method": "fast"})
     fits = [tune_rule(fast, Rule.of(fast, form)) for form in forms]
     best = min(fits, key=lambda fit: fit.score, default=Fit(form=""))
-    return None if best.rule is None else (grammar.parse(best.form), best)
+    return None if best.rule is None else best

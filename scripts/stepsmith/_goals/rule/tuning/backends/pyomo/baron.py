@@ -1,4 +1,8 @@
-"""BARON, through the files that Pyomo writes and reads."""
+"""The global solver BARON, through the files that Pyomo writes and reads.
+
+The paper solves its MINLP with it (section 4.4.1). It needs a licence, so this module is untested
+against the real program.
+"""
 
 import math
 import tempfile
@@ -21,36 +25,41 @@ from stepsmith._goals.rule.tuning.backends.pyomo.solver import (
 _NO_BOUND = 1e50  # BARON writes 1e51 for infinity
 _NO_LICENCE = "BARON has no licence for a model of this size"
 _DISCLAIMER = "is therefore not guaranteed"  # said of globality, and of infeasibility
+# The endings after which BARON's lower bound is valid.
 _VOUCHED = ("optimal", "infeasible", "maxTimeLimit", "maxIterations")
 
 
-def _require() -> None:
+def _require_installed() -> None:
+    """Raise SolverUnavailableError unless BARON is on the PATH."""
     Executable("baron").rehash()  # Pyomo remembers where it last looked
     if not Executable("baron").available():
         raise SolverUnavailableError("BARON is not installed: no `baron` on the PATH")
 
 
 def _solve(request: Request) -> Solved:
-    """BARON gives its last solution only."""
+    """Solve the request with BARON, which gives only its last solution."""
     began = time.perf_counter()
     results, log = _run(request)
     _raise_unless_finished(results.solver)
     solutions = []
     if len(results.solution):
-        results.solver.status, status = SolverStatus.ok, results.solver.status
-        request.model.solutions.load_from(results)  # which complains of any other status
+        status = results.solver.status
+        results.solver.status = SolverStatus.ok  # loading complains of any other status
+        request.model.solutions.load_from(results)
         results.solver.status = status
         values = [variable.value or 0.0 for variable in request.watched]
         solutions.append((time.perf_counter() - began, values))
-    ending, bound = results.solver.termination_condition, float(results.problem.lower_bound)
+    ending = results.solver.termination_condition
+    bound = float(results.problem.lower_bound)
     if ending == TerminationCondition.infeasible:
         bound = math.inf
     elif not abs(bound) < _NO_BOUND:
         bound = -math.inf
-    return Solved(bound, solutions, str(ending), _doubt(results, log))
+    return Solved(bound, solutions, str(ending), _caveat(results, log))
 
 
 def _run(request: Request) -> tuple[Any, str]:
+    """Run BARON in a temporary folder, and return Pyomo's results with the text of the log."""
     baron = pyo.SolverFactory("baron")
     with tempfile.TemporaryDirectory() as folder:
         log, solution = Path(folder, "baron.log"), Path(folder, "baron.soln")
@@ -74,7 +83,10 @@ def _run(request: Request) -> tuple[Any, str]:
 
 
 def _raise_unless_finished(outcome: Any) -> None:
-    """Pyomo lets the model's status overwrite the termination, so go by the solver's status."""
+    """Raise the fitting error if BARON was interrupted, lacked a licence or broke down.
+
+    Pyomo lets the model's status overwrite the termination, so this goes by the solver's status.
+    """
     message = getattr(outcome, "termination_message", None)
     message = message if isinstance(message, str) else ""
     if outcome.status == SolverStatus.aborted:
@@ -86,7 +98,8 @@ def _raise_unless_finished(outcome: Any) -> None:
         raise SolverFailedError(f"BARON failed: {message or cause}")
 
 
-def _doubt(results: Any, log: str) -> str:
+def _caveat(results: Any, log: str) -> str:
+    """Return why BARON does not guarantee its lower bound, or an empty text if it does."""
     if _DISCLAIMER in log or int(results.problem.missing_bounds):
         return "BARON does not guarantee its bound, as some expressions have no finite range"
     if results.solver.status != SolverStatus.ok:
@@ -96,4 +109,4 @@ def _doubt(results: Any, log: str) -> str:
     return ""
 
 
-BARON = Solver("BARON", _solve, frozenset({"sin", "cos"}), _require)
+BARON = Solver("BARON", _solve, lacks=frozenset({"sin", "cos"}), require=_require_installed)

@@ -1,4 +1,4 @@
-"""SCIP, through Pyomo's direct interface."""
+"""The global solver SCIP, which the paper uses (section 4.3), through Pyomo's direct interface."""
 
 import math
 from collections.abc import Mapping
@@ -19,9 +19,14 @@ from stepsmith._goals.rule.tuning.backends.pyomo.solver import (
 
 
 class _Scip(ScipDirect):
-    """Pyomo passes on neither a start's continuous values nor when each solution was found."""
+    """Pyomo's interface to SCIP, with two things that it does not pass on.
+
+    Those are the continuous values of a starting point, and the time at which each solution was
+    found.
+    """
 
     def _mipstart(self) -> None:
+        """Give SCIP the variables' values as a start, if all have one. Pyomo calls this."""
         variables = self._pyomo_var_to_solver_var_map
         if any(variable.value is None for variable in variables):
             return
@@ -32,10 +37,13 @@ class _Scip(ScipDirect):
         self._solver_model.addSol(start)
 
     def answer(self, request: Request, lower_bound: float) -> Solved:
+        """Return all the solutions that SCIP kept from its last solve, with `lower_bound`."""
         scip, variables = self._solver_model, self._pyomo_var_to_solver_var_map
 
         def value(found: Any, variable: Any) -> float:
-            return found[variables[variable]] if variable in variables else variable.value or 0.0
+            if variable in variables:
+                return float(found[variables[variable]])
+            return variable.value or 0.0  # SCIP never saw it, as it is fixed or unused
 
         solutions = [
             (scip.getSolTime(found), [value(found, variable) for variable in request.watched])
@@ -45,9 +53,11 @@ class _Scip(ScipDirect):
 
 
 def solve_with_scip(request: Request, options: Mapping[str, Any] | None = None) -> Solved:
+    """Solve the request with SCIP. `options` are further parameters, under SCIP's own names."""
     solver = _Scip()
     # SCIP holds the interpreter, so the thread that would drain a captured log never runs.
-    mode, tee.OVERRIDE_CAPTURE_OUTPUT = tee.OVERRIDE_CAPTURE_OUTPUT, CaptureOutputMode.DISABLE
+    capture_mode = tee.OVERRIDE_CAPTURE_OUTPUT
+    tee.OVERRIDE_CAPTURE_OUTPUT = CaptureOutputMode.DISABLE
     try:
         results = solver.solve(
             request.model,
@@ -61,7 +71,7 @@ def solve_with_scip(request: Request, options: Mapping[str, Any] | None = None) 
     except Exception as error:  # PySCIPOpt reports numerical failure as a bare Exception
         raise SolverFailedError(f"SCIP failed: {error}") from error
     finally:
-        tee.OVERRIDE_CAPTURE_OUTPUT = mode
+        tee.OVERRIDE_CAPTURE_OUTPUT = capture_mode
     if results.termination_condition == TerminationCondition.interrupted:
         raise KeyboardInterrupt  # SCIP takes the signal for itself while it runs
     infeasible = results.termination_condition == TerminationCondition.provenInfeasible

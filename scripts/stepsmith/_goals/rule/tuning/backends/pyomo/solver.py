@@ -1,4 +1,4 @@
-"""What a global solver is asked, and what it answers."""
+"""The interface of a global solver: what it is asked, and what it answers."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -17,28 +17,37 @@ class SolverUnavailableError(RuntimeError):
 
 @dataclass(frozen=True)
 class Request:
-    """If all the variables of `model` hold values, the solver starts from them."""
+    """A model to minimise, with the limits on the effort.
 
-    model: Any
+    If all the variables of `model` hold values, the solver starts from them.
+    """
+
+    model: Any  # a Pyomo model
     watched: Sequence[Any]  # the variables whose values are wanted
-    time_limit: float
-    gap: float
+    time_limit: float  # in seconds
+    gap: float  # the relative gap between the best solution and the bound at which to stop
     verbose: bool = False
 
 
 @dataclass(frozen=True)
 class Solved:
+    """A solver's answer. Its bound and its solutions hold only to the solver's tolerances."""
+
     lower_bound: float  # infinite if the model is proved infeasible
-    solutions: list[tuple[float, list[float]]]  # best first: when found, and the watched variables
-    termination: str
-    doubt: str = ""  # why the solver does not vouch for its bound, if it does not
+    # Best first. Each is the seconds after which it was found, and the watched variables' values.
+    solutions: list[tuple[float, list[float]]]
+    termination: str  # why the solver stopped, in its own words
+    caveat: str = ""  # why the solver does not vouch for its bound, if it does not
 
 
 @dataclass(frozen=True)
 class Solver:
-    """`solve` raises KeyboardInterrupt on Ctrl-C, so a cut-short solve is never a result."""
+    """A global solver, such as SCIP or BARON.
+
+    `solve` raises KeyboardInterrupt on Ctrl-C, so a cut-short solve is never a result.
+    """
 
     name: str
     solve: Callable[[Request], Solved]
-    lacks: frozenset[str] = frozenset()  # operators that Pyomo has
+    lacks: frozenset[str] = frozenset()  # operators that Pyomo has, and this solver does not
     require: Callable[[], None] = lambda: None  # raises SolverUnavailableError

@@ -1,4 +1,4 @@
-"""The rule goal's settings."""
+"""The goal `rule`, which is the paper's: its grammar, and the check of its settings."""
 
 from typing import ClassVar
 
@@ -10,10 +10,16 @@ from stepsmith._settings.schema import Goal, Settings
 
 
 class RuleGoal(Goal):
+    """The goal of finding the step g in x <- x + g(...), the paper's equation 2."""
+
     ignores: ClassVar[tuple[str, ...]] = ()
 
     def grammar(self, settings: Settings) -> Grammar:
-        """In a fixed order, so that the order in the file changes no result."""
+        """Return the trees over the study's operators and operands: the paper's B, U and L.
+
+        The symbols come in a fixed order, so that their order in the study's file changes no
+        result.
+        """
         chosen = settings.grammar.operands or settings.task.default_operands
         return Grammar(
             settings.grammar.depth,
@@ -22,6 +28,7 @@ class RuleGoal(Goal):
         )
 
     def check(self, settings: Settings) -> None:
+        """Refuse an operand that the study's task does not have."""
         task = settings.task
         for operand in settings.grammar.operands or ():
             if operand not in task.operands:

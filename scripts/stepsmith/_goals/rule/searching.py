@@ -1,4 +1,9 @@
-"""Rules as forms to search."""
+"""Update rules as the space that a search explores.
+
+A *form* is a rule's step with `c` for each free constant, or `ck` for one that may differ at each
+step. `RuleSpace.tune` is the paper's m(y-hat), equation 9: the score of a form at its best
+constants. `_search/space.py` says what a search asks of each method.
+"""
 
 import time
 from collections.abc import Callable, Sequence
@@ -22,23 +27,30 @@ from stepsmith._search.records import History
 from stepsmith._search.space import Space
 from stepsmith._settings.tasks import Task
 
-_TYPICAL_NODES, _TYPICAL_CONSTANTS = 15, 2
+# The form by which a job's time is forecast.
+_TYPICAL_NODES = 15
+_TYPICAL_CONSTANTS = 2
 
 
 @lru_cache(maxsize=1)
 def _outline(form: str, task: Task) -> Rule:
-    """The rule with one constant for each `ck`, read once for its features and its estimate."""
+    """Return the rule with one constant for each `ck`, read once for its features and estimate."""
     return Rule.parse(form, task)
 
 
 class RuleSpace(Space):
+    """The forms of a study whose goal is `rule`."""
+
     def parse(self, text: str) -> Expr:
         return Rule.of(self.study, text).expr
 
     def simplified(self, tree: Expr) -> Expr:
-        return canonical(tree, self.settings.task, sum(self.settings.bounds.constants) == 0)
+        """Return one tree for all that give the same steps as their constants vary."""
+        has_symmetric_bounds = sum(self.settings.bounds.constants) == 0
+        return canonical(tree, self.settings.task, has_symmetric_bounds)
 
     def admits(self, form: Expr) -> bool:
+        """Return whether the form is defined, small enough, and 0 at solutions if it must be."""
         if form is UNDEFINED or not super().admits(form):
             return False
         must_vanish = self.settings.grammar.vanish
@@ -48,10 +60,12 @@ class RuleSpace(Space):
         return features(_outline(form, self.settings.task))
 
     def estimate(self, form: str) -> float:
+        """Return a prediction of the form's score, from single steps at recorded points."""
         return self._estimator(_outline(form, self.settings.task))
 
     @cached_property
     def _estimator(self) -> Callable[[Rule], float]:
+        """The function behind `estimate`. Making it solves a few runs, to record those points."""
         from stepsmith._goals.rule.tuning.estimate import Estimator
         from stepsmith._goals.rule.tuning.probes import record_probes
 
@@ -70,14 +84,19 @@ class RuleSpace(Space):
 
     @property
     def searches_locally(self) -> bool:
+        """Whether there are guesses to stay near, in a grammar too large to list."""
         return bool(self.guesses) and not self.is_enumerable
 
     def classical(self) -> list[str]:
+        """Return the steps of the task's textbook methods that suit the grammar's operands."""
         methods = self.settings.task.textbook_methods(self.grammar.operands)
         return [method.rule for method in methods.values()]
 
     def warm_starts(self, history: History) -> tuple[str, ...]:
-        """The best rule so far, where the tuner cannot look everywhere."""
+        """Return the best rule so far, if scores are too dear for the tuner to look everywhere.
+
+        The paper's search, `latent_bo`, tunes every tree from scratch, as published.
+        """
         if self.settings.tuner.method != "fast" or self.settings.search.method == "latent_bo":
             return ()
         best = min((entry.fit for entry in history), key=lambda fit: fit.score)
@@ -87,6 +106,7 @@ class RuleSpace(Space):
         return tune_rule(self.study, Rule.of(self.study, form), threads, warm_starts)
 
     def bound(self, start: Fit, cutoff: float, threads: int) -> Fit:
+        """Return `start` with a lower bound from branch and bound, and any better constants."""
         from stepsmith._goals.rule.tuning.certified import tune_certified
 
         began = time.perf_counter()
@@ -94,7 +114,9 @@ class RuleSpace(Space):
         return replace(fit, seconds=start.seconds + time.perf_counter() - began)
 
     def fit_key(self, form: str, warm_starts: Sequence[str] = ()) -> str:
-        key, method = super().fit_key(form, warm_starts), self.settings.tuner.method
+        """Return the journal's key for a fit. If its tuner proves bounds, it names the prover."""
+        key = super().fit_key(form, warm_starts)
+        method = self.settings.tuner.method
         if method == "scip":
             key = scip_name(self.study, form) + key.removeprefix(method)
         return key if method == "fast" else proof_key(key)
@@ -103,6 +125,7 @@ class RuleSpace(Space):
         return proof_key(super().bound_key(form, cutoff))
 
     def rescore(self, fit: Fit) -> float:
+        """Return the score of the fit's rule, by plain simulation on the tuning runs."""
         return score(Testbed.of(self.study), Rule.of(self.study, str(fit.rule)))
 
     @property

@@ -1,4 +1,7 @@
-"""A tuner's constants and bound as a `Fit`."""
+"""The making of a `Fit` from a tuner's constants and its lower bound.
+
+Whichever tuner found the constants, the score that is reported comes from plain simulation.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -15,10 +18,13 @@ from stepsmith._settings.schema import Settings
 
 
 def first_feasible(study: Study, rule: Rule, candidates: Iterable[Sequence[float]]) -> Fit:
-    """The first of a solver's answers that plain simulation accepts."""
+    """Return the fit of the first set of constants that has a finite score in plain simulation.
+
+    If none has, the fit has no rule, and its note is the last error from a user's function.
+    """
     note = ""
     for candidate in candidates:
-        constants = tuple(float(value) + 0.0 for value in candidate)
+        constants = tuple(float(value) + 0.0 for value in candidate)  # turns -0.0 into 0.0
         try:
             value = score(Testbed.of(study), rule, constants)
         except UserCodeError as error:
@@ -33,12 +39,15 @@ def first_feasible(study: Study, rule: Rule, candidates: Iterable[Sequence[float
 
 
 def allowed_gap(score: float, settings: Settings) -> float:
-    """`tuner.gap` is relative. The tolerance lets it close on a score of 0."""
+    """Return how far a lower bound may lie below `score` for that score to count as optimal.
+
+    `tuner.gap` is relative. The study's tolerance lets the gap close on a score of 0.
+    """
     return max(settings.tuner.gap * abs(score), settings.tolerance) if math.isfinite(score) else 0.0
 
 
 def with_bound(fit: Fit, lower_bound: float, slack: float) -> Fit:
-    """`fit` with a proved bound, and the status that follows if `slack` closes the gap."""
+    """Return `fit` with a proved bound. It is `optimal` if its score is within `slack` of that."""
     if fit.rule is None:
         status = "infeasible" if lower_bound == math.inf else "none_found"
         return replace(fit, lower_bound=lower_bound, status=status)

@@ -1,6 +1,12 @@
-"""Constants with which one form takes the steps of another rule, found without scoring."""
+"""The constants with which one form takes nearly the steps of another rule, the *target*.
+
+The target's runs are recorded once. The form's constants are then fitted by least squares, so that
+its steps at the recorded iterates match the target's. That calls no problem, so it is far cheaper
+than scoring.
+"""
 
 import itertools
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -11,16 +17,24 @@ from stepsmith._expressions.nodes import NUMBER, ONE, Expr, call, fold, symbol, 
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
 from stepsmith._goals.rule.tuning.backends.numpy.stepper import iterates
+from stepsmith._problems.family import Run
 from stepsmith._problems.study import Study
 from stepsmith._settings.metrics import L2
 
-_RUNS, _STEPS, _COORDINATES = 3, 20, 48
-_GUESSES, _FITS = 100, 4
-_WORST_MISS = 1e3
+# About how much of the target's runs is recorded. More imitates better, and fits more slowly.
+_RUNS = 3
+_STEPS = 20
+_COORDINATES = 48
+_GUESSES = 100  # random sets of constants
+_FITS = 4  # the best of those, which least squares refines
+_WORST_MISS = 1e3  # residuals are clipped to this, so that a pole does not swamp the fit
 
 
 def on_a_sample(body: Expr) -> Function:
-    """The step, where each coordinate stands for `weight` of them in `dot` and `norm`."""
+    """Return a rule's step as a function that can be evaluated on a sample of the coordinates.
+
+    It takes one more input, `weight`: how many coordinates each one stands for in `dot` and `norm`.
+    """
     weight = symbol("weight")
     factors = {"dot": weight, "norm": call("sqrt", weight)}
 
@@ -32,43 +46,60 @@ def on_a_sample(body: Expr) -> Function:
 
 @lru_cache(maxsize=16)
 def _recorded(study: Study, target: str, signals: tuple[str, ...]) -> dict[str, np.ndarray]:
-    """The operands and the step at some points of the target's runs, a row for each."""
-    settings, rule, runs = study.settings, Rule.of(study, target), study.runs()
+    """Return the operands and the `step` at some iterates of the rule `target`, by name.
+
+    Each array has a row for each iterate, and a column for each sampled coordinate. The result is
+    empty if the runs have no step to imitate.
+    """
+    rule = Rule.of(study, target)
+    runs = study.runs()
     width = min(_COORDINATES, max(run.start.size for run in runs))
-    first = 1 + (rule.needs_first_step() and settings.steps > 1)
+    # A first step that the rule leaves undefined is not the rule's own, so it is not imitated.
+    first = 2 if rule.needs_first_step() and study.settings.steps > 1 else 1
     rows = []
-    for run in runs[:: -(-len(runs) // _RUNS)]:
-        kept = np.linspace(0, run.start.size - 1, width).round().astype(int)
-        path = iterates(Testbed.of(study), rule, run.instance, run.start, signals)
-        points = []
-        for x, at in itertools.islice(path, settings.steps + 1):
-            values = {"x": x, **at}
-            points.append(
-                {n: v[kept] if v.size > 1 else v.repeat(width) for n, v in values.items()}
-            )
-            if L2.at(at) <= settings.tolerance:
-                break  # later steps are rounding noise
+    for run in runs[:: math.ceil(len(runs) / _RUNS)]:
+        points = _sampled_iterates(study, rule, run, signals, width)
         for k in range(first, len(points), len(points) // _STEPS + 1):
             before, now, after = points[max(k - 2, 0)], points[k - 1], points[k]
             changes = {f"d{name}": now[name] - before[name] for name in ("x", "g")}
             scalars = {"k": np.full(1, float(k)), "weight": np.full(1, run.start.size / width)}
             rows.append(now | changes | scalars | {"step": after["x"] - now["x"]})
-    inputs = {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
-    if rows and all(node.op != "average" for node in walk([rule.body])):
+    if not rows:
+        return {}
+    inputs = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    if all(node.op != "average" for node in walk([rule.body])):
         # From the same sample as the imitator's, so that a form which contains it fits exactly.
         steps = on_a_sample(rule.body)(inputs, width)[0]
         inputs["step"] = np.where(np.isfinite(steps), steps, inputs["step"])
     return inputs
 
 
+def _sampled_iterates(
+    study: Study, rule: Rule, run: Run, signals: tuple[str, ...], width: int
+) -> list[dict[str, np.ndarray]]:
+    """Return x and the `signals` at each iterate of one run, on `width` of its coordinates."""
+    kept = np.linspace(0, run.start.size - 1, width).round().astype(int)
+    path = iterates(Testbed.of(study), rule, run.instance, run.start, signals)
+    points = []
+    for x, at_x in itertools.islice(path, study.settings.steps + 1):
+        point = {}
+        for name, value in {"x": x, **at_x}.items():
+            point[name] = value[kept] if value.size > 1 else value.repeat(width)
+        points.append(point)
+        if L2.at(at_x) <= study.settings.tolerance:
+            break  # later steps are rounding noise
+    return points
+
+
 class Imitation:
-    """How far the steps of `rule` are from those of `target`, a feasible rule with numbers.
+    """The problem of matching the steps of `rule` to those of `target`, a rule with numbers.
 
     Use it with NumPy's floating-point warnings off, and only if it `is_possible`.
     """
 
     def __init__(self, study: Study, rule: Rule, target: str) -> None:
-        self._rule, self._bounds = rule, study.settings.bounds.constants
+        self._rule = rule
+        self._bounds = study.settings.bounds.constants
         self._numbers = [n.value for n in walk([Rule.of(study, target).expr]) if n.op == NUMBER]
         self._inputs = _recorded(study, target, Testbed.of(study).signals(rule.operands))
         self.is_possible = bool(self._inputs)  # not if the runs end before their second step
@@ -78,7 +109,7 @@ class Imitation:
         self._weights = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)
 
     def misses(self, constants: np.ndarray) -> np.ndarray:
-        """Their norm is the error of a step, relative to its length."""
+        """Return the residuals. Their norm is a step's typical error, relative to its length."""
         inputs = self._inputs | dict(zip(self._rule.constants, constants, strict=True))
         misses = (self._program(inputs, self._steps.shape[1])[0] - self._steps) * self._weights
         # The first step is often undefined. Padding leaves no fewer equations than unknowns.
@@ -86,7 +117,10 @@ class Imitation:
         return np.append(misses.clip(-_WORST_MISS, _WORST_MISS), np.zeros(len(constants)))
 
     def closest(self) -> np.ndarray:
-        """A few sets of constants that imitate well."""
+        """Return a few sets of constants that imitate well, as rows.
+
+        The fits start from random choices among the target's own numbers, 1, -1 and nearly 0.
+        """
         pool = [*self._numbers, *self._numbers, *np.negative(self._numbers), 1, -1, 1e-3, 1e-3]
         guesses = np.random.RandomState(0).choice(pool, (_GUESSES, len(self._rule.constants)))
         guesses = np.unique(guesses, axis=0)
@@ -98,12 +132,12 @@ class Imitation:
         return np.clip(np.nan_to_num(fits), *self._bounds)
 
     def axes(self, constants: np.ndarray) -> np.ndarray:
-        """Columns are moves of the constants that each change the step by about its own length."""
-        nudges, here = 1e-6 * (np.abs(constants) + 1e-3), self.misses(constants)
-        slopes = (
-            np.array([self.misses(constants + row) - here for row in np.diag(nudges)]).T / nudges
-        )
+        """Return as columns moves of the constants that change the step by about its length."""
+        nudges = 1e-6 * (np.abs(constants) + 1e-3)
+        here = self.misses(constants)
+        differences = np.array([self.misses(constants + row) - here for row in np.diag(nudges)])
+        jacobian = differences.T / nudges
         # A constant that hardly matters here still moves by no more than a few times its size.
         limits = np.diag(0.1 / (np.abs(constants) + 1))
-        _, sizes, directions = np.linalg.svd(np.vstack([slopes, limits]), full_matrices=False)
+        _, sizes, directions = np.linalg.svd(np.vstack([jacobian, limits]), full_matrices=False)
         return directions.T / sizes

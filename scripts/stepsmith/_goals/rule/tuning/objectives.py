@@ -1,4 +1,8 @@
-"""What the fast tuner minimises: the native scorer, or simulation where Python is involved."""
+"""The function that the fast tuner minimises: a rule's score, given its constants.
+
+A problem in formulas is scored by machine code, a *pack* of WIDTH points at a time. One in Python
+is scored by simulation. A *point* is one value for each constant.
+"""
 
 import math
 import time
@@ -18,33 +22,38 @@ from stepsmith._parallel import map_in_threads
 from stepsmith._problems.sandbox import UserCodeError, WorkerLostError
 from stepsmith._settings.schema import Settings
 
-# In seconds. None of them changes a result.
+# Seconds of scoring that repay each overhead. None of them changes a result.
 _WORTH_A_THREAD = 5e-3
-_WORTH_A_WORKER = 0.5
-_WORTH_COMPILING = 0.04
-_CLOCK_INTERVAL = 0.2
+_WORTH_A_WORKER = 0.5  # a process that runs users' code
+_WORTH_COMPILING = 0.04  # machine code for this one rule
+_CLOCK_INTERVAL = 0.2  # a look at the time limit
 
-_LOSSES_ALLOWED = 2  # each may take the whole timeout
-_VECTORIZED_SETS = 512  # in one call
+_LOSSES_ALLOWED = 2  # hangs or crashes of users' code; each may take the whole timeout
+_VECTORIZED_SETS = 512  # points in one call; more saves calls, and takes more memory
 
 
 class Objective(ABC):
-    """Attributes:
-    bounds: the range of each constant; `bounds.constants`, unless a tuner sets its own.
-    width: this many scores cost no more than one.
-    note: why some scores are missing, if they are.
+    """The score of one rule as a function of its constants, under `tuner.time_limit`.
+
+    Attributes:
+        bounds: the range of each constant; `bounds.constants`, unless a tuner sets its own.
+        width: this many scores cost no more than one.
+        note: why some scores are missing, if they are.
     """
 
     width: int
 
     def __init__(self, testbed: Testbed, rule: Rule, settings: Settings, threads: int) -> None:
-        self.testbed, self.rule, self.threads = testbed, rule, threads
+        self.testbed = testbed
+        self.rule = rule
+        self.threads = threads
         self.bounds = sampling.same_bounds(settings.bounds.constants, len(rule.constants))
         self.note = ""
         self._deadline = time.monotonic() + settings.tuner.time_limit
 
     @property
     def stopped(self) -> bool:
+        """Whether tuning must end. Once it must, `note` says why."""
         if time.monotonic() > self._deadline:
             self.note = "stopped at tuner.time_limit"
             return True
@@ -52,25 +61,35 @@ class Objective(ABC):
 
     @abstractmethod
     def scores(self, points: np.ndarray) -> np.ndarray:
-        """From INFEASIBLE up where they fail, and infinite where there was no time."""
+        """Return a score for each row of `points`.
+
+        An infeasible point scores INFEASIBLE or more, the higher the sooner it fails. A point that
+        was left unscored, as when time ran out, gets infinity.
+        """
 
     @abstractmethod
-    def polish(self, searches: simplex.Searches, ticks: int) -> simplex.Searches: ...
+    def polish(self, searches: simplex.Searches, ticks: int) -> simplex.Searches:
+        """Advance each Nelder-Mead search by `ticks` scores, in place, and return them all."""
 
 
 def objective_for(
     testbed: Testbed, rule: Rule, settings: Settings, threads: int, budget: int
 ) -> Objective:
+    """Return the quickest objective for these problems. About `budget` scores will be asked for."""
     if testbed.is_compiled:
         return Native(testbed, rule, settings, threads, budget)
     return Simulated(testbed, rule, settings, threads)
 
 
+# For each testbed, the sets of operands whose shared code is compiled.
 _ready: weakref.WeakKeyDictionary[Testbed, set[frozenset[str]]] = weakref.WeakKeyDictionary()
 
 
 def compile_kernels(testbed: Testbed, rule: Rule) -> None:
-    """What forms share, before any clock starts: a cold cache may not change a result."""
+    """Compile the code that rules with these operands share, by running it on dummy data.
+
+    Call this before the time limit starts to count, so that a cold cache cannot change a result.
+    """
     if rule.operands in _ready.setdefault(testbed, set()) or not rule.constants:
         return
     nothing = np.zeros((1, len(rule.constants)))
@@ -86,6 +105,8 @@ def compile_kernels(testbed: Testbed, rule: Rule) -> None:
 
 
 class Native(Objective):
+    """An objective that runs in machine code, in as many threads as the work repays."""
+
     width = WIDTH
 
     def __init__(
@@ -96,12 +117,11 @@ class Native(Objective):
         super().__init__(testbed, rule, settings, threads)
 
     def _shares(self, count: int, ticks: int) -> list[slice]:
-        """Whole packs for each thread that has enough work."""
-        packs = -(-count // WIDTH)
-        threads = max(
-            1, min(self.threads, packs, int(count * ticks * self._cost / _WORTH_A_THREAD))
-        )
-        size = max(1, -(-packs // threads)) * WIDTH
+        """Divide `count` points, each scored `ticks` times, into whole packs for each thread."""
+        packs = math.ceil(count / WIDTH)
+        worthwhile = int(count * ticks * self._cost / _WORTH_A_THREAD)
+        threads = max(1, min(self.threads, packs, worthwhile))
+        size = max(1, math.ceil(packs / threads)) * WIDTH
         return [slice(first, min(first + size, count)) for first in range(0, count, size)]
 
     def scores(self, points: np.ndarray) -> np.ndarray:
@@ -134,11 +154,14 @@ class Native(Objective):
 
 
 class Simulated(Objective):
+    """An objective that simulates in NumPy, and outlives a hang or a crash in a user's function."""
+
     def __init__(self, testbed: Testbed, rule: Rule, settings: Settings, threads: int) -> None:
         # Timed runs must not compete for the processor.
         super().__init__(testbed, rule, settings, 1 if testbed.metric.is_timed else threads)
         self.width = _VECTORIZED_SETS if testbed.is_vectorized else 1
-        self._losses, self._is_wary = 0, False
+        self._losses = 0  # points that have hung or crashed a worker
+        self._has_lost_worker = False
         self._seconds: float | None = None  # for one score, once that is known
 
     @property
@@ -146,6 +169,7 @@ class Simulated(Objective):
         return self._losses >= _LOSSES_ALLOWED or super().stopped
 
     def _batch(self, points: np.ndarray) -> tuple[np.ndarray, str]:
+        """Return the scores of `points` and the last error from users' code, and time them."""
         began = time.monotonic()
         try:
             result = graded_scores(self.testbed, self.rule, points)
@@ -157,7 +181,10 @@ class Simulated(Objective):
         return result
 
     def _batches(self, left: np.ndarray) -> list[np.ndarray]:
-        """A vectorized function may round by the number of rows, so no clock may choose that."""
+        """Return the next batches of the points that are `left`, one for each worker.
+
+        A vectorized function may round by the number of rows, so no clock may choose that.
+        """
         if self.testbed.is_vectorized or self._seconds is None:
             return [left[: self.width]]
         size = max(1, int(_CLOCK_INTERVAL / max(self._seconds, 1e-6)))
@@ -165,25 +192,32 @@ class Simulated(Objective):
         return [left[first : first + size] for first in range(0, len(left), size)][:workers]
 
     def scores(self, points: np.ndarray) -> np.ndarray:
-        values, done = np.full(len(points), math.inf), 0
+        values = np.full(len(points), math.inf)
+        done = 0
         while done < len(points) and not self.stopped:
-            # After a hang or a crash, one set at a time, to lose no other with it.
-            batches = [points[done : done + 1]] if self._is_wary else self._batches(points[done:])
+            if self._has_lost_worker:  # one point at a time, to lose no other with it
+                batches = [points[done : done + 1]]
+            else:
+                batches = self._batches(points[done:])
             try:
                 results = map_in_threads(self._batch, batches, self.threads)
             except WorkerLostError as error:
-                is_found = sum(map(len, batches)) == 1  # the set that is to blame
-                self._losses, done = self._losses + is_found, done + is_found
-                self._is_wary, self.note = True, str(error)
+                if sum(len(batch) for batch in batches) == 1:  # this point is to blame, so skip it
+                    self._losses += 1
+                    done += 1
+                self._has_lost_worker = True
+                self.note = str(error)
                 continue
             for scores, note in results:
                 values[done : done + len(scores)] = scores
-                done, self.note = done + len(scores), note or self.note
+                done += len(scores)
+                self.note = note or self.note
         return values
 
     def polish(self, searches: simplex.Searches, ticks: int) -> simplex.Searches:
         for _ in range(ticks):
             if self.stopped:
                 break
+            # The scores are kept finite, since the search subtracts them.
             simplex.tell(searches, np.minimum(self.scores(searches.trials), 1e300))
         return searches

@@ -1,4 +1,7 @@
-"""One entry point for all the tuners."""
+"""The entry point to the tuners, which find the best constants of one rule.
+
+Each tuner is imported on demand, since Pyomo and Numba are slow to load.
+"""
 
 import time
 from collections.abc import Sequence
@@ -16,6 +19,7 @@ from stepsmith._search.fit import Fit
 
 
 def check_tuner(study: Study) -> None:
+    """Raise CannotModelError if the study's tuner needs formulas that the study cannot give."""
     method = study.settings.tuner.method
     try:
         if method != "fast":
@@ -27,7 +31,11 @@ def check_tuner(study: Study) -> None:
 
 
 def tune_rule(study: Study, rule: Rule, threads: int = 1, warm_starts: Sequence[str] = ()) -> Fit:
-    """Tune with the study's tuner. Each is imported on demand, as they are slow to load."""
+    """Return the rule's best constants by the study's tuner, with the seconds that it took.
+
+    `warm_starts` are good rules, with numbers for their constants, to start from. The `certified`
+    tuner first runs the fast one, and then proves a bound.
+    """
     method = study.settings.tuner.method
     if method == "scip":
         from stepsmith._goals.rule.tuning.scip import tune_scip

@@ -150,9 +150,10 @@ def vector_is_odd(k: Real) -> Real:
 def vector_power(base: Real, exponent: Real) -> Real:
     """Return base^exponent. The error is a few units in the last place, times its logarithm."""
     size = vector_exp(0 if abs(base) == 1 else exponent * vector_log(abs(base)))
-    signed = choose(vector_is_odd(exponent), 0.5, -size, size)
-    of_negative = signed if nearest(exponent) == exponent else choose(base, -inf, nan, size)
-    return 1 if exponent == 0 else choose(0, base, of_negative, size)
+    if_whole = choose(vector_is_odd(exponent), 0.5, copysign(size, base), size)
+    if_fraction = choose(0, base, choose(base, -inf, nan, size), size)
+    value = if_whole if nearest(exponent) == exponent else if_fraction
+    return 1 if exponent == 0 else value
 
 
 def vector_sqrt(a: Real) -> Real:

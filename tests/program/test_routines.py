@@ -118,3 +118,23 @@ def test_what_a_routine_cannot_hold_is_refused_with_its_line(body, cause, tmp_pa
     module.__file__.write_text(f"def f(x: float, n: int) -> float:\n    {body}\n")
     with pytest.raises(TypeError, match=f"trial, line 2: {cause}"):
         Source([module]).routine("f")
+
+
+@pytest.mark.parametrize("unrolled_turns", [0, POINTS])
+def test_a_shared_condition_in_a_loop_that_may_be_written_out(unrolled_turns):
+    (a, b, c), (u, v) = SCALARS, VECTORS
+    is_larger = call(">", a, b)
+    stores = {
+        c: call("total", call("select", is_larger, u, v)),
+        u: call("select", is_larger, v, a),
+    }
+    text = llvm_text([as_routine("both", stores)], Module(unrolled_turns=unrolled_turns))
+    assert text.count("store") == 1 + (unrolled_turns or 1)
+    code = linked_code(text, ("both",), level=0)
+    rng = np.random.default_rng(0)
+    s, u, v = (rng.normal(size=(rows, LANES)) for rows in (3, POINTS, POINTS))
+    total, stored = np.where(s[0] > s[1], u, v).sum(0), np.where(s[0] > s[1], v, s[0])
+    function = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)(code.addresses["both"])
+    function(s.ctypes.data, u.ctypes.data, v.ctypes.data)
+    np.testing.assert_allclose(s[2], total)
+    np.testing.assert_array_equal(u, stored)

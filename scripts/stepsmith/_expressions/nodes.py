@@ -126,14 +126,18 @@ def total(terms: Iterable[Expr]) -> Expr:
 def walk(roots: Iterable[Expr]) -> list[Expr]:
     """Each distinct node once, arguments before their users."""
     done: dict[Expr, None] = {}
-    stack = [(root, False) for root in reversed(list(roots))]
-    while stack:
-        node, expanded = stack.pop()
-        if expanded or not node.args:
-            done[node] = None
-        elif node not in done:
-            stack.append((node, True))
-            stack.extend((arg, False) for arg in reversed(node.args))
+    for root in roots:
+        path = [(root, iter(root.args))]  # from the root down, with the arguments still to visit
+        while path:
+            node, args = path[-1]
+            for arg in args:
+                if arg.args and arg not in done:
+                    path.append((arg, iter(arg.args)))
+                    break
+                done[arg] = None
+            else:
+                done[node] = None
+                path.pop()
     return list(done)
 
 

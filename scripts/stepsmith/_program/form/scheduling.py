@@ -12,7 +12,16 @@ from collections.abc import Callable, Mapping, Sequence
 
 from stepsmith._expressions.nodes import Expr, call, replaced, symbol, walk
 from stepsmith._expressions.printer import in_statements
-from stepsmith._program.form.statements import REDUCTIONS, Let, Reduction, Set, Statement, Sums
+from stepsmith._program.form.statements import (
+    CONDITIONS,
+    REDUCTIONS,
+    TRUTH,
+    Let,
+    Reduction,
+    Set,
+    Statement,
+    Sums,
+)
 
 INDEX = symbol("i")  # of every loop
 _LONGEST_STATEMENT = 20  # nodes
@@ -111,7 +120,10 @@ class _Scheduler:
             return is_repeated or node in apart or value.size > _LONGEST_STATEMENT
 
         named, results = in_statements(values, "c", self.names, gets_name)
-        return [Let(name, self.real, value) for name, value in named], results
+        return [Let(name, self._kind(value), value) for name, value in named], results
+
+    def _kind(self, value: Expr) -> str:
+        return TRUTH if value.op in CONDITIONS else self.real
 
     def _assigned(self, stores: Mapping[Expr, Expr]) -> list[Statement]:
         """Return the statements that compute and store values outside any loop."""

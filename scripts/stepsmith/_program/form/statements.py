@@ -209,6 +209,9 @@ class Routine:
 # Gives the routine that computes an operator for a kind of real, or None if it has none.
 Library = Callable[[str, str], Routine | None]
 
+# The operators whose value is a TRUTH.
+CONDITIONS = frozenset({"<", "<=", ">", ">=", "==", "within", "and", "or", "not"})
+
 # For each reduction: its first value, and the next value from the last one and a turn's terms.
 REDUCTIONS: dict[str, tuple[float, Callable[..., Expr]]] = {
     "total": (0.0, lambda last, term: call("+", last, term)),

@@ -31,6 +31,7 @@ from stepsmith._program.form.statements import (
     While,
     as_plain_loop,
     changed_in,
+    flattened,
     whole_value,
 )
 from stepsmith._program.machine.expressions import Expressions, Module
@@ -124,9 +125,8 @@ class _Function(Expressions):
                 self.loop(
                     changed_in(body), lambda: self.evaluated(condition), lambda: self.block(body)
                 )
-            case For(name, first, stop, body, backwards, step):
-                ends = self.evaluated(first), self.evaluated(stop)
-                self.count(name, *ends, -1 if backwards else step, body)
+            case For():
+                self.for_loop(each)
             case Sums():
                 *firsts, loop = as_plain_loop(each)
                 self.changed |= {first.name for first in firsts if isinstance(first, Let)}
@@ -247,7 +247,7 @@ class _Function(Expressions):
             return self.compared(">=", value, first) if last else self.compared("<", value, stop)
 
         def turn() -> None:
-            self.variables[name] = replace(self.variables[counter], counts_lanes=lanes)
+            self.variables[name] = self.variables[counter].counting(lanes)
             self.block(body)
             if self.is_reachable:
                 self.variables[counter] = self.arithmetic(
@@ -257,6 +257,35 @@ class _Function(Expressions):
         outer = self.variables.pop(name, None)
         self.loop({counter, *changed_in(body)}, test, turn)
         del self.variables[counter]
+        if outer:
+            self.variables[name] = outer
+
+    def for_loop(self, loop: For) -> None:
+        """Write a `For` as a loop, or turn by turn if it is short."""
+        first, stop = self.evaluated(loop.first), self.evaluated(loop.stop)
+        if turns := self.few_turns(loop, first, stop):
+            self.unroll(loop.name, turns, loop.body)
+        else:
+            self.count(loop.name, first, stop, -1 if loop.backwards else loop.step, loop.body)
+
+    def few_turns(self, loop: For, first: Value, stop: Value) -> range | None:
+        """Return the values of a loop's counter if the loop is to be written out, and else None."""
+        if first.constant is None or stop.constant is None:
+            return None
+        turns = range(int(first.constant), int(stop.constant), loop.step)
+        if len(turns) > self.module.unrolled_turns:
+            return None
+        if any(isinstance(each, Break) for each in flattened(loop.body)):
+            return None
+        return turns[::-1] if loop.backwards else turns
+
+    def unroll(self, name: str, turns: range, body: Block) -> None:
+        """Write a loop's body once for each value of its counter."""
+        outer = self.variables.get(name)
+        for turn in turns:
+            self.variables[name] = constant(turn, SIZE)
+            self.block(body)
+        del self.variables[name]
         if outer:
             self.variables[name] = outer
 

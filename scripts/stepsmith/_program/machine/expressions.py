@@ -46,6 +46,7 @@ class Module:
         vector_bytes: the size of the vectors that lanes run on. LLVM splits them as it must.
         linked_tables: the names of tables whose addresses are given when the code is loaded.
         compiled_apart: gives the address of a function on vectors for an operator, or None.
+        unrolled_turns: a loop that is known to take at most so many turns is written out.
         called: the routines that are called and not written out, by name.
     """
 
@@ -53,6 +54,7 @@ class Module:
     vector_bytes: int = 64
     linked_tables: Container[str] = ()
     compiled_apart: Callable[[str], int | None] = lambda op: None
+    unrolled_turns: int = 0
     declarations: dict[str, None] = field(default_factory=dict)
     called: dict[str, Routine] = field(default_factory=dict)
 
@@ -76,6 +78,8 @@ class Expressions(Operations, ABC):
 
     def evaluated(self, node: Expr, known: dict[Expr, Value] | None = None) -> Value:
         """Return an expression's value. `known` has those of its parts that are computed."""
+        if node.op == SYMBOL and node.name in self.variables:  # by far the commonest
+            return self.variables[node.name]
         known = {} if known is None else known
         if node not in known:
             known[node] = self._evaluated(node, known)
@@ -105,10 +109,10 @@ class Expressions(Operations, ABC):
 
     def _lazily(self, node: Expr, known: dict[Expr, Value]) -> Value | None:
         """Return a choice that computes only what it needs, as C's does, if that can matter."""
-        if all(each.op in _NEVER_FAIL or not each.args for each in walk(node.args[1:])):
-            return None
         condition = self.evaluated(node.args[0], known)
         if condition.lanes:
+            return None
+        if all(each.op in _NEVER_FAIL or not each.args for each in walk(node.args[1:])):
             return None
         if node.op == "select":
             yes, no = node.args[1:]
@@ -152,7 +156,7 @@ class Expressions(Operations, ABC):
 
     def _moved(self, address: Value, count: Value, size: int) -> Value:
         """Return the address that lies `count` times `size` bytes further on."""
-        if count.constant == 0:
+        if count.text == "0":
             return address
         count = self.converted(count, SIZE)
         return self.value(f"getelementptr [{size} x i8], {address}, {count}", address.kind)
@@ -184,7 +188,7 @@ class Expressions(Operations, ABC):
         if last.lanes or any(index.lanes or index.counts_lanes for index in leading):
             apart = [address([self.lane_of(i, lane) for i in indices]) for lane in range(lanes)]
             return apart, array.kind.element, lanes
-        return [address([*leading, replace(last, counts_lanes=0)])], array.kind.element, lanes
+        return [address([*leading, last.counting(0)])], array.kind.element, lanes
 
     def loaded(self, addresses: list[Value], kind: Kind, lanes: int) -> Value:
         """Return what lies at an element's addresses."""

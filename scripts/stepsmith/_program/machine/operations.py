@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import reduce
 
 from stepsmith._program.form.statements import ARRAY, BITS, DOUBLE, SINGLE, SIZE, TRUTH, WHOLE
@@ -59,8 +58,8 @@ class Operations(Instructions):
         if op == "+" and right.counts_lanes:
             left, right = right, left
         if op in "+-" and left.counts_lanes and not (right.lanes or right.counts_lanes):
-            first = self.arithmetic(op, replace(left, counts_lanes=0), right)
-            return replace(first, counts_lanes=left.counts_lanes)
+            first = self.arithmetic(op, left.counting(0), right)
+            return first.counting(left.counts_lanes)
         # That a signed number never overflows lets LLVM count a loop's addresses directly.
         return self.binary(
             f"{_ON_WHOLES[op]} nsw" if op in _FOLDED else _ON_WHOLES[op], left, right

@@ -27,7 +27,7 @@ _RANKS: list[Kind] = list(_TYPES)
 _RECORD_ALIGNMENT = 64  # bytes; a vector then never straddles two cache lines
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)  # never changed, but a frozen one would take far longer to make
 class Value:
     """A register or a constant.
 
@@ -55,7 +55,11 @@ class Value:
         return self.kind in (SINGLE, DOUBLE)
 
     def __str__(self) -> str:
-        return f"{self.type} {self.text}"
+        return f"{type_of(self.kind, self.lanes)} {self.text}"
+
+    def counting(self, lanes: int) -> "Value":
+        """Return the same register, with this for its `counts_lanes`."""
+        return Value(self.text, self.kind, self.lanes, self.constant, lanes)
 
 
 def type_of(kind: Kind, lanes: int = 0) -> str:
@@ -93,8 +97,10 @@ def constant(value: float, kind: Kind) -> Value:
     """Return a number as a constant of this kind."""
     if kind not in (SINGLE, DOUBLE):
         return Value(str(int(value)), kind, constant=int(value))
-    with np.errstate(over="ignore"):
-        rounded = float(np.dtype(kind).type(value))
+    rounded = float(value)
+    if kind == SINGLE:
+        with np.errstate(over="ignore"):
+            rounded = float(np.float32(value))
     return Value(f"0x{struct.pack('>d', rounded).hex()}", kind, constant=rounded)
 
 
@@ -148,7 +154,7 @@ class Instructions:
             return self.binary("icmp ne", value, constant(0, value.kind))
         change = _conversion(value.kind, kind)
         result = self.value(f"{change} {value} to {type_of(kind, value.lanes)}", kind, value.lanes)
-        return replace(result, counts_lanes=value.counts_lanes)
+        return result.counting(value.counts_lanes)
 
     def reinterpreted(self, value: Value, kind: Kind) -> Value:
         """Return the same bits in another kind of the same size."""
@@ -160,7 +166,7 @@ class Instructions:
             return value
         if value.counts_lanes:
             places = ", ".join(f"{value.type} {lane}" for lane in range(lanes))
-            first = self.spread(replace(value, counts_lanes=0), lanes)
+            first = self.spread(value.counting(0), lanes)
             return self.value(f"add {first}, <{places}>", value.kind, lanes)
         if value.constant is not None:
             return Value(f"<{', '.join([str(value)] * lanes)}>", value.kind, lanes)
@@ -171,8 +177,11 @@ class Instructions:
 
     def alike(self, *values: Value, lanes: int = 0) -> list[Value]:
         """Return the values in one kind, and all as vectors if any is one."""
-        kind = max((value.kind for value in values), key=_RANKS.index)
-        lanes = max(lanes, *(value.lanes or value.counts_lanes for value in values))
+        kind = values[0].kind
+        for value in values:
+            if value.kind != kind:
+                kind = max(kind, value.kind, key=_RANKS.index)
+            lanes = max(lanes, value.lanes or value.counts_lanes)
         return [self.spread(self.converted(value, kind), lanes) for value in values]
 
     def binary(self, instruction: str, left: Value, right: Value) -> Value:
@@ -205,7 +214,7 @@ class Instructions:
     def lane_of(self, value: Value, lane: int) -> Value:
         """Return the number in one lane."""
         if value.counts_lanes:
-            return self.binary("add", replace(value, counts_lanes=0), constant(lane, value.kind))
+            return self.binary("add", value.counting(0), constant(lane, value.kind))
         return (
             self.value(f"extractelement {value}, i32 {lane}", value.kind) if value.lanes else value
         )

@@ -152,6 +152,25 @@ def test_every_operator_in_native_code(op):
     np.testing.assert_allclose(scores, expected, rtol=2e-13, atol=1e-300)
 
 
+@pytest.mark.parametrize("is_brief", [False, True])
+def test_native_arithmetic_rounds_as_numpy_does(is_brief):
+    problem = {"objective": "x1", "starts": [[0]]}
+    wide = {"steps": 1, "metric": "objective", "bounds": {"x": [-1e150, 1e150]}}
+    study = stepsmith.load_study({"problems": [problem], **wide})
+    rule = Rule.of(study, "(c*c + c)/sqrt(c) - c*c")
+    values = np.random.default_rng(0).uniform(0.1, 3, (1000, 6))
+    a, b, c, d, e, f = values.T
+    scores = NativeScorer(Testbed.of(study), rule, is_brief)(values)
+    np.testing.assert_array_equal(scores, (a * b + c) / np.sqrt(d) - e * f)
+
+
+def test_parameters_may_have_the_names_that_kernels_use(make_study):
+    parameters = {"t1": 0.5, "i": 0.7, "lane": 0.2, "slab": 0.1, "place0": 0.3}
+    objective = "t1*x1^2 + i*x2^2 + lane*x1*x2 + slab*x1 + place0*x2"
+    study = make_study({"objective": objective, "parameters": parameters, "starts": [[1, 2]]})
+    assert np.isfinite(assert_all_agree(study, Rule.of(study, "c*g"), np.array([[-0.3]]))).all()
+
+
 @pytest.mark.parametrize("metric", ["gradient_l1", "steps_to_tolerance"])
 def test_a_score_is_the_same_in_any_batch(studies, metric):
     testbed = Testbed.of(studies["two sizes"].changed(metric=metric))
@@ -182,13 +201,13 @@ def test_one_divergent_run_leaves_the_others_their_values(make_study):
 
 FRAGMENTED = '''
 import ctypes, mmap
-from stepsmith._goals.rule.tuning.backends.native import jit
+from stepsmith._program.runtime.jit import linked_code
 
 TEXT = """declare double @exp(double)
 define double @entry(double %a) { %b = fmul double %a, NUMBER.5
 %c = call double @exp(double %b)
 ret double %c }"""
-jit.compiled(TEXT.replace("NUMBER", "0"))
+linked_code(TEXT.replace("NUMBER", "0"), ("entry",))
 # Leave single free pages, gigabytes apart, as the first that the kernel hands out.
 libc = ctypes.CDLL(None)
 libc.mmap.restype = ctypes.c_void_p
@@ -199,8 +218,8 @@ for hole in range(1, 33):
 while libc.mmap(None, size(mmap.PAGESIZE), 0, flags, -1, size(0)) > start + (97 << 30):
     pass
 for number in range(1, 9):
-    code = jit.compiled(TEXT.replace("NUMBER", str(number)))
-    print(ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(code.address)(1.0))
+    code = linked_code(TEXT.replace("NUMBER", str(number)), ("entry",))
+    print(ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(code.addresses["entry"])(1.0))
 '''
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stepsmith._goals.rule.algorithm.lowering import Program, lower
+from stepsmith._goals.rule.algorithm.lowering import Iteration, lower
 from stepsmith._goals.rule.algorithm.rules import SIGNALS, Rule
 from stepsmith._problems.family import Run
 from stepsmith._problems.sandbox import Sandbox
@@ -81,7 +81,7 @@ class Testbed:
         """Combine the runs' values along the last axis."""
         return self.aggregate.of(values, self.tolerance)
 
-    def program(self, rule: Rule) -> Program:
+    def iteration(self, rule: Rule) -> Iteration:
         return lower(rule, self.tolerance, self.first_step, self.steps)
 
     def signals(self, operands: Collection[str]) -> tuple[str, ...]:

@@ -107,7 +107,7 @@ def near_solution(
         for text in texts:
             rule = Rule.of(study, text)
             signals = run.instance.signals(solution, testbed.signals(rule.operands))
-            step = Stepper(testbed.program(rule)).step(solution, signals)
+            step = Stepper(testbed.iteration(rule)).step(solution, signals)
             norms = _norms(testbed, rule, run, solution + offset, _LOCAL_STEPS)
             results.append({"step": float(np.abs(step).max()), "rate": _rate(norms, residual)})
     return results

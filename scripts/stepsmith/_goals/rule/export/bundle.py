@@ -9,7 +9,10 @@ from stepsmith._settings.schema import Settings
 
 
 def exports(text: str, settings: Settings, is_guess: bool = False) -> dict[str, str]:
-    """File names and contents, for a rule with numbers for its constants."""
+    """Return each file's name and contents, for a rule with numbers for its constants.
+
+    `is_guess` says that the user gave the rule, and the search did not find it.
+    """
     rule = Rule.parse(text, settings.task)
     listing = Listing(rule, settings, is_guess)
     return {
@@ -17,5 +20,5 @@ def exports(text: str, settings: Settings, is_guess: bool = False) -> dict[str, 
         "rule_torch.py": torch_module(listing),
         "rule_sympy.py": sympy_module(listing),
         "rule.tex": update_latex(rule.expr) + "\n",
-        "iteration.tex": iteration_latex(listing.program),
+        "iteration.tex": iteration_latex(listing.iteration),
     }

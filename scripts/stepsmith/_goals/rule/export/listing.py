@@ -1,14 +1,22 @@
-"""What every export prints: a rule's program, in the names that users know."""
+"""What every export prints: a rule's iteration, in the names that users know."""
 
 from dataclasses import replace
 
 from stepsmith._expressions.nodes import substitute, symbol
-from stepsmith._goals.rule.algorithm.lowering import Line, lower
+from stepsmith._goals.rule.algorithm.lowering import lower
 from stepsmith._goals.rule.algorithm.rules import Rule
+from stepsmith._program.form.statements import Set
 from stepsmith._settings.schema import Settings
 
 
 class Listing:
+    """A rule with numbers for its constants, ready to be printed.
+
+    Attributes:
+        iteration: the rule lowered for any number of steps, with the task's names for the signals.
+        vectors: the names in it that have an entry for each variable.
+    """
+
     def __init__(self, rule: Rule, settings: Settings, is_guess: bool = False) -> None:
         self.rule, self.settings, self._is_guess = rule, settings, is_guess
         inner = lower(rule, settings.tolerance, settings.first_step)
@@ -16,10 +24,10 @@ class Listing:
         outer = {own: name for name, own in rule.task.inner_names.items() if own != "g"}
         names = {own: symbol(name) for own, name in outer.items()}
 
-        def renamed(lines: tuple[Line, ...]) -> tuple[Line, ...]:
-            return tuple(Line(name, substitute([value], names)[0]) for name, value in lines)
+        def renamed(block: tuple[Set, ...]) -> tuple[Set, ...]:
+            return tuple(Set(each.target, substitute([each.value], names)[0]) for each in block)
 
-        self.program = replace(
+        self.iteration = replace(
             inner,
             signals=tuple(outer.get(name, name) for name in inner.signals),
             begin=renamed(inner.begin),
@@ -30,7 +38,7 @@ class Listing:
     @property
     def needs(self) -> tuple[str, ...]:
         """The signals that a caller must give besides `g`."""
-        return tuple(name for name in self.program.signals if name != "g")
+        return tuple(name for name in self.iteration.signals if name != "g")
 
     @property
     def title(self) -> str:
@@ -41,6 +49,7 @@ class Listing:
 
     @property
     def tuned_for(self) -> str:
+        """The words that end the sentence "This rule was tuned for ..."."""
         if self.settings.measure.is_users:
             return "the loop of the study's own metric"
         return f"{self.settings.steps} steps"

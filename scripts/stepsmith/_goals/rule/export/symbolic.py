@@ -1,12 +1,13 @@
-"""A rule in SymPy."""
+"""A rule as a module of SymPy expressions: its formula, and its whole iteration."""
 
 import math
+from collections.abc import Sequence
 
 from stepsmith._expressions.nodes import NUMBER, Expr, call, fold, symbol, symbols, walk
-from stepsmith._expressions.operators import OPERATORS, spelled
+from stepsmith._expressions.operators import spelled
 from stepsmith._expressions.printer import to_text
-from stepsmith._goals.rule.algorithm.lowering import Line
 from stepsmith._goals.rule.export.listing import Listing
+from stepsmith._program.form.statements import Set
 
 _DOCSTRING = '''"""{title}: x <- x + step.
 
@@ -14,6 +15,7 @@ _DOCSTRING = '''"""{title}: x <- x + step.
 `memory`. Then at each step do the assignments of `begin`, if the steps taken are 0 or a multiple of
 `period`, and those of `step`, in order. The one to the symbol named step gives the step.
 """'''
+# The operators that SymPy lacks. They become undefined functions, with these comments.
 _MEANINGS = {
     "dot": "the inner product",
     "norm": "the L2 norm",
@@ -23,13 +25,65 @@ _MEANINGS = {
 }
 
 
+def sympy_module(listing: Listing) -> str:
+    """Return the text of `rule_sympy.py`."""
+    iteration, written = listing.iteration, listing.rule.expr
+    everything = [written, *(each.value for each in (*iteration.begin, *iteration.step))]
+    used = {node.op for node in walk(everything)}
+    functions = [
+        f'{op} = sympy.Function("{op}")  # {meaning}'
+        for op, meaning in _MEANINGS.items()
+        if op in used
+    ]
+    memory = (f'_real("{name}"): {_number(value)}' for name, value in iteration.memory.items())
+    return "\n".join(
+        [
+            _DOCSTRING.format(title=listing.title),
+            "\nimport sympy\n\n",
+            "def _real(name):\n    return sympy.Symbol(name, real=True)\n\n",
+            *(f'{name} = _real("{name}")' for name in symbols(*everything)),
+            *functions,
+            f"\nstep = sympy.S.One*({_code(written)})",
+            "program = {",
+            f'    "memory": {{{", ".join(memory)}}},',
+            f'    "period": {iteration.period},',
+            f'    "begin": {_assignments(iteration.begin)},',
+            f'    "step": {_assignments(iteration.step)},',
+            "}\n",
+        ]
+    )
+
+
+def _assignments(block: Sequence[Set]) -> str:
+    """Return the code of a list that has a pair of a symbol and its value for each assignment."""
+    rows = (f'        (_real("{each.target.name}"), {_code(each.value)}),\n' for each in block)
+    return f"[\n{''.join(rows)}    ]" if block else "[]"
+
+
+def _code(expr: Expr) -> str:
+    """Return Python code whose value is `expr` in SymPy. The operator `S` stands for `sympy.S`."""
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        if not args:
+            is_special = node.op == NUMBER and not math.isfinite(node.value)
+            return symbol(_number(node.value)) if is_special else node
+        if node.op in ("*", "/", "**") and not symbols(*args):
+            args[0] = call("S", args[0])  # or Python would do the arithmetic, and raise on 1/0
+        return call(node.op, *args)
+
+    (exact,) = fold([expr], visit)
+    return to_text(call("S", exact) if exact.op == NUMBER else exact, function=_call)
+
+
 def _number(value: float) -> str:
+    """Return the code of a number in SymPy. It may be NaN or positive infinity."""
     return {"nan": "sympy.nan", "inf": "sympy.oo"}.get(repr(value), f"sympy.S({value!r})")
 
 
 def _call(op: str, args: list[str]) -> str:
+    """Return the code of a function's call, given that of its arguments."""
     if op in ("by_step", "pick"):
-        values = args[op == "pick" :]
+        values = args[1:] if op == "pick" else args  # the first argument of `pick` is k
         cases = (f"({value}, sympy.Eq(k, {i}))" for i, value in enumerate(values, 1))
         return f"sympy.Piecewise({', '.join(cases)})"
     if op == "whole_power":
@@ -37,48 +91,3 @@ def _call(op: str, args: list[str]) -> str:
     if op == "S":
         return f"sympy.S({args[0]})"
     return f"{op}({', '.join(args)})" if op in _MEANINGS else spelled(op, "sympy", args)
-
-
-def _code(expr: Expr) -> str:
-    def visit(node: Expr, args: list[Expr]) -> Expr:
-        if not args:
-            is_special = node.op == NUMBER and not math.isfinite(node.value)
-            return symbol(_number(node.value)) if is_special else node
-        if OPERATORS[node.op].precedence > 1 and len(args) == 2 and not symbols(*args):
-            args[0] = call("S", args[0])  # or Python would do the arithmetic
-        return call(node.op, *args)
-
-    (exact,) = fold([expr], visit)
-    return to_text(call("S", exact) if exact.op == NUMBER else exact, function=_call)
-
-
-def sympy_module(listing: Listing) -> str:
-    program, written = listing.program, listing.rule.expr
-    everything = [written, *(line.value for line in (*program.begin, *program.step))]
-    used = {node.op for node in walk(everything)}
-
-    def assignments(lines: tuple[Line, ...]) -> str:
-        rows = (f'        (_real("{name}"), {_code(value)}),\n' for name, value in lines)
-        return f"[\n{''.join(rows)}    ]" if lines else "[]"
-
-    memory = (f'_real("{name}"): {_number(value)}' for name, value in program.memory.items())
-    return "\n".join(
-        [
-            _DOCSTRING.format(title=listing.title),
-            "\nimport sympy\n\n",
-            "def _real(name):\n    return sympy.Symbol(name, real=True)\n\n",
-            *(f'{name} = _real("{name}")' for name in symbols(*everything)),
-            *(
-                f'{op} = sympy.Function("{op}")  # {_MEANINGS[op]}'
-                for op in _MEANINGS
-                if op in used
-            ),
-            f"\nstep = sympy.S.One*({_code(written)})",
-            "program = {",
-            f'    "memory": {{{", ".join(memory)}}},',
-            f'    "period": {program.period},',
-            f'    "begin": {assignments(program.begin)},',
-            f'    "step": {assignments(program.step)},',
-            "}\n",
-        ]
-    )

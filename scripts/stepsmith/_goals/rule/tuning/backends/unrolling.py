@@ -1,8 +1,8 @@
-"""A program's steps on all of a study's runs, written out as one scalar function of its constants.
+"""A rule's steps on all of a study's runs, written out as one scalar function of its constants.
 
 Beyond the operator table it uses these nodes:
 
-constant(i)    the program's constant number i
+constant(i)    the iteration's constant number i
 iterate(a)     a, which must lie within the bounds on x
 signal(a)      a, a gradient or the like: solvers do far better with a variable for it
 outcome(a)     a, the metric of a run, which must be finite
@@ -20,7 +20,7 @@ from stepsmith._errors import CannotModelError
 from stepsmith._expressions.evaluation import unroll_powers
 from stepsmith._expressions.nodes import NUMBER, Expr, call, fold, number, symbol, symbols
 from stepsmith._expressions.operators import OPERATORS
-from stepsmith._goals.rule.algorithm.lowering import STEP, Program
+from stepsmith._goals.rule.algorithm.lowering import STEP, Iteration
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
 from stepsmith._goals.rule.tuning.backends.graph import Formula, Graph, Node, Target, Value
@@ -28,7 +28,7 @@ from stepsmith._problems.family import Run
 from stepsmith._problems.instances import Instance, variable_names
 
 Vector = list[Value]  # with one entry, it stands for that many of any length
-# From the program's names and the number of steps taken, the next step.
+# From the iteration's names and the number of steps taken, the next step.
 StepBuilder = Callable[[Graph, Mapping[str, Vector], int], Vector]
 
 _OPERATIONS_A_VARIABLE = 8  # in a typical step
@@ -71,7 +71,7 @@ def unroll(
 ) -> Unrolled:
     """If there is a `step`, it takes the place of the rule's formula, and reads its operands."""
     require_algebra(testbed, target.name)
-    unroller = _Unroller(Graph(target), testbed.program(rule), testbed, step)
+    unroller = _Unroller(Graph(target), testbed.iteration(rule), testbed, step)
     try:
         with np.errstate(all="ignore"):
             values = [unroller.outcome(run) for run in testbed.runs]
@@ -83,29 +83,31 @@ def unroll(
 
 class _Unroller:
     def __init__(
-        self, graph: Graph, program: Program, testbed: Testbed, step: StepBuilder | None
+        self, graph: Graph, iteration: Iteration, testbed: Testbed, step: StepBuilder | None
     ) -> None:
-        self.graph, self._program, self._testbed, self._step = graph, program, testbed, step
+        self.graph, self._iteration, self._testbed, self._step = graph, iteration, testbed, step
         self.iterates: Vector = []  # the score need not depend on them all, but the bounds do
-        self._lines = [
-            (name, unroll_powers([value])[0]) for name, value in (*program.begin, *program.step)
+        self._assignments = [
+            (each.target.name, unroll_powers([each.value])[0])
+            for each in (*iteration.begin, *iteration.step)
         ]
         self._first_values: dict[str, Vector] = {
             **{
-                name: [graph.node("constant", float(i))] for i, name in enumerate(program.constants)
+                name: [graph.node("constant", float(i))]
+                for i, name in enumerate(iteration.constants)
             },
-            **{name: [float(value)] for name, value in program.memory.items()},
+            **{name: [float(value)] for name, value in iteration.memory.items()},
         }
 
     def outcome(self, run: Run) -> Value:
-        graph, program, size = self.graph, self._program, run.instance.size
+        graph, iteration, size = self.graph, self._iteration, run.instance.size
         graph.stop_sharing()
         names = dict(self._first_values)
         x = [self._iterate(value) for value in run.start.tolist()]
         for taken in range(self._testbed.steps):
-            names |= {"x": x, **self._signals(run.instance, x, program.signals)}
-            skipped = 0 if program.begins_pass(taken) else len(program.begin)
-            for name, value in self._lines[skipped:]:
+            names |= {"x": x, **self._signals(run.instance, x, iteration.signals)}
+            skipped = 0 if iteration.begins_pass(taken) else len(iteration.begin)
+            for name, value in self._assignments[skipped:]:
                 if name == STEP and self._step:
                     whole = {key: _spread(entries, size) for key, entries in names.items()}
                     names[name] = self._step(graph, whole, taken)

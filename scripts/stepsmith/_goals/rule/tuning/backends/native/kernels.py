@@ -1,43 +1,59 @@
-"""Expressions over vectors as a kernel: one pass over the variables for each round of sums.
+"""Formulas in vectors and scalars as *kernels*: routines that update every slab of a batch.
 
-    kernel(slabs, count, bytes_a_slab, stage, piece)
+`slabs.py` describes the slabs. All kernels take the same arguments:
 
-`stage` points to whole numbers: the kernel's own address, the length of the vectors, and the
-addresses of the parameters and of each column. So does `piece`: the kernel's address, and for each
-`Operand` its offset and the bytes from one variable to the next.
+    kernel(slabs, count, stride, stage, extra)
+
+There are `count` slabs, from the address `slabs` on and `stride` bytes apart. `stage` is an array
+of whole numbers: the kernel's own address, the length of the vectors, the address of the problem's
+parameters, and the address of each column of its data. `extra` serves a `Clock` or `Operand`s.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 
-from stepsmith._expressions.nodes import SYMBOL, Expr, walk
-from stepsmith._goals.rule.tuning.backends.native.arithmetic import Writer, literal, prepared
-from stepsmith._goals.rule.tuning.backends.native.jit import Code, compiled
-from stepsmith._goals.rule.tuning.backends.native.slabs import ROW_BYTES, WIDTH, Slot
+from stepsmith._expressions.lookups import whole
+from stepsmith._expressions.nodes import ZERO, Expr, call, number, symbol, walk
+from stepsmith._goals.rule.tuning.backends.native.operators import Code, compiled, prepared
+from stepsmith._goals.rule.tuning.backends.native.slabs import WIDTH, Slot
+from stepsmith._program.form.scheduling import INDEX, scheduled
+from stepsmith._program.form.statements import (
+    DOUBLE,
+    REDUCTIONS,
+    SIZE,
+    Array,
+    Block,
+    For,
+    Lanes,
+    Let,
+    Reduction,
+    Routine,
+    Set,
+    Statement,
+    Sums,
+    at,
+    shifted,
+)
 
-PARAMETERS = "ptr %slabs, i64 %count, i64 %stride, ptr %stage, ptr %piece"
-LENGTH, NUMBERS, FIRST_COLUMN = 1, 2, 3  # places in a stage
-# How a reduction goes on, and from what it starts.
-REDUCTIONS = {
-    "total": ("+", -0.0),
-    "peak": ("max", -float("inf")),
-    "squares": ("plus_square", -0.0),
-}
+LENGTH, NUMBERS, FIRST_COLUMN = 1, 2, 3  # places in `stage`
+LANE = symbol("lane")
+SLAB_ADDRESS = symbol("address")
+PACKS = Array(DOUBLE, (None, whole(WIDTH)))  # the kind of a slab
+_LENGTH = symbol("length")
+_NEGATIVE_ZERO = call("neg", ZERO)
 
 
-class Given(NamedTuple):
-    """Numbers that all lanes share: a parameter, or a column with one for each variable."""
+@dataclass(frozen=True)
+class Given:
+    """A problem's parameter, or a column with a number for each variable. All lanes share it."""
 
     place: int
     is_vector: bool = False
 
-    @property
-    def in_stage(self) -> int:
-        """Where its address is."""
-        return FIRST_COLUMN + self.place if self.is_vector else NUMBERS
 
-
-class Picked(NamedTuple):
+@dataclass(frozen=True)
+class Picked:
     """The scalar that lies as many rows after `row` as the whole number in `counter` says."""
 
     row: int
@@ -45,232 +61,177 @@ class Picked(NamedTuple):
     is_vector: bool = False
 
 
-class Operand(NamedTuple):
-    """A vector or a scalar whose rows only the call gives, in `piece`."""
+@dataclass(frozen=True)
+class Operand:
+    """A vector whose rows only the call gives.
+
+    `extra` is then the address of whole numbers: the kernel's own address, and for each operand its
+    first row and the rows from one variable to the next. A scalar is passed with 0 for the latter.
+    """
 
     place: int
     is_vector: bool = True
 
 
-class Clock(NamedTuple):
-    """The count of steps that the call gives in place of `piece`."""
+@dataclass(frozen=True)
+class Clock:
+    """The count of steps, which the call gives as `extra`."""
 
     is_vector: bool = False
 
 
-Inputs = Mapping[str, Slot | Given | Picked | Operand | Clock]
-Outputs = Sequence[tuple[Slot | Operand, Expr]]
+Place = Slot | Given | Picked | Operand | Clock
 
 
 def kernel(
-    inputs: Inputs,
-    outputs: Outputs,
+    inputs: Mapping[str, Place],
+    outputs: Sequence[tuple[Slot | Operand, Expr]],
     across: bool = False,
     length: int | None = None,
 ) -> Code:
-    """Every output is computed from the values that the inputs had before the call.
+    """Compile the kernel that computes `outputs`, all from the values before the call.
 
-    With a `length`, the passes are written out for that many variables.
+    Args:
+        inputs: where each symbol's value is.
+        outputs: where each result goes, and its formula.
+        across: whether the lanes run across the variables.
+        length: the length of the vectors, if it is the same at every call.
     """
-    return compiled(_Kernel(inputs, outputs, across, length).text())
+    # One new symbol stands for each place, so that no name of a user's can clash with ours.
+    leaves: dict[Place, Expr] = {}
+
+    def leaf_at(place: Place) -> Expr:
+        if place not in leaves:
+            leaves[place] = symbol(f"place{len(leaves)}")
+        return leaves[place]
+
+    values = prepared((value for _, value in outputs), lambda leaf: leaf_at(inputs[leaf.name]))
+    stores = {leaf_at(place): value for (place, _), value in zip(outputs, values, strict=True)}
+    count = whole(length) if length else _LENGTH
+    lengths = {leaf: count for place, leaf in leaves.items() if place.is_vector}
+    block = scheduled(stores, lengths, DOUBLE, usual_length=count)
+    setup = _arrays_for(leaves)
+    if not length:
+        setup.append(Let(_LENGTH.name, SIZE, at("stage", whole(LENGTH))))
+    return over_slabs(setup, _SlabAccess(leaves, across).statements(block))
 
 
-def over_slabs(writer: Writer, body: list[str]) -> str:
-    """A kernel's text, whose `body` sees %slab and ends in any block."""
-    writer.lines += [
-        """br label %each
-        each:
-        %slab = phi ptr [%slabs, %begin], [%next, %latch]
-        %left = phi i64 [%count, %begin], [%fewer, %latch]""",
-        *body,
-        """br label %latch
-        latch:
-        %next = getelementptr i8, ptr %slab, i64 %stride
-        %fewer = add i64 %left, -1
-        %finished = icmp eq i64 %fewer, 0
-        br i1 %finished, label %end, label %each
-        end:
-        ret void""",
+def over_slabs(setup: Block, body: Block) -> Code:
+    """Compile the kernel that does `setup` once, and then `body` in all lanes of each slab.
+
+    The body sees the array `slab`, which lies at SLAB_ADDRESS, and the index LANE.
+    """
+    address = call("+", symbol("slabs"), call("*", symbol("n"), symbol("stride")))
+    one_slab = [
+        Let(SLAB_ADDRESS.name, SIZE, address),
+        Let("slab", PACKS, SLAB_ADDRESS),
+        Lanes(LANE.name, whole(WIDTH), body),
     ]
-    return writer.function("void", PARAMETERS)
+    loop = For("n", whole(0), symbol("count"), one_slab)
+    inputs = {"slabs": SIZE, "count": SIZE, "stride": SIZE, "stage": Array(SIZE), "extra": SIZE}
+    return compiled(Routine("kernel", inputs, {}, [*setup, loop]))
 
 
-def from_stage(writer: Writer, kind: str, place: int, table: str = "%stage") -> str:
-    template = "{r}a = getelementptr i64, ptr {2}, i64 {1}\n{r} = load {0}, ptr {r}a"
-    return writer.add(template, kind, place, table)
+def _arrays_for(places: Iterable[Place]) -> list[Statement]:
+    """Return the statements that read from `stage` and `extra` where these places lie."""
+    lets = []
+    for place in places:
+        if isinstance(place, Given) and place.is_vector:
+            address = at("stage", whole(FIRST_COLUMN + place.place))
+            lets.append(Let(f"column{place.place}", Array(DOUBLE), address))
+        elif isinstance(place, Given):
+            lets.append(Let("parameters", Array(DOUBLE), at("stage", whole(NUMBERS))))
+        elif isinstance(place, Operand):
+            lets += [
+                Let("operands", Array(SIZE), symbol("extra")),
+                Let(f"row{place.place}", SIZE, at("operands", whole(2 * place.place + 1))),
+                Let(f"step{place.place}", SIZE, at("operands", whole(2 * place.place + 2))),
+            ]
+    return list(dict.fromkeys(lets))
 
 
-class _Kernel:
-    def __init__(self, inputs: Inputs, outputs: Outputs, across: bool, length: int | None) -> None:
-        self.inputs, self.across, self.fixed_length = inputs, across, length
-        values = prepared(value for _, value in outputs)
-        self.outputs = [(slot, value) for (slot, _), value in zip(outputs, values, strict=True)]
-        self.writer = Writer(self._read)
-        self.nodes = walk(values)
-        self.vectors: set[Expr] = set()
-        self.rounds: dict[Expr, int] = {}  # the passes that must be over before it is known
-        self.readers: dict[tuple[type, Any], Expr] = {}
-        for node in self.nodes:
-            reduces = node.op in REDUCTIONS
-            self.rounds[node] = max([self.rounds[arg] for arg in node.args], default=0) + reduces
-            if node.op == SYMBOL:
-                place = inputs[node.name]
-                self.readers[type(place), place] = node
-                if place.is_vector:
-                    self.vectors.add(node)
-            elif not (reduces or self.vectors.isdisjoint(node.args)):
-                self.vectors.add(node)
+def _variable(across: bool) -> Expr:
+    """Return the number of the variable that a lane has at the turn INDEX of a loop."""
+    return call("+", call("*", INDEX, whole(WIDTH)), LANE) if across else INDEX
 
-    def text(self) -> str:
-        writer, block = self.writer, "%each"
-        stored = [(slot, value) for slot, value in self.outputs if slot.is_vector]
-        passes = max([*self.rounds.values(), *(self.rounds[value] + 1 for _, value in stored)])
-        self.length = from_stage(writer, "i64", LENGTH)
-        givens = {place.in_stage for kind, place in self.readers if kind is Given}
-        self.addresses = {place: from_stage(writer, "ptr", place) for place in sorted(givens)}
-        places = [*(place for _, place in self.readers), *(slot for slot, _ in self.outputs)]
-        self.operands = {
-            place: [from_stage(writer, "i64", 2 * place.place + n, "%piece") for n in (1, 2)]
-            for place in places
-            if isinstance(place, Operand)
-        }
-        head, writer.lines = writer.lines, []
-        for number in range(1, passes + 1):
-            sums = [n for n in self.nodes if n.op in REDUCTIONS and self.rounds[n] == number]
-            stores = stored if number == passes else []
-            self._hoist([*(node.args[0] for node in sums), *(value for _, value in stores)])
-            if self.fixed_length:
-                self._written_out(self.fixed_length, sums, stores)
+
+@lru_cache(maxsize=1024)
+def _element(place: Place, across: bool) -> Expr:
+    """Return the expression that reads a place. A vector's is for the turn INDEX of a loop."""
+    match place:
+        case Slot(row, is_vector, shift):
+            own_row = shifted(INDEX, row) if is_vector else whole(row)
+            return at("slab", own_row, shifted(LANE, shift))
+        case Given(index, is_vector):
+            if is_vector:
+                return at(f"column{index}", _variable(across))
+            return at("parameters", whole(index))
+        case Picked(row, counter):
+            count = call("to_whole", at("slab", whole(counter.row), whole(0)))
+            return at("slab", shifted(count, row), LANE)
+        case Operand(index):
+            rows_on = call("*", INDEX, symbol(f"step{index}"))
+            return at("slab", call("+", symbol(f"row{index}"), rows_on), LANE)
+    return call("to_real", symbol("extra"))
+
+
+class _SlabAccess:
+    """Turns scheduled statements in symbols into statements on the elements of a slab."""
+
+    def __init__(self, leaves: Mapping[Place, Expr], across: bool) -> None:
+        self.across = across
+        self.elements = {leaf: _element(place, across) for place, leaf in leaves.items()}
+        self.vectors = {leaf for place, leaf in leaves.items() if place.is_vector}
+
+    def statements(self, block: Block) -> list[Statement]:
+        """Return the block, with each scalar loaded just before its first reader."""
+        unread = self.elements.keys() - self.vectors
+        result: list[Statement] = []
+        for each in block:
+            if isinstance(each, Sums):
+                result += [*self._loads(each.body, unread), *self._loop(each)]
+            elif isinstance(each, Set):
+                result += [
+                    *self._loads([each], unread),
+                    Set(self.elements[each.target], each.value),
+                ]
             else:
-                block = self._loop(block, f"pass{number}", sums, stores)
-        for slot, value in self.outputs:
-            if not slot.is_vector:
-                self._store(slot, value)
-        body, writer.lines = writer.lines, head
-        return over_slabs(writer, body)
+                result += [*self._loads([each], unread), each]
+        return result
 
-    def _written_out(self, length: int, sums: list[Expr], stored: Outputs) -> None:
-        writer, scalars = self.writer, self.writer.known
-        for index in range(length):
-            writer.known, self.index = dict(scalars), str(index)
-            self.row = writer.add("{r} = getelementptr {P}, ptr %slab, i64 {0}", index)
-            for node in sums:
-                term, (op, empty) = writer.value(node.args[0]), REDUCTIONS[node.op]
-                scalars[node] = writer.apply(op, [scalars.get(node, literal(empty)), term])
-            for slot, value in stored:
-                self._store(slot, value)
-        writer.known = scalars
+    def _loads(self, block: Block, unread: set[Expr]) -> list[Statement]:
+        """Return the loads of the leaves in `unread` that a block reads, and strike those off."""
+        values = (each.value for each in block if isinstance(each, Let | Set | Reduction))
+        leaves = [node for node in walk(values) if node in unread]
+        unread.difference_update(leaves)
+        return [Let(leaf.name, DOUBLE, self.elements[leaf]) for leaf in leaves]
 
-    def _loop(self, before: str, name: str, sums: list[Expr], stored: Outputs) -> str:
-        """A loop over the variables. What vectors it needs, it computes again and does not keep."""
-        writer, step = self.writer, WIDTH if self.across else 1
-        scalars = dict(writer.known)
-        writer.lines.append(f"br label %{name}\n{name}:")
-        self.index = writer.add("{r} = phi i64 [0, {0}], [%{1}.next, %{1}]", before, name)
-        place = len(writer.lines)
-        self.row = writer.add(
-            "{r}a = mul nuw i64 {0}, {1}\n{r} = getelementptr i8, ptr %slab, i64 {r}a",
-            *(self.index, ROW_BYTES // step),
-        )
-        self.real = self._real_lanes() if self.across else ""
-        for number, node in enumerate(sums):
-            op, empty = REDUCTIONS[node.op]
-            term = self._masked(writer.value(node.args[0]), empty)
-            scalars[node] = writer.apply(op, [f"%{name}.{number}", term])
-            writer.add(
-                "%{0}.{1} = phi {P} [{2}, {3}], [{4}, %{0}]",
-                *(name, number, literal(empty), before, scalars[node]),
-            )
-            writer.lines.insert(place, writer.lines.pop())
-        for slot, value in stored:
-            self._store(slot, value)
-        writer.add(
-            """%{0}.next = add nuw nsw i64 {1}, {2}
-            {r} = icmp ult i64 %{0}.next, {3}
-            br i1 {r}, label %{0}, label %{0}.over
-            {0}.over:""",
-            *(name, self.index, step, self.length),
-        )
-        writer.known = scalars
-        for node in sums if self.across else ():
-            scalars[node] = self._gathered("max" if node.op == "peak" else "+", scalars[node])
-        return f"%{name}.over"
+    def _loop(self, sums: Sums) -> list[Statement]:
+        """Return one pass over the variables, with what begins and ends its reductions."""
+        before: list[Statement] = []
+        body = self._loads(sums.body, set(self.vectors))
+        after: list[Statement] = []
+        for each in sums.body:
+            if isinstance(each, Reduction):
+                result, (first, update) = symbol(each.name), REDUCTIONS[each.value.op]
+                # Adding to -0 changes no number, so LLVM leaves that addition out.
+                empty = number(first) if first else _NEGATIVE_ZERO
+                before.append(Let(each.name, DOUBLE, empty))
+                body.append(Set(result, update(result, self._masked(each.value.args[0], empty))))
+                if self.across:
+                    op = "peak_of_lanes" if each.value.op == "peak" else "total_of_lanes"
+                    after.append(Set(result, call(op, result)))
+            elif isinstance(each, Set):
+                body.append(Set(self.elements[each.target], self._masked(each.value, ZERO)))
+            else:
+                body.append(each)
+        rows = sums.count
+        if self.across:  # the length over WIDTH, rounded up
+            rows = call(">>", shifted(rows, WIDTH - 1), whole(WIDTH.bit_length() - 1))
+        return [*before, For(INDEX.name, whole(0), rows, body), *after]
 
-    def _hoist(self, roots: list[Expr]) -> None:
-        """Compute the scalars that a loop needs, before it."""
-        pending, seen = roots[::-1], set()
-        while pending:
-            node = pending.pop()
-            if node not in self.vectors:
-                self.writer.value(node)
-            elif node not in seen:
-                seen.add(node)
-                pending += node.args
-
-    def _real_lanes(self) -> str:
-        """The last row of a vector may reach past its end."""
-        lanes = ", ".join(f"i64 {lane}" for lane in range(WIDTH))
-        return self.writer.add(
-            """{r}a = sub i64 {0}, {1}
-            {r}b = insertelement {W} poison, i64 {r}a, i64 0
-            {r}c = shufflevector {W} {r}b, {W} poison, <{2} x i32> zeroinitializer
-            {r} = icmp slt {W} <{3}>, {r}c""",
-            *(self.length, self.index, WIDTH, lanes),
-        )
-
-    def _masked(self, value: str, otherwise: float) -> str:
+    def _masked(self, value: Expr, beyond: Expr) -> Expr:
+        """Return `value`, or `beyond` in the lanes that lie past the last variable."""
         if not self.across:
             return value
-        template = "{r} = select {F} {0}, {P} {1}, {P} {2}"
-        return self.writer.add(template, self.real, value, literal(otherwise))
-
-    def _gathered(self, op: str, value: str) -> str:
-        """The reduction of all lanes, in every lane."""
-        for bit in range(WIDTH.bit_length() - 1):
-            partners = ", ".join(f"i32 {lane ^ 1 << bit}" for lane in range(WIDTH))
-            template = "{r} = shufflevector {P} {0}, {P} poison, <{1} x i32> <{2}>"
-            value = self.writer.apply(
-                op, [value, self.writer.add(template, value, WIDTH, partners)]
-            )
-        return value
-
-    def _address(self, slot: Slot | Operand) -> str:
-        if isinstance(slot, Operand):
-            return self.writer.add(
-                """{r}a = mul i64 {2}, {1}
-                {r}b = add i64 {r}a, {0}
-                {r} = getelementptr i8, ptr %slab, i64 {r}b""",
-                *(*self.operands[slot], self.index),
-            )
-        base = self.row if slot.is_vector else "%slab"
-        offset = slot.row * ROW_BYTES + 8 * slot.shift
-        return self.writer.add("{r} = getelementptr i8, ptr {0}, i64 {1}", base, offset)
-
-    def _store(self, slot: Slot | Operand, value: Expr) -> None:
-        result = self.writer.value(value)
-        if (Slot, slot) in self.readers:
-            self.writer.value(self.readers[Slot, slot])  # a later output may need the old value
-        result = self._masked(result, 0.0) if slot.is_vector else result
-        # Or a choice between the old value and a new one becomes a masked store, which is slow.
-        self.writer.add("store volatile {P} {0}, ptr {1}", result, self._address(slot))
-
-    def _read(self, node: Expr) -> str:
-        place, writer = self.inputs[node.name], self.writer
-        if isinstance(place, Slot | Operand):
-            return writer.add("{r} = load {P}, ptr {0}, align 8", self._address(place))
-        if isinstance(place, Clock):
-            template = "{r}a = ptrtoint ptr %piece to i64\n{r} = sitofp i64 {r}a to double"
-            return writer.splat(writer.add(template))
-        if isinstance(place, Picked):
-            return writer.add(
-                """{r}a = load double, ptr {0}
-                {r}b = fptosi double {r}a to i64
-                {r}c = getelementptr {P}, ptr {1}, i64 {r}b
-                {r} = load {P}, ptr {r}c""",
-                *(self._address(place.counter), self._address(Slot(place.row))),
-            )
-        base, index = self.addresses[place.in_stage], self.index if place.is_vector else place.place
-        address = writer.add("{r} = getelementptr double, ptr {0}, i64 {1}", base, index)
-        if place.is_vector and self.across:
-            return writer.add("{r} = load {P}, ptr {0}, align 8", address)
-        return writer.splat(writer.add("{r} = load double, ptr {0}", address))
+        return call("select", call("<", _variable(self.across), _LENGTH), value, beyond)

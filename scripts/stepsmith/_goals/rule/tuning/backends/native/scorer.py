@@ -1,4 +1,9 @@
-"""`graded_scores` in machine code. A score is the same in any batch and on any thread."""
+"""The score of a rule for many sets of constants, in machine code.
+
+It gives the scores of `scoring.graded_scores`, and orders the failures as that does. A score is the
+same in any batch and on any thread. This module writes the formulas of the kernels that
+`driver.py` calls. They work on *slabs*: `slabs.py` describes those, and their rows of STATUS.
+"""
 
 import math
 import threading
@@ -20,88 +25,86 @@ from stepsmith._expressions.nodes import (
     symbols,
     walk,
 )
-from stepsmith._goals.rule.algorithm.lowering import STEP, Program
+from stepsmith._goals.rule.algorithm.lowering import STEP, Iteration
 from stepsmith._goals.rule.algorithm.rules import Rule, is_constant
 from stepsmith._goals.rule.algorithm.testbed import Testbed
 from stepsmith._goals.rule.tuning.backends.native.driver import Plan, entry
-from stepsmith._goals.rule.tuning.backends.native.functions import (
-    if_at_most,
-    if_below,
-    if_equal,
-    minus,
-    plus,
-)
-from stepsmith._goals.rule.tuning.backends.native.jit import Code
 from stepsmith._goals.rule.tuning.backends.native.kernels import (
     FIRST_COLUMN,
-    REDUCTIONS,
     Clock,
     Given,
     Picked,
     kernel,
 )
+from stepsmith._goals.rule.tuning.backends.native.operators import Code, select
 from stepsmith._goals.rule.tuning.backends.native.pieces import NO_PIECES, Pieces
 from stepsmith._goals.rule.tuning.backends.native.products import Stage
 from stepsmith._goals.rule.tuning.backends.native.signals import Layout
 from stepsmith._goals.rule.tuning.backends.native.slabs import ROW_BYTES, STATUS, WIDTH, Slot
 from stepsmith._goals.rule.tuning.backends.scoring import INFEASIBLE
+from stepsmith._program.form.statements import REDUCTIONS
 
 _CACHE_BYTES = 24_000  # more slabs at a time spread the cost of a call, until they outgrow this
 _MOST_SLABS = 32
-_STATE, _TAKEN, _SO_FAR, _ = map(symbol, STATUS)
-_BODY, _CLOCK = symbol("body"), symbol("the clock")
-_GIVEN = {name: Given(place) for place, name in enumerate(("steps", "runs", "low", "high"))}
-_FROM_THE_CALL = {**_GIVEN, "start": Given(0, True), _CLOCK.name: Clock()}
+_STATE, _TAKEN, _SO_FAR = symbol("state"), symbol("taken"), symbol("so_far")  # rows of STATUS
+_BODY = symbol("body")  # where pieces leave the value of the rule's own formula
+_CLOCK = symbol("the clock")
+_MINUS_ONE = number(-1)
+# What the kernels of this module read from their arguments. `_Problems` gives it for each run.
+_FROM_THE_CALL = {
+    **{name: Given(place) for place, name in enumerate(("steps", "runs", "low", "high"))},
+    "start": Given(0, is_vector=True),
+    _CLOCK.name: Clock(),
+}
 
 Slots = dict[str, Slot | Picked]
 
 
+def _if_running(value: Expr, otherwise: Expr) -> Expr:
+    """Return `value` in the lanes that have neither met the tolerance nor left the bounds."""
+    return select(_STATE, "==", ZERO, value, otherwise)
+
+
 class _Problems:
-    """The kernels and data that every rule of a testbed shares."""
+    """The kernels and data that every rule of a testbed shares.
+
+    Attributes:
+        empty: the aggregate's sum or maximum before the first run.
+        watch, finish, conclude: the kernels of those names in `Plan`.
+    """
 
     def __init__(self, testbed: Testbed) -> None:
-        self.layout = Layout([run.instance for run in testbed.runs])
-        self._shared: dict[Hashable, Code] = {}  # even writing their text takes time
-        metric, aggregate, steps = testbed.metric, testbed.aggregate, symbol("steps")
-        value = metric.final(metric.progress, testbed.steps, testbed.tolerance)
-        self.watch, between_runs = None, {}
-        if metric.counts_steps:
-            reached = if_at_most(metric.progress, testbed.tolerance, minus(-1, _CLOCK), 0)
-            self.watch = self.kernel({"state": if_equal(_STATE, 0, reached, _STATE)})
-            value = if_below(_STATE, 0, minus(-1, _STATE), value)
-            between_runs = {"state": if_below(_STATE, 0, 0, _STATE)}
-        if metric.is_signed:
-            value = call("finite_or", value, number(math.inf))
-        combine, self.empty = REDUCTIONS[aggregate.reduction]
-        so_far = call(combine, _SO_FAR, aggregate.term(value, number(testbed.tolerance)))
-        self.finish = self.kernel({"so_far": so_far, **between_runs})
-        score = aggregate.finish(_SO_FAR, symbol("runs"))
-        further = call("finite_or", _STATE / (_STATE + 1), ONE)
-        grade = (steps * symbol("runs") - _TAKEN + 1 + further) * INFEASIBLE
-        score = if_equal(_STATE, 0, if_below(score, INFEASIBLE, score, INFEASIBLE), grade)
-        self.conclude = self.kernel({"score": score, "so_far": number(self.empty), "state": ZERO})
+        self._instances = [run.instance for run in testbed.runs]
+        self.layout = Layout(self._instances)
+        self._shared: dict[Hashable, Code] = {}  # even writing a kernel's text takes time
+        self._tables: dict[tuple[str, ...], tuple[np.ndarray, np.ndarray, list[Stage]]] = {}
+        self.empty = REDUCTIONS[testbed.aggregate.reduction][0]
+        self.watch = self.kernel(_watching(testbed)) if testbed.metric.counts_steps else None
+        self.finish = self.kernel(_finishing(testbed))
+        cleared = {"so_far": number(self.empty), "state": ZERO}  # for the next sets of constants
+        self.conclude = self.kernel({"score": _graded_score(testbed), **cleared})
         reset = self.kernel({"x": symbol("start")})
         numbers = np.array([testbed.steps, len(testbed.runs), *testbed.bounds], float)
         self._resets = [
             Stage(reset, run.instance.size, numbers, (self.layout.column(run.start),))
             for run in testbed.runs
         ]
-        self._instances = [run.instance for run in testbed.runs]
-        self._tables: dict[tuple[str, ...], tuple[np.ndarray, np.ndarray, list[Stage]]] = {}
 
     def kernel(self, outputs: Mapping[str, Expr], own: Slots | None = None) -> Code:
+        """Return the kernel that sets each name to its formula. `own` has a rule's own slots."""
         inputs: dict[str, Any] = {**_FROM_THE_CALL, **self.layout.slots, **(own or {})}
         targets = [(inputs[name], value) for name, value in outputs.items()]
-        key = (*targets, *(inputs[name] for name in symbols(*outputs.values())))
+        read = symbols(*outputs.values())
+        key = (*targets, *(inputs[name] for name in read))
         if key not in self._shared:
             code = kernel(inputs, targets, self.layout.across, self.layout.length)
-            if any(map(is_constant, symbols(*outputs.values()))):
+            if any(map(is_constant, read)):  # no other rule will ask for it
                 return code
             self._shared[key] = code
         return self._shared[key]
 
     def table(self, names: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
-        """`Plan.stages` and `Plan.runs`."""
+        """Return `Plan.stages` and `Plan.runs`, for a rule that needs the signals `names`."""
         if names not in self._tables:
             pairs = zip(self._resets, self._instances, strict=True)
             runs = [[reset, *self.layout.stages(instance, names)] for reset, instance in pairs]
@@ -116,110 +119,191 @@ class _Problems:
         return self._tables[names][:2]
 
 
+def _watching(testbed: Testbed) -> dict[str, Expr]:
+    """Return the formula that notes in `state` the step at which a run meets the tolerance."""
+    tolerance, noted = number(testbed.tolerance), call("-", _MINUS_ONE, _CLOCK)
+    reached = select(testbed.metric.progress, "<=", tolerance, noted, ZERO)
+    return {"state": _if_running(reached, _STATE)}
+
+
+def _finishing(testbed: Testbed) -> dict[str, Expr]:
+    """Return the formulas that add a finished run's metric to the aggregate."""
+    metric, aggregate = testbed.metric, testbed.aggregate
+    value = metric.final(metric.progress, testbed.steps, testbed.tolerance)
+    for_next_run = {}
+    if metric.counts_steps:  # a negative state holds the steps to the tolerance
+        value = select(_STATE, "<", ZERO, call("-", _MINUS_ONE, _STATE), value)
+        for_next_run = {"state": select(_STATE, "<", ZERO, ZERO, _STATE)}
+    if metric.is_signed:  # or an objective of -inf would be the best
+        value = call("finite_or", value, number(math.inf))
+    _, update = REDUCTIONS[aggregate.reduction]
+    term = aggregate.term(value, number(testbed.tolerance))
+    return {"so_far": update(_SO_FAR, term), **for_next_run}
+
+
+def _graded_score(testbed: Testbed) -> Expr:
+    """Return the formula for the score, or for the grade of a lane that left the bounds."""
+    steps, runs, infeasible = symbol("steps"), symbol("runs"), number(INFEASIBLE)
+    score = testbed.aggregate.finish(_SO_FAR, runs)
+    further = call("finite_or", _STATE / (_STATE + 1), ONE)
+    grade = (steps * runs - _TAKEN + 1 + further) * INFEASIBLE
+    return _if_running(select(score, "<", infeasible, score, infeasible), grade)
+
+
 _problems: weakref.WeakKeyDictionary[Testbed, _Problems] = weakref.WeakKeyDictionary()
 
 
 class NativeScorer:
-    """Call it with a set of constants in each row. Scores from INFEASIBLE up mean infeasible.
+    """The score of one rule on a testbed, as a function of the rule's constants.
 
-    `is_brief` says that the scores to come will not repay compiling the rule. It changes no score.
+    Attributes:
+        plan: what `driver.score_many` needs to score the rule, beside a `workspace`.
     """
 
     def __init__(self, testbed: Testbed, rule: Rule, is_brief: bool = False) -> None:
+        """Compile the rule.
+
+        `is_brief` says that the scores to come will not repay a kernel for the rule's own formula,
+        so that `Pieces` compute it if they can. That changes no score.
+        """
         if testbed not in _problems:
             _problems.setdefault(testbed, _Problems(testbed))
         self._problems = problems = _problems[testbed]
-        layout, program = problems.layout, testbed.program(rule)
-        slots: Slots = {}
-        self._rows, vectors = layout.rows, {_BODY.name, *program.vectors}
-        for name in (_BODY.name, *program.memory, *program.constants):
-            slots[name] = Slot(self._rows, name in vectors)
-            self._rows += layout.vector_rows if name in vectors else 1
-        first_constant = self._rows - len(program.constants)
-        begin = program.results(program.begin)
-        initial = {name: number(value) for name, value in program.memory.items()}
-        first = initial | dict(zip(begin, substitute(begin.values(), initial), strict=True))
-        results, pieces = program.results(program.step), NO_PIECES
-        self._numbers = {STATUS.index("so_far"): problems.empty}
+        layout, iteration = problems.layout, testbed.iteration(rule)
+        self._rows = layout.rows  # of a slab, so far
+        self._numbers = {STATUS.index("so_far"): problems.empty}  # what a new slab's rows hold
+        slots = self._own_slots(iteration)
+        first_constant = self._rows - len(iteration.constants)
+
+        results, pieces = iteration.results(iteration.step), NO_PIECES
         if is_brief and not layout.across and (parted := _parted(results)):
             body, results = parted
-            inputs: dict[str, Any] = {**layout.slots, **slots}
-            made = Pieces(
-                body, inputs[_BODY.name], inputs, self._rows, layout.vector_rows, layout.length
-            )
-            pieces, self._rows = made.table, made.rows
-            self._numbers |= made.numbers
-        elif "k" in program.memory:
-            results = _with_lookups(results, program, slots)
-        self._code = [
-            problems.kernel(first, slots) if first else None,
-            problems.kernel(begin, slots) if program.period else None,
-            problems.watch,
-            problems.kernel(_taken(results), slots),
-            problems.finish,
-            problems.conclude,
-        ]
-        names = testbed.signals(rule.operands)
-        addresses = [code.address if code else 0 for code in self._code]
-        counts = testbed.steps, program.period or 0, 1 if layout.across else WIDTH, first_constant
-        self.plan = Plan._make([*problems.table(names), pieces, *addresses, *counts])
-        in_use = 1 + len(names) + len(vectors.intersection(program.memory)) + 2 * bool(len(pieces))
-        in_use = in_use * layout.size + len(STATUS) + len(program.constants)
-        self._slabs = min(max(1, _CACHE_BYTES // (in_use * ROW_BYTES)), _MOST_SLABS)
-        self._own = threading.local()
+            pieces = self._pieces(body, slots)
+        elif "k" in iteration.memory:
+            results = _with_lookups(results, iteration, slots)
+        first, begin = _first_memory(iteration), iteration.results(iteration.begin)
+        self._kernels = {
+            "first": problems.kernel(first, slots) if first else None,
+            "again": problems.kernel(begin, slots) if iteration.period else None,
+            "watch": problems.watch,
+            "step": problems.kernel(_with_move(results), slots),
+            "finish": problems.finish,
+            "conclude": problems.conclude,
+        }
+        signals = testbed.signals(rule.operands)
+        stages, runs = problems.table(signals)
+        self.plan = Plan(
+            stages=stages,
+            runs=runs,
+            pieces=pieces,
+            **{name: code.address if code else 0 for name, code in self._kernels.items()},
+            steps=testbed.steps,
+            period=iteration.period or 0,
+            sets=1 if layout.across else WIDTH,
+            constants=first_constant,
+        )
+        self._slabs = self._slabs_in_cache(iteration, signals)
+        self._by_thread = threading.local()
+
+    def _own_slots(self, iteration: Iteration) -> Slots:
+        """Give rows to the rule's formula, to its memory, and last of all to its constants."""
+        slots: Slots = {}
+        for name in (_BODY.name, *iteration.memory, *iteration.constants):
+            is_vector = name == _BODY.name or name in iteration.vectors
+            slots[name] = Slot(self._rows, is_vector)
+            self._rows += self._problems.layout.vector_rows if is_vector else 1
+        return slots
+
+    def _pieces(self, body: Expr, slots: Slots) -> np.ndarray:
+        """Return the table of the calls that compute `body`, and give them the rows they need."""
+        layout = self._problems.layout
+        inputs: dict[str, Any] = {**layout.slots, **slots}
+        result = inputs[_BODY.name]
+        pieces = Pieces(body, result, inputs, self._rows, layout.vector_rows, layout.length)
+        self._rows = pieces.rows
+        self._numbers |= pieces.numbers
+        return pieces.table
+
+    def _slabs_in_cache(self, iteration: Iteration, signals: tuple[str, ...]) -> int:
+        """Return how many slabs to work on at a time, by the rows of each that a step touches."""
+        vectors = 1 + len(signals) + len(iteration.vectors.intersection(iteration.memory))
+        if len(self.plan.pieces):
+            vectors += 2
+        rows = vectors * self._problems.layout.size + len(STATUS) + len(iteration.constants)
+        return min(max(1, _CACHE_BYTES // (rows * ROW_BYTES)), _MOST_SLABS)
 
     def workspace(self) -> np.ndarray:
-        """This thread's slabs."""
-        if not hasattr(self._own, "slabs"):
+        """Return this thread's slabs, as an array of shape (slabs, rows, WIDTH)."""
+        if not hasattr(self._by_thread, "slabs"):
+            # With an odd number of rows, the slabs do not compete for the same lines of cache.
             shape = self._slabs, self._rows | 1, WIDTH
             raw = np.zeros(math.prod(shape) + WIDTH)
-            skip = -raw.ctypes.data % ROW_BYTES // 8  # kernels expect whole cache lines
-            self._own.slabs = raw[skip : skip + math.prod(shape)].reshape(shape)
+            skip = -raw.ctypes.data % ROW_BYTES // raw.itemsize  # to the start of a line
+            self._by_thread.slabs = raw[skip : skip + math.prod(shape)].reshape(shape)
             for row, value in self._numbers.items():
-                self._own.slabs[:, row] = value
-        return self._own.slabs
+                self._by_thread.slabs[:, row] = value
+        return self._by_thread.slabs
 
     def __call__(self, constants: np.ndarray) -> np.ndarray:
+        """Return a score for each row of constants. From INFEASIBLE up, they mean failure."""
         scores = np.empty(len(constants))
         entry()(self.plan, self.workspace(), np.ascontiguousarray(constants, float), scores)
         return scores
 
 
+def _first_memory(iteration: Iteration) -> dict[str, Expr]:
+    """Return the formulas for the memory just before a run's first step."""
+    initial = {name: number(value) for name, value in iteration.memory.items()}
+    begin = iteration.results(iteration.begin)
+    return initial | dict(zip(begin, substitute(begin.values(), initial), strict=True))
+
+
 def _parted(results: dict[str, Expr]) -> tuple[Expr, dict[str, Expr]] | None:
-    """The rule's own formula, and `results` in terms of it, if those are common to many rules."""
-    step = results[STEP]
-    is_guarded = step.op == "finite_or"
-    body = step.args[0] if is_guarded else step
-    rest = results | {STEP: call(step.op, _BODY, step.args[1]) if is_guarded else _BODY}
+    """Return the rule's own formula, and a step's `results` with _BODY in its place.
+
+    Many rules then share the kernel of those results. Return None if they would still hold a
+    constant, or if the formula picks a value by the step, which pieces cannot do.
+    """
+    body, rest = results[STEP], results | {STEP: _BODY}
+    if body.op == "finite_or":
+        body, fallback = body.args
+        rest[STEP] = call("finite_or", _BODY, fallback)
     if any(map(is_constant, symbols(*rest.values()))):
         return None
-    return None if any(node.op == "pick" for node in walk([body])) else (body, rest)
+    if any(node.op == "pick" for node in walk([body])):
+        return None
+    return body, rest
 
 
-def _with_lookups(results: dict[str, Expr], program: Program, slots: Slots) -> dict[str, Expr]:
-    """A step's own constant is read from its row, and not chosen among all. Adds to `slots`."""
-    counter = Slot(slots["k"].row)  # as the last step left it
+def _with_lookups(results: dict[str, Expr], iteration: Iteration, slots: Slots) -> dict[str, Expr]:
+    """Return `results` with each step's own constant read from its row, and not chosen among all.
+
+    The symbols that this brings in are added to `slots`.
+    """
+    counter = Slot(slots["k"].row)  # as the last step left it, so it counts from 0
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
-        if node.op == "pick":
-            rows = [slots[a.name].row if a.name in program.constants else 0 for a in args[1:]]
-            if rows[0] and rows == list(range(rows[0], rows[0] + len(rows))):
-                slots[f"c from {rows[0]}"] = Picked(rows[0], counter)
-                return symbol(f"c from {rows[0]}")
+        if node.op == "pick" and all(arg.name in iteration.constants for arg in args[1:]):
+            rows = [slots[arg.name].row for arg in args[1:]]
+            if rows == list(range(rows[0], rows[0] + len(rows))):
+                name = f"c from {rows[0]}"
+                slots[name] = Picked(rows[0], counter)
+                return symbol(name)
         return call(node.op, *args) if args else node
 
     return dict(zip(results, fold(results.values(), visit), strict=True))
 
 
-def _taken(results: dict[str, Expr]) -> dict[str, Expr]:
-    """With the step added to x, and the check of the bounds."""
-    x, low, high = plus(symbol("x"), results[STEP]), symbol("low"), symbol("high")
+def _with_move(results: dict[str, Expr]) -> dict[str, Expr]:
+    """Return a step's `results` with the step added to x, and with the check of the bounds."""
+    x, low, high = call("+", symbol("x"), results[STEP]), symbol("low"), symbol("high")
     # A lane that has failed goes on from the nearest bound, where no function is slow to compute.
-    inside = if_below(low, x, x, low)
-    inside = if_below(inside, high, inside, high)
-    overshoot = call("squares", minus(x, inside))
-    return {name: value for name, value in results.items() if name != STEP} | {
+    inside = select(low, "<", x, x, low)
+    inside = select(inside, "<", high, inside, high)
+    overshoot = call("squares", call("-", x, inside))
+    memory = {name: value for name, value in results.items() if name != STEP}
+    return memory | {
         "x": inside,
-        "taken": if_equal(_STATE, 0, _CLOCK, _TAKEN),
-        "state": if_equal(_STATE, 0, overshoot, _STATE),
+        "taken": _if_running(_CLOCK, _TAKEN),
+        "state": _if_running(overshoot, _STATE),
     }

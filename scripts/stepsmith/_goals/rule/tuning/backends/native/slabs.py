@@ -1,26 +1,35 @@
 """The memory that kernels work on.
 
-A pack is WIDTH numbers that move through the processor as one, and a slab is rows of packs. A
-scalar takes one row, and a vector one row for each variable, with a set of constants in each lane.
-Where lanes run `across` variables, a slab has one set, a scalar fills its row, and a vector has
-WIDTH variables in each.
+A *pack* is WIDTH numbers, one in each *lane*, that move through the processor as one. A *slab* is
+an array with a pack in each row, and holds all the state of the runs of a few sets of constants.
+It has one of two layouts:
+
+- As a rule each lane has its own set of constants. A scalar takes one row, and a vector takes one
+  row for each variable.
+- For large banded problems the lanes run *across* the variables. The slab then has one set of
+  constants, a scalar fills its row, and a vector has WIDTH variables in each row.
 """
 
 from typing import NamedTuple
 
 WIDTH = 8
 ROW_BYTES = 8 * WIDTH
-# The first rows of every slab:
+# The names of the first rows of every slab.
 STATUS = (
-    "state",  # 0 while all is well, -1 - steps once a run meets the tolerance, or overshoot^2
-    "taken",  # the steps of all runs before the lane failed
-    "so_far",  # the aggregate's reduction over the runs that are finished
+    # 0 while the lane runs, -1 - steps once its run has met the tolerance, and the squared distance
+    # from the bounds (or NaN) once it has left them.
+    "state",
+    "taken",  # the steps of all runs before the lane left the bounds
+    "so_far",  # the aggregate's sum or maximum over the runs that are finished
     "score",
 )
 
 
 class Slot(NamedTuple):
-    """Rows of a slab. Across variables, a vector may be read `shift` variables further on."""
+    """The place in a slab of a scalar, or of a vector that begins at `row`.
+
+    Where lanes run across the variables, a vector may be read `shift` variables further on.
+    """
 
     row: int
     is_vector: bool = False

@@ -100,7 +100,7 @@ class _Simulation:
     ) -> None:
         self.testbed, self.rule, self.constants = testbed, rule, constants
         self.give_up, self.still_alive = give_up, still_alive
-        self.program, self.names = testbed.program(rule), testbed.signals(rule.operands)
+        self.iteration, self.names = testbed.iteration(rule), testbed.signals(rule.operands)
         metric, sets = testbed.metric, len(constants)
         self.progress = function_of(metric.progress)
         self.final = function_of(metric.final(metric.progress, testbed.steps, testbed.tolerance))
@@ -150,7 +150,7 @@ class _Simulation:
         owners, sets = np.divmod(np.arange(len(group.starts) * len(chosen)), len(chosen))
         sets, x = chosen[sets], group.starts[owners]
         given = self.constants[chosen[0]] if len(chosen) == 1 else self.constants[sets].T[..., None]
-        stepper, size = Stepper(self.program, given), x.shape[1]
+        stepper, size = Stepper(self.iteration, given), x.shape[1]
         broken: list[int] = []
 
         def on_error(row: int, error: BaseException) -> None:

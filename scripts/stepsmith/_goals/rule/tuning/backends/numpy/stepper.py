@@ -1,4 +1,4 @@
-"""A program taken one step at a time."""
+"""A iteration taken one step at a time."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
@@ -7,37 +7,37 @@ from typing import Any
 import numpy as np
 
 from stepsmith._expressions.evaluation import Function
-from stepsmith._goals.rule.algorithm.lowering import STEP, Program, lower
+from stepsmith._goals.rule.algorithm.lowering import STEP, Iteration, lower
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
 from stepsmith._problems.instances import Instance, Signals
 
 
 @lru_cache(maxsize=64)
-def _function(program: Program, begins: bool) -> tuple[list[str], Function]:
-    results = program.results(program.begin + program.step if begins else program.step)
+def _function(iteration: Iteration, begins: bool) -> tuple[list[str], Function]:
+    results = iteration.results(iteration.begin + iteration.step if begins else iteration.step)
     return list(results), Function(results.values())
 
 
 class Stepper:
-    """A program with its constants and its memory.
+    """A iteration with its constants and its memory.
 
     x is one point, or has one in each row. A constant is a number, or a column with one a row.
     """
 
-    def __init__(self, program: Program, constants: Iterable[Any] = ()) -> None:
-        self.program = program
-        self._constants = dict(zip(program.constants, map(np.float64, constants), strict=True))
+    def __init__(self, iteration: Iteration, constants: Iterable[Any] = ()) -> None:
+        self.iteration = iteration
+        self._constants = dict(zip(iteration.constants, map(np.float64, constants), strict=True))
         self.reset()
 
     def reset(self) -> None:
         """Forget the history, to begin another run."""
         self._taken = 0
-        memory = {name: np.float64(value) for name, value in self.program.memory.items()}
+        memory = {name: np.float64(value) for name, value in self.iteration.memory.items()}
         self._names: dict[str, Any] = self._constants | memory
 
     def step(self, x: np.ndarray, signals: Signals) -> np.ndarray:
-        names, function = _function(self.program, self.program.begins_pass(self._taken))
+        names, function = _function(self.iteration, self.iteration.begins_pass(self._taken))
         values = function({**self._names, "x": x, **signals}, x.shape[-1])
         self._names.update(zip(names, values, strict=True))
         self._taken += 1
@@ -59,7 +59,7 @@ class UsersRule:
     def __call__(self, x: Any, g: Any, **others: Any) -> np.ndarray:
         inner = self._inner_names
         given = {inner.get(name, name): value for name, value in {**others, "g": g}.items()}
-        for name in self._stepper.program.signals:
+        for name in self._stepper.iteration.signals:
             if name not in given:
                 shown = {b: a for a, b in inner.items()}.get(name, name)
                 raise TypeError(f"this rule needs the keyword argument {shown}")

@@ -61,7 +61,8 @@ def tables(judgement: Record) -> tuple[Sequence[Record], Sequence[Record]]:
 
 def report(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Report:
     """Return what the page, the summary and the terminal say of a solver study."""
-    ablation = [_ablation(judgement)] if judgement["ablation"] else []
+    # A study with a budget spends no calls on the variants.
+    ablation = [] if judgement["budget"] else [_ablation(judgement)]
     return Report(
         outcome=verdict.outcome(judgement),
         verdict=verdict.sentences(judgement),

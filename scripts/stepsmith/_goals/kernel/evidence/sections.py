@@ -24,7 +24,7 @@ def opponent_rows(race: Record) -> list[Record]:
 def timing_rows(judgement: Record) -> list[Record]:
     """Return the kernel's and the fastest opponent's time under each set of compiler flags."""
     opponents = judgement["opponents"]["finalists"]
-    rows = []
+    rows: list[Record] = []
     for timing in judgement["comparison"]["timings"]:
         own, other = timing.get("kernel_ns"), timing.get("opponent_ns")
         rows.append(

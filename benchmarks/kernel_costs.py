@@ -20,7 +20,7 @@ from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.special.rows import SPECIAL
 from stepsmith._goals.kernel.algorithm.program import Program, input_symbol
 from stepsmith._goals.kernel.evidence.compiled import TIMED_POINTS, Compiled, nanoseconds
-from stepsmith._goals.kernel.tuning.regression import horner
+from stepsmith._goals.kernel.tuning.polynomials import horner
 from stepsmith._program.costs import cost, cost_of
 from stepsmith._program.precision import FLOAT32, FLOAT64
 

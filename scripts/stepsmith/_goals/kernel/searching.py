@@ -99,7 +99,7 @@ class KernelSpace(Space):
     @contextmanager
     def naming_the_key(self) -> Iterator[None]:
         """Turn an UnfitError into an error that names the study's file and the setting."""
-        from stepsmith._goals.kernel.algorithm.roots.truth import UnfitError
+        from stepsmith._goals.kernel.algorithm.roots.checks import UnfitError
 
         try:
             yield

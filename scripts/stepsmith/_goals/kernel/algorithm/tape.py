@@ -29,7 +29,7 @@ def _partials(op: str) -> Function:
 
 
 class Tape(Function):
-    """An expression in which each use of a number is a constant of its adjoint, which tuning may move.
+    """An expression in which each use of a number is a constant that tuning may move.
 
     `tunable` holds those constants' slots, and `constants` their first values. `steps` has a triple
     (slot, operator, the arguments' slots) for each operation.

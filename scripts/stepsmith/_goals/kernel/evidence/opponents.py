@@ -29,8 +29,9 @@ from stepsmith._goals.kernel.algorithm.tape import bundled, evaluate_all
 from stepsmith._goals.kernel.algorithm.tidying import tidied
 from stepsmith._goals.kernel.evidence.enclosures.balls import in_doubles
 from stepsmith._goals.kernel.evidence.verdict import LOOP, TABLE, TABLE_KILOBYTES, UNROLLED
+from stepsmith._goals.kernel.tuning.interpolation import Layout
 from stepsmith._goals.kernel.tuning.regression import Band
-from stepsmith._goals.kernel.tuning.tables import Layout, Tabulator
+from stepsmith._goals.kernel.tuning.tables import Tabulator
 from stepsmith._program.costs import cost, cost_of
 
 MOST_STEPS = 24  # that are unrolled; nobody would write out more

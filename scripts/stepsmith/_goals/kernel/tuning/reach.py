@@ -12,8 +12,9 @@ import numpy as np
 from stepsmith._goals.kernel.algorithm.domain import Domain
 from stepsmith._goals.kernel.algorithm.forms import Form
 from stepsmith._goals.kernel.algorithm.problem import Problem
+from stepsmith._goals.kernel.algorithm.roots.checks import LEAST_ROUNDINGS, UnfitError
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
-from stepsmith._goals.kernel.algorithm.roots.truth import LEAST_ROUNDINGS, UnfitError, solved
+from stepsmith._goals.kernel.algorithm.roots.truth import solved
 from stepsmith._goals.kernel.evidence.selection import Finalist, Selection
 from stepsmith._goals.kernel.tuning.tuner import Tuner
 

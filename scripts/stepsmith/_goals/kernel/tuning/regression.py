@@ -9,21 +9,24 @@ A miss is (target - value)/width, so a fit is inside the band if no miss exceeds
 """
 
 import copy
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dgeqrf, dorgqr, dtrtrs
 
 from stepsmith._expressions.nodes import ZERO, Expr, number
+from stepsmith._goals.kernel.tuning.polynomials import (
+    Polynomial,
+    Powers,
+    divisors,
+    horner,
+    multiples,
+    shifted,
+)
 from stepsmith._program.precision import FLOAT32, FLOAT64, Precision
 
-Powers = tuple[int, ...]  # a monomial: each feature's power
 Term = tuple[bool, Powers]  # whether it is in the denominator, and its monomial
-Polynomial = dict[Powers, float]
 
 # Limits on the work. Higher ones may save a term, but every form's tuning waits for them.
 _LAWSON_ROUNDS = 14  # between exchanges
@@ -118,7 +121,7 @@ class _Regression:
     def _monomial(self, powers: Powers) -> np.ndarray:
         """Return a monomial's values at the active points."""
         if powers not in self._monomials:
-            axis, lower = _divisors(powers)[0]
+            axis, lower = divisors(powers)[0]
             self._monomials[powers] = self._units[axis] * self._monomial(lower)
         return self._monomials[powers]
 
@@ -241,7 +244,7 @@ class _Regression:
         ends = [
             index
             for index, (in_denominator, powers) in enumerate(self.terms)
-            if index and not any((in_denominator, new) in self.terms for new in _multiples(powers))
+            if index and not any((in_denominator, new) in self.terms for new in multiples(powers))
         ]
         inverse = dtrtrs(self.triangle, np.eye(len(self.terms)))[0]
         saliency = np.abs(self.solution) / np.linalg.norm(inverse, axis=1)
@@ -301,7 +304,7 @@ class _Regression:
         values = list(self.values[:, self.rows] - self.centres[:, None])
         variables = [f - centre for f, centre in zip(features, self.centres.tolist(), strict=True)]
         for axis, centre in enumerate(self.centres.tolist()):
-            moved = [_shifted(part, axis, centre) for part in parts]
+            moved = [shifted(part, axis, centre) for part in parts]
             tried = [*values[:axis], values[axis] + centre, *values[axis + 1 :]]
             # With all signs positive, Horner's rule gives the size of what is rounded.
             numerator, denominator = (
@@ -319,52 +322,14 @@ class _Regression:
         return numerator / denominator
 
 
-@cache
-def _multiples(powers: Powers) -> list[Powers]:
-    """Return the monomials that have one power one higher."""
-    return [(*powers[:i], power + 1, *powers[i + 1 :]) for i, power in enumerate(powers)]
-
-
-@cache
-def _divisors(powers: Powers) -> list[tuple[int, Powers]]:
-    """Return pairs of a feature's index and the monomial with that power one lower."""
-    return [(i, (*powers[:i], p - 1, *powers[i + 1 :])) for i, p in enumerate(powers) if p]
-
-
 def _frontier(sources: set[Term], present: set[Term]) -> set[Term]:
     """Return the next multiples of `sources` that are new, and whose divisors are all present."""
     found = set()
     for in_denominator, powers in sources:
-        for new in _multiples(powers):
-            if all((in_denominator, lower) in present for _, lower in _divisors(new)):
+        for new in multiples(powers):
+            if all((in_denominator, lower) in present for _, lower in divisors(new)):
                 found.add((in_denominator, new))
     return found - present
-
-
-def horner(polynomial: dict[Powers, Any], variables: Any) -> Any:
-    """Return a polynomial's value by Horner's rule, on arrays or on expressions.
-
-    With each monomial, the polynomial must hold all that divide it.
-    """
-    if not len(variables):
-        return polynomial[()]
-    groups: dict[int, dict[Powers, Any]] = {}
-    for powers, value in polynomial.items():
-        groups.setdefault(powers[0], {})[powers[1:]] = value
-    result = horner(groups[max(groups)], variables[1:])
-    for power in reversed(range(max(groups))):
-        result = horner(groups[power], variables[1:]) + variables[0] * result
-    return result
-
-
-def _shifted(polynomial: Polynomial, axis: int, centre: float) -> Polynomial:
-    """Return a polynomial in t - centre as one in t, where t is the variable numbered `axis`."""
-    moved = dict.fromkeys(polynomial, 0.0)
-    for powers, value in polynomial.items():
-        for power in range(powers[axis] + 1):
-            share = math.comb(powers[axis], power) * (-centre) ** (powers[axis] - power)
-            moved[(*powers[:axis], power, *powers[axis + 1 :])] += value * share
-    return moved
 
 
 def _fewest_terms(regression: _Regression | None, rational: bool, most: int) -> _Regression | None:

@@ -1,34 +1,32 @@
-"""Tables of piecewise polynomials, which keep inside a band about their target.
+"""The search for the cheapest table of piecewise polynomials that keeps inside a band.
 
-A survey of trial cells shows how fine each axis must be for each degree. The cheapest degree whose
-table is small enough is then built, by tensor-product interpolation at Chebyshev nodes in every
-cell. Terms that no cell needs are dropped, and the rest are stored as coefficients of powers of the
-distance from the cell's corner. `partitions` explains the cells.
+A survey takes Chebyshev coefficients of the target on trial cells along lines through the box. They
+show how fine each axis must be for each degree. The cheapest layouts that are small enough are then
+built, with ever narrower cells until one succeeds. `partitions` explains the cells, and
+`interpolation` fills them.
 
-An array on the grid of nodes has the axes [value, cell, node, cell, node, ...], with one pair for
-each parameter. `values` is the number of values that a table holds for each point.
+Throughout, `values` is the number of values that a table holds for each point.
 """
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from stepsmith._expressions import lookups
-from stepsmith._expressions.nodes import call
 from stepsmith._goals.kernel.algorithm.forms import MOST_TABLE_AXES
 from stepsmith._goals.kernel.algorithm.problem import Vector
+from stepsmith._goals.kernel.algorithm.roots.checks import UnfitError
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
-from stepsmith._goals.kernel.algorithm.roots.truth import Truth, UnfitError
+from stepsmith._goals.kernel.algorithm.roots.truth import Truth
 from stepsmith._goals.kernel.algorithm.tape import evaluate_all
 from stepsmith._goals.kernel.tuning.formulations import Formulation
-from stepsmith._goals.kernel.tuning.partitions import Partition, Widths
-from stepsmith._goals.kernel.tuning.regression import Band, Powers, horner
-from stepsmith._program.costs import cost_of, memory_cost
+from stepsmith._goals.kernel.tuning.interpolation import Layout, interpolated
+from stepsmith._goals.kernel.tuning.partitions import Widths
+from stepsmith._goals.kernel.tuning.regression import Band
 from stepsmith._program.precision import FLOAT64
 
 _HIGHEST_DEGREES = (9, 13, 6)  # by the number of axes
@@ -40,93 +38,10 @@ _OFF_CENTRE = 0.47  # that point's share of each range; the centre itself may be
 _NARROWING = (1.4, 1.0, 0.7, 0.5, 0.35, 0.2, 0.1)  # of the widths allowed, after each failure
 _DEGREES_TRIED = 2  # of plain layouts, at each narrowing
 _MOST_NODES = 700_000  # each needs a true root, so this limits the time to build a table
-_ROOM = 0.9  # of the band; the rest is for rounding
 _WIDEST_LOGARITHM = 0.5  # the largest relative error that a table of logarithms may have
-_HARMLESS = 0.2  # of the band: what rounding a coordinate may take, rather than an addition more
 
 Lines = tuple[tuple[float, ...], ...]  # parallel to one axis; each is given by a point on it
 Target = Callable[[Sample], Band]  # what to tabulate: a row for each value that the table holds
-
-
-@dataclass(frozen=True)
-class Layout:
-    """The shape of a table: the cells along each axis, and the degree of its polynomials."""
-
-    partitions: tuple[Partition, ...]
-    degree: int
-
-    @property
-    def cells(self) -> int:
-        """The number of cells."""
-        return math.prod(partition.count for partition in self.partitions)
-
-    @property
-    def terms(self) -> int:
-        """The number of terms in a full polynomial of this total degree."""
-        return math.comb(self.degree + len(self.partitions), self.degree)
-
-    @property
-    def overflows(self) -> bool:
-        """Whether a cell is so narrow that doubles cannot hold its highest coefficient."""
-        narrowest = min(each.edges[1] - each.edges[0] for each in self.partitions)
-        return self.degree * -math.log(narrowest) > math.log(FLOAT64.largest)
-
-    def cost(self, values: int) -> int:
-        """Return the cost of finding a cell, reading its row, and evaluating its polynomials."""
-        columns, precision = values * self.terms, self.partitions[0].precision
-        mapping = sum(partition.cost for partition in self.partitions)
-        busy = math.prod(partition.busy_cells for partition in self.partitions)
-        return (
-            mapping
-            + (2 + cost_of("entry", precision)) * columns
-            + memory_cost(round(busy), columns, precision)
-        )
-
-
-def _along(matrices: Sequence[np.ndarray], grid: np.ndarray) -> np.ndarray:
-    """Return a grid with each cell's matrix applied to its nodes, along each parameter in turn."""
-    for axis, by_cell in enumerate(matrices):
-        moved = np.moveaxis(grid, (1 + 2 * axis, 2 + 2 * axis), (0, 1))
-        changed = (by_cell @ moved.reshape(*moved.shape[:2], -1)).reshape(moved.shape)
-        grid = np.moveaxis(changed, (0, 1), (1 + 2 * axis, 2 + 2 * axis))
-    return grid
-
-
-def _by_cell(grid: np.ndarray) -> np.ndarray:
-    """Return a grid with its cells and its nodes each flattened: as [value, cell, node]."""
-    cells, nodes = range(1, grid.ndim, 2), range(2, grid.ndim, 2)
-    return grid.transpose(0, *cells, *nodes).reshape(len(grid), math.prod(grid.shape[1::2]), -1)
-
-
-def _needed(sizes: np.ndarray, powers: list[Powers]) -> list[int]:
-    """Return the indices of the terms to keep. With each come all that divide it.
-
-    `sizes[cell, term]` is a coefficient in units of the error allowed. The least important terms
-    are dropped while their sum stays within 1 in every cell.
-    """
-    exponents = np.array(powers)
-    divides = (exponents[:, None] <= exponents).all(axis=2)
-    worth = np.where(divides, sizes.max(axis=0), 0).max(axis=1)
-    order = np.lexsort((-exponents.sum(axis=1), worth))
-    dropped = int((np.cumsum(sizes[:, order], axis=1).max(axis=0) <= 1).sum())
-    return sorted(order[min(dropped, len(order) - 1) :].tolist())
-
-
-def _to_powers(
-    partition: Partition, middle: np.ndarray, radius: np.ndarray, size: int
-) -> np.ndarray:
-    """Return each cell's matrix from Chebyshev coefficients to those of powers.
-
-    The powers are of the distance from the cell's lower edge. The columns follow the recurrence
-    T[k] = 2*t*T[k - 1] - T[k - 2], where t = offset + slope*distance.
-    """
-    slope, offset = 1 / radius, (partition.edges[:-1] - middle) / radius
-    columns = np.zeros((size, size, len(radius)))
-    columns[0, 0] = 1
-    for k in range(1, size):
-        product = offset * columns[k - 1] + slope * np.roll(columns[k - 1], 1, axis=0)
-        columns[k] = product if k == 1 else 2 * product - columns[k - 2]
-    return columns.T
 
 
 class Tabulator:
@@ -207,29 +122,6 @@ class Tabulator:
         lost = (1 + len(self.domain)) * self.precision.rounding * np.abs(band.target)
         return Band(band.target, np.where(lost < band.width, band.width - lost, np.nan))
 
-    def _room_after_coordinates(
-        self, layout: Layout, series: np.ndarray, allowed: np.ndarray
-    ) -> tuple[np.ndarray, list[bool]]:
-        """Return the error left in each cell once its coordinates are rounded to float32.
-
-        Also return whether each axis takes exact distances, which cost an addition but no error.
-        """
-        left = allowed
-        are_exact = []
-        size = layout.degree + 2
-        if self.precision == FLOAT64:
-            return left, [False] * len(self.domain)
-        for axis, partition in enumerate(layout.partitions):
-            # The steepest that each Chebyshev polynomial gets, times the most that u moves.
-            moved = partition.roundings * self.precision.rounding * partition.edges[:-1]
-            effects = np.outer(moved / partition.nodes(size)[2], np.arange(size) ** 2)
-            spread = (*effects.shape, *(1,) * (series.ndim - 3 - 2 * axis))
-            lost = _by_cell(np.abs(series) * effects.reshape(spread)).sum(axis=2, keepdims=True)
-            are_exact.append(partition.roundings == 1 and (lost > _HARMLESS * allowed).any())
-            if not are_exact[-1]:
-                left = left - lost
-        return np.where(left > 0, left, np.nan), are_exact
-
     def _coefficient_sizes(self, target: Target, index: int, lines: Lines) -> np.ndarray:
         """Return the largest Chebyshev coefficients on any of the lines, as [trial cell, order].
 
@@ -292,65 +184,7 @@ class Tabulator:
         """Return code for each value of the target, or None if this layout will not do."""
         if (sample := self._samples(layout)) is None:
             return None
-        band = self._band(target, sample)
-        size = layout.degree + 2
-
-        # Interpolate in every cell.
-        shape = (-1, *(length for each in layout.partitions for length in (each.count, size)))
-        to_series, to_powers = [], []
-        for partition in layout.partitions:
-            nodes, middle, radius = partition.nodes(size)
-            places = (partition.u(nodes) - middle[:, None]) / radius[:, None]
-            to_series.append(np.linalg.inv(chebyshev.chebvander(places, size - 1)))
-            to_powers.append(_to_powers(partition, middle, radius, size))
-        series = _along(to_series, band.target.reshape(shape))
-
-        # Choose the terms.
-        allowed = _ROOM * _by_cell(band.width.reshape(shape)).min(axis=2, keepdims=True)
-        allowed, are_exact = self._room_after_coordinates(layout, series, allowed)
-        sizes = np.abs(_by_cell(series)) / allowed
-        if not np.isfinite(sizes).all():
-            return None
-        powers = list(itertools.product(range(size), repeat=len(layout.partitions)))
-        kept = [_needed(each, powers) for each in sizes]
-        # The highest terms stand for all that interpolation leaves out.
-        is_resolved = all(max(powers[term]) < size - 1 for terms in kept for term in terms)
-        numbers = layout.cells * sum(map(len, kept))
-        if not is_resolved or self.precision.size * numbers > most_bytes:
-            return None
-
-        # Turn them into powers.
-        masks = np.array([np.isin(np.arange(len(powers)), terms) for terms in kept])
-        masks = masks.reshape(-1, *(length for _ in layout.partitions for length in (1, size)))
-        monomials = _by_cell(_along(to_powers, series * masks))
-        rows = np.hstack([each[:, terms] for each, terms in zip(monomials, kept, strict=True)])
-        if not (np.abs(rows) <= self.precision.largest).all():
-            return None
-        used = [[powers[term] for term in terms] for terms in kept]
-        return self._polynomials(layout, self.precision.nearest(rows), used, are_exact)
-
-    def _polynomials(
-        self, layout: Layout, rows: np.ndarray, kept: list[list[Powers]], are_exact: list[bool]
-    ) -> Vector:
-        """Return code that finds a point's cell, and evaluates each value's polynomial there.
-
-        `rows` has the coefficients of each cell, and `kept` the monomials of each value, in that
-        order.
-        """
-        table = lookups.table(rows)
-        index = lookups.whole(0)  # of the cell's first coefficient
-        stride = rows.size
-        distances = []
-        axes = zip(layout.partitions, self.domain.parameters, are_exact, strict=True)
-        for partition, parameter, is_exact in axes:
-            u, bits = partition.coordinate(parameter), lookups.whole(partition.bits)
-            stride //= partition.count
-            distances.append(partition.distance(parameter, is_exact))
-            if partition.count > 1:
-                sizes = map(lookups.whole, (partition.first, partition.count, stride))
-                index = call("cell", u, bits, *sizes, index)
-        entries = (call("entry", table, index, lookups.whole(j)) for j in itertools.count())
-        return tuple(horner(dict(zip(terms, entries, strict=False)), distances) for terms in kept)
+        return interpolated(self.domain, layout, self._band(target, sample), most_bytes)
 
     def target(
         self, formulation: Formulation, steps: tuple[str, ...], error: float, logarithmic: bool

@@ -28,29 +28,25 @@ from stepsmith._goals.kernel.algorithm.tidying import tidied
 from stepsmith._goals.kernel.algorithm.zeros import factors_of
 from stepsmith._goals.kernel.tuning.approximations import fixed_cost, inlined
 from stepsmith._goals.kernel.tuning.describing import described
-from stepsmith._goals.kernel.tuning.features import FeaturePool, digit_cost, own_starts
+from stepsmith._goals.kernel.tuning.features import own_starts
 from stepsmith._goals.kernel.tuning.formulations import Formulation, as_written, sound_formulations
 from stepsmith._goals.kernel.tuning.minimax import Minimax, Tuned
+from stepsmith._goals.kernel.tuning.ranking import Pools, feature_pools, ranked_pools
 from stepsmith._goals.kernel.tuning.starts import StartModel, fitted_start, start_models
 from stepsmith._goals.kernel.tuning.tables import Tabulator
 from stepsmith._goals.kernel.tuning.trimming import trimmed
-from stepsmith._program.costs import cost_of, likely_cost
 
 AIM = 0.85  # of the error allowed: the rest is for the points between the samples, and the proof
 # By the number of parameters: the points fitted from the outset, and a start's most terms.
 _FITTED_ROWS = (160, 350, 600, 800)
 _MOST_TERMS = (32, 48, 64, 72)
-_COMPARED_FORMULATIONS = 5  # for which features are sought, which is the slow part of ranking
-_EXPONENTIAL_COST = 10  # about that of the formula for exp in a `power` start
 _REQUIREMENT_ROWS = 3000  # the points that show what a function's approximation must do
 _MOST_STEPS = 4  # from a fitted start
 _MOST_PLAIN_STEPS = 10  # from the study's start
-_TYPICAL_STEPS = ("order4",)  # by which formulations and features are ranked
 _FIRST_ROUNDS = 30  # of Levenberg-Marquardt, for a kernel that is newly put together
 # Shares of a band for the start and for the approximations: hopeful ones, then safe ones.
 _SHARES = ((1.0, 0.3), (0.3, 0.05))
 
-Pools = tuple[FeaturePool, ...]  # one for each unknown
 StartKind = tuple[StartModel, ...] | str  # fitted ones, a kind of table, or "" for the study's own
 
 
@@ -76,32 +72,6 @@ class _BuiltStart:
     lookups: dict[Expr, Expr]
 
 
-def _step_cost(formulation: Formulation) -> int:
-    """Return the likely cost of a formulation's typical step and its outputs."""
-    return likely_cost(formulation.finished(formulation.problem.unknowns, _TYPICAL_STEPS))
-
-
-def _log_tolerance(formulation: Formulation) -> float:
-    """Return the log of the error in a start that a typical step mends, at the harder points."""
-    widths = formulation.band(_TYPICAL_STEPS, formulation.problem.max_error).width
-    moved = formulation.run(formulation.ending, formulation.roots + widths)
-    errors = np.nan_to_num(formulation.sample.worst(moved), posinf=1.0)
-    return float(np.log(np.quantile(errors, 0.2) + 1e-300))
-
-
-def _likely_total(pools: Pools) -> float:
-    """Return the likely cost of a typical step and the first unknown's cheapest kind of start."""
-    pool = pools[0]
-    poly = pool.selector("poly")
-    starts = [poly.price(poly.best)]
-    overheads = {"ratio": cost_of("/", pool.problem.precision), "power": _EXPONENTIAL_COST}
-    for fit, overhead in overheads.items():
-        selector = pool.selector(fit)
-        for name in ("plain", "scaled"):
-            starts.append(selector.price(selector.operand(name)) + overhead)
-    return _step_cost(pool.formulation) + min(starts)
-
-
 class Tuner:
     """A builder of kernels for one problem, which shares its work between forms.
 
@@ -119,6 +89,7 @@ class Tuner:
         self.sample = self._regular(sample)
         self.tabulator = Tabulator(truth, sample)
         self._built: dict[object, Kernel | None] = {}
+        # Features are chosen on a few points. This gives their formulation on all of `sample`.
         self._on_whole_sample = cache(lambda pools: pools[0].formulation.on(self.sample))
         self._is_costly = fixed_cost(bundled(self.problem.residuals)) > 0
         self._tables_alone = cache(self._table_alone)
@@ -134,19 +105,15 @@ class Tuner:
         return factors_of(self.problem.domain, self.whole.points, rows)
 
     def _is_zero(self, sample: Sample) -> np.ndarray:
-        """Return the points at which a zero makes the relative error depend on a factor alone."""
+        """Return whether each point is a zero, where only a factor can meet a relative error."""
+        if not self.problem.relative:
+            return np.zeros(len(sample), bool)
         factors = evaluate_all(self.factors, sample.inputs)
-        return np.logical_and(
-            self.problem.relative, (np.vstack([sample.values, factors]) == 0).any(axis=0)
-        )
+        return (np.vstack([sample.values, factors]) == 0).any(axis=0)
 
     def _regular(self, sample: Sample) -> Sample:
         """Return the sample without its zeros."""
         return sample.take(np.flatnonzero(~self._is_zero(sample)))
-
-    def _pools(self, formulation: Formulation, steps: tuple[str, ...]) -> Pools:
-        """Return each unknown's candidate features, for a start from which these steps follow."""
-        return tuple(FeaturePool(formulation, steps, index) for index in range(len(self.factors)))
 
     @cached_property
     def _formulations(self) -> list[Formulation]:
@@ -159,18 +126,8 @@ class Tuner:
 
     @cached_property
     def _ranked(self) -> list[Pools]:
-        """The features of the most promising formulations, best first."""
-        # Those that differ by a factor take the same steps, so the cheapest stands for all.
-        by_tolerance: dict[float, Formulation] = {}
-        for formulation in sorted(self._formulations, key=_step_cost):
-            by_tolerance.setdefault(round(_log_tolerance(formulation), 1), formulation)
-        # A step that tolerates a worse start saves terms in that start.
-        worth = digit_cost(len(self.problem.domain))
-        promising = sorted(
-            by_tolerance, key=lambda each: _step_cost(by_tolerance[each]) - worth * each
-        )
-        compared = [by_tolerance[each] for each in promising[:_COMPARED_FORMULATIONS]]
-        ranked = sorted((self._pools(each, _TYPICAL_STEPS) for each in compared), key=_likely_total)
+        """The features of the best formulations that work on the whole sample, best first."""
+        ranked = ranked_pools(self._formulations)
         sound = (pools for pools in ranked if self._on_whole_sample(pools).is_sound())
         return list(itertools.islice(sound, len(RANKS))) or ranked[:1]
 
@@ -185,7 +142,7 @@ class Tuner:
         branches = [each for each in own if each.rewrite.is_branch]
         plain = as_written(self.problem, self._formulations[0].sample, self.factors)
         preferred = [*branches, *own, plain]
-        return self._pools(preferred[0], ())
+        return feature_pools(preferred[0], ())
 
     @cached_property
     def _reduced(self) -> "tuple[Reduction, Tuner] | None":
@@ -249,9 +206,10 @@ class Tuner:
         if form.steps and not formulation.holds_still(aim):
             return None
         built = self._build(formulation, start, form.steps, aim)
-        if built is None and len(form.steps) < (_MOST_STEPS if form.fit else _MOST_PLAIN_STEPS):
-            longer = replace(form, steps=form.steps + (form.steps[-1:] or ("halley",)))
-            built = self.tune(longer, aim, more)
+        most_steps = _MOST_STEPS if form.fit else _MOST_PLAIN_STEPS
+        if built is None and len(form.steps) < most_steps:
+            added = form.steps[-1] if form.steps else "halley"
+            built = self.tune(replace(form, steps=(*form.steps, added)), aim, more)
         if not more:
             self._built[key] = built
         return built
@@ -290,27 +248,27 @@ class Tuner:
         """Return the kernel with this start and these steps, or None if it misses the aim."""
         if start in TABLES and not steps and not formulation.rewrite.is_branch:
             formulation = self._of_outputs(formulation)
-        first = None
+        built_start = None
         for start_share, inline_share in _SHARES:
             # If no start meets the safer share, the last one is kept.
-            first = self._start(formulation, start, steps, start_share * aim) or first
-            if first is None:
+            built_start = self._start(formulation, start, steps, start_share * aim) or built_start
+            if built_start is None:
                 return None
-            kernel = self._assembled(formulation, first, steps, aim, inline_share)
-            minimax = Minimax(first.sample, self.rows, aim)
+            kernel = self._assembled(formulation, built_start, steps, aim, inline_share)
+            minimax = Minimax(built_start.sample, self.rows, aim)
             tuned = minimax.tuned(kernel, _FIRST_ROUNDS)
             if tuned.error <= aim:
                 break
         else:  # the library's functions may yet do it
-            assert first
-            kernel = tidied(bundled(formulation.finished(first.values, steps)))
-            tuned = Tuned(kernel, float(first.sample.errors(kernel.args).max()))
+            assert built_start
+            kernel = tidied(bundled(formulation.finished(built_start.values, steps)))
+            tuned = Tuned(kernel, float(built_start.sample.errors(kernel.args).max()))
             if tuned.error > aim:
                 return None
         # Beside an incomplete function, trimming takes long and saves next to nothing.
         if not fixed_cost(tuned.kernel):
             tuned = trimmed(tuned, minimax)
-        values = tuple(replaced(tuned.kernel.args, first.lookups))
+        values = tuple(replaced(tuned.kernel.args, built_start.lookups))
         return self._kernel(values, described(formulation, start, steps, values), aim)
 
     def _of_outputs(self, formulation: Formulation) -> Formulation:

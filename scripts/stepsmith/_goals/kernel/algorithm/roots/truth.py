@@ -5,7 +5,7 @@ box's centre, the anchor, and continuation carries that to all other points. A b
 its orientation, the sign of the Jacobian's determinant. Each root is then polished to a small share
 of the error allowed.
 
-This is also where a study is found to have no such branch, or outputs that no kernel can give.
+A study that has no such branch gets an UnfitError, which says where the branch fails.
 """
 
 from contextlib import suppress
@@ -14,41 +14,28 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from stepsmith._errors import StudyError
 from stepsmith._expressions.nodes import call, substitute, symbol
 from stepsmith._goals.kernel.algorithm.domain import Domain
 from stepsmith._goals.kernel.algorithm.problem import Problem
 from stepsmith._goals.kernel.algorithm.program import named
 from stepsmith._goals.kernel.algorithm.roots.bisection import Bisection
+from stepsmith._goals.kernel.algorithm.roots.checks import UnfitError, check_outputs
 from stepsmith._goals.kernel.algorithm.roots.evaluating import Evaluation
 from stepsmith._goals.kernel.algorithm.roots.newton import Newton
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
 from stepsmith._goals.kernel.algorithm.tape import evaluate_all
-from stepsmith._goals.kernel.algorithm.zeros import factors_of, sign_change
 from stepsmith._program.precision import FLOAT64
 
 _SAMPLE_SIZES = (3000, 10_000, 16_000, 24_000)  # by the number of parameters; more slow tuning
 _PILOT = 120  # trial points of each kind, which show how the branch is best followed
 _FOLLOWED = 1500  # points followed from the centre; the others are reached from these
 _WIDE = 1e4  # an unknown whose roots span this ratio is followed by its logarithm
-LEAST_ROUNDINGS = 8  # the last few operations of any code lose this much
 _MOST_NUDGES = 4  # tries with ends moved inwards
 _MOST_PASSES = 12  # of continuation
 _SAME_ROOT = 1e-5  # the relative distance within which two roots count as one
 # The truth's own error, as a share of that allowed. Less needs slow arithmetic more often.
 _ACCURACY = 1e-3
 _ROUGH_ACCURACY = 1e-2  # where errors are only estimated
-
-
-class UnfitError(StudyError):
-    """The error that no kernel can serve the study.
-
-    `key` is the setting to change. `point` is one that has no root, if that is the cause.
-    """
-
-    def __init__(self, key: str, cause: str, point: np.ndarray | None = None) -> None:
-        super().__init__(cause)
-        self.key, self.point = key, point
 
 
 class Truth:
@@ -215,7 +202,7 @@ class Truth:
         """Return the sample on which kernels are tuned. Raise UnfitError if none can serve it."""
         points = self.domain.searching_points(0, self.domain.by_size(_SAMPLE_SIZES))
         sample = self._bracketed(points) if self.problem.bracket else self._continued(points)
-        self._check_outputs(sample)
+        check_outputs(self.problem, sample)
         return sample
 
     def _anchor(self, points: np.ndarray) -> Sample:
@@ -296,54 +283,6 @@ class Truth:
             " ranges, or say under `valid` where there is a root",
             point,
         )
-
-    def _check_sizes(self, name: str, points: np.ndarray, values: np.ndarray) -> None:
-        """Raise UnfitError if an output overflows or underflows in the problem's precision.
-
-        It may underflow if its error is absolute, or beside a zero.
-        """
-        precision, sizes = self.problem.precision, np.abs(values)
-        is_lost = sizes > precision.largest
-        advice = ""
-        if self.problem.relative and not is_lost.any():
-            factors = evaluate_all(factors_of(self.domain, points, values[None]), named(points))[0]
-            is_lost = (sizes > 0) & (sizes < precision.smallest * np.minimum(np.abs(factors), 1))
-            advice = " set `error: absolute`,"
-        if is_lost.any():
-            row = is_lost.argmax()
-            raise UnfitError(
-                "precision",
-                f"{name} is {values[row]:.3g} at {self.domain.describe(points[:, row])}, and"
-                f" {precision.name} holds sizes from {precision.smallest:.2g} to"
-                f" {precision.largest:.2g}; rescale it,{advice} narrow the ranges, or use float64",
-            )
-
-    def _check_outputs(self, sample: Sample) -> None:
-        """Raise UnfitError if an output is undefined, or the error allowed is out of reach."""
-        problem = self.problem
-        for (name, _), values in zip(problem.outputs, sample.values, strict=True):
-            if not np.isfinite(values).all():
-                where = self.domain.describe(sample.points[:, np.isfinite(values).argmin()])
-                raise UnfitError("outputs", f"{name} has no finite value at {where}")
-            if problem.precision != FLOAT64:
-                self._check_sizes(name, sample.points, values)
-            if problem.relative and (row := sign_change(self.domain, sample.points, values)) >= 0:
-                raise UnfitError(
-                    "error",
-                    f"{name} is zero at or near {self.domain.describe(sample.points[:, row])}. A"
-                    " relative error holds only through a zero at which a parameter is 0, 1, -1 or"
-                    " at an end of its range; set `error: absolute`, or narrow the ranges",
-                )
-        if problem.precision != FLOAT64:  # its least error takes trials: see `tuning.reach`
-            return
-        largest = 1.0 if problem.relative else np.abs(sample.values).max()
-        least = LEAST_ROUNDINGS * problem.precision.rounding * largest
-        if problem.max_error < least:
-            raise UnfitError(
-                "max_error",
-                f"doubles cannot reach {problem.max_error:g}: rounding alone is about {least:.1e}"
-                " for these values",
-            )
 
 
 def _with_rounded_ends(problem: Problem) -> tuple[Truth, Sample]:

@@ -1,1 +1,1 @@
-"""What an algorithm is: tasks, metrics, rules, and the program that a rule is lowered to."""
+"""What a rule is: its formula, its canonical form, its iteration, and the runs that score it."""

@@ -1,4 +1,7 @@
-"""Update rules: their operands, their constants, and what they do at special points."""
+"""Update rules: their operands, their constants, and what they do at special points.
+
+A rule is a formula for the step in x <- x + step. `lowering.py` says how it is iterated.
+"""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -25,24 +28,36 @@ from stepsmith._expressions.printer import to_text
 from stepsmith._problems.study import Study
 from stepsmith._settings.tasks import Task
 
-SIGNALS = ("f", "g", "h", "d2f")  # what a problem computes at a point
-HISTORY = ("dx", "dg")
+# What a problem computes at a point: the objective, the gradient or residual, the diagonal of its
+# Jacobian, and a residual's second derivative.
+SIGNALS = ("f", "g", "h", "d2f")
+HISTORY = ("dx", "dg")  # the changes in x and in g over the last step
 FREE = symbol("c")
 FREE_BY_STEP = symbol("ck")
+_PROBES = 64  # random points at which a formula is tried
+_POSITIVE_PROBES = 16  # of those, so that a rule full of square roots is defined somewhere
 
 
 def is_constant(name: str) -> bool:
-    """Each `c` is a constant of its own, and each `ck` one for every step.
+    """Return whether a rule's symbol is a free constant, and not an operand.
 
-    `c1`, `c2`, ... are the same wherever they recur.
+    Each `c` is a constant of its own, and each `ck` one for every step. `c1`, `c2`, ... are the
+    same wherever they recur.
     """
     return name.startswith("c")
 
 
 class Rule:
-    """A step, as written (`expr`) and ready to run (`body`, with constants c1, c2, ...).
+    """A formula for the step, as written and as it is run.
 
-    A `ck` becomes `steps` constants. `period` is how many steps have values of their own, if any.
+    Attributes:
+        expr: the formula as written.
+        numbered: the same with its constants named c1, c2, ... from left to right. A `ck` has
+            become a `by_step` of `steps` constants.
+        body: `numbered` with the names of SIGNALS, where the task has other names for them.
+        constants, operands: the names of the two kinds of symbols in `body`.
+        period: how many steps have values of their own, or None if the formula has no `by_step`.
+        uses_history: whether it reads `dx` or `dg`.
     """
 
     def __init__(self, expr: Expr, task: Task, steps: int = 1) -> None:
@@ -53,25 +68,27 @@ class Rule:
             raise StudyError(f"every by_step must have as many values, here {max(periods)}")
         self.period = max(periods, default=None)
         self.numbered = _number_constants(spread, itertools.count(1), {})
-        self.body = substitute(
-            [self.numbered], {a: symbol(b) for a, b in task.inner_names.items()}
-        )[0]
+        signals = {operand: symbol(signal) for operand, signal in task.inner_names.items()}
+        (self.body,) = substitute([self.numbered], signals)
         names = symbols(self.body)
         self.constants = [name for name in names if is_constant(name)]
         self.operands = frozenset(names).difference(self.constants)
         self.uses_history = not self.operands.isdisjoint(HISTORY)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _received, (self.expr, self.task, self._steps)
+        return _unpickled, (self.expr, self.task, self._steps)
 
     @staticmethod
     def of(study: Study, text: str) -> "Rule":
+        """Return the rule that a text spells, for a study's task and number of steps."""
         return Rule.parse(text, study.settings.task, study.settings.steps)
 
     @classmethod
     def parse(cls, text: str, task: Task, steps: int = 1) -> "Rule":
+        """Return the rule that a text spells, or raise a StudyError that quotes the text."""
         try:
             expr = parse(text, task.operands, "c", vectors=True)
+            # A long list of values by step is no complex formula, so it does not count.
             listed = sum(len(node.args) for node in walk([expr]) if node.op == "by_step")
             if expr.size - listed > _limits.RULE_NODES:
                 raise StudyError(f"it has more than {_limits.RULE_NODES:,} nodes")
@@ -85,18 +102,20 @@ class Rule:
 
     @cached_property
     def text(self) -> str:
+        """The formula as a user would write it."""
         return to_text(self.expr)
 
     def filled(self, values: Sequence[float]) -> Expr:
-        """The step with numbers for its constants, which count from left to right."""
+        """Return the formula with numbers for its constants, which count from left to right."""
         numbers = {name: number(value) for name, value in zip(self.constants, values, strict=True)}
         return fold_numbers(substitute([self.numbered], numbers)[0])
 
     def tied(self) -> "Tied | None":
-        """The rule with `c` for each `ck`, if it has any."""
+        """Return the rule that has a `c` for each `ck`, or None if this one has no `ck`."""
         if FREE_BY_STEP.name not in symbols(self.expr):
             return None
         rule = Rule(substitute([self.expr], {FREE_BY_STEP.name: FREE})[0], self.task)
+        # Walk both trees side by side. All the values of a `ck` here pair with one `c` there.
         sources, pairs = {}, [(self.numbered, rule.numbered)]
         while pairs:
             own, other = pairs.pop()
@@ -106,18 +125,21 @@ class Rule:
         return Tied(rule, [sources[name] for name in self.constants])
 
     def probe(self, **scales: float) -> np.ndarray:
-        """Steps at generic points and constants, with some operands multiplied by `scales`."""
-        generic = _generic((*sorted(self.operands), *self.constants))
-        inputs = generic | {name: generic[name] * scales[name] for name in scales.keys() & generic}
+        """Return the step at fixed random points and constants, a row for each point.
+
+        An operand that is named in `scales` is multiplied by that factor first.
+        """
+        drawn = _random_inputs((*sorted(self.operands), *self.constants))
+        inputs = drawn | {name: drawn[name] * scales[name] for name in scales.keys() & drawn}
         with np.errstate(all="ignore"):
             return np.asarray(Function([self.body])(inputs, width=2)[0])
 
     def needs_first_step(self) -> bool:
-        """Whether the step is undefined with no history, as the secant step is."""
+        """Return whether the step is undefined with no history, as the secant step is."""
         return self.uses_history and not np.isfinite(self.probe(dx=0.0, dg=0.0)).any()
 
     def vanishes_at_solutions(self) -> bool:
-        """Whether the step goes to zero with the gradient and the history, for any constants."""
+        """Return whether the step goes to zero with g and the history, for any constants."""
         tiny = 1e-60
         steps = self.probe(g=tiny, dx=tiny, dg=tiny)
         defined = steps[~np.isnan(steps)]
@@ -125,30 +147,39 @@ class Rule:
 
 
 @lru_cache(maxsize=16)
-def _received(expr: Expr, task: Task, steps: int) -> Rule:
-    """A worker that is sent one rule many times prepares it once."""
+def _unpickled(expr: Expr, task: Task, steps: int) -> Rule:
+    """Return a rule from its pickle. A worker that is sent it many times prepares it once."""
     return Rule(expr, task, steps)
 
 
 class Tied(NamedTuple):
+    """A rule with `ck`, with its constants tied to be the same at every step.
+
+    Attributes:
+        rule: the rule with `c` for each `ck`.
+        sources: for each constant of the rule with `ck`, the index of its constant in `rule`.
+    """
+
     rule: Rule
-    sources: list[int]  # for each constant of the rule with `ck`, the one that it is here
+    sources: list[int]
 
 
 @lru_cache(maxsize=4096)
-def _generic(names: tuple[str, ...]) -> dict[str, np.ndarray]:
+def _random_inputs(names: tuple[str, ...]) -> dict[str, np.ndarray]:
+    """Return values of size about 1 for each name: a row for each probe, with two variables."""
     rng = np.random.default_rng(0)
     inputs = {}
     for name in names:
-        shape = (64, 1 if is_constant(name) or name in ("k", "f") else 2)
+        shape = (_PROBES, 1 if is_constant(name) or name in ("k", "f") else 2)
         signs = rng.choice([-1.0, 1.0], shape)
-        signs[:16] = 1.0  # so that a rule full of square roots is defined somewhere
+        signs[:_POSITIVE_PROBES] = 1.0
         size = rng.uniform(0.3, 1.5, shape)
         inputs[name] = np.ceil(4 * size) if name == "k" else signs * size
     return inputs
 
 
 def _number_constants(expr: Expr, counter: Iterator[int], tied: dict[Expr, Expr]) -> Expr:
+    """Return `expr` with its constants numbered by `counter`. `tied` keeps the names given."""
     if expr.args:
         return call(expr.op, *[_number_constants(arg, counter, tied) for arg in expr.args])
     if expr.op != SYMBOL or not is_constant(expr.name):

@@ -1,4 +1,4 @@
-"""All that scoring needs of a study."""
+"""The testbed: the part of a study that is needed to score a rule."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -20,8 +20,13 @@ class Testbed:
     """Runs, and how a rule is run and scored on them.
 
     Attributes:
+        runs: each is an instance of a problem, with a start.
+        metric, aggregate: what one run is worth, and how the runs add up to a score.
         bounds: a run that takes a variable outside them is infeasible.
+        tolerance, first_step: the study's settings of those names.
         timeout: the seconds that users' code may take without an answer.
+        metric_function: the user's own metric, if there is one.
+        sandbox: the worker process in which users' code runs.
     """
 
     __test__ = False  # pytest goes by the name
@@ -39,7 +44,10 @@ class Testbed:
 
     @staticmethod
     def of(study: Study, split: str = "tune") -> "Testbed":
-        """The same object each time, since back ends keep their compiled code by it."""
+        """Return the testbed of one split of a study's instances, such as those for tuning.
+
+        It is the same object each time, since back ends keep their compiled code by it.
+        """
         settings = study.settings
         if split not in study.compiled:
             study.compiled[split] = Testbed(
@@ -59,15 +67,17 @@ class Testbed:
 
     @cached_property
     def user_functions(self) -> list[UserFunction]:
+        """The users' Python functions that scoring calls, for the problems or the metric."""
         return functions_called(self.runs, self.metric_function)
 
     @property
     def has_user_code(self) -> bool:
+        """Whether scoring calls any Python function of the user's."""
         return bool(self.user_functions)
 
     @cached_property
     def is_compiled(self) -> bool:
-        """Whether native code can score it."""
+        """Whether machine code can score a rule on it."""
         needs_scipy = any(run.instance.has_special_functions for run in self.runs)
         return not (self.has_user_code or self.metric.needs_python or needs_scipy)
 
@@ -78,13 +88,14 @@ class Testbed:
         return in_rows and not self.is_compiled and not self.metric.needs_python
 
     def score(self, values: np.ndarray) -> np.ndarray:
-        """Combine the runs' values along the last axis."""
+        """Return the aggregate of the runs' values, which lie along the last axis."""
         return self.aggregate.of(values, self.tolerance)
 
     def iteration(self, rule: Rule) -> Iteration:
+        """Return a rule lowered for this testbed's number of steps, and no more."""
         return lower(rule, self.tolerance, self.first_step, self.steps)
 
     def signals(self, operands: Collection[str]) -> tuple[str, ...]:
-        """What the problems must compute, for a rule's operands and for the metric."""
+        """Return what the problems must compute, for a rule's operands and for the metric."""
         wanted = {"g", *operands, *self.metric.signals}
         return tuple(name for name in SIGNALS if name in wanted)

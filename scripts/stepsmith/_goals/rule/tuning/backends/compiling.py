@@ -1,4 +1,7 @@
-"""Numba, with a cache that survives read-only installs, shared or full disks and edits."""
+"""Decorators that compile a function with Numba, and keep the result on disk.
+
+Numba's own cache fails on a read-only install or a full disk, and can go stale. This one does not.
+"""
 
 import contextlib
 import os
@@ -23,7 +26,11 @@ _CACHE_FAULTS = (OSError, EOFError, pickle.UnpicklingError)
 
 @cache
 def _cache_folder(source: Path) -> str:
-    """Named by processor and sources, since Numba misses edits to the modules a kernel calls."""
+    """Return a writable folder for the compiled code of a source file, or "" if there is none.
+
+    It is named by the processor and by the sources of all that the file imports, since Numba itself
+    misses edits to the modules that a kernel calls.
+    """
     processor = (
         llvmlite.binding.get_host_cpu_name() + llvmlite.binding.get_host_cpu_features().flatten()
     )
@@ -40,7 +47,7 @@ def _cache_folder(source: Path) -> str:
 
 
 class _OptionalCache(FunctionCache):
-    """A full disk or a damaged file costs only the time to compile."""
+    """Numba's cache, in which a full disk or a damaged file costs only the time to compile."""
 
     def load_overload(self, *args: Any) -> Any:
         try:
@@ -54,6 +61,7 @@ class _OptionalCache(FunctionCache):
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    """Return Numba's version of a function, which releases the GIL and may divide by zero."""
     njit: Any = numba.njit  # its stubs leave out these options
     # Kernels allocate nothing, so they can do without reference counts.
     options |= {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -71,20 +79,22 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile for calls from Python."""
+    """Compile a function for calls from Python."""
     return _compile(function)
 
 
 def internal(function: Callable[..., Any]) -> Any:
-    """Compile for calls from other kernels only."""
+    """Compile a function for calls from compiled code only, which takes less time."""
     return _compile(function, no_cpython_wrapper=True)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a function that is written out in each compiled function that calls it."""
     return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def _emit_compact(context: Any, builder: Any, *_: Any) -> Any:
+    """Mark the function that is being compiled as one to optimise for size."""
     builder.function.attributes.add("optsize")
     return context.get_dummy_value()
 

@@ -1,4 +1,7 @@
-"""Straight-line scalar code, in which all that no constant enters is already worked out."""
+"""Straight-line scalar code for a function of a rule's constants.
+
+Whatever no constant enters is worked out at once, and is a plain float. All else is a `Node`.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -11,9 +14,15 @@ from stepsmith._errors import CannotModelError
 from stepsmith._expressions.nodes import NUMBER, Expr, symbol, walk
 from stepsmith._expressions.operators import OPERATORS
 
+# The second argument with which an operator returns its first.
+_NEUTRAL = {"+": 0.0, "-": 0.0, "*": 1.0, "/": 1.0, "**": 1.0, "whole_power": 1.0}
+
 
 class Node:
-    """A value that depends on the constants. Far lighter than an `Expr`, as there are so many."""
+    """An operation whose value depends on the constants. `index` counts the nodes made before it.
+
+    It is far lighter than an `Expr`, since an unrolled study has so many.
+    """
 
     __slots__ = ("args", "index", "op")
 
@@ -26,19 +35,23 @@ Value = Node | float
 
 @dataclass(frozen=True)
 class Target:
-    """Who reads the code. Other operators than its own are rewritten in those, or refused."""
+    """The solver or prover that will read the code, by its name in messages.
+
+    An operator that is not among its `operators` is rewritten in those, or refused.
+    """
 
     name: str
     operators: frozenset[str]
 
 
 class Formula:
-    """Scalar expressions, ready to be applied many times."""
+    """Scalar expressions, put in order once so that they can be applied many times."""
 
     def __init__(self, roots: Sequence[Expr]) -> None:
         self._roots, self._nodes = roots, walk(roots)
 
     def __call__(self, apply: Callable[..., Value], inputs: Mapping[str, Value]) -> list[Value]:
+        """Return each expression's value, with `apply(op, *args)` doing the operations."""
         values: dict[Expr, Value] = {}
         for node in self._nodes:
             if node.args:
@@ -50,13 +63,19 @@ class Formula:
 
 @cache
 def _rewriting(op: str) -> Formula | None:
+    """Return an operator of `a` and `b` in terms of other operators, if the table has that."""
     entry = OPERATORS[op]
     rewrite = entry.definition or entry.expansion
-    return rewrite and Formula([rewrite(*map(symbol, "ab"[: entry.arity]))])
+    if rewrite is None:
+        return None
+    return Formula([rewrite(*map(symbol, "ab"[: entry.arity]))])
 
 
 class Graph:
-    """Numbers are worked out as simulation does it, so what is 0/0 there is undefined here."""
+    """The nodes that have been made for one target.
+
+    Numbers are worked out as simulation does it, so what is 0/0 there is undefined here.
+    """
 
     def __init__(self, target: Target) -> None:
         self._target = target
@@ -64,7 +83,7 @@ class Graph:
         self._shared: dict[tuple[str, tuple[Value, ...]], Node] = {}
 
     def node(self, op: str, *args: Value) -> Node:
-        """A node just as given. Equal ones are shared."""
+        """Return a node just as given, with no simplifying. Equal ones are shared."""
         found = self._shared.get((op, args))
         if found is None:
             found = self._shared[op, args] = Node(op, args, len(self._nodes))
@@ -72,10 +91,15 @@ class Graph:
         return found
 
     def stop_sharing(self) -> None:
-        """What comes next makes its own nodes, even if it repeats what came before."""
+        """Make what comes next get its own nodes, even if it repeats what came before."""
         self._shared.clear()
 
     def apply(self, op: str, *args: Value) -> Value:
+        """Return an operator's value: a number if it can be known, or a node that the target takes.
+
+        The arguments of a commutative operator are put in one order, with a number first, so that
+        equal nodes are found. Raises CannotModelError if the target has no way to the operator.
+        """
         a, b = args[0], args[-1]
         if op == "choose" and isinstance(a, float) and isinstance(args[1], float):
             return args[2] if a > args[1] else b
@@ -103,7 +127,7 @@ class Graph:
         raise CannotModelError(f"{self._target.name} cannot model {op}")
 
     def needed_by(self, roots: Iterable[Value]) -> list[Node]:
-        """Arguments come before their users."""
+        """Return the nodes on which `roots` depend, with arguments before their users."""
         needed = set(roots)
         for node in reversed(self._nodes):
             if node in needed:
@@ -112,10 +136,15 @@ class Graph:
 
 
 def _without_node(op: str, args: tuple[Value, ...]) -> Value | None:
-    """The result, if the numbers among the arguments decide it."""
+    """Return the result if the numbers among the arguments decide it, and else None.
+
+    There are one or two arguments, of which at least one is a number.
+    """
     a, b = args[0], args[-1]
     if op == "finite_or":
-        return None if isinstance(a, Node) else a if math.isfinite(a) else b
+        if isinstance(a, Node):
+            return None
+        return a if math.isfinite(a) else b
     if isinstance(a, float) and isinstance(b, float):
         return float(OPERATORS[op].numpy(*np.array(args)))
     known = a if isinstance(a, float) else b
@@ -125,6 +154,3 @@ def _without_node(op: str, args: tuple[Value, ...]) -> Value | None:
     if known == _NEUTRAL.get(op) and (known is b or OPERATORS[op].commutative):
         return a if known is b else b
     return None
-
-
-_NEUTRAL = {"+": 0.0, "-": 0.0, "*": 1.0, "/": 1.0, "**": 1.0, "whole_power": 1.0}

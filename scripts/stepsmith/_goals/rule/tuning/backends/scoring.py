@@ -13,11 +13,14 @@ from stepsmith._problems.sandbox import UserCodeError, WorkerLostError, run_guar
 # To a tuner, infeasible constants score above this, the higher the sooner and the further they
 # left the bounds. That slope leads it into feasible regions too narrow to hit by chance.
 INFEASIBLE = 1e200
-_LOSSES_ALLOWED = 3  # each may take the whole timeout
+_LOSSES_ALLOWED = 3  # crashes or hangs of the worker; each may take the whole timeout
 
 
 def score(testbed: Testbed, rule: Rule, constants: Sequence[float] = ()) -> float:
-    """Infinite if any run diverges. Raises UserCodeError if a user's function fails."""
+    """Return a rule's score, which is infinite if any run leaves the bounds.
+
+    Raises UserCodeError if a user's function fails.
+    """
     outcome = run_guarded(simulate, testbed, rule, np.array([constants], float), True)
     if outcome.error:
         raise UserCodeError(outcome.error)
@@ -25,16 +28,18 @@ def score(testbed: Testbed, rule: Rule, constants: Sequence[float] = ()) -> floa
 
 
 def run_values(testbed: Testbed, rule: Rule, constants: Sequence[float] = ()) -> np.ndarray:
-    """Each run's metric; infinite where it diverges, or a user's function fails."""
-    arguments = rule, np.array([constants], float), False
-    values, losses = np.full(len(testbed.runs), math.inf), 0
+    """Return each run's metric: infinite where it diverges, or a user's function fails."""
+    give_up = False
+    arguments = rule, np.array([constants], float), give_up
+    values = np.full(len(testbed.runs), math.inf)
+    losses = 0
     try:
         return run_guarded(simulate, testbed, *arguments).values[0]
     except WorkerLostError:
         losses += 1
     except UserCodeError:
         return values
-    for index in range(len(values)):  # to keep what the other runs give
+    for index in range(len(values)):  # one by one, to keep what the harmless runs give
         try:
             values[index] = run_guarded(simulate, testbed, *arguments, index).values[0, index]
         except UserCodeError:
@@ -45,7 +50,10 @@ def run_values(testbed: Testbed, rule: Rule, constants: Sequence[float] = ()) ->
 
 
 def graded_scores(testbed: Testbed, rule: Rule, constants: np.ndarray) -> tuple[np.ndarray, str]:
-    """For a tuner: a score for each row, from INFEASIBLE up if it fails; and users' last error."""
+    """Return a score for each row of constants, and the last error of users' code or "".
+
+    A row that fails gets a grade from INFEASIBLE up, which tells a tuner how badly it failed.
+    """
     outcome = run_guarded(simulate, testbed, rule, constants, True)
     with np.errstate(all="ignore"):
         scores = testbed.score(outcome.values)

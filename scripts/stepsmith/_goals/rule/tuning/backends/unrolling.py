@@ -1,11 +1,12 @@
-"""A rule's steps on all of a study's runs, written out as one scalar function of its constants.
+"""A rule's score on all of a study's runs, written out as one scalar function of its constants.
 
-Beyond the operator table it uses these nodes:
+Every step of every run gets its own nodes of a `Graph`, for a solver or a prover to read. Beyond
+the operator table, these nodes occur:
 
-constant(i)    the iteration's constant number i
-iterate(a)     a, which must lie within the bounds on x
-signal(a)      a, a gradient or the like: solvers do far better with a variable for it
-outcome(a)     a, the metric of a run, which must be finite
+    constant(i)    the rule's constant number i
+    iterate(a)     a, which must lie within the bounds on x
+    signal(a)      a, a gradient or the like: solvers do far better with a variable for it
+    outcome(a)     a, the metric of a run, which must be finite
 """
 
 import math
@@ -28,26 +29,33 @@ from stepsmith._problems.family import Run
 from stepsmith._problems.instances import Instance, variable_names
 
 Vector = list[Value]  # with one entry, it stands for that many of any length
-# From the iteration's names and the number of steps taken, the next step.
+# Gives the next step, from the values of the iteration's names and the number of steps taken.
 StepBuilder = Callable[[Graph, Mapping[str, Vector], int], Vector]
 
 _OPERATIONS_A_VARIABLE = 8  # in a typical step
-_PAIRWISE = {"total": "+", "peak": "max"}
+_PAIRWISE = {"total": "+", "peak": "max"}  # what joins two terms of each reduction
 _formulas: weakref.WeakKeyDictionary[Instance, dict[str, Formula]] = weakref.WeakKeyDictionary()
 
 
 class Unrolled(NamedTuple):
-    """`nodes` are in order, run by run. If no constants are feasible, the score may be just inf."""
+    """The score as a function of the constants, with the nodes that it needs in order, run by run.
+
+    If no constants can be feasible, there may be no nodes, and an infinite score.
+    """
 
     nodes: list[Node]
     score: Value
 
 
 class InfeasibleError(Exception):
-    """Whatever the constants."""
+    """A run leaves the bounds or ends undefined, whatever the constants are."""
 
 
 def require_algebra(testbed: Testbed, solver: str) -> None:
+    """Raise CannotModelError unless the score can be written out in formulas of a fair size.
+
+    `solver` is the name that the message blames.
+    """
     if not testbed.metric.has_closed_form:
         raise CannotModelError(
             f"{solver} cannot model the metric {testbed.metric}, which has no closed form"
@@ -69,7 +77,10 @@ def require_algebra(testbed: Testbed, solver: str) -> None:
 def unroll(
     testbed: Testbed, rule: Rule, target: Target, step: StepBuilder | None = None
 ) -> Unrolled:
-    """If there is a `step`, it takes the place of the rule's formula, and reads its operands."""
+    """Return the score of a rule as a function of its constants, in the target's operators.
+
+    If there is a `step`, it takes the place of the rule's formula, and reads the rule's operands.
+    """
     require_algebra(testbed, target.name)
     unroller = _Unroller(Graph(target), testbed.iteration(rule), testbed, step)
     try:
@@ -82,6 +93,8 @@ def unroll(
 
 
 class _Unroller:
+    """Runs an iteration on the values of a graph in place of numbers."""
+
     def __init__(
         self, graph: Graph, iteration: Iteration, testbed: Testbed, step: StepBuilder | None
     ) -> None:
@@ -91,17 +104,15 @@ class _Unroller:
             (each.target.name, unroll_powers([each.value])[0])
             for each in (*iteration.begin, *iteration.step)
         ]
-        self._first_values: dict[str, Vector] = {
-            **{
-                name: [graph.node("constant", float(i))]
-                for i, name in enumerate(iteration.constants)
-            },
-            **{name: [float(value)] for name, value in iteration.memory.items()},
-        }
+        self._first_values: dict[str, Vector] = {}
+        for index, name in enumerate(iteration.constants):
+            self._first_values[name] = [graph.node("constant", float(index))]
+        for name, value in iteration.memory.items():
+            self._first_values[name] = [float(value)]
 
-    def outcome(self, run: Run) -> Value:
+    def _last_point(self, run: Run) -> Vector:
+        """Return x after all the steps of one run."""
         graph, iteration, size = self.graph, self._iteration, run.instance.size
-        graph.stop_sharing()
         names = dict(self._first_values)
         x = [self._iterate(value) for value in run.start.tolist()]
         for taken in range(self._testbed.steps):
@@ -115,23 +126,32 @@ class _Unroller:
                     names[name] = self._evaluate(value, names, size)
             moves = zip(x, _spread(names[STEP], size), strict=True)
             x = [self._iterate(graph.apply("+", *move)) for move in moves]
+        return x
+
+    def outcome(self, run: Run) -> Value:
+        """Return the metric of one run."""
+        self.graph.stop_sharing()
+        x, size = self._last_point(run), run.instance.size
         metric = self._testbed.metric.progress
         if size == 1 and metric.op == "norm":  # far easier to bound than the root of a square
             metric = call("abs", *metric.args)
         (result,) = self._evaluate(metric, self._signals(run.instance, x, symbols(metric)), size)
         if isinstance(result, Node):
-            return graph.node("outcome", result)
+            return self.graph.node("outcome", result)
         if not math.isfinite(result):
             raise InfeasibleError
         return result
 
     def combined(self, values: Vector) -> Value:
+        """Return the score, which is the aggregate of the runs' metrics."""
         aggregate = self._testbed.aggregate
         terms = aggregate.term(symbol("values"), number(self._testbed.tolerance))
         score = aggregate.finish(call(aggregate.reduction, terms), number(len(values)))
         return self._evaluate(score, {"values": values}, len(values))[0]
 
     def _evaluate(self, expr: Expr, names: Mapping[str, Vector], size: int) -> Vector:
+        """Return an expression's value, where vectors have `size` entries."""
+
         def visit(node: Expr, args: list[Vector]) -> Vector:
             if not args:
                 return [node.value] if node.op == NUMBER else names[node.name]
@@ -148,6 +168,7 @@ class _Unroller:
         return fold([expr], visit)[0]
 
     def _reduce(self, op: str, args: list[Vector]) -> Value:
+        """Return a reduction of whole vectors. Terms are joined in pairs, to keep it shallow."""
         entry = OPERATORS[op]
         if all(isinstance(value, float) for arg in args for value in arg):
             return float(entry.numpy(*map(np.array, args))[0])
@@ -162,6 +183,7 @@ class _Unroller:
         return level[0]
 
     def _iterate(self, value: Value) -> Value:
+        """Return an entry of x, marked as bounded. A number is checked against the bounds."""
         if isinstance(value, Node):
             self.iterates.append(self.graph.node("iterate", value))
             return self.iterates[-1]
@@ -171,6 +193,7 @@ class _Unroller:
         return value
 
     def _signals(self, instance: Instance, x: Vector, wanted: Iterable[str]) -> dict[str, Vector]:
+        """Return the wanted signals at x: numbers if x is known, and else marked nodes."""
         if all(isinstance(value, float) for value in x):
             known = instance.signals(np.array(x), tuple(wanted))
             return {name: known[name].astype(float).tolist() for name in wanted}
@@ -188,4 +211,5 @@ class _Unroller:
 
 
 def _spread(vector: Vector, size: int) -> Vector:
+    """Return a vector with all its `size` entries written out."""
     return vector * size if len(vector) == 1 else vector

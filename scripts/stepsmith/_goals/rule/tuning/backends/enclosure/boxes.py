@@ -1,4 +1,9 @@
-"""Running a tape over boxes of constants."""
+"""Bounds on a score over boxes of constants, found by running a tape in affine arithmetic.
+
+A *tape* is the score as a list of INSTRUCTIONS, which `tape.py` writes. `affine.py` explains how a
+value lies in `memory` as a row of packs, with a box in each lane. A point of a box is *feasible* if
+every iterate stays within the bounds, and every run's metric is finite.
+"""
 
 import math
 from typing import NamedTuple
@@ -30,35 +35,34 @@ from stepsmith._goals.rule.tuning.backends.enclosure.packs import (
     where,
 )
 
+# What a line of a tape may do, with its arguments a and b and its numbers p and q.
 INSTRUCTIONS = (
-    *FUNCTIONS,
-    *(
-        "linear",
-        "*",
-        "iterate",
-        "outcome",
-        "larger",
-        "both",
-        "finite_or",
-        "zero_within",
-        "angle_if",
-    ),
+    *FUNCTIONS,  # of a
+    "linear",  # p*a + q*b
+    "*",
+    "iterate",  # a, which must lie in [p, q] for the constants to be feasible
+    "outcome",  # a, which ends a run and must be finite
+    "larger",  # max(a, b)
+    "both",  # the one value that a and b both enclose
+    "finite_or",  # a if it is finite, and else b
+    "zero_within",  # 0 if |a| <= p, and else undefined
+    "angle_if",  # the angle b if a > 0, and else any angle
 )
 _LINEAR, _MULTIPLY, _ITERATE, _OUTCOME, _LARGER, _BOTH, _FINITE_OR, _ZERO_WITHIN, _ANGLE_IF = range(
     len(FUNCTIONS), len(INSTRUCTIONS)
 )
-FIXED_ROWS = (0.0, 1.0, math.inf, math.nan)  # the constants' rows follow these
-_LARGEST_INFLUENCE = 1e100
-_HALF_TURN = math.pi * (1 + affine.ROUNDING)
+FIXED_ROWS = (0.0, 1.0, math.inf, math.nan)  # the first rows of memory; the constants' come next
+_LARGEST_INFLUENCE = 1e100  # of one iterate, so that their sum stays finite
+_HALF_TURN = math.pi * (1 + affine.ROUNDING)  # pi, rounded up
 
 
 class Tape(NamedTuple):
-    """Rows of memory are named by their first pack.
+    """The instructions that compute a score. A row is named by the index of its first pack.
 
     Attributes:
-        code: for each line: its instruction; and for its result and its two arguments, the row and
-            its number of terms.
-        numbers: for each line, two numbers that the instruction may need.
+        code: seven whole numbers for each line: its index in INSTRUCTIONS, and then the row and the
+            number of terms of its result, of its argument a and of its argument b.
+        numbers: p and q for each line.
         rows, stride: the rows of memory, and the packs in each.
     """
 
@@ -69,10 +73,14 @@ class Tape(NamedTuple):
 
 
 class Enclosures(NamedTuple):
-    """For each box, what holds at its feasible points. If it has none, `low` is infinite.
+    """What holds at the feasible points of each box.
 
-    The score is at least `floor + slopes @ e`, where e in [-1, 1] places the point in the box.
-    `influence` says how much each constant moves the iterates.
+    Attributes:
+        low, high: bounds on the score. They are infinite if the box has no feasible point.
+        floor, slopes: the score is at least `floor + slopes @ e`, where e in [-1, 1]^n places the
+            point in the box. `slopes` has a row for each box.
+        influence: how much each constant moves the iterates, with a row for each box. It is a
+            guide to where to split, and no bound.
     """
 
     low: np.ndarray
@@ -83,6 +91,7 @@ class Enclosures(NamedTuple):
 
 
 def enclose(tape: Tape, lows: np.ndarray, highs: np.ndarray) -> Enclosures:
+    """Bound the score over boxes, whose corners are the rows of `lows` and of `highs`."""
     count, dimension = lows.shape
     raw = np.empty((tape.rows * tape.stride + dimension + 1) * LANES)
     skip = -raw.ctypes.data // raw.itemsize % LANES  # a pack that straddles cache lines is slow
@@ -97,8 +106,12 @@ def enclose(tape: Tape, lows: np.ndarray, highs: np.ndarray) -> Enclosures:
 def _iterate(
     memory: np.ndarray, out: int, terms: int, a: int, a_terms: int, start: float, end: float
 ) -> Mask:
-    """a within [start, end]; where it can be. If `out` has more terms, its last takes the error."""
+    """Set out to a, cut to the bounds [start, end], and return the lanes where it can lie in them.
+
+    If out has more terms than a, its last is a new noise symbol, which takes over the error.
+    """
     least = load(memory, a + LEAST)
+    # Since |a| >= least, a is positive if -least lies below the bounds, and the other way round.
     low = larger(larger(load(memory, a + LOW), start), where(least > -start, least, -math.inf))
     high = smaller(smaller(load(memory, a + HIGH), end), where(least > end, -least, math.inf))
     possible = low <= high
@@ -119,7 +132,10 @@ def _iterate(
 
 @inlined
 def _outcome(memory: np.ndarray, out: int, terms: int, a: int, a_terms: int) -> None:
-    """a, with its later terms as plain error again, since the next run has its own."""
+    """Set out to a, with all terms after the first `terms` moved into the error.
+
+    Those stood for the errors of this run's iterates, and the next run uses them for its own.
+    """
     error = load(memory, a + ERROR) + affine.scale_terms(memory, out, a, fill(1.0), terms, a_terms)
     radius = affine.scale_terms(memory, out, a, fill(1.0), 0, terms)
     affine.set_form(memory, out, load(memory, a + CENTRE), affine.up(affine.up(error)), radius)
@@ -132,17 +148,22 @@ def _outcome(memory: np.ndarray, out: int, terms: int, a: int, a_terms: int) -> 
 def _one_of(
     memory: np.ndarray, op: int, out: int, a: int, a_terms: int, b: int, b_terms: int, limit: float
 ) -> None:
-    """The instructions whose result is an argument in some lanes, and a mere range in others."""
+    """Do an instruction whose result is an argument in some lanes, and a mere range in others.
+
+    These are the INSTRUCTIONS from `larger` on. `limit` is the line's number p.
+    """
     a_low, a_high, a_doubt = load(memory, a + LOW), load(memory, a + HIGH), load(memory, a + DOUBT)
     b_low, b_high, b_doubt = load(memory, b + LOW), load(memory, b + HIGH), load(memory, b + DOUBT)
     a_least, b_least = load(memory, a + LEAST), load(memory, b + LEAST)
+    # The result takes the form of a in the lanes of `first`, and that of b in those of `second`.
     if op == _LARGER:
         first, second = a_low >= b_high, b_low >= a_high
         low, high = larger(a_low, b_low), larger(a_high, b_high)
         least, doubt = fill(0.0), larger(a_doubt, b_doubt)
     elif op == _BOTH:  # two enclosures of one value, of which b has the say on whether it is finite
         first = load(memory, a + ERROR) < load(memory, b + ERROR)
-        second, low, high = ~first, larger(a_low, b_low), smaller(a_high, b_high)
+        second = ~first
+        low, high = larger(a_low, b_low), smaller(a_high, b_high)
         least, doubt = b_least, b_doubt
     elif op == _FINITE_OR:
         second = a_least == math.inf
@@ -152,12 +173,13 @@ def _one_of(
         least = where(first, a_least, smaller(a_least, b_least))
         doubt = where(first, a_doubt, b_doubt)
     elif op == _ZERO_WITHIN:
-        first = second = a_least < 0.0
+        first = second = a_least < 0.0  # which holds nowhere
         low = high = least = fill(0.0)
         doubt = where(a_least > limit, affine.NAN, affine.MAYBE)
     else:  # the angle b where a is positive, and any angle elsewhere
         second = a_low > 0.0
-        first, least = a_least < 0.0, fill(0.0)
+        first = a_least < 0.0  # which holds nowhere
+        least = fill(0.0)
         low, high = where(second, b_low, -_HALF_TURN), where(second, b_high, _HALF_TURN)
         doubt = where(second, b_doubt, affine.MAYBE)
     affine.choose(memory, out, a, a_terms, b, b_terms, first)
@@ -170,7 +192,10 @@ def _one_of(
 def _run(
     code: np.ndarray, numbers: np.ndarray, memory: np.ndarray, influence: int, dimension: int
 ) -> Mask:
-    """Where some point of the box may be feasible."""
+    """Do a tape's lines, and return the lanes in which some point of the box may be feasible.
+
+    The influence of each of the `dimension` constants is added up in the packs from `influence` on.
+    """
     possible = fill(0.0) == 0.0
     for line in range(len(code)):
         op, out, terms = code[line, 0], code[line, 1], code[line, 2]
@@ -186,6 +211,7 @@ def _run(
             possible = possible & _iterate(memory, out, terms, a, a_terms, p, q)
             if not anywhere(possible):
                 break
+            # A slope says little about an iterate whose error is large.
             weight = 1.0 / (1.0 + load(memory, a + ERROR))
             for j in range(min(dimension, a_terms)):
                 moved = smaller(abs(load(memory, a + TERMS + j)) * weight, _LARGEST_INFLUENCE)
@@ -196,6 +222,27 @@ def _run(
         else:
             _one_of(memory, op, out, a, a_terms, b, b_terms, p)
     return possible
+
+
+@inlined
+def _set_constant(
+    memory: np.ndarray, row: int, j: int, lows: np.ndarray, highs: np.ndarray, first: int
+) -> None:
+    """Set a row to constant j of the boxes from number `first` on: middle + half-width * e_j.
+
+    Spare lanes repeat the last box.
+    """
+    count, dimension = lows.shape
+    for lane in range(LANES):
+        box = min(first + lane, count - 1)
+        memory[(row + LOW) * LANES + lane] = lows[box, j]
+        memory[(row + HIGH) * LANES + lane] = highs[box, j]
+    for index in (row + LEAST, row + DOUBT):
+        store(memory, index, fill(0.0))
+    affine.narrow_to_range(memory, row, dimension)  # which leaves the half-width in ERROR
+    for index in (row + TERMS + j, row + RADIUS):
+        store(memory, index, load(memory, row + ERROR))
+    store(memory, row + ERROR, fill(0.0))
 
 
 @kernel
@@ -209,25 +256,18 @@ def _enclose(
     memory: np.ndarray,
     found: np.ndarray,
 ) -> None:
+    """Fill a row of `found` for each box: low, high, floor, the slopes and the influences."""
     count, dimension = lows.shape
-    influence, result, terms = rows * stride, code[-1, 1], code[-1, 2]
+    influence = rows * stride  # a pack for each constant, after the last row
+    result, terms = code[-1, 1], code[-1, 2]
     for index, number in enumerate(FIXED_ROWS):
         value, doubt = fill(number), fill(affine.NAN if math.isnan(number) else 0.0)
         affine.set_range(memory, index * stride, value, value, abs(value), doubt)
         affine.narrow_to_range(memory, index * stride, 0)
     for first in range(0, count, LANES):
         for j in range(dimension):
-            row = (len(FIXED_ROWS) + j) * stride
-            for lane in range(LANES):
-                box = min(first + lane, count - 1)
-                memory[(row + LOW) * LANES + lane] = lows[box, j]
-                memory[(row + HIGH) * LANES + lane] = highs[box, j]
-            for index in (row + LEAST, row + DOUBT, influence + j):
-                store(memory, index, fill(0.0))
-            affine.narrow_to_range(memory, row, dimension)
-            for index in (row + TERMS + j, row + RADIUS):
-                store(memory, index, load(memory, row + ERROR))
-            store(memory, row + ERROR, fill(0.0))
+            _set_constant(memory, (len(FIXED_ROWS) + j) * stride, j, lows, highs, first)
+            store(memory, influence + j, fill(0.0))
         possible = _run(code, numbers, memory, influence, dimension)
         floor = affine.down(load(memory, result + CENTRE) - load(memory, result + ERROR))
         store(memory, result + CENTRE, floor)

@@ -1,4 +1,12 @@
-"""Functions of one affine value: a line through its range, and the function's distance from it."""
+"""Elementary functions in the affine arithmetic of `affine.py`, which explains rows and packs.
+
+Over the range of its argument a, a function is replaced by its tangent at the middle m,
+
+    f(a) = f(m) + f'(m) (a - m) + r,    with r in [below, above].
+
+The tangent maps the affine form of a, and the remainder r adds to its error. A function is named by
+`op`, its index in FUNCTIONS.
+"""
 
 import math
 
@@ -30,7 +38,7 @@ from stepsmith._goals.rule.tuning.backends.enclosure.packs import (
 )
 
 # Any other operator is enclosed through its expansion. These are tighter, or keep small arguments
-# accurate. Their order is what the ranges below rest on.
+# accurate. Their order matters: the constants that follow name stretches of this list.
 FUNCTIONS = (
     *("sin", "cos", "square", "abs", "sqrt", "log", "log1p"),
     *("cube", "cbrt", "asinh", "atanh"),
@@ -42,13 +50,16 @@ FUNCTIONS = (
     INVERSE, EXP, EXPM1, SIGN,
 ) = range(len(FUNCTIONS))  # fmt: skip
 _FIRST_BENT, _LAST_BENT = CUBE, ERFC  # convex on one side of 0, and concave on the other
-_FIRST_FINITE_AT_INFINITY = ATAN
-_PHASE_SLACK = 1e-14
+_FIRST_FINITE_AT_INFINITY = ATAN  # from here on, an infinite argument may give a finite value
+_PHASE_SLACK = (
+    1e-14  # in turns, relative to the angle; it covers the rounding of a division by 2 pi
+)
 _TAIL_ROUNDING = 2.0**-42  # SciPy's erfc(t), which simulation uses, is off by t*t roundings
 
 
 @internal
 def _of_number(op: int, t: float) -> float:
+    """Return a function that has no vector instruction, at one number."""
     if op == EXP:
         return math.exp(t)
     if op == LOG:
@@ -63,12 +74,14 @@ def _of_number(op: int, t: float) -> float:
         return math.asinh(t) if op == ASINH else math.atanh(t)
     if op in (ERF, ERFC):
         return math.erf(t) if op == ERF else math.erfc(t)
-    rough = math.copysign(abs(t) ** (1 / 3), t)  # a third is inexact, so take a Newton step
+    # What is left is the cube root. A third is inexact, so a Newton step follows the power.
+    rough = math.copysign(abs(t) ** (1 / 3), t)
     return rough - (rough - t / rough / rough) / 3 if 0 < abs(t) < math.inf else t
 
 
 @internal
 def _value(memory: np.ndarray, scratch: int, op: int, t: Pack) -> Pack:
+    """Return a function at each lane of t. This may overwrite pack number `scratch`."""
     if op in (SQUARE, CUBE):
         return t * t if op == SQUARE else t * t * t
     if op in (ABS, SQRT):
@@ -85,6 +98,7 @@ def _value(memory: np.ndarray, scratch: int, op: int, t: Pack) -> Pack:
 
 @inlined
 def _slope(memory: np.ndarray, scratch: int, op: int, t: Pack, value: Pack) -> Pack:
+    """Return a function's derivative at t, given its `value` there. It may overwrite `scratch`."""
     if op in (SQUARE, CUBE):
         return 2.0 * t if op == SQUARE else 3.0 * t * t
     if op in (SQRT, CBRT):
@@ -99,9 +113,12 @@ def _slope(memory: np.ndarray, scratch: int, op: int, t: Pack, value: Pack) -> P
         return 1.0 / ((1.0 - t) * (1.0 + t))
     if op in (ABS, SIGN):
         return where(t < 0.0, -1.0, 1.0) if op == ABS else fill(0.0)
-    if op in (SIN, COS, EXPM1):
-        other = _value(memory, scratch, EXP if op == EXPM1 else SIN + COS - op, t)
+    if op == EXPM1:
+        return _value(memory, scratch, EXP, t)
+    if op in (SIN, COS):
+        other = _value(memory, scratch, COS if op == SIN else SIN, t)
         return -other if op == COS else other
+    # What is left is tanh, erf and erfc.
     decay = _value(memory, scratch, EXP, -2.0 * abs(t) if op == TANH else -t * t)
     if op == TANH:
         return 4.0 * decay / ((1.0 + decay) * (1.0 + decay))
@@ -110,15 +127,38 @@ def _slope(memory: np.ndarray, scratch: int, op: int, t: Pack, value: Pack) -> P
 
 @inlined
 def _holds_phase(low: Pack, high: Pack, phase: float) -> Mask:
-    """Whether [low, high] may hold phase + 2 pi n."""
+    """Return the lanes in which [low, high] may hold phase + 2 pi n, for some whole n."""
     slack = _PHASE_SLACK * (1.0 + larger(abs(low), abs(high)))
     return floor((high - phase) / math.tau + slack) >= (low - phase) / math.tau - slack
 
 
 @inlined
+def _sine_bounds(
+    op: int, low: Pack, high: Pack, middle: Pack, bottom: Pack, top: Pack
+) -> tuple[Pack, Pack, Pack, Pack]:
+    """Return the range of a sine or cosine on [low, high], and then that of its remainder.
+
+    `bottom` and `top` are the lesser and the greater of its values at the ends. The remainder is
+    f''(t) (a - middle)^2 / 2 for some t in the interval, and here f'' is -f.
+    """
+    peak = math.pi / 2 if op == SIN else 0.0
+    top = where(_holds_phase(low, high, peak), 1.0, top)
+    bottom = where(_holds_phase(low, high, peak + math.pi), -1.0, bottom)
+    bend = 0.5 * larger(high - middle, middle - low) * larger(high - middle, middle - low)
+    return bottom, top, -bend * larger(top, 0.0), bend * larger(-bottom, 0.0)
+
+
+@inlined
 def _within_domain(memory: np.ndarray, op: int, a: int) -> tuple[Pack, Pack, Pack]:
-    """The part of a's range where the function is defined, and the doubt that the rest adds."""
-    start = 0.0 if op in (SQRT, LOG) else -1.0 if op in (LOG1P, ATANH) else -math.inf
+    """Return the ends of the part of a's range where the function is defined, and a DOUBT.
+
+    That DOUBT is at least MAYBE if some of the range was cut off, and NAN if all of it was.
+    """
+    start = -math.inf
+    if op in (SQRT, LOG):
+        start = 0.0
+    elif op in (LOG1P, ATANH):
+        start = -1.0
     end = 1.0 if op == ATANH else math.inf
     low, high, doubt = load(memory, a + LOW), load(memory, a + HIGH), load(memory, a + DOUBT)
     doubt = larger(doubt, where((low < start) | (high > end), affine.MAYBE, 0.0))
@@ -128,8 +168,13 @@ def _within_domain(memory: np.ndarray, op: int, a: int) -> tuple[Pack, Pack, Pac
 
 @internal
 def function(memory: np.ndarray, out: int, op: int, a: int, terms: int) -> None:
+    """Set the row `out` to an enclosure of a function of the row `a`, with as many terms."""
     low, high, doubt = _within_domain(memory, op, a)
-    middle, across, least = 0.5 * (low + high), (low < 0.0) & (high > 0.0), fill(0.0)
+    middle = 0.5 * (low + high)
+    across = (low < 0.0) & (high > 0.0)
+    least = fill(0.0)
+
+    # The tangent at the middle, and the function's range [bottom, top] if it is monotonic.
     at_low, at_high = _value(memory, out, op, low), _value(memory, out, op, high)
     value = _value(memory, out, op, middle)
     slope = _slope(memory, out, op, middle, value)
@@ -140,19 +185,18 @@ def function(memory: np.ndarray, out: int, op: int, a: int, terms: int) -> None:
         slope = where(across, (high + low) / (high - low), slope)
         middle, value = where(across, 0.0, middle), where(across, 0.0, value)
 
-    # A convex or concave function is furthest from its tangent at an end.
-    left, right = at_low - value - slope * (low - middle), at_high - value - slope * (high - middle)
+    # The function less its tangent lies in [below, above]. If it is convex or concave, it is
+    # furthest from the tangent at an end.
+    left = at_low - value - slope * (low - middle)
+    right = at_high - value - slope * (high - middle)
     below, above = smaller(smaller(left, right), 0.0), larger(larger(left, right), 0.0)
-    if _FIRST_BENT <= op <= _LAST_BENT and anywhere(across):  # or where the slope recurs
+    if _FIRST_BENT <= op <= _LAST_BENT and anywhere(across):
+        # Across an inflection at 0 it may also be furthest at -middle, where the slope recurs.
         mirror = smaller(larger(-middle, low), high)
         gap = _value(memory, out, op, mirror) - value - slope * (mirror - middle)
         below, above = smaller(gap, below), larger(gap, above)
-    if op in (SIN, COS):  # their second derivatives are their own negatives
-        peak = math.pi / 2 if op == SIN else 0.0
-        top = where(_holds_phase(low, high, peak), 1.0, top)
-        bottom = where(_holds_phase(low, high, peak + math.pi), -1.0, bottom)
-        bend = 0.5 * larger(high - middle, middle - low) * larger(high - middle, middle - low)
-        below, above = -bend * larger(top, 0.0), bend * larger(-bottom, 0.0)
+    if op in (SIN, COS):
+        bottom, top, below, above = _sine_bounds(op, low, high, middle, bottom, top)
     if op == SIGN:
         least = where(load(memory, a + LEAST) > 0.0, 1.0, 0.0)
         above = where(top > bottom, math.inf, above)
@@ -162,6 +206,7 @@ def function(memory: np.ndarray, out: int, op: int, a: int, terms: int) -> None:
         above = where(pole, math.inf, above)
         least = larger(affine.down(1.0 / affine.size(memory, a)) - affine.TINY, 0.0)
 
+    # The affine form. `scale` bounds every number that was rounded on the way to it.
     centre, reach = load(memory, a + CENTRE), affine.reach(memory, a)
     along = abs(slope) * (abs(centre) + reach + larger(-low, high))
     scale = abs(at_low) + abs(at_high) + abs(value) + above - below + along
@@ -173,12 +218,13 @@ def function(memory: np.ndarray, out: int, op: int, a: int, terms: int) -> None:
     radius = affine.scale_terms(memory, out, a, slope, 0, terms)
     affine.set_form(memory, out, centre, error + affine.TINY, radius)
 
+    # The range, rounded outwards.
     undefined = (low == high) & (abs(at_low) == math.inf) & (abs(low) <= 1.0)  # exactly at a pole
     if op < _FIRST_FINITE_AT_INFINITY:
         undefined = undefined | affine.is_undefined(memory, a)
     underflow = where((low == 0.0) & (high == 0.0), 0.0, affine.TINY)
     lowest = 0.0 if op in (SQUARE, ABS, SQRT, EXP, ERFC) else -math.inf
     bottom = larger(affine.down(bottom) - underflow, lowest)
-    top, least = affine.up(top) + underflow, where(undefined, math.inf, least)
-    affine.set_range(memory, out, bottom, top, least, doubt)
+    least = where(undefined, math.inf, least)
+    affine.set_range(memory, out, bottom, affine.up(top) + underflow, least, doubt)
     affine.narrow(memory, out, terms)

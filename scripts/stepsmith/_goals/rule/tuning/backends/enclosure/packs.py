@@ -1,7 +1,8 @@
-"""Numba types for one float, or one truth value, in each of several boxes.
+"""Numba types for a float (a *pack*) or a truth value (a *mask*) in each of several lanes.
 
-Operators and the functions here act on all the lanes at once, in the processor's vector unit, and
-work only in kernels. A plain number stands for itself in every lane.
+A lane holds one box of constants. Python's operators and the functions here act on all the lanes at
+once, in the processor's vector unit, and work only in code that Numba compiles. A plain number
+stands for itself in every lane.
 """
 
 import operator
@@ -20,6 +21,8 @@ _FLOATS, _TRUTHS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntTy
 
 
 class _Lanes(types.Type):
+    """Numba's type for a pack or a mask."""
+
     pass
 
 
@@ -28,11 +31,14 @@ _PACK, _MASK = _Lanes("BoxFloats"), _Lanes("BoxTruths")
 
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
+    """Tells Numba that a pack or a mask is one of LLVM's vectors."""
+
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _FLOATS if kind == _PACK else _TRUTHS)  # type: ignore[no-untyped-call]
 
 
 def _in_lanes(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    """Return an argument of Numba's type `kind` as a vector, by repeating it if it is a number."""
     if isinstance(kind, _Lanes):
         return value
     number = context.cast(builder, value, kind, types.float64)
@@ -41,8 +47,16 @@ def _in_lanes(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 
 
 def _define(function: Any, result: Any, emit: Callable[..., Any], *signatures: Any) -> Any:
-    """Teach Numba `function`. Without one, a new function is made."""
-    function = function or (lambda *_: NotImplemented)
+    """Teach Numba a function on lanes, and return it.
+
+    Args:
+        function: one of Python's, or None to make a new one.
+        result: Numba's type for its value.
+        emit: writes its instructions, given LLVM's builder and the arguments as vectors.
+        signatures: the classes of the arguments' types, for each way to call it.
+    """
+    if function is None:
+        function = lambda *_: NotImplemented  # noqa: E731
 
     def typer(a: Any, b: Any = None, c: Any = None) -> Any:
         given = [kind for kind in (a, b, c) if kind is not None]
@@ -57,18 +71,21 @@ def _define(function: Any, result: Any, emit: Callable[..., Any], *signatures: A
         return emit(builder, *(_in_lanes(context, builder, *pair) for pair in pairs))
 
     # Numba matches arguments to the typer's parameters by their number.
-    typers: Any = lambda a: typer(a), lambda a, b: typer(a, b), typer  # noqa: PLW0108
-    type_callable(function)(lambda _: typers[len(signatures[0]) - 1])
+    by_arity = {1: lambda a: typer(a), 2: lambda a, b: typer(a, b), 3: typer}  # noqa: PLW0108
+    type_callable(function)(lambda _: by_arity[len(signatures[0])])
     for signature in signatures:
         lower_builtin(function, *signature)(lowered)
     return function
 
 
 def _instruction(name: str, *first: str) -> Callable[..., Any]:
+    """Return an `emit` that calls the builder's method `name`, with `first` before the vectors."""
     return lambda builder, *args: getattr(builder, name)(*first, *args)
 
 
 def _intrinsic(name: str) -> Callable[..., Any]:
+    """Return an `emit` that calls one of LLVM's own functions on a pack."""
+
     def emit(builder: Any, pack: Any) -> Any:
         kind, full_name = ir.FunctionType(_FLOATS, [_FLOATS]), f"llvm.{name}.v{LANES}f64"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), [pack])
@@ -77,14 +94,17 @@ def _intrinsic(name: str) -> Callable[..., Any]:
 
 
 def _first_if(relation: str) -> Callable[..., Any]:
+    """Return an `emit` that gives a where `a relation b` holds, and b elsewhere."""
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(relation, a, b), a, b)
 
 
 def _any(builder: Any, mask: Any) -> Any:
+    """Write the test of whether a mask holds in any lane."""
     bits = ir.IntType(LANES)
     return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
 
 
+# The signatures of a function of one argument, and those of a function of two.
 _ONE = (_Lanes,)
 _TWO = (_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)
 for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
@@ -97,13 +117,14 @@ _define(operator.invert, _MASK, lambda builder, a: builder.xor(a, _TRUTHS([1] * 
 _define(operator.neg, _PACK, _instruction("fneg"), _ONE)
 _define(abs, _PACK, _intrinsic("fabs"), _ONE)
 
-fill = _define(None, _PACK, lambda _, pack: pack, (types.Number,))
+fill = _define(None, _PACK, lambda _, pack: pack, (types.Number,))  # a number in every lane
 root = _define(None, _PACK, _intrinsic("sqrt"), _ONE)
 floor = _define(None, _PACK, _intrinsic("floor"), _ONE)
 # These two give their second argument if either is NaN.
 larger = _define(None, _PACK, _first_if(">"), *_TWO)
 smaller = _define(None, _PACK, _first_if("<"), *_TWO)
-anywhere = _define(None, types.boolean, _any, _ONE)
+anywhere = _define(None, types.boolean, _any, _ONE)  # whether a mask holds in any lane
+# where(mask, a, b) is a in the lanes where the mask holds, and b in the others.
 where = _define(
     None,
     _PACK,
@@ -113,16 +134,17 @@ where = _define(
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Write the address of a pack, for the arguments of `load` or `store`."""
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     return builder.gep(builder.bitcast(data, _FLOATS.as_pointer()), [args[1]])
 
 
 def load(memory: Any, index: int) -> Pack:
-    """Pack number `index` of a contiguous array."""
+    """Return pack number `index` of a contiguous array. `_load` is the compiled body."""
 
 
 def store(memory: Any, index: int, pack: Pack) -> None:
-    """The reverse of `load`."""
+    """Set pack number `index` of a contiguous array. `_store` is the compiled body."""
 
 
 type_callable(load)(lambda _: lambda memory, index: _PACK)

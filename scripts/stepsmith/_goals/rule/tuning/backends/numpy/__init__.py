@@ -1,1 +1,1 @@
-"""Programs run with NumPy: the definition of a score, and the way to users' functions."""
+"""Rules run with NumPy, which defines their scores, and can call users' own functions."""

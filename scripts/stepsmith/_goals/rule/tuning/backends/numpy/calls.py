@@ -1,4 +1,9 @@
-"""A user's function at many points, with as little as can be between its calls."""
+"""A user's Python function called at many points, with little overhead between the calls.
+
+The *signals* are what a problem gives at a point, such as the objective `f` and the gradient `g`.
+Each comes back as an array with a row for each point. `on_call` is called before each call of the
+user's function, to show the sandbox that it has not hung.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 
@@ -7,7 +12,7 @@ import numpy as np
 from stepsmith._problems.instances import Signals
 from stepsmith._problems.user_code import PythonInstance
 
-# Told the row and the error, where the function fails at a point. That row's signals mean nothing.
+# Is told the row and the error if the function fails at a point. That row's signals mean nothing.
 OnError = Callable[[int, BaseException], None]
 
 
@@ -18,6 +23,7 @@ def vectorized_signals(
     on_error: OnError,
     on_call: Callable[[], None],
 ) -> Signals:
+    """Return the named signals at the rows of `points`, from a function that takes them all."""
     on_call()
     try:
         return instance.together(points, names)
@@ -32,7 +38,10 @@ def python_signals(
     on_error: OnError,
     on_call: Callable[[], None],
 ) -> Signals:
-    """Each row has its instance, and all are of one problem."""
+    """Return the named signals at the rows of `points`, with one call for each row.
+
+    Each row has its own instance, and all the instances are of one problem.
+    """
     first = instances[0]
     found = {name: np.zeros((len(points), 1 if name == "f" else first.size)) for name in names}
     if first.function.vectorized or any(name not in first.function.places for name in names):
@@ -43,6 +52,7 @@ def python_signals(
             except (Exception, SystemExit) as error:
                 on_error(row, error)
         return found
+    # The usual case: each signal is a part of what the function returns, and is copied from there.
     function = first.function.call
     targets = [(found[name], first.function.places[name]) for name in names]
     for row, (instance, x) in enumerate(zip(instances, points.copy(), strict=True)):
@@ -52,7 +62,7 @@ def python_signals(
             try:  # at once, since the function may use its arrays again
                 for target, place in targets:
                     target[row] = result if place is None else result[place]
-            except (ValueError, TypeError, IndexError):
+            except (ValueError, TypeError, IndexError):  # `read` takes more shapes, or says why not
                 _put(found, row, instance.read(result))
         except (Exception, SystemExit) as error:
             on_error(row, error)
@@ -60,5 +70,6 @@ def python_signals(
 
 
 def _put(found: Signals, row: int, signals: Mapping[str, np.ndarray]) -> None:
+    """Copy one point's signals into their row of `found`."""
     for name, rows in found.items():
         rows[row] = signals[name]

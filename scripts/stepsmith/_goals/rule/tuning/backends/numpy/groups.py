@@ -1,4 +1,7 @@
-"""Runs that are stepped together, and their signals at many points at once."""
+"""Runs that are stepped together as the rows of one array, and their signals at those rows.
+
+The *signals* are what a problem gives at a point, such as the objective `f` and the gradient `g`.
+"""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -20,11 +23,12 @@ _FEW_POINTS = 6  # an operation on an array takes as long as this many on plain 
 
 
 def _breadth(instance: Instance) -> int:
+    """Return the entries that one point takes in the widest array of a step."""
     return max(instance.size, instance.rows if isinstance(instance, FormulaInstance) else 1)
 
 
 def _source(run: Run) -> object:
-    """Runs with the same source have their signals computed in one go."""
+    """Return what computes a run's signals. Runs with the same source are served in one go."""
     instance = run.instance
     if isinstance(instance, PythonInstance) and not instance.function.vectorized:
         return instance.function
@@ -32,15 +36,21 @@ def _source(run: Run) -> object:
 
 
 class Group:
-    """Consecutive runs of one size, from run number `first` on."""
+    """Consecutive runs with the same number of variables.
+
+    Attributes:
+        first: the index of its first run among all the testbed's.
+        starts: a row for each run.
+        entries: those that one set of constants takes in the widest array of a step.
+    """
 
     def __init__(self, first: int, runs: Sequence[Run]) -> None:
         self.first, self.starts = first, np.array([run.start for run in runs])
         self.entries = sum(_breadth(run.instance) for run in runs)
         self._instances = [run.instance for run in runs]
         lengths = [len(list(alike)) for _, alike in itertools.groupby(runs, _source)]
-        self._edges = np.cumsum([0, *lengths])
-        self._stacked: dict[int, dict[str, np.ndarray]] = {}
+        self._edges = np.cumsum([0, *lengths])  # where each stretch of one source begins
+        self._stacked: dict[int, dict[str, np.ndarray]] = {}  # by stretch, a row for each run
 
     def signals(
         self,
@@ -50,33 +60,38 @@ class Group:
         on_error: OnError,
         on_call: Callable[[], None],
     ) -> Signals:
-        """`owners` has the run of each row, in rising order."""
+        """Return the named signals, each with a row for each row of `points`.
+
+        `owners` has the run of each row, in rising order and counted within the group. `on_error`
+        and `on_call` are for users' functions, as in `calls.py`.
+        """
         parts, ends = [], np.searchsorted(owners, self._edges).tolist()
         for source, (begin, end) in enumerate(itertools.pairwise(ends)):
             if begin == end:
                 continue
-            instance, own = self._instances[self._edges[source]], points[begin:end]
-            if isinstance(instance, PythonInstance) and instance.function.vectorized:
-                parts.append(
-                    vectorized_signals(instance, own, names, _shifted(on_error, begin), on_call)
-                )
-            elif isinstance(instance, PythonInstance):
-                alike: list[Any] = [self._instances[owner] for owner in owners[begin:end].tolist()]
-                parts.append(python_signals(alike, own, names, _shifted(on_error, begin), on_call))
+            instance = self._instances[self._edges[source]]
+            own_points, own_runs = points[begin:end], owners[begin:end]
+            if isinstance(instance, PythonInstance):
+                on_own_error = _shifted(on_error, begin)
+                if instance.function.vectorized:
+                    part = vectorized_signals(instance, own_points, names, on_own_error, on_call)
+                else:
+                    alike: list[Any] = [self._instances[run] for run in own_runs.tolist()]
+                    part = python_signals(alike, own_points, names, on_own_error, on_call)
             elif isinstance(instance, FormulaInstance) and end - begin >= _FEW_POINTS:
-                inputs = self._inputs(source, owners[begin:end])
-                parts.append(_formula_signals(instance, inputs, own, names))
+                part = _formula_signals(instance, self._inputs(source, own_runs), own_points, names)
             else:
                 # One by one, since a product of matrices would round by the number of rows.
-                pairs = zip(owners[begin:end].tolist(), own, strict=True)
-                each = [self._instances[owner].signals(x, names) for owner, x in pairs]
-                parts.append({name: np.array([one[name] for one in each]) for name in names})
+                pairs = zip(own_runs.tolist(), own_points, strict=True)
+                each = [self._instances[run].signals(x, names) for run, x in pairs]
+                part = {name: np.array([one[name] for one in each]) for name in names}
+            parts.append(part)
         if len(parts) == 1:
             return parts[0]
         return {name: np.concatenate([part[name] for part in parts]) for name in names}
 
     def _inputs(self, source: int, owners: np.ndarray) -> dict[str, np.ndarray]:
-        """The parameters and data columns of each row's run."""
+        """Return the parameters and data columns of each row's run, in stretch number `source`."""
         begin, end = self._edges[source : source + 2]
         if source not in self._stacked:
             alike: list[Any] = self._instances[begin:end]
@@ -89,18 +104,23 @@ class Group:
 
 
 def _shifted(on_error: OnError, rows: int) -> OnError:
+    """Return `on_error` for a part of the points that begins so many rows in."""
     return lambda row, error: on_error(row + rows, error)
 
 
 def _formula_signals(
     instance: FormulaInstance, inputs: Signals, points: np.ndarray, names: tuple[str, ...]
 ) -> Signals:
+    """Return a formula's signals at many points at once.
+
+    Each of `inputs` has a row for each point, and a column for each row of the data or just one.
+    """
     variables = dict(zip(instance.model.variables, points.T[:, :, None], strict=True))
     found = {}
     for name, parts in instance.model.evaluate(inputs | variables, names).items():
         found[name] = np.empty((len(points), len(parts)))
         for index, part in enumerate(parts):
-            if instance.rows > 1:
+            if instance.rows > 1:  # the signal is a sum over the rows of the data
                 varies = np.shape(part)[1:] == (instance.rows,)
                 part = part.sum(axis=1, keepdims=True) if varies else part * instance.rows
             found[name][:, index : index + 1] = part
@@ -108,6 +128,7 @@ def _formula_signals(
 
 
 def grouped(runs: Sequence[Run]) -> list[Group]:
+    """Split runs into groups, which end where the size changes or MOST_ENTRIES is reached."""
     groups, first, entries = [], 0, 0
     for index, run in enumerate(runs):
         entries += _breadth(run.instance)

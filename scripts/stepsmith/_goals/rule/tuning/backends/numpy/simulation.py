@@ -1,9 +1,12 @@
-"""Many runs and many sets of constants, a row for each pair. Rows never affect each other."""
+"""A rule simulated with NumPy, on many runs and for many sets of constants.
+
+Each pair of a run and a set is a row of the arrays. Rows never affect each other's values.
+"""
 
 import math
 import time
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,18 +21,20 @@ from stepsmith._problems.family import Run
 from stepsmith._problems.sandbox import calling_user_code, describe
 from stepsmith._settings.metrics import function_of
 
-_TIMINGS = 3  # of each run, where the metric is a time
+_TIMINGS = 3  # of each run, where the metric is a time; more are steadier, and slower
 
 _groups: weakref.WeakKeyDictionary[Testbed, list[Group]] = weakref.WeakKeyDictionary()
 
 
 @dataclass
 class Outcome:
-    """Attributes:
-    values: the metric, by set of constants and run; infinite where a run failed.
-    steps_left: for each set that left the bounds, how much of the work was still to do.
-    overshoot: and by how far it left them.
-    error: what users' code last raised, if anything.
+    """What a simulation found.
+
+    Attributes:
+        values: the metric, of shape (sets of constants, runs). It is infinite where a run failed.
+        steps_left: for each set that left the bounds, the steps that were still to do.
+        overshoot: for each such set, its L1 distance from the bounds at that step.
+        error: what users' code last raised, if anything.
     """
 
     values: np.ndarray
@@ -39,7 +44,7 @@ class Outcome:
 
 
 class Problem:
-    """What a user's metric sees of one run."""
+    """What a user's metric sees of one run: its `name`, `start`, `parameters` and functions."""
 
     def __init__(self, run: Run) -> None:
         self.name, self.start = run.problem, run.start.copy()
@@ -50,13 +55,15 @@ class Problem:
         return self._instance.signals(np.array(x, dtype=float).ravel(), (name,))[name]
 
     def objective(self, x: Any) -> float:
+        """Return the objective at x."""
         return float(self._signal("f", x)[0])
 
     def gradient(self, x: Any) -> np.ndarray:
+        """Return the gradient at x, or the residual of an equation."""
         return self._signal("g", x)
 
     def diagonal(self, x: Any) -> np.ndarray:
-        """The diagonal of the Hessian, or of the residual's Jacobian."""
+        """Return the diagonal of the Hessian, or of the residual's Jacobian."""
         return self._signal("h", x)
 
     residual = gradient
@@ -65,20 +72,15 @@ class Problem:
 def simulate(
     testbed: Testbed, rule: Rule, constants: np.ndarray, give_up: bool, only: int | None = None
 ) -> Outcome:
-    """Run each row of `constants` on every run, or `only` on one. A job for the sandbox.
+    """Run each row of `constants` on every run, or on the one whose index is `only`.
 
-    With `give_up`, a set that fails on one run is not finished on the others.
+    With `give_up`, a set that fails on one run is not finished on the others. This may call users'
+    code, so call it through the sandbox's `run_guarded`.
     """
-    chosen = range(len(testbed.runs)) if only is None else [only]
     with calling_user_code(testbed) as still_alive:
         job = _Simulation(testbed, rule, constants, give_up, still_alive)
         if testbed.metric.needs_python:
-            alone = job.run_users_metric if testbed.metric.is_users else job.run_timed
-            for row in range(len(constants)):
-                for index in chosen:
-                    alone(row, index)
-                    if give_up and not math.isfinite(job.outcome.values[row, index]):
-                        break
+            job.run_one_by_one(range(len(testbed.runs)) if only is None else [only])
         elif only is not None:
             job.run_groups([Group(only, [testbed.runs[only]])])
         else:
@@ -90,6 +92,15 @@ def simulate(
 
 
 class _Simulation:
+    """One call of `simulate`, whose methods fill in `outcome`.
+
+    Attributes:
+        still_alive: tells the sandbox that users' code has not hung.
+        names: the signals that the rule and the metric need.
+        progress, final: the metric's functions of those, at any step and after the last.
+        failed: for each set of constants, whether any of its runs has failed.
+    """
+
     def __init__(
         self,
         testbed: Testbed,
@@ -108,7 +119,17 @@ class _Simulation:
         self.outcome = Outcome(values, np.zeros(sets), np.zeros(sets))
         self.failed = np.zeros(sets, bool)
 
+    def run_one_by_one(self, runs: Sequence[int]) -> None:
+        """Do these runs for each set of constants, one at a time, as a metric in Python needs."""
+        run_alone = self.run_users_metric if self.testbed.metric.is_users else self.run_timed
+        for row in range(len(self.constants)):
+            for index in runs:
+                run_alone(row, index)
+                if self.give_up and not math.isfinite(self.outcome.values[row, index]):
+                    break
+
     def run_users_metric(self, row: int, index: int) -> None:
+        """Have the user's metric drive run number `index`, with one row of the constants."""
         testbed = self.testbed
         assert testbed.metric_function is not None
         rule = UsersRule(self.rule, self.constants[row], testbed)
@@ -139,19 +160,28 @@ class _Simulation:
         self.outcome.values[row, index] = seconds * max(1.0, steps / self.testbed.steps)
 
     def run_groups(self, groups: list[Group]) -> None:
+        """Step through each group, with as many sets at a time as fit the processor's cache."""
         for index, group in enumerate(groups):
-            sets = np.flatnonzero(~(self.failed & self.give_up))
+            sets = np.flatnonzero(~self.failed) if self.give_up else np.arange(len(self.failed))
             count = max(1, MOST_ENTRIES // group.entries)
             for first in range(0, len(sets), count):
                 self.run_rows(group, sets[first : first + count], len(groups) - 1 - index)
 
     def run_rows(self, group: Group, chosen: np.ndarray, groups_left: int) -> None:
-        testbed, values, (low, high) = self.testbed, self.outcome.values, self.testbed.bounds
-        owners, sets = np.divmod(np.arange(len(group.starts) * len(chosen)), len(chosen))
-        sets, x = chosen[sets], group.starts[owners]
+        """Step all the runs of a group at once, for the sets of constants at the indices `chosen`.
+
+        A row is dropped once it fails or meets the tolerance. `groups_left` counts the groups that
+        come after this one, for the grade of a failure.
+        """
+        testbed, values = self.testbed, self.outcome.values
+        low, high = testbed.bounds
+        # Each row is one pair: `owners` has its run within the group, and `sets` its constants.
+        owners = np.repeat(np.arange(len(group.starts)), len(chosen))
+        sets = np.tile(chosen, len(group.starts))
+        x = group.starts[owners]
         given = self.constants[chosen[0]] if len(chosen) == 1 else self.constants[sets].T[..., None]
         stepper, size = Stepper(self.iteration, given), x.shape[1]
-        broken: list[int] = []
+        broken: list[int] = []  # the rows at which a user's function has just failed
 
         def on_error(row: int, error: BaseException) -> None:
             broken.append(row)
@@ -162,7 +192,8 @@ class _Simulation:
             signals = group.signals(x, owners, self.names, on_error, self.still_alive)
             going = np.ones(len(x), bool)
             if broken:
-                going[broken], self.failed[sets[broken]] = False, True
+                going[broken] = False
+                self.failed[sets[broken]] = True
                 broken.clear()
             if testbed.metric.counts_steps:
                 reached = going & (self.progress(signals, size)[0][:, 0] <= testbed.tolerance)
@@ -185,7 +216,7 @@ class _Simulation:
     def _inside(
         self, x: np.ndarray, sets: np.ndarray, going: np.ndarray, steps_left: int
     ) -> np.ndarray:
-        """Note the sets that have just left the bounds. Returns the rows to go on with."""
+        """Note the sets that have just left the bounds, and return which rows go on."""
         overshoot = np.abs(x - x.clip(*self.testbed.bounds)).sum(axis=1)
         outside = going & (overshoot != 0)
         fresh = outside & ~self.failed[sets]

@@ -1,4 +1,4 @@
-"""A iteration taken one step at a time."""
+"""A lowered rule taken one step at a time, with NumPy."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
@@ -15,14 +15,19 @@ from stepsmith._problems.instances import Instance, Signals
 
 @lru_cache(maxsize=64)
 def _function(iteration: Iteration, begins: bool) -> tuple[list[str], Function]:
+    """Return the names that one step sets, and the function that gives their new values.
+
+    `begins` says that the step is the first of a pass, so that `begin` is done before it.
+    """
     results = iteration.results(iteration.begin + iteration.step if begins else iteration.step)
     return list(results), Function(results.values())
 
 
 class Stepper:
-    """A iteration with its constants and its memory.
+    """An iteration with values for its constants, and with its memory.
 
-    x is one point, or has one in each row. A constant is a number, or a column with one a row.
+    x is one point, or has a point in each row. A constant is a number, or a column with a number
+    for each row.
     """
 
     def __init__(self, iteration: Iteration, constants: Iterable[Any] = ()) -> None:
@@ -37,6 +42,7 @@ class Stepper:
         self._names: dict[str, Any] = self._constants | memory
 
     def step(self, x: np.ndarray, signals: Signals) -> np.ndarray:
+        """Return the step from x, given the problem's signals there, and update the memory."""
         names, function = _function(self.iteration, self.iteration.begins_pass(self._taken))
         values = function({**self._names, "x": x, **signals}, x.shape[-1])
         self._names.update(zip(names, values, strict=True))
@@ -44,12 +50,18 @@ class Stepper:
         return self._names.pop(STEP)
 
     def keep(self, rows: np.ndarray) -> None:
-        """Go on with only these rows."""
-        self._names = {n: v[rows] if v.ndim == 2 else v for n, v in self._names.items()}
+        """Drop the memory and the constants of all rows but those where `rows` is true."""
+        self._names = {
+            name: value[rows] if value.ndim == 2 else value for name, value in self._names.items()
+        }
 
 
 class UsersRule:
-    """What a user's metric gets: `rule(x, g)`, with `f`, `h`, `df` or `d2f` if it uses them."""
+    """The rule as a user's metric gets it.
+
+    `rule(x, g)` returns the step, and takes `f`, `h`, `df` or `d2f` as keywords if it uses them.
+    `rule.reset()` begins another run.
+    """
 
     def __init__(self, rule: Rule, constants: Sequence[float], testbed: Testbed) -> None:
         self._inner_names = rule.task.inner_names
@@ -61,7 +73,7 @@ class UsersRule:
         given = {inner.get(name, name): value for name, value in {**others, "g": g}.items()}
         for name in self._stepper.iteration.signals:
             if name not in given:
-                shown = {b: a for a, b in inner.items()}.get(name, name)
+                shown = {signal: operand for operand, signal in inner.items()}.get(name, name)
                 raise TypeError(f"this rule needs the keyword argument {shown}")
         signals = {name: np.array(value, dtype=float).ravel() for name, value in given.items()}
         point = np.array(x, dtype=float)
@@ -77,9 +89,10 @@ def iterates(
     start: np.ndarray,
     operands: Sequence[str] = (),
 ) -> Iterator[tuple[np.ndarray, Signals]]:
-    """The start and each later point with its signals, for ever or until one leaves the bounds.
+    """Yield the start and each later point with its signals, until one leaves the bounds.
 
-    `rule` has numbers for its constants. The signals also cover the metric and `operands`.
+    That may be never. `rule` has numbers for its constants. The signals are those that the rule and
+    the metric need, and those among `operands`.
     """
     stepper = Stepper(lower(rule, testbed.tolerance, testbed.first_step))
     names, (low, high) = testbed.signals({*rule.operands, *operands}), testbed.bounds

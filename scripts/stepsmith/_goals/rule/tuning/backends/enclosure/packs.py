@@ -71,7 +71,7 @@ def _define(function: Any, result: Any, emit: Callable[..., Any], *signatures: A
         return emit(builder, *(_in_lanes(context, builder, *pair) for pair in pairs))
 
     # Numba matches arguments to the typer's parameters by their number.
-    by_arity = {1: lambda a: typer(a), 2: lambda a, b: typer(a, b), 3: typer}  # noqa: PLW0108
+    by_arity: Any = {1: lambda a: typer(a), 2: lambda a, b: typer(a, b), 3: typer}  # noqa: PLW0108
     type_callable(function)(lambda _: by_arity[len(signatures[0])])
     for signature in signatures:
         lower_builtin(function, *signature)(lowered)

@@ -25,6 +25,7 @@ from stepsmith._program.form.statements import (
     Array,
     Block,
     For,
+    Kind,
     Lanes,
     Let,
     Reduction,
@@ -122,13 +123,19 @@ def over_slabs(setup: Block, body: Block) -> Code:
     The body sees the array `slab`, which lies at SLAB_ADDRESS, and the index LANE.
     """
     address = call("+", symbol("slabs"), call("*", symbol("n"), symbol("stride")))
-    one_slab = [
+    one_slab: Block = [
         Let(SLAB_ADDRESS.name, SIZE, address),
         Let("slab", PACKS, SLAB_ADDRESS),
         Lanes(LANE.name, whole(WIDTH), body),
     ]
     loop = For("n", whole(0), symbol("count"), one_slab)
-    inputs = {"slabs": SIZE, "count": SIZE, "stride": SIZE, "stage": Array(SIZE), "extra": SIZE}
+    inputs: dict[str, Kind] = {
+        "slabs": SIZE,
+        "count": SIZE,
+        "stride": SIZE,
+        "stage": Array(SIZE),
+        "extra": SIZE,
+    }
     return compiled(Routine("kernel", inputs, {}, [*setup, loop]))
 
 

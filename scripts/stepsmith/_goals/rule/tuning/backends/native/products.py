@@ -135,7 +135,7 @@ def _slices_kernel(height: int, is_dense: bool, source: Slot, target: Slot) -> C
             Set(at("target", shifted(call("*", current, whole(height)), row), LANE), so_far)
         )
     one_turn.append(Set(entry, shifted(entry, height)))
-    one_slice = [
+    one_slice: list[Statement] = [
         *(Let(so_far.name, DOUBLE, ZERO) for so_far in sums),
         For(turn.name, whole(0), at("widths", current), one_turn),
         *stores,
@@ -146,7 +146,7 @@ def _slices_kernel(height: int, is_dense: bool, source: Slot, target: Slot) -> C
         Let("widths", Array(SIZE), at("stage", whole(FIRST_COLUMN))),
         Let("columns", Array(WHOLE), at("stage", whole(FIRST_COLUMN + 1))),
     ]
-    body = [
+    body: list[Statement] = [
         Let("source", PACKS, shifted(SLAB_ADDRESS, source.row * ROW_BYTES)),
         Let("target", PACKS, shifted(SLAB_ADDRESS, target.row * ROW_BYTES)),
         Let(entry.name, SIZE, whole(0)),

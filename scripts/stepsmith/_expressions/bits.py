@@ -1,4 +1,8 @@
-"""Operations on the bits of a number, which need no call and no branch: in NumPy, and as source."""
+"""Operators that work on a float's bits, and so need no library call and no branch.
+
+Each is a NumPy function here, and has its source for exported code under its name in capitals: for
+C in doubles (`c`), C in floats (`c32`) and NumPy.
+"""
 
 import math
 from typing import Any
@@ -9,19 +13,24 @@ LEAST_MANTISSA = math.sqrt(0.5)  # a mantissa is below twice this
 
 
 def exponent(a: Any) -> Any:
+    """Return the whole number e with a = mantissa(a) * 2^e, or NaN unless `a` is positive."""
     fraction, power = np.frexp(a)
     return np.where(a > 0, power - (fraction < LEAST_MANTISSA), np.nan)
 
 
 def mantissa(a: Any) -> Any:
+    """Return a positive `a`, scaled by a power of 2 to lie between sqrt(1/2) and sqrt(2)."""
     fraction, _ = np.frexp(a)
     return np.where(fraction < LEAST_MANTISSA, 2 * fraction, fraction)
 
 
 def choose(a: Any, cut: Any, above: Any, below: Any) -> Any:
+    """Return `above` where a > cut, and `below` elsewhere."""
     return np.where(a > cut, above, below)
 
 
+# The C adds the bits of 1 less those of sqrt(1/2). That carries into the exponent's field just
+# where the mantissa would reach sqrt(2).
 EXPONENT = {
     "c": """\
 /* A positive a is mantissa(a) * 2^exponent(a), with the mantissa from sqrt(1/2) to sqrt(2). */

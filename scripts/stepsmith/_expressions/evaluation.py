@@ -1,4 +1,4 @@
-"""Expressions evaluated with NumPy."""
+"""The evaluation of expressions with NumPy, and two rewrites that must round just as it does."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -21,22 +21,24 @@ from stepsmith._expressions.nodes import (
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.singles import SINGLE_OPERATORS
 
-_LARGEST_UNROLLED_POWER = 16
+_LARGEST_UNROLLED_POWER = 16  # products beat `pow` for speed, but their error grows with the power
 
 
 def integer_power(base: Expr, exponent: int) -> Expr:
-    """A power as products, by repeated squaring."""
+    """Return `base` to a whole power as products, by repeated squaring."""
     if exponent < 0:
         return call("/", ONE, integer_power(base, -exponent))
-    if exponent < 2:
-        return base if exponent else ONE
+    if exponent == 0:
+        return ONE
+    if exponent == 1:
+        return base
     half = integer_power(base, exponent // 2)
     square = call("*", half, half)
     return call("*", square, base) if exponent % 2 else square
 
 
 def unroll_powers(roots: Iterable[Expr]) -> list[Expr]:
-    """Small whole powers as products: faster, and rounded alike by every evaluator."""
+    """Write small whole powers as products, which are faster and round alike in every back end."""
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
         if node.op == "**" and args[1].op == NUMBER:
@@ -49,11 +51,16 @@ def unroll_powers(roots: Iterable[Expr]) -> list[Expr]:
 
 
 class Function:
-    """Several expressions, with their shared parts computed once.
+    """Some expressions, ready to be evaluated many times, with their shared parts computed once.
 
-    Values broadcast; reductions take the last axis, whose length is `width`. Each node has a slot,
-    and so has each use of a number. If `real` is "float32", numbers, inputs and the result of each
-    operation are rounded to that.
+    Values broadcast. Reductions take the last axis, whose length is `width`. If `real` is
+    "float32", numbers, inputs and the result of each operation are rounded to that. `unrolls` says
+    whether small whole powers become products.
+
+    Attributes:
+        nodes: the node whose value is in each *slot*. Each use of a number has a slot of its own,
+            so that a tuner can change one use alone.
+        steps: the operations in order, each as (its slot, its operator, its arguments' slots).
     """
 
     def __init__(
@@ -72,15 +79,17 @@ class Function:
 
         for node in walk(roots):
             if node.op != NUMBER:
-                arguments = [*map(slot_of, node.args)]
+                arguments = [slot_of(arg) for arg in node.args]
                 slot = slot_of(node)
                 if arguments:
                     self.steps.append((slot, node.op, arguments))
-        self._outputs = [*map(slot_of, roots)]
+        self._outputs = [slot_of(root) for root in roots]
+        # The slots before a call: numbers and tables have their values, and the others wait.
         self._blank = [rows_of(n) if n.op == TABLE else np.float64(n.value) for n in self.nodes]
         self._inputs = [(slot, node.name) for node, slot in slots.items() if node.op == SYMBOL]
         self._is_single = real == "float32"
         if self._is_single:
+            # Exact integers, such as a table's offsets, must keep all their digits.
             with np.errstate(over="ignore"):
                 self._blank = [
                     value if node.op == EXACT and node.value.is_integer() else value.astype(real)
@@ -90,7 +99,10 @@ class Function:
     def slots(
         self, inputs: Mapping[str, Any], numbers: Iterable[tuple[int, Any]] = (), width: int = 1
     ) -> list[Any]:
-        """The value of every slot. `numbers` replaces those of some constants."""
+        """Evaluate at `inputs`, the variables by name, and return the value in every slot.
+
+        `numbers` has pairs of a slot and a value, which take the place of some constants.
+        """
         values: list[Any] = self._blank.copy()
         operators = SINGLE_OPERATORS if self._is_single else OPERATORS
         for slot, name in self._inputs:
@@ -100,7 +112,7 @@ class Function:
         for slot, op, args in self.steps:
             entry, first = operators[op], values[args[0]]
             if entry.reduces and np.shape(first)[-1:] != (width,):
-                first = first * np.ones(width)
+                first = first * np.ones(width)  # one number stands for a whole vector
             if len(args) == 2:  # by far the commonest, and a list would double its cost
                 values[slot] = entry.numpy(first, values[args[1]])
             else:
@@ -108,15 +120,17 @@ class Function:
         return values
 
     def __call__(self, inputs: Mapping[str, Any], width: int = 1) -> list[Any]:
+        """Evaluate at `inputs`, the variables by name, and return the value of each root."""
         values = self.slots(inputs, (), width)
         return [values[slot] for slot in self._outputs]
 
 
 def fold_numbers(expr: Expr) -> Expr:
-    """With each finite part that holds only numbers worked out, just as `Function` would."""
+    """Return `expr` with each finite part made only of numbers worked out, as `Function` would."""
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
         whole = call(node.op, *args) if args else node
+        # Each argument's values at each step. Only `by_step` has more than one.
         columns = [arg.args if arg.op == "by_step" else (arg,) for arg in args]
         numeric = all(entry.op == NUMBER for column in columns for entry in column)
         if not (args and numeric and OPERATORS[node.op].partials):

@@ -1,8 +1,16 @@
-"""The set of functions that a tree reaches as its constants vary, in a normal form.
+"""A normal form for the set of functions that a tree reaches as its constants vary.
 
-A family is `offset + span + products`: a fixed polynomial, any combination of some others, and
-terms in which constants enter nonlinearly. No two parts share a constant, since each `c` of a
-tree stands once. Every rewrite here keeps the set of functions, up to limits such as c -> 0.
+Trees such as `c*g`, `g*c + g` and `c*(c*g)` reach the same set, so a search need tune only one of
+them. That set is a *family*:
+
+    offset + (c1 span1 + c2 span2 + ...) + products
+
+The offset and the rows of the span are fixed polynomials (`polynomials.py`). The products are terms
+in which constants enter nonlinearly, such as `g*sin(c*x)`. No two parts share a constant, since
+each `c` of a tree stands once. A set is a *cone* if every multiple of a member is a member.
+
+Every rewrite here keeps the set of functions, up to limits such as c -> 0 and to the constants'
+bounds.
 """
 
 from __future__ import annotations
@@ -15,9 +23,10 @@ from stepsmith._expressions.polynomials import Coefficient, Polynomial
 
 
 class Factor(NamedTuple):
-    """`op(args)` with free constants inside. Also "()" for a sum, "1/", and "c" for a constant.
+    """A function `op(*args)` with free constants inside.
 
-    "ck" takes a member of its one argument at each step.
+    Beyond the operators, `op` may be "()" for a sum in brackets, "1/" for a reciprocal, "c" for a
+    constant that absorbs nothing, or "ck" for a new member of its one argument at each step.
     """
 
     op: str
@@ -25,31 +34,39 @@ class Factor(NamedTuple):
 
     @property
     def is_number(self) -> bool:
+        """Whether it depends on constants alone, as `sin(c)` does."""
         # A reduction grows with the problem's size, which no constant can follow.
         return self.op not in ("dot", "norm", "ck") and all(arg.is_number for arg in self.args)
 
     @property
     def absorbs_scale(self) -> bool:
+        """Whether the constants inside it can rescale it by any number, as in `1/(c*x + c)`."""
         return self.op in ("()", "1/", "dot", "ck") and any(arg.is_cone for arg in self.args)
 
 
 class Product(NamedTuple):
+    """A term of a family in which constants enter nonlinearly."""
+
     factors: tuple[Factor, ...]
-    multiplier: Polynomial = poly.ONE
+    multiplier: Polynomial = poly.ONE  # fixed
     scaled: bool = False  # times a free constant
 
     @property
     def is_cone(self) -> bool:
+        """Whether every multiple of a member is a member."""
         return self.scaled or any(factor.absorbs_scale for factor in self.factors)
 
 
 class Family(NamedTuple):
+    """A set of functions: `offset`, plus any combination of `span`, plus each of `products`."""
+
     offset: Polynomial = poly.ZERO
     span: tuple[Polynomial, ...] = ()
     products: tuple[Product, ...] = ()
 
     @property
     def is_fixed(self) -> bool:
+        """Whether it has no free constant, and so is one function."""
         return not self.span and not self.products
 
     @property
@@ -59,10 +76,11 @@ class Family(NamedTuple):
 
     @property
     def is_number(self) -> bool:
+        """Whether it depends on constants alone, and on no operand."""
         parts = (self.offset, *self.span, *(product.multiplier for product in self.products))
-        return not any(monomial for part in parts for monomial, _ in part) and all(
-            factor.is_number for product in self.products for factor in product.factors
-        )
+        if any(monomial for part in parts for monomial, _ in part):
+            return False
+        return all(factor.is_number for product in self.products for factor in product.factors)
 
     @property
     def is_ray(self) -> bool:
@@ -71,30 +89,42 @@ class Family(NamedTuple):
 
 
 def constant(symmetric: bool) -> Family:
-    """One free constant. Between lopsided bounds it absorbs nothing, not even a sign."""
-    return Family(span=(poly.ONE,)) if symmetric else Family(products=(Product((Factor("c"),)),))
+    """Return the family of one free constant, whose bounds are `symmetric` about 0 or not.
+
+    Between lopsided bounds it absorbs nothing, not even a sign.
+    """
+    if symmetric:
+        return Family(span=(poly.ONE,))
+    return Family(products=(Product((Factor("c"),)),))
 
 
-_ANY_BY_STEP = Factor("ck", (constant(symmetric=True),))
+_ANY_BY_STEP = Factor("ck", (constant(symmetric=True),))  # a bare ck
 
 
 def normalise(
     offset: Polynomial, span: tuple[Polynomial, ...], products: tuple[Product, ...]
 ) -> Family:
-    kept, by_step = [], []
+    """Return the sum of these parts in normal form.
+
+    The span gets its reduced echelon basis, and whatever a free constant can take up is dropped
+    from the other parts.
+    """
+    kept = []
+    by_step = []  # the multipliers of a bare ck
     for factors, multiplier, scaled in products:
         if not multiplier:
             continue
-        if Product(factors, multiplier, scaled).is_cone:
+        if Product(factors, multiplier, scaled).is_cone:  # its free scale takes up any number
             factors = tuple(factor for factor in factors if not factor.is_number)
-            multiplier, scaled = poly.monic(multiplier), not Product(factors).is_cone
+            multiplier = poly.monic(multiplier)
+            scaled = not Product(factors).is_cone
         if _ANY_BY_STEP in factors:  # ck*ck is ck
             factors = (_ANY_BY_STEP, *(factor for factor in factors if factor != _ANY_BY_STEP))
         if factors == (_ANY_BY_STEP,):
             by_step.append(multiplier)
         elif factors:
             kept.append(Product(tuple(sorted(factors)), multiplier, scaled))
-        else:
+        else:  # only a constant times the multiplier is left
             span += (multiplier,)
     # ck*g + ck*g, ck*g + c*g and ck*g + g are all ck*g.
     stepped = poly.reduced_basis(by_step)
@@ -102,23 +132,29 @@ def normalise(
     offset = poly.reduce(offset, stepped)
     basis = poly.reduced_basis(poly.reduce(row, stepped) for row in span)
     # c*g + sin(c)*g is c*g.
-    kept = [
-        p
-        for p in kept
-        if poly.reduce(p.multiplier, basis) or not all(f.is_number for f in p.factors)
-    ]
+    kept = [product for product in kept if not _lies_in_span(product, basis)]
     return Family(poly.reduce(offset, basis), basis, tuple(sorted(kept)))
 
 
+def _lies_in_span(product: Product, basis: tuple[Polynomial, ...]) -> bool:
+    """Return whether the product is only a number times a combination of `basis`."""
+    if poly.reduce(product.multiplier, basis):
+        return False
+    return all(factor.is_number for factor in product.factors)
+
+
 def single(product: Product) -> Family:
+    """Return the family that is one product."""
     return normalise(poly.ZERO, (), (product,))
 
 
 def add(a: Family, b: Family) -> Family:
+    """Return the family of all sums of a member of `a` and one of `b`."""
     return normalise(poly.add(a.offset, b.offset), a.span + b.span, a.products + b.products)
 
 
 def times_fixed(a: Family, fixed: Polynomial) -> Family:
+    """Return the family `a` times a polynomial with no free constant."""
     return normalise(
         poly.multiply(a.offset, fixed),
         tuple(poly.multiply(row, fixed) for row in a.span),
@@ -127,11 +163,15 @@ def times_fixed(a: Family, fixed: Polynomial) -> Family:
 
 
 def times_number(a: Family, value: Coefficient) -> Family:
+    """Return the family `a` times a fixed number."""
     return a if value == 1 else times_fixed(a, poly.scale(poly.ONE, value))
 
 
 def times_constant(a: Family) -> Family:
-    """c*a. The constant goes into the parts that have their own, and ties the others together."""
+    """Return the family c*a, for a new free constant c.
+
+    The parts that have a free scale of their own take c up. The others come to share it.
+    """
     cones = tuple(product for product in a.products if product.is_cone)
     tied = Family(a.offset, (), tuple(product for product in a.products if not product.is_cone))
     if tied.is_fixed:
@@ -140,6 +180,7 @@ def times_constant(a: Family) -> Family:
 
 
 def leading_coefficient(a: Family) -> Coefficient:
+    """Return the number to take out of `a` so that its fixed multiples are written alike."""
     for part in (a.offset, *(p.multiplier for p in a.products if not p.is_cone)):
         if part:
             return poly.content(part)
@@ -147,6 +188,10 @@ def leading_coefficient(a: Family) -> Coefficient:
 
 
 def as_product(a: Family, bracket: str = "()") -> Product:
+    """Return `a` as one product, or 1/a if `bracket` is "1/".
+
+    A sum becomes a factor in brackets, with its leading coefficient outside.
+    """
     if bracket == "()" and len(a.products) == 1 and not a.offset and not a.span:
         return a.products[0]
     lead = leading_coefficient(a)
@@ -156,6 +201,7 @@ def as_product(a: Family, bracket: str = "()") -> Product:
 
 
 def multiply(a: Family, b: Family) -> Family:
+    """Return the family of all products of a member of `a` and one of `b`."""
     for one, other in ((a, b), (b, a)):
         if one.is_fixed:
             return times_fixed(other, one.offset)
@@ -171,4 +217,6 @@ def multiply(a: Family, b: Family) -> Family:
 
 
 def exact(value: float) -> Family:
-    return Family(poly.scale(poly.ONE, int(value) if value.is_integer() else Fraction(repr(value))))
+    """Return the family of one number, read as the decimal that it prints as."""
+    coefficient = int(value) if value.is_integer() else Fraction(repr(value))
+    return Family(poly.scale(poly.ONE, coefficient))

@@ -1,7 +1,11 @@
-"""Tables of numbers inside an expression, and the operations that read them.
+"""Tables of numbers inside an expression, and the operators that read them.
 
-A positive u lies in the cell that its exponent and the first `bits` bits of its mantissa name. So
-cells are even within an octave, and double in width from one octave to the next.
+A table has a row of numbers for each *cell*, an interval of its argument. A positive u lies in the
+cell that its exponent and the first `bits` bits of its mantissa name. So cells are even within an
+octave, and double in width from one octave to the next.
+
+Each operator is a NumPy function here. Its source for exported code is under its name in capitals:
+for C in doubles (`c`), C in floats (`c32`) and NumPy.
 """
 
 import base64
@@ -16,41 +20,53 @@ _MANTISSA_BITS = 52
 
 
 def table(rows: np.ndarray) -> Expr:
-    """A leaf that holds its numbers in its name, so that it is stored and compared as any node."""
+    """Return a leaf that holds the two-dimensional array `rows`.
+
+    The numbers are encoded in the leaf's name, so that it is stored and compared as any node is.
+    """
     encoded = base64.b64encode(np.ascontiguousarray(rows, "<f8").tobytes()).decode()
     return Expr(TABLE, name=f"{rows.shape[1]}:{encoded}")
 
 
 @lru_cache(maxsize=64)
 def rows_of(leaf: Expr) -> np.ndarray:
+    """Return the array that a leaf from `table` holds."""
     columns, _, encoded = leaf.name.partition(":")
     return np.frombuffer(base64.b64decode(encoded), "<f8").reshape(-1, int(columns))
 
 
 def whole(value: int) -> Expr:
-    """An argument that prints as an integer, and that no pass folds or tunes."""
+    """Return a leaf that prints as an integer, and that no pass folds or tunes."""
     return exact(str(value), float(value))
 
 
 def leading_bits(u: Any, bits: Any) -> Any:
+    """Return the number of u's cell: its exponent and its first `bits` bits, as one integer."""
     return np.asarray(u, np.float64).view(np.int64) >> (_MANTISSA_BITS - int(bits))
 
 
 def cell_edge(leading: Any, bits: Any) -> Any:
-    """The least number with these leading bits."""
+    """Return the least number in the cell that `leading_bits` numbers `leading`."""
     return (np.asarray(leading, np.int64) << (_MANTISSA_BITS - int(bits))).view(np.float64)
 
 
 def truncated(u: Any, bits: Any) -> Any:
+    """Return the lower edge of u's cell."""
     return cell_edge(leading_bits(u, bits), bits)
 
 
 def cell(u: Any, bits: Any, first: Any, count: Any, stride: Any, offset: Any) -> Any:
+    """Return the index in the flattened table at which the numbers of u's cell begin.
+
+    From `offset` on, the table has `count` cells of `stride` numbers each, of which the first is
+    cell number `first`. A u outside them all gets the last.
+    """
     place = leading_bits(u, bits) - first
     return offset + stride * np.where((place >= 0) & (place < count), place, count - 1)
 
 
 def entry(rows: np.ndarray, index: Any, column: Any) -> Any:
+    """Return number `column` of the cell that begins at `index` in the flattened table."""
     return rows.ravel()[np.asarray(index + column, np.intp)]
 
 

@@ -1,4 +1,9 @@
-"""The expression type."""
+"""The expression type, and the ways to build, walk and rewrite an expression.
+
+An expression is a directed acyclic graph: a subexpression that occurs twice is one node. The walks
+use no recursion, so an expression may be of any depth. `roots` are several expressions, which are
+walked together so that what they share is visited once.
+"""
 
 from __future__ import annotations
 
@@ -9,14 +14,24 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-NUMBER, SYMBOL, EXACT, TABLE = "number", "symbol", "exact", "table"
+# The `op` of each kind of leaf.
+NUMBER = "number"  # a double, in `value`
+SYMBOL = "symbol"  # a variable, in `name`
+EXACT = "exact"  # a real number as text in `name`, with the nearest double in `value`
+TABLE = "table"  # an array of numbers, encoded in `name`; see lookups.py
 
 
 class Expr:
-    """An immutable node. Equal expressions are one object, so sharing and `is` come free.
+    """An immutable node. Equal expressions are one object (hash-consing), so `is` compares them.
 
-    The constructor keeps the shape it is given. The arithmetic operators fold zeros, ones and
+    The constructor keeps the shape it is given. Python's arithmetic operators fold zeros, ones and
     numbers, which keeps derivatives short.
+
+    Attributes:
+        op: a key of the operator table, or the kind of leaf.
+        args: the operator's arguments.
+        name, value: what a leaf holds.
+        size: the number of nodes when it is written out as a tree.
     """
 
     __slots__ = ("__weakref__", "args", "name", "op", "size", "value")
@@ -39,6 +54,7 @@ class Expr:
         return node
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle by the constructor, so that a loaded node is again the one object of its kind."""
         return Expr, (self.op, self.args, self.name, self.value)
 
     def __neg__(self) -> Expr:
@@ -50,18 +66,22 @@ class Expr:
         right = _lift(other)
         if self.op == right.op == NUMBER:
             return number(self.value + right.value)
-        if self is ZERO or right is ZERO:
-            return right if self is ZERO else self
+        if self is ZERO:
+            return right
+        if right is ZERO:
+            return self
         if self.op == "neg":
             return call("-", right, self.args[0])
-        return call("-", self, right.args[0]) if right.op == "neg" else call("+", self, right)
+        if right.op == "neg":
+            return call("-", self, right.args[0])
+        return call("+", self, right)
 
     def __sub__(self, other: Expr | float) -> Expr:
         return self + -_lift(other)
 
     def __mul__(self, other: Expr | float) -> Expr:
         left, right = self, _lift(other)
-        if right.op == NUMBER:
+        if right.op == NUMBER:  # a number goes first
             left, right = right, left
         if left.op == NUMBER:
             if right.op == NUMBER or left is ZERO:
@@ -87,28 +107,36 @@ class Expr:
         return self if right is ONE else call("**", self, right)
 
 
+# Every node that is in use, by its fields.
 _NODES: weakref.WeakValueDictionary[tuple[Any, ...], Expr] = weakref.WeakValueDictionary()
 _INTERNING = threading.RLock()
 
 
 def number(value: float) -> Expr:
+    """Return the leaf for a double."""
     return Expr(NUMBER, value=float(value) + 0.0)  # adding zero turns -0.0 into 0.0
 
 
 def exact(text: str, nearest: float) -> Expr:
-    """A real number that may be no double: a decimal, `pi`, `e` or a ball. Nothing folds it."""
+    """Return a leaf for a real number that may be no double. Nothing folds or rounds it.
+
+    `text` is a decimal, `pi`, `e` or a ball such as `[0.3 +/- 1e-16]`. `nearest` is its double.
+    """
     return Expr(EXACT, name=text, value=nearest)
 
 
 def symbol(name: str) -> Expr:
+    """Return the leaf for a variable."""
     return Expr(SYMBOL, name=name)
 
 
 def call(op: str, *args: Expr) -> Expr:
+    """Return the node `op(*args)` just as it is given, with nothing simplified."""
     return Expr(op, args)
 
 
 def _lift(value: Expr | float) -> Expr:
+    """Return an expression as it is, and a plain number as a leaf."""
     return value if isinstance(value, Expr) else number(value)
 
 
@@ -116,15 +144,18 @@ ZERO, ONE = number(0), number(1)
 
 
 def total(terms: Iterable[Expr]) -> Expr:
-    """A sum, added in pairs so that a long one stays shallow."""
+    """Return the sum of `terms`, added in pairs so that a long one stays shallow."""
     level = list(terms) or [ZERO]
     while len(level) > 1:
-        level = [sum(level[i + 1 : i + 2], level[i]) for i in range(0, len(level), 2)]
+        sums = [a + b for a, b in zip(level[::2], level[1::2], strict=False)]
+        if len(level) % 2:
+            sums.append(level[-1])
+        level = sums
     return level[0]
 
 
 def walk(roots: Iterable[Expr]) -> list[Expr]:
-    """Each distinct node once, arguments before their users."""
+    """Return each distinct node of `roots` once, with arguments before their users."""
     done: dict[Expr, None] = {}
     for root in roots:
         path = [(root, iter(root.args))]  # from the root down, with the arguments still to visit
@@ -142,7 +173,10 @@ def walk(roots: Iterable[Expr]) -> list[Expr]:
 
 
 def fold(roots: Iterable[Expr], visit: Callable[[Expr, list[T]], T]) -> list[T]:
-    """Evaluate bottom-up: `visit` gets each distinct node and its arguments' results."""
+    """Compute a result for each node from the leaves up, and return those of `roots`.
+
+    `visit` is called once for each distinct node, with the results of its arguments.
+    """
     roots = list(roots)
     results: dict[Expr, T] = {}
     for node in walk(roots):
@@ -151,11 +185,12 @@ def fold(roots: Iterable[Expr], visit: Callable[[Expr, list[T]], T]) -> list[T]:
 
 
 def symbols(*roots: Expr) -> list[str]:
+    """Return the names of the variables in `roots`, once each, from left to right."""
     return [node.name for node in walk(roots) if node.op == SYMBOL]
 
 
 def dependents(roots: Iterable[Expr], leaves: Iterable[Expr]) -> set[Expr]:
-    """`leaves`, and the nodes of `roots` that hold any of them."""
+    """Return `leaves`, and the nodes of `roots` that hold any of them."""
     found = set(leaves)
     for node in walk(roots):
         if not found.isdisjoint(node.args):
@@ -164,11 +199,16 @@ def dependents(roots: Iterable[Expr], leaves: Iterable[Expr]) -> set[Expr]:
 
 
 def replaced(roots: Iterable[Expr], nodes: Mapping[Expr, Expr]) -> list[Expr]:
+    """Return `roots` with each node that is a key of `nodes` replaced by its value there."""
+
     def visit(node: Expr, args: list[Expr]) -> Expr:
-        return nodes.get(node) or (call(node.op, *args) if args else node)
+        if node in nodes:
+            return nodes[node]
+        return call(node.op, *args) if args else node
 
     return fold(roots, visit)
 
 
 def substitute(roots: Iterable[Expr], values: Mapping[str, Expr]) -> list[Expr]:
+    """Return `roots` with each variable that `values` names replaced by its expression."""
     return replaced(roots, {symbol(name): value for name, value in values.items()})

@@ -1,4 +1,8 @@
-"""The operator table. A new operator is one row here, which every goal and back end reads."""
+"""The operator table, `OPERATORS`: each operator's meaning, derivatives, code and cost.
+
+A new operator is one row here, which every goal and back end reads. `row.py` explains the fields,
+and the special functions' rows are in `special/`.
+"""
 
 import math
 import operator
@@ -12,7 +16,7 @@ from stepsmith._expressions.nodes import ONE, ZERO, Expr, call, fold, number
 from stepsmith._expressions.row import Operator, in_scipy
 from stepsmith._expressions.special.rows import SPECIAL
 
-VARIADIC = -1
+VARIADIC = -1  # the arity of an operator that takes any number of arguments
 
 
 def _exp(a: Expr) -> Expr:
@@ -24,10 +28,12 @@ def _log(a: Expr) -> Expr:
 
 
 def _cosine_of_arcsine(a: Expr) -> Expr:
+    """Return sqrt(1 - a^2)."""
     return call("sqrt", ONE - a**2)
 
 
 def _arcsine(a: Expr) -> Expr:
+    """Return asin(a) through the tangent of half the angle, which is finite at a = ±1."""
     return call("atan", a / (_cosine_of_arcsine(a) + 1)) * 2
 
 
@@ -35,37 +41,52 @@ def _hypotenuse(a: Expr, b: Expr) -> Expr:
     return call("sqrt", a * a + b * b)
 
 
-def _bell(a: Expr) -> Expr:
+def _erf_slope(a: Expr) -> Expr:
+    """Return the derivative of erf at `a`."""
     return _exp(-(a**2)) * (2 / math.sqrt(math.pi))
 
 
-def _larger(a: Expr, b: Expr) -> Expr:
-    """1 where a > b, 0 where a < b."""
+def _step_where_larger(a: Expr, b: Expr) -> Expr:
+    """Return the derivative of max(a, b) by a: 1 where a > b, 0 where a < b, and 1/2 at a tie."""
     return (call("sign", a - b) + 1) / 2
 
 
-def _by_gap(op: str) -> Callable[[Expr, Expr], Expr]:
-    """The larger or the smaller of two."""
+def _extremum_by_abs(op: str) -> Callable[[Expr, Expr], Expr]:
+    """Return the formula (a + b ± |a - b|)/2. With `op` + that is max, and with - it is min."""
     return lambda a, b: call(op, a + b, call("abs", a - b)) * 0.5
 
 
 def _arb(value: int) -> Any:
-    """Only the jobs that prove have Arb."""
+    """Return `value` as an Arb ball. Arb is imported late, as only the jobs that prove have it."""
     from flint import arb
 
     return arb(value)
 
 
 def _ball_cube_root(a: Any) -> Any:
-    leading = a[0] if hasattr(a, "coeffs") else a
+    """Return the real cube root of an Arb ball or power series, of either sign."""
+    leading = a[0] if hasattr(a, "coeffs") else a  # a series' constant term, or the ball itself
     if a is leading and a.is_zero():
         return a
     return -_ball_cube_root(-a) if leading < 0 else (a.log() / 3).exp()
 
 
+def _ball_choose(a: Any, cut: Any, above: Any, below: Any) -> Any:
+    """Return `choose` on Arb's balls: a ball that holds both branches, if either may be taken."""
+    if a > cut:
+        return above
+    if a <= cut:
+        return below
+    return above.union(below)
+
+
 def _function(
     numpy: Callable[..., Any], slope: Callable[[Expr], Expr], latex: str, **more: Any
 ) -> Operator:
+    """Return the row of a function of one argument, whose derivative is `slope`.
+
+    `latex` is its name, or a whole template. `more` gives the row's other fields.
+    """
     shown = latex if "{0}" in latex else latex + r"\left({0}\right)"
     return Operator(1, numpy, lambda a: (slope(a),), shown, **more)
 
@@ -73,20 +94,23 @@ def _function(
 def _infix(
     numpy: Callable[..., Any], partials: Callable[..., Any], latex: str, level: int, **more: Any
 ) -> Operator:
+    """Return the row of one of + - * /, whose precedence is `level`. `more` sets other fields."""
     common: dict[str, Any] = {"in_grammars": True, "ball": numpy, "cost": 1, "is_inline": True}
     return Operator(2, numpy, partials, latex, level, **common | more)
 
 
 def _stacked(*rows: Any) -> np.ndarray:
+    """Return the arguments, broadcast together and flattened, as the rows of one array."""
     return np.array(np.broadcast_arrays(*rows)).reshape(len(rows), -1)
 
 
-def _flat(*args: Expr) -> tuple[Expr, ...]:
-    """The partials of what is constant between its jumps."""
+def _zero_partials(*args: Expr) -> tuple[Expr, ...]:
+    """Return the partial derivatives of an operator that is constant between its jumps."""
     return (ZERO,) * len(args)
 
 
 def _internal(arity: int, numpy: Callable[..., Any], **more: Any) -> Operator:
+    """Return the row of an operator that generated code uses, and that users may not write."""
     return Operator(arity, numpy, in_rules=False, **more)
 
 
@@ -344,7 +368,7 @@ OPERATORS: dict[str, Operator] = {
     ),
     "erf": _function(
         in_scipy("erf"),
-        _bell,
+        _erf_slope,
         r"\mathrm{{erf}}",
         parity=-1,
         written={"numpy": "special.erf"},
@@ -353,7 +377,7 @@ OPERATORS: dict[str, Operator] = {
     ),
     "erfc": _function(
         in_scipy("erfc"),
-        lambda a: -_bell(a),
+        lambda a: -_erf_slope(a),
         r"\mathrm{{erfc}}",
         written={"numpy": "special.erfc"},
         expansion=lambda a: ONE - call("erf", a),
@@ -378,7 +402,7 @@ OPERATORS: dict[str, Operator] = {
     "max": Operator(
         2,
         np.maximum,
-        lambda a, b: (_larger(a, b), _larger(b, a)),
+        lambda a, b: (_step_where_larger(a, b), _step_where_larger(b, a)),
         r"\max\left({0}, {1}\right)",
         commutative=True,
         written={
@@ -388,13 +412,13 @@ OPERATORS: dict[str, Operator] = {
             "sympy": "sympy.Max",
         },
         ball=lambda a, b: a.max(b),
-        for_taylor=_by_gap("+"),
+        for_taylor=_extremum_by_abs("+"),
         cost=25,
     ),
     "min": Operator(
         2,
         np.minimum,
-        lambda a, b: (_larger(b, a), _larger(a, b)),
+        lambda a, b: (_step_where_larger(b, a), _step_where_larger(a, b)),
         r"\min\left({0}, {1}\right)",
         commutative=True,
         written={
@@ -405,7 +429,7 @@ OPERATORS: dict[str, Operator] = {
         },
         definition=lambda a, b: -call("max", -a, -b),
         ball=lambda a, b: a.min(b),
-        for_taylor=_by_gap("-"),
+        for_taylor=_extremum_by_abs("-"),
         cost=25,
     ),
     "dot": Operator(
@@ -426,14 +450,15 @@ OPERATORS: dict[str, Operator] = {
         in_grammars=True,
         definition=lambda a: call("sqrt", call("total", call("*", a, a))),
     ),
-    # These two depend on the step, so lowering replaces them. Here is their first step.
+    # average(rate, a) is a moving average over a rule's steps, and by_step(a, b, ...) has a value
+    # for each step. Lowering a rule replaces both, so the functions here give only the first step.
     "average": Operator(2, lambda _, a: a, latex=r"\mathrm{{average}}\left({0}, {1}\right)"),
     "by_step": Operator(VARIADIC, lambda first, *_: first, latex=r"\left[{0}\right]_k"),
     # Generated code is made of these too. A positive a is mantissa(a) * 2**exponent(a).
     "exponent": _internal(
         1,
         bits.exponent,
-        partials=_flat,
+        partials=_zero_partials,
         written={"c32": "exponentf"},
         source=bits.EXPONENT,
         cost=3,
@@ -459,14 +484,14 @@ OPERATORS: dict[str, Operator] = {
         ),
         written={"c32": "choosef"},
         source=bits.CHOOSE,
-        ball=lambda a, cut, yes, no: yes if a > cut else no if a <= cut else yes.union(no),
+        ball=_ball_choose,
         cost=5,
         is_inline=True,
     ),
     "nearest": _internal(
         1,
         np.rint,
-        partials=_flat,
+        partials=_zero_partials,
         written={"c32": "nearestf", "numpy": "np.rint", "torch": "torch.round"},
         source=lookups.NEAREST,
         cost=3,
@@ -475,7 +500,7 @@ OPERATORS: dict[str, Operator] = {
     "truncated": _internal(
         2,
         lookups.truncated,
-        partials=_flat,
+        partials=_zero_partials,
         written={"c32": "truncatedf"},
         source=lookups.TRUNCATED,
         cost=1,
@@ -484,7 +509,7 @@ OPERATORS: dict[str, Operator] = {
     "cell": _internal(
         6,
         lookups.cell,
-        partials=_flat,
+        partials=_zero_partials,
         written={"c32": "cellf"},
         source=lookups.CELL,
         cost=5,
@@ -494,7 +519,7 @@ OPERATORS: dict[str, Operator] = {
     "entry": _internal(
         3,
         lookups.entry,
-        partials=_flat,
+        partials=_zero_partials,
         # With the column in the index, GCC would add it in vectors and unpack every sum.
         written={
             "c": "({0} + {2})[{1}]",
@@ -505,8 +530,11 @@ OPERATORS: dict[str, Operator] = {
         cost=1,
         is_inline=True,
     ),
+    # outputs(a, b, ...) gathers a kernel's results.
     "outputs": _internal(VARIADIC, _stacked, cost=0, is_inline=True),
-    # Lowered rules and metrics are made of these too.
+    # Lowered rules and metrics are made of these too: a vector's sum and its maximum, the k-th of
+    # some values, a power with a whole exponent, a with b in its place where it is not finite, and
+    # 0 where |a| <= b with NaN elsewhere.
     "total": _internal(1, lambda a: a.sum(axis=-1, keepdims=True), reduces=True),
     "peak": _internal(1, lambda a: a.max(axis=-1, keepdims=True), reduces=True),
     "pick": _internal(VARIADIC, lambda k, *values: values[int(k) - 1]),
@@ -539,20 +567,29 @@ GRAMMAR_OPERATORS = tuple(op for op, entry in OPERATORS.items() if entry.in_gram
 
 
 def rewritten(roots: Iterable[Expr], *, exact: bool = False) -> list[Expr]:
-    """With each operator's definition in its place; if arithmetic is `exact`, its expansion too."""
+    """Return `roots` with each operator that has a `definition` replaced by it.
+
+    If the arithmetic will be `exact`, an `expansion` is used too, though it would round worse.
+    """
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
         entry = OPERATORS.get(node.op)
-        rewrite = entry and (entry.definition or (entry.expansion if exact else None))
-        if rewrite:
-            return rewrite(*args)
+        if entry and entry.definition:
+            return entry.definition(*args)
+        if entry and entry.expansion and exact:
+            return entry.expansion(*args)
         return call(node.op, *args) if args else node
 
     return fold(roots, visit)
 
 
 def spelled(op: str, library: str, args: list[str]) -> str:
-    """A function call as code in `c`, `numpy`, `torch` or `sympy`."""
-    entry, prefix = OPERATORS[op], {"c": "", "numpy": "np."}.get(library, f"{library}.")
-    text = entry.written.get(library, op if library in entry.source else prefix + op)
+    """Return a call of `op` on the texts `args`, as code for `c`, `numpy`, `torch` or `sympy`."""
+    entry = OPERATORS[op]
+    if library in entry.written:
+        text = entry.written[library]
+    elif library in entry.source or library == "c":  # the file defines it, or C's library does
+        text = op
+    else:
+        text = f"np.{op}" if library == "numpy" else f"{library}.{op}"
     return text.format(*args) if "{0}" in text else f"{text}({', '.join(args)})"

@@ -1,4 +1,9 @@
-"""Text to expressions, through `ast` and an allow-list. Nothing is ever executed."""
+"""The parser of users' formulas, from text to expressions.
+
+Python's `ast` reads the text, and only numbers, known names, arithmetic and known functions are
+taken from its tree. Nothing is ever executed. Every fault raises a StudyError that says what to
+write instead, where that can be guessed.
+"""
 
 import ast
 import keyword
@@ -36,13 +41,13 @@ _COMPARISONS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 _EQUALS = re.compile("(?<![<>!=])==?")
 _FORMS = {"where": 3, "diff": 2}  # the arities of functions that are no row of the table
 _NOT_IN_RULES = ("where", *(op for op, row in OPERATORS.items() if row.in_problems))
-_LONG_SUM = 32
+_LONG_SUM = 32  # a longer sum is added in pairs, to stay shallow, and not in the order written
 # Python reserves `lambda`, `yield` and `in`, but people call parameters so.
 _RESERVED = re.compile(rf"\b({'|'.join(keyword.kwlist)})\b")
-_ESCAPE = "__reserved"
+_ESCAPE = "__reserved"  # ends such a name while Python reads it
 # Python would read 0x1 as 1, and would warn of an escape, or of a number that runs into a keyword.
 _UNREADABLE = re.compile(r"(?<![\w.])(0[xXoObB]|[\d.][\d._eE]*(and|else|for|i[fns]|not|or))|\\")
-_SHOWN_CHARACTERS = 300
+_SHOWN_CHARACTERS = 300  # of a suggested formula, in an error
 
 
 def parse(text: str, names: Collection[str], numbered: str = "", *, vectors: bool = False) -> Expr:
@@ -54,25 +59,29 @@ def parse(text: str, names: Collection[str], numbered: str = "", *, vectors: boo
 
 
 def constant(text: str) -> float:
-    """The value of a formula without names, such as pi/2."""
+    """Return the value of a formula without names, such as pi/2."""
     return _evaluate_numbers(parse(text, ()), powers_only=False) or 0.0
 
 
 def _too_deep() -> StudyError:
+    """Return the error for a formula that nests too deeply."""
     return StudyError(f"the formula nests more than {_limits.FORMULA_NESTING} levels deep")
 
 
 def _no_inequality() -> StudyError:
+    """Return the error for a condition that is not an inequality."""
     return StudyError("a condition compares formulas with <, <=, > or >=, as in `a < 2*b`")
 
 
 def _one_line(text: str) -> str:
+    """Return the text on one line and in plain characters, or refuse it if it is too long."""
     if len(text) > _limits.FORMULA_CHARACTERS:
         raise StudyError(f"the formula is longer than {_limits.FORMULA_CHARACTERS:,} characters")
     return " ".join(plain_text(text).split())
 
 
 def _syntax_tree(text: str) -> ast.expr:
+    """Return Python's syntax tree of a formula. Each number keeps its text in the field `kind`."""
     if "#" in text:
         raise StudyError(f"'#' has no meaning in the formula {quote(text)}")
     source = _RESERVED.sub(rf"\1{_ESCAPE}", text.strip().replace("^", "**"))
@@ -94,7 +103,7 @@ def _syntax_tree(text: str) -> ast.expr:
 
 
 def _dotted(node: ast.expr) -> str:
-    """The name that `node` spells, less its library: exp for np.exp. Empty if it is no name."""
+    """Return the name in `node` less its library, as exp for np.exp, or '' if it is no name."""
     parts = []
     while isinstance(node, ast.Attribute):
         parts.append(node.attr)
@@ -105,11 +114,15 @@ def _dotted(node: ast.expr) -> str:
 
 
 class Reader:
-    """Reads formulas that belong together, such as a system's, and so must spell names alike.
+    """A parser of formulas that belong together, such as a system's, and so spell names alike.
 
-    `names` may map each name to the symbol that stands for it. With `is_exact`, numbers stay as
-    they are written, and pi is no double. `parts` are named formulas, which stand in for their
-    names. `diff(formula, name)` may take the names in `varied`, and stays a node of its own.
+    Args:
+        names: the variables that a formula may hold. A mapping gives the symbol for each.
+        numbered: a prefix, such as `x`, that is a variable when 1, 2, ... follows it.
+        vectors: the formulas are rules, which may hold `dot` and `norm`, but not `where`.
+        is_exact: numbers stay as they are written, and pi is no double.
+        parts: named formulas, which stand in for their names.
+        varied: the names that `diff(formula, name)` may take. It stays a node of its own.
     """
 
     def __init__(
@@ -123,18 +136,27 @@ class Reader:
     ) -> None:
         meanings = names if isinstance(names, Mapping) else {name: name for name in names}
         self.names = {plain_text(name): meaning for name, meaning in meanings.items()}
-        self.numbered, self.vectors, self.is_exact = numbered, vectors, is_exact
+        self.numbered = numbered
+        self.vectors = vectors
+        self.is_exact = is_exact
         self.functions = [
             name
             for name, entry in OPERATORS.items()
             if not entry.precedence and (entry.in_rules if vectors else entry.in_formulas)
         ]
-        self.functions += ["where"] * (not vectors) + ["diff"] * bool(varied)
-        self.parts, self.varied = dict(parts or {}), varied
-        self._spellings: dict[Expr, str] = {}
+        if not vectors:
+            self.functions.append("where")
+        if varied:
+            self.functions.append("diff")
+        self.parts = dict(parts or {})
+        self.varied = varied
+        self._spellings: dict[Expr, str] = {}  # how each variable was first written
 
     def sides(self, text: str, most: int = 2) -> list[Expr]:
-        """A formula, or the two sides of `left = right`."""
+        """Parse a formula, or the two sides of `left = right` if `most` is 2, into a list.
+
+        If it cannot be read, but could be with its notation corrected, the error suggests that.
+        """
         text = _one_line(text)
         try:
             return self._sides(text, most)
@@ -153,7 +175,7 @@ class Reader:
         )
 
     def margins(self, text: str) -> list[Expr]:
-        """For each inequality of a chain such as `0 < a <= b`, its larger side less its smaller."""
+        """Parse a chain such as `0 < a <= b`, and return each larger side less its smaller."""
         text = _one_line(text)
         if _EQUALS.search(text):
             raise _no_inequality()
@@ -164,7 +186,7 @@ class Reader:
         return margins
 
     def _inequalities(self, node: ast.expr, depth: int) -> list[tuple[Expr, Expr, bool]]:
-        """The larger side, the smaller, and whether they must differ."""
+        """Return (larger side, smaller side, whether it is strict) for each link of a chain."""
         if not (isinstance(node, ast.Compare) and all(type(op) in _COMPARISONS for op in node.ops)):
             raise _no_inequality()
         sides = [self.read(side, depth + 1) for side in (node.left, *node.comparators)]
@@ -175,8 +197,10 @@ class Reader:
         return found
 
     def _sides(self, text: str, most: int) -> list[Expr]:
+        """Split the text at its equals signs into at most `most` sides, and parse each."""
         parts = _EQUALS.split(text)
-        if re.search(r"where ?\([^,]*$", parts[0], re.IGNORECASE) and parts[1:]:
+        # An equals sign in the condition of a `where` is a wrong comparison, and not an equation's.
+        if re.search(r"where ?\([^,]*$", parts[0], re.IGNORECASE) and len(parts) > 1:
             raise _no_inequality()
         if len(parts) > most:
             raise StudyError(
@@ -193,6 +217,7 @@ class Reader:
         return sides
 
     def read(self, node: ast.expr, depth: int) -> Expr:
+        """Convert a node of Python's syntax tree, which lies `depth` levels below the root."""
         if depth > _limits.FORMULA_NESTING:
             raise _too_deep()
         match node:
@@ -226,6 +251,7 @@ class Reader:
         )
 
     def applied(self, op: str, args: list[ast.expr], depth: int) -> Expr:
+        """Convert a call of the function `op`, whose name and arity have been checked."""
         if op == "where":
             return self.where(args, depth)
         result = call(op, *(self.read(arg, depth + 1) for arg in args))
@@ -234,6 +260,8 @@ class Reader:
         return result
 
     def where(self, args: list[ast.expr], depth: int) -> Expr:
+        """Convert `where(condition, yes, no)` to a `choose` for each inequality."""
+        # choose(a, b, yes, no) tests a > b, so a >= b is written as not b > a.
         result, otherwise = (self.read(arg, depth + 1) for arg in args[1:])
         for larger, smaller, is_strict in reversed(self._inequalities(args[0], depth)):
             if is_strict:
@@ -243,6 +271,7 @@ class Reader:
         return result
 
     def part(self, name: str) -> Expr:
+        """Return the named formula, if all its variables are allowed here."""
         known = set(self.names.values())
         for held in symbols(self.parts[name]):
             if held not in known and not (self.numbered and held.startswith(self.numbered)):
@@ -252,10 +281,11 @@ class Reader:
         return self.parts[name]
 
     def number(self, text: str, value: float) -> Expr:
+        """Return the leaf for a number that was written as `text`, and whose double is `value`."""
         return exact(text, float(value)) if self.is_exact else number(value)
 
     def sum(self, node: ast.expr, depth: int) -> Expr:
-        """A chain of + and -, read in a loop so that its length does not count as nesting."""
+        """Convert a chain of + and -, in a loop so that its length does not count as nesting."""
         tail = []
         while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
             tail.append((_INFIX[type(node.op)], self.read(node.right, depth + 1)))
@@ -268,6 +298,11 @@ class Reader:
         return result
 
     def name(self, name: str) -> Expr:
+        """Return what a name stands for.
+
+        Two spellings that differ only in case, such as `T` and `t`, are refused where they would
+        mean one variable, since the user probably meant two.
+        """
         if name in self.parts:
             return self.part(name)
         meaning = self._meaning(name)
@@ -282,21 +317,26 @@ class Reader:
         return meaning
 
     def _meaning(self, name: str) -> Expr:
+        """Return the variable or the number for a name. Case counts only to tell names apart."""
         if name in self.names:
             return symbol(self.names[name])
         if self.numbered and re.fullmatch(rf"{self.numbered}[1-9][0-9]{{0,8}}", name.lower()):
             return symbol(name.lower())
         if name.lower() == "pi" or name == "\u03c0":
             return self.number("pi", math.pi)
-        spellings = (name.lower(), name.removesuffix("_") if name == "lambda_" else None)
+        spellings = [name.lower()]
+        if name == "lambda_":  # as Python's users write it
+            spellings.append("lambda")
         alike = [known for key, known in self.names.items() if key.lower() in spellings]
         if len(alike) == 1:
             return symbol(alike[0])
-        choices = [
-            *self.names,
-            *self.parts,
-            *(f"{self.numbered}{i}" for i in (1, 2) if self.numbered),
-        ]
+        raise StudyError(f"unknown name {quote(name)}; {self._name_hint(name)}")
+
+    def _name_hint(self, name: str) -> str:
+        """Return advice on what a user may have meant by an unknown name."""
+        choices = [*self.names, *self.parts]
+        if self.numbered:
+            choices += [f"{self.numbered}1", f"{self.numbered}2"]
         hint = suggest(name, choices or ["pi"])
         if name.lower() in self.functions:
             hint = f"the function is written {name.lower()}(...)"
@@ -306,9 +346,10 @@ class Reader:
             hint = f"the numbers begin with {self.numbered}1"
         elif self.numbered == "x":
             hint += " (other names go under `parameters` or `unknowns`)"
-        raise StudyError(f"unknown name {quote(name)}; {hint}")
+        return hint
 
     def function(self, name: str, arguments: int) -> str:
+        """Return the operator for a function's name, if it is allowed with this many arguments."""
         op = ALIASES.get(name.lower(), name.lower())
         if self.vectors and op in _NOT_IN_RULES:
             raise StudyError(f"a problem's formulas may hold {op}, but a rule may not")
@@ -324,9 +365,10 @@ class Reader:
 
 
 def _evaluate_numbers(expr: Expr, powers_only: bool) -> float | None:
-    """The value, if there is no name in `expr`. Parts such as 9^9^9^9 are refused.
+    """Work out the parts made only of numbers, and return the value if that is all of `expr`.
 
-    A tuned rule may overflow elsewhere than in a power and still be finite.
+    A part that is not finite, such as 9^9^9^9, is refused. With `powers_only`, only a power is: a
+    tuned rule may overflow elsewhere and still be finite.
     """
 
     def visit(node: Expr, args: list[np.float64 | None]) -> np.float64 | None:

@@ -1,19 +1,21 @@
-"""Exact polynomials, with negative powers, in atoms that hold no free constant.
+"""Exact polynomials with negative powers allowed (Laurent polynomials), for `families.py`.
 
-An atom is the text of an operand, of a function of such a polynomial, or of a sum that divides.
+Their variables are *atoms*, which hold no free constant. An atom is the text of an operand such as
+`g`, of a function of such a polynomial, or of a sum that divides. A polynomial is a sorted tuple,
+so equal ones compare equal.
 """
 
 import math
 from collections.abc import Iterable
 from fractions import Fraction
 
-Monomial = tuple[tuple[str, int], ...]
+Monomial = tuple[tuple[str, int], ...]  # pairs of an atom and its power, sorted
 Coefficient = Fraction | int
-Polynomial = tuple[tuple[Monomial, Coefficient], ...]
+Polynomial = tuple[tuple[Monomial, Coefficient], ...]  # its terms, sorted, and none of them 0
 
 ZERO: Polynomial = ()
 ONE: Polynomial = (((), 1),)
-_MOST_TERMS = 64
+_MOST_TERMS = 64  # more would tell more trees to be the same, and take longer over each
 
 
 class TooLongError(ArithmeticError):
@@ -21,10 +23,12 @@ class TooLongError(ArithmeticError):
 
 
 def atom(text: str, power: int = 1) -> Polynomial:
+    """Return the polynomial that is one atom to a power."""
     return ((((text, power),), 1),)
 
 
 def _collect(terms: Iterable[tuple[Monomial, Coefficient]]) -> Polynomial:
+    """Return the sum of `terms`, with like terms joined. Raise TooLongError if there are many."""
     sums: dict[Monomial, Coefficient] = {}
     for monomial, coefficient in terms:
         sums[monomial] = sums.get(monomial, 0) + coefficient
@@ -34,16 +38,24 @@ def _collect(terms: Iterable[tuple[Monomial, Coefficient]]) -> Polynomial:
 
 
 def add(a: Polynomial, b: Polynomial) -> Polynomial:
-    return _collect(a + b) if a and b else a or b
+    """Return the sum of two polynomials."""
+    if not a:
+        return b
+    if not b:
+        return a
+    return _collect(a + b)
 
 
 def scale(a: Polynomial, factor: Coefficient) -> Polynomial:
+    """Return the polynomial times a number."""
     if factor == 1:
         return a
-    return tuple((monomial, value * factor) for monomial, value in a) if factor else ZERO
+    if factor == 0:
+        return ZERO
+    return tuple((monomial, value * factor) for monomial, value in a)
 
 
-def _join(a: Monomial, b: Monomial) -> Monomial:
+def _multiply_monomials(a: Monomial, b: Monomial) -> Monomial:
     powers = dict(a)
     for name, power in b:
         powers[name] = powers.get(name, 0) + power
@@ -51,19 +63,22 @@ def _join(a: Monomial, b: Monomial) -> Monomial:
 
 
 def multiply(a: Polynomial, b: Polynomial) -> Polynomial:
-    return _collect((_join(m, n), p * q) for m, p in a for n, q in b)
+    """Return the product of two polynomials."""
+    return _collect((_multiply_monomials(m, n), p * q) for m, p in a for n, q in b)
 
 
 def reciprocal(value: Coefficient) -> Coefficient:
+    """Return 1/value exactly."""
     return value if abs(value) == 1 else 1 / Fraction(value)
 
 
 def monic(a: Polynomial) -> Polynomial:
+    """Return the multiple of `a` whose first coefficient is 1."""
     return scale(a, reciprocal(a[0][1]))
 
 
 def content(a: Polynomial) -> Coefficient:
-    """The largest number that leaves whole coefficients, with the sign of the first."""
+    """Return the largest number that divides `a` to whole coefficients, signed like the first."""
     values = [Fraction(value) for _, value in a]
     size = Fraction(
         math.gcd(*(v.numerator for v in values)), math.lcm(*(v.denominator for v in values))
@@ -73,12 +88,13 @@ def content(a: Polynomial) -> Coefficient:
 
 
 def invert_term(a: Polynomial) -> Polynomial:
+    """Return 1/a, for a polynomial of one term."""
     ((monomial, value),) = a
     return ((tuple((name, -power) for name, power in monomial), reciprocal(value)),)
 
 
 def common_factor(a: Polynomial) -> Polynomial:
-    """The largest monomial that every term holds."""
+    """Return the largest monomial that every term holds, as a polynomial."""
     shared = []
     for name, _ in a[0][0]:
         powers = [dict(monomial).get(name, 0) for monomial, _ in a]
@@ -88,7 +104,7 @@ def common_factor(a: Polynomial) -> Polynomial:
 
 
 def reduce(a: Polynomial, basis: Iterable[Polynomial]) -> Polynomial:
-    """What is left of `a` after removing its part along a reduced basis."""
+    """Return what is left of `a` once the first monomial of each row of `basis` is eliminated."""
     for row in basis:
         weight = dict(a).get(row[0][0])
         if weight:
@@ -97,7 +113,10 @@ def reduce(a: Polynomial, basis: Iterable[Polynomial]) -> Polynomial:
 
 
 def reduced_basis(rows: Iterable[Polynomial]) -> tuple[Polynomial, ...]:
-    """The reduced row echelon basis of a span, which is the same however the span is given."""
+    """Return the reduced row echelon basis of the span of `rows`, by Gauss-Jordan elimination.
+
+    It is the same however the span is given.
+    """
     basis: list[Polynomial] = []
     for row in rows:
         if rest := reduce(row, basis):

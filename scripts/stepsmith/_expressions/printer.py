@@ -1,4 +1,7 @@
-"""The one printer: expressions as text with the same arithmetic, bit for bit, in any language."""
+"""The printer of expressions, as text in any language with the same arithmetic, bit for bit.
+
+It writes every bracket that the order of operations needs, so it keeps `a + (b + c)`.
+"""
 
 import re
 from collections import Counter
@@ -7,28 +10,35 @@ from collections.abc import Callable, Iterable, Iterator
 from stepsmith._expressions.nodes import NUMBER, Expr, call, fold, symbol, walk
 from stepsmith._expressions.operators import OPERATORS
 
-ATOM = 9
+ATOM = 9  # the precedence of a name, a number or a call, which never needs brackets
 Printed = tuple[str, int]  # the text, and how tightly it binds
 Statement = tuple[str, Expr]  # a name, and its value in earlier names
 
 
 def _function_call(op: str, args: list[str]) -> str:
+    """Return a call as a user would write it in a formula."""
     if op == "choose":
         return "where({} > {}, {}, {})".format(*args)
     return f"{op}({', '.join(args)})"
 
 
 def arithmetic(op: str, args: list[Printed], space: str = "") -> Printed:
-    """A negation, sum, difference, product or quotient. `space` pads the last two's signs."""
+    """Return a negation, sum, difference, product or quotient of printed arguments.
+
+    `space` goes on each side of `*` and `/`.
+    """
     level = OPERATORS[op].precedence
     if op == "neg":
         return "-" + bracketed(args[0], level + 1), level
     left, right = bracketed(args[0], level), bracketed(args[1], level + 1)
-    if level == 1:
-        if right.startswith("-"):
-            op, right = "+" if op == "-" else "-", right[1:]
+    if op in ("+", "-"):
+        if right.startswith("-"):  # a + -b is written a - b, which rounds alike
+            op = "+" if op == "-" else "-"
+            right = right[1:]
         return f"{left} {op} {right}", level
-    return space.join([left, op, f"({right})" if right.startswith("-") else right]), level
+    if right.startswith("-"):
+        right = f"({right})"
+    return space.join([left, op, right]), level
 
 
 def to_text(
@@ -38,7 +48,12 @@ def to_text(
     literal: Callable[[float], str] = lambda value: repr(value).removesuffix(".0"),
     has_power_sign: bool = True,
 ) -> str:
-    """By default in Python's syntax, with numbers at full precision unless `digits` is given."""
+    """Return the expression as text, by default in Python's syntax and at full precision.
+
+    `digits` rounds the numbers for display. Another language gives its own `function`, which prints
+    a call from its operator and its arguments' texts, and its own `literal`, which prints a number.
+    Without `has_power_sign`, a power is printed as a call.
+    """
 
     def visit(node: Expr, args: list[Printed]) -> Printed:
         if node.op == NUMBER:
@@ -62,10 +77,14 @@ def in_statements(
     names: Iterator[str],
     gets_name: Callable[[Expr, Expr, bool], bool],
 ) -> tuple[list[Statement], list[Expr]]:
-    """Assignments to `names`, and the roots in terms of them. `gets_name` is told each node, its
-    value in earlier names, and whether the code would otherwise spell it more than once."""
+    """Split `roots` into assignments. Return those, and the roots in terms of their names.
+
+    `names` supplies the names, and `gets_name` decides which nodes get one. It is told each node,
+    its value in earlier names, and whether the code in `language` would otherwise write it more
+    than once.
+    """
     roots = list(roots)
-    spellings = Counter(roots)
+    spellings = Counter(roots)  # how often the code would write each node; a template may repeat it
     for node in walk(roots):
         entry = OPERATORS.get(node.op)
         template = entry.written.get(language, "") if entry else ""
@@ -84,7 +103,10 @@ def in_statements(
 
 
 def without_leading_minus(text: str) -> str:
-    """The same expression, as text that a spreadsheet or a shell command takes for text."""
+    """Return the same formula with any leading minus in brackets.
+
+    A spreadsheet would try to compute such text, and a command would take it for an option.
+    """
     if not text.startswith("-"):
         return text
     leading = re.match(r"-[\d.]+(e[-+]?\d+)?(?=[ /]|\*[^*])", text)
@@ -92,5 +114,6 @@ def without_leading_minus(text: str) -> str:
 
 
 def bracketed(printed: Printed, needed: int) -> str:
+    """Return the text, in brackets if it binds less tightly than the precedence `needed`."""
     text, level = printed
     return text if level >= needed else f"({text})"

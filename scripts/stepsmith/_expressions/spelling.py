@@ -1,4 +1,4 @@
-"""The ways in which people write formulas, and the text that they probably meant."""
+"""The other ways in which people write formulas, and the text that they probably meant."""
 
 import re
 import unicodedata
@@ -24,7 +24,7 @@ LIBRARIES = re.compile(
     r"^((np|numpy|math|Math|scipy|sp|special|stats|sympy|mpmath|torch|jax|jnp)\.)+"
 )
 _LONG_NAMES = {"sine": "sin", "cosine": "cos", "tangent": "tan", "absolute": "abs"}
-_SIGNS = {
+_SIGNS = {  # Unicode's dashes, and its signs for minus, times, divide and comparison
     **dict.fromkeys(range(0x2010, 0x2016), "-"),
     0x2212: "-",
     0x2217: "*",
@@ -39,13 +39,13 @@ _SUPERSCRIPTS = re.compile("[\u207b\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+")
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _NAME = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"
 _TOKEN = re.compile(rf"( ?)({_NUMBER}|{_NAME}|\S)")
-_NOTATIONS = (
+_NOTATIONS = (  # each is a pattern, and its replacement
     (r"(?<!\d)\.(?=[*/^])", ""),  # MATLAB's .* ./ .^
-    (r"\\(left|right)\b|\\(?=[a-z])", ""),
+    (r"\\(left|right)\b|\\(?=[a-z])", ""),  # LaTeX's \left, \right and \sin
     (r"\|([^|]+)\|", r"abs(\1)"),
-    ("\u221a", " sqrt "),
-    ("\u03c0(?=\\w)", "\u03c0 "),
-    (r"\b((?:sin|cos|tan)h?)\^\(?(\d)\)? ?(\([^()]*\))", r"\1\3^\2"),
+    ("\u221a", " sqrt "),  # the root sign
+    ("\u03c0(?=\\w)", "\u03c0 "),  # pi, run into a name
+    (r"\b((?:sin|cos|tan)h?)\^\(?(\d)\)? ?(\([^()]*\))", r"\1\3^\2"),  # sin^2(x)
     (r"\bx_([1-9]\d*)\b", r"x\1"),
     (r"[\[{]", "("),
     (r"[]}]", ")"),
@@ -58,27 +58,31 @@ def plain_signs(text: str) -> str:
 
 
 def plain_text(text: str) -> str:
-    """Without compatibility characters. Normalising alone would read 10 cubed as 103."""
+    """Return the text with superscripts as powers, and other Unicode variants as plain ones.
+
+    Normalising alone would read 10 cubed as 103.
+    """
     powers = _SUPERSCRIPTS.sub(lambda match: f"^({match.group()})", text)
     return plain_signs(unicodedata.normalize("NFKC", powers))
 
 
 def corrected(text: str, functions: Collection[str]) -> str:
-    """`text` with its products and brackets written out.
+    """Return `text` with its products and brackets written out, or '' if it cannot be mended.
 
-    It is only ever shown, never used: 1/2x may mean two things.
+    The result is only ever suggested, never used: 1/2x may mean two things.
     """
     text = re.sub(r"\bx\[(\d{1,9})\]", lambda match: f"x{int(match[1]) + 1}", text)
     text = re.sub(r"\bx\(([1-9]\d*)\)", r"x\1", text)
     for pattern, replacement in _NOTATIONS:
         text = re.sub(pattern, replacement, text)
-    result, previous = "", ""
+    result = ""
+    previous = ""
     for space, token in _TOKEN.findall(text):
         is_value = re.fullmatch(f"{_NUMBER}|{_NAME}", token)
-        if LIBRARIES.sub("", previous).lower() in functions:
+        if LIBRARIES.sub("", previous).lower() in functions:  # sin x
             token = f"({token})" if is_value else token
             result += token
-        elif re.search(r"[\w.)]$", previous) and (is_value or token == "("):
+        elif re.search(r"[\w.)]$", previous) and (is_value or token == "("):  # 2x, a(b + c)
             if re.fullmatch(_NUMBER, previous) and token[0].isdigit():
                 return ""  # 1 000 is no product
             result += "*" + token
@@ -89,7 +93,11 @@ def corrected(text: str, functions: Collection[str]) -> str:
 
 
 def function_hint(name: str, functions: Collection[str]) -> str:
-    """Names that merely look alike, as log1p and log10 do, are different functions."""
+    """Return advice on an unknown function: the one that was meant, or else a list of them all.
+
+    It guesses only from a long name or two swapped letters. Names that merely look alike, as log1p
+    and log10 do, are different functions.
+    """
     word = name.lower()
     swaps = (word[:i] + word[i + 1] + word[i] + word[i + 2 :] for i in range(len(word) - 1))
     for meant in (_LONG_NAMES.get(word), *swaps):

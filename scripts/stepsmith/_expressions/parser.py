@@ -6,7 +6,6 @@ write instead, where that can be guessed.
 """
 
 import ast
-import keyword
 import math
 import re
 import sys
@@ -28,13 +27,8 @@ from stepsmith._expressions.nodes import (
     total,
 )
 from stepsmith._expressions.operators import OPERATORS, VARIADIC
-from stepsmith._expressions.spelling import (
-    ALIASES,
-    LIBRARIES,
-    corrected,
-    function_hint,
-    plain_text,
-)
+from stepsmith._expressions.spelling import ALIASES, corrected, function_hint, plain_text
+from stepsmith._expressions.syntax_tree import ESCAPE, dotted_name, one_line, syntax_tree, too_deep
 
 _INFIX = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _COMPARISONS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE)
@@ -42,11 +36,6 @@ _EQUALS = re.compile("(?<![<>!=])==?")
 _FORMS = {"where": 3, "diff": 2}  # the arities of functions that are no row of the table
 _NOT_IN_RULES = ("where", *(op for op, row in OPERATORS.items() if row.in_problems))
 _LONG_SUM = 32  # a longer sum is added in pairs, to stay shallow, and not in the order written
-# Python reserves `lambda`, `yield` and `in`, but people call parameters so.
-_RESERVED = re.compile(rf"\b({'|'.join(keyword.kwlist)})\b")
-_ESCAPE = "__reserved"  # ends such a name while Python reads it
-# Python would read 0x1 as 1, and would warn of an escape, or of a number that runs into a keyword.
-_UNREADABLE = re.compile(r"(?<![\w.])(0[xXoObB]|[\d.][\d._eE]*(and|else|for|i[fns]|not|or))|\\")
 _SHOWN_CHARACTERS = 300  # of a suggested formula, in an error
 
 
@@ -63,54 +52,9 @@ def constant(text: str) -> float:
     return _evaluate_numbers(parse(text, ()), powers_only=False) or 0.0
 
 
-def _too_deep() -> StudyError:
-    """Return the error for a formula that nests too deeply."""
-    return StudyError(f"the formula nests more than {_limits.FORMULA_NESTING} levels deep")
-
-
 def _no_inequality() -> StudyError:
     """Return the error for a condition that is not an inequality."""
     return StudyError("a condition compares formulas with <, <=, > or >=, as in `a < 2*b`")
-
-
-def _one_line(text: str) -> str:
-    """Return the text on one line and in plain characters, or refuse it if it is too long."""
-    if len(text) > _limits.FORMULA_CHARACTERS:
-        raise StudyError(f"the formula is longer than {_limits.FORMULA_CHARACTERS:,} characters")
-    return " ".join(plain_text(text).split())
-
-
-def _syntax_tree(text: str) -> ast.expr:
-    """Return Python's syntax tree of a formula. Each number keeps its text in the field `kind`."""
-    if "#" in text:
-        raise StudyError(f"'#' has no meaning in the formula {quote(text)}")
-    source = _RESERVED.sub(rf"\1{_ESCAPE}", text.strip().replace("^", "**"))
-    try:
-        if not _UNREADABLE.search(source):
-            tree = ast.parse(source, mode="eval").body
-            encoded = source.encode()
-            for node in ast.walk(tree):
-                if isinstance(node, ast.Constant):  # keep the digits that a double would lose
-                    node.kind = encoded[node.col_offset : node.end_col_offset].decode()
-            return tree
-    except (SyntaxError, ValueError) as error:
-        if "nested" in str(error):
-            raise _too_deep() from None
-    except (RecursionError, MemoryError):
-        raise _too_deep() from None
-    hint = "" if text.count("(") == text.count(")") else ": its brackets do not match"
-    raise StudyError(f"cannot read the formula {quote(text.strip())}{hint}")
-
-
-def _dotted(node: ast.expr) -> str:
-    """Return the name in `node` less its library, as exp for np.exp, or '' if it is no name."""
-    parts = []
-    while isinstance(node, ast.Attribute):
-        parts.append(node.attr)
-        node = node.value
-    if not isinstance(node, ast.Name):
-        return ""
-    return LIBRARIES.sub("", ".".join([node.id, *reversed(parts)]))
 
 
 class Reader:
@@ -157,7 +101,7 @@ class Reader:
 
         If it cannot be read, but could be with its notation corrected, the error suggests that.
         """
-        text = _one_line(text)
+        text = one_line(text)
         try:
             return self._sides(text, most)
         except StudyError as error:
@@ -176,10 +120,10 @@ class Reader:
 
     def margins(self, text: str) -> list[Expr]:
         """Parse a chain such as `0 < a <= b`, and return each larger side less its smaller."""
-        text = _one_line(text)
+        text = one_line(text)
         if _EQUALS.search(text):
             raise _no_inequality()
-        pairs = self._inequalities(_syntax_tree(text), 0)
+        pairs = self._inequalities(syntax_tree(text), 0)
         margins = [call("-", larger, smaller) for larger, smaller, _ in pairs]
         for margin in margins:
             _evaluate_numbers(margin, powers_only=False)
@@ -211,7 +155,7 @@ class Reader:
         # X1 in one equation and x1 in the next can only be one variable.
         named = set(self.names.values())
         self._spellings = {k: v for k, v in self._spellings.items() if k.name in named}
-        sides = [self.read(_syntax_tree(part), 0) for part in parts]
+        sides = [self.read(syntax_tree(part), 0) for part in parts]
         for side in sides:
             _evaluate_numbers(side, powers_only=self.vectors)
         return sides
@@ -219,15 +163,15 @@ class Reader:
     def read(self, node: ast.expr, depth: int) -> Expr:
         """Convert a node of Python's syntax tree, which lies `depth` levels below the root."""
         if depth > _limits.FORMULA_NESTING:
-            raise _too_deep()
+            raise too_deep()
         match node:
             case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
                 if abs(value) > sys.float_info.max:
                     raise StudyError("a number in the formula is too large")
                 return self.number(str(node.kind).replace("_", "").lower(), value)
             case ast.Name(id=name):
-                return self.name(name.removesuffix(_ESCAPE))
-            case ast.Attribute() if _dotted(node).lower() in ("pi", "e"):
+                return self.name(name.removesuffix(ESCAPE))
+            case ast.Attribute() if dotted_name(node).lower() in ("pi", "e"):
                 return self.number(node.attr.lower(), getattr(math, node.attr.lower()))
             case ast.UnaryOp(op=ast.UAdd(), operand=operand):
                 return self.read(operand, depth + 1)
@@ -239,7 +183,7 @@ class Reader:
                 return call(
                     _INFIX[type(op)], self.read(left, depth + 1), self.read(right, depth + 1)
                 )
-            case ast.Call(func=called, args=args, keywords=[]) if name := _dotted(called):
+            case ast.Call(func=called, args=args, keywords=[]) if name := dotted_name(called):
                 return self.applied(self.function(name, len(args)), args, depth)
             case ast.Compare():
                 raise StudyError("a comparison belongs in where(a < b, yes, no), or under `valid`")
@@ -355,7 +299,7 @@ class Reader:
             raise StudyError(f"a problem's formulas may hold {op}, but a rule may not")
         if name.lower() not in (*self.functions, *ALIASES):
             hint = function_hint(name, self.functions)
-            raise StudyError(f"unknown function {quote(name.removesuffix(_ESCAPE))}; {hint}")
+            raise StudyError(f"unknown function {quote(name.removesuffix(ESCAPE))}; {hint}")
         arity = _FORMS.get(op) or OPERATORS[op].arity
         if arity == VARIADIC and not arguments:
             raise StudyError(f"{name} takes one argument or more")

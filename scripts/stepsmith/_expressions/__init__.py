@@ -4,7 +4,7 @@ nodes                     the type `Expr`, and the ways to walk and rewrite one
 operators, row            the table of operators, and what one row of it holds
 special, bits, lookups    rows for special functions, a float's bits and tables
 singles                   the same table in float32
-parser, spelling          from text
+parser                    from text, by way of `spelling` and `syntax_tree`
 printer                   to text
 evaluation                to numbers, with NumPy
 calculus                  derivatives

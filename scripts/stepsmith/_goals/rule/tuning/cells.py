@@ -6,6 +6,7 @@ v lies in cell floor(log(1 + scale |v|) / side), on its own side of 0. So cells 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ def _cell(points: np.ndarray, row: int, scale: float, density: float) -> int:
 
     A float's bits stand in for its logarithm, and `density` is the cells for each unit of those.
     """
-    name = 0
+    name: Any = 0  # an int64, which wraps around
     for column in range(np.uint64(points.shape[1])):
         value = points[row, column]
         height = np.float64(1.0 + abs(value) * scale).view(np.int64) - _ONE

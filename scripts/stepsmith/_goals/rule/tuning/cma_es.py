@@ -41,7 +41,7 @@ class CmaEs:
         self._set_learning_rates(n, count)
         self._mean = centre
         self._sigma = 1.0
-        self._covariance = np.eye(n)
+        self._covariance: np.ndarray = np.eye(n)
         self._cholesky = self._covariance
         self._sigma_path = np.zeros(n)  # p_sigma
         self._covariance_path = np.zeros(n)  # p_c

@@ -117,6 +117,8 @@ class KernelGoal(Goal):
     def defaults(self, given: Given) -> dict[str, Any]:
         """Return the settings that a kernel's study gets where it gives none of its own."""
         parameters = given.problems[0].parameters
+        # A fixed parameter may be written as {fill: value}. One that was given as a formula keeps
+        # its text, so that a proof can use its exact value.
         values = {name: getattr(value, "fill", value) for name, value in parameters.items()}
         formulas = {name: v.formula for name, v in values.items() if isinstance(v, Computed)}
         ranged = sum(isinstance(value, Distribution) for value in parameters.values())
@@ -169,6 +171,8 @@ class KernelGoal(Goal):
             raise refuse(
                 "problems.0.starts", "a kernel needs one start or a `bracket`, which picks the root"
             )
+        # `defaults` fills in `arguments` and `constants`. A study that sets them itself must agree
+        # with its problem.
         if self.arguments is not None and sorted(self.arguments) != sorted(problem.parameters):
             raise refuse("goal.arguments", "name each of the problem's parameters once")
         for name, formula in (self.constants or {}).items():

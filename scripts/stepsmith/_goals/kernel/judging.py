@@ -167,11 +167,14 @@ class KernelJudge(Judge):
         measured = self._measured(program)
         if not measured["measured_error"] <= self.space.problem.max_error:
             return None
+        # A measured error above the bound with rounding refutes that bound, so it is withdrawn. The
+        # bound in exact arithmetic stands.
         slack = _MEASURING_ERROR * self.space.problem.max_error
         if measured["measured_error"] > (proof.with_rounding or math.inf) + slack:
             reason = "the compiled code beats the bound, so its build breaks an assumption"
             proof = replace(proof, with_rounding=None, reason=reason)
         method = EVERY_INPUT if proof.is_exhaustive else RUNNING_BOUND
+        # Only a running bound assumes how accurate the library's functions are.
         assumes_ulps = proof.with_rounding and not proof.is_exhaustive
         return measured | {
             "code": program.listing,
@@ -266,6 +269,8 @@ class KernelJudge(Judge):
     def weigh(self) -> Record:
         """Choose what to export, race it, and return all that the report and the exports need."""
         with self.space.naming_the_key():
+            # `own` is the search's kernel. `fallback` is an opponent that costs no more, or that
+            # stands in where there is no kernel. If there is one, it is exported instead.
             own = self._own()
             chosen = own[0] if own else None
             program = chosen.built.program if chosen else None
@@ -288,6 +293,7 @@ class KernelJudge(Judge):
             "exported": exported,
             "kernel": export,
             "comparison": comparison,
+            # The opponents' listings are left out of the record.
             "opponents": self.opponents | {"finalists": [row | {"code": None} for row in rows]},
             "front": points,
             "rounding": self.space.truth.rounding(self.space.sample_of_roots),
@@ -296,6 +302,7 @@ class KernelJudge(Judge):
         }
         if finalist is None:
             return record | dict.fromkeys(("safe", "answers", "gradients", "python"))
+        # The rest serves the exported files, and the last part times the exported Python.
         record["safe"] = continuation.record(self.space.truth, self.space.sample_of_roots)
         record["answers"] = answers.record(self.space.truth, self.space.sample_of_roots)
         record["gradients"] = self._gradients(finalist.built.program)

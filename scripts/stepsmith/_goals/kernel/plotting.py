@@ -52,8 +52,10 @@ def front(judgement: Record) -> Figure:
         lines[f"{name} steps"] = [row for row in unrolled if name in row["method"]]
     for (label, rows), colour, marker in zip(lines.items(), COLOURS, "os^", strict=False):
         errors = _shown([row["error"] for row in rows])
+        # A logarithmic axis cannot show a cost of zero.
         costs = [max(row["cost"], 1) for row in rows]
         axes.step(costs, errors, where="post", marker=marker, color=colour, label=label)
+    # Loops and tables have no ladder of steps, so each is one marker.
     for row in judgement["comparison"]["kinds"]:
         if row["kind"] in _MARKERS and row["error"] is not None:
             place = row["cost"], _shown(row["error"])

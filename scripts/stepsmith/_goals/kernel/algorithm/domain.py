@@ -237,9 +237,12 @@ class Domain:
         rng = np.random.RandomState(seed)
 
         def draw() -> np.ndarray:
+            """Return one batch: the centre, the corners, and then the random points."""
             centre = self.at(np.full((len(self), 1), 0.5))
             corners = self.at(self._corners(rng, count))
             drawn = [axis.searching_draw(rng, count, self.precision) for axis in self.axes]
+            # Only the first `count` points are kept, so corners beyond the limit are shuffled in
+            # with the random points, and do not crowd them out.
             later = np.hstack([corners[:, _MOST_CORNERS:], drawn])
             later = later[:, rng.permutation(later.shape[1])]
             points = self.precision.nearest(np.hstack([centre, corners[:, :_MOST_CORNERS], later]))

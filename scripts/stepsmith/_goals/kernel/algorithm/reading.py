@@ -71,6 +71,7 @@ def problem_of(study: Study) -> Problem:
     system = residuals(context, is_exact=True)
     reader = context.reader(is_exact=True)
     bracket = rounded("bracket", list(context.bracket(is_exact=True) or ()))
+    # Without a start, the middle of the bracket serves.
     if isinstance(given.starts, list):
         starts = rounded("starts", [context.formula(text, reader) for text in given.starts[0]])
     else:
@@ -87,6 +88,7 @@ def problem_of(study: Study) -> Problem:
     system = [system[row] for row in order]
     rounded("equations", system)  # raises an error if a constant is undefined
 
+    # The outputs are the unknowns themselves, unless the study gives formulas for them.
     outputs = tuple(zip(names, unknowns, strict=True))
     if goal.outputs:
         outputs = ()

@@ -57,13 +57,16 @@ def _scaled(factor: float, node: Expr, is_private: IsPrivate) -> Expr | None:
     if not is_private(node):
         return None
     if node.op in ("+", "-"):
+        # -(a - b) is b - a, which needs no constant.
         if node.op == "-" and factor == -1:
             return call("-", *reversed(node.args))
+        # Both terms of a sum must absorb the factor.
         left = _scaled(factor, node.args[0], is_private)
         right = left and _scaled(factor, node.args[1], is_private)
         return call(node.op, left, right) if left and right else None
     if node.op in ("*", "/"):
         left, right = node.args
+        # In a product or a quotient, one side is enough.
         if new := _scaled(factor, left, is_private):
             return call(node.op, new, right)
         if new := _scaled(factor if node.op == "*" else 1 / factor, right, is_private):

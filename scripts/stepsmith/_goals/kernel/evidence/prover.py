@@ -111,6 +111,7 @@ class Prover:
         self.truth, self.program, self.guide = truth, program, guide
         problem = truth.problem
         code_of = Code.of
+        # A kernel that ends in an exponential is proved by its logarithm, which varies less.
         if logarithms := in_logarithms(problem, program, anchor):
             problem, program, anchor = logarithms
             guide = program
@@ -120,6 +121,7 @@ class Prover:
         sizes = np.abs(anchor.roots)
         statement = Statement.of(problem, program, guide, float(sizes.min()))
         statement = replace(statement, code=code_of(self.program) if rounds else None)
+        # Each unknown's mean size at the anchor's points, or 1 if it is zero at them all.
         scales = np.where(sizes.any(axis=1), sizes.mean(axis=1), 1)
         self.bounder = Bounder(problem, statement, scales)
         self.meter = self.bounder.meter

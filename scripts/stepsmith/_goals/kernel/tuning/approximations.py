@@ -134,8 +134,11 @@ def _fitted(
     inputs = {_A.name: required.arguments}
     target = function(required.arguments)
     rounding = required.precision.rounding
+    # `width` is the error allowed in what is fitted, and `allowed` that in the whole formula.
     width = allowed = np.maximum(required.allowed, _OWN_ROUNDINGS * rounding * np.abs(target))
     if shape.squarings:
+        # Fit exp(a/power) in place of exp(a). The squarings multiply its relative error by about
+        # `power`. That is a first-order estimate, so at most 0.5 is allowed in the result.
         power = 2**shape.squarings
         width = np.minimum(width / target, 0.5) / power
         target = np.exp(required.arguments / power)
@@ -143,13 +146,17 @@ def _fitted(
     variable, factor, offset = (
         evaluate(part, inputs) for part in (shape.variable, shape.factor, shape.offset)
     )
+    # Solve target = offset + factor*R for R. Points where the factor is 0 say nothing of R.
     band = Band((target - offset) / factor, width / np.abs(factor))
     rows = np.flatnonzero(np.isfinite(band.target + band.width) & (band.width > 0))
+    # What the shape costs around R. The rest of the budget pays for R's terms.
     overhead = required.cost(shape.offset + shape.factor * shape.variable) + shape.squarings
     if rational:
+        # Beside its division, a ratio of n terms takes only 2*n - 3 operations.
         overhead += cost_of("/", required.precision) - 3
     most = min((budget - overhead + 1) // 2, _MOST_TERMS)  # a term costs a product and a sum
     fewest = 2 if rational else 1
+    # Give up if the budget pays for too few terms, or too few points are left to fit them on.
     if most < fewest or len(rows) < _MOST_TERMS:
         return None
     formula = regress(
@@ -166,6 +173,7 @@ def _fitted(
     formula = shape.offset + shape.factor * formula
     for _ in range(shape.squarings):
         formula = formula * formula
+    # In float32, the formula's own rounding may exceed the error allowed.
     if required.precision != FLOAT64 and (noise(Tape(bundled([formula])), inputs) > allowed).any():
         return None
     return formula

@@ -49,17 +49,20 @@ def least_error(problem: Problem, sample: Sample) -> float | None:
     """Return the least round error above the problem's own that a trial meets, or None."""
     size = _size(problem, sample)
     floor = max(problem.max_error, _HOPELESS_ROUNDINGS * problem.precision.rounding * size)
+    # The rungs are round errors in rising order. These decades cover all that float32 holds.
     figures = (float(f"{digit}e{power}") for power in range(-50, 39) for digit in _RUNGS)
     rungs = [each for each in figures if floor < each <= _LOOSEST * size]
 
     @cache
     def holds(place: int) -> bool:
+        """Return whether a trial meets the error of the rung at this index."""
         return _is_reached(replace(problem, max_error=rungs[place]))
 
     # The answer is mostly near, so strides double until a rung is met. Bisection follows.
     missed, stride = -1, 1
     while True:
         met = min(missed + stride, len(rungs) - 1)
+        # Even the loosest rung was missed, or there is none.
         if met == missed:
             return None
         if holds(met):

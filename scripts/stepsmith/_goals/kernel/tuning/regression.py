@@ -269,11 +269,14 @@ class _Regression:
         for attempt in range(_PRUNINGS):
             while smaller := trial._without_one():
                 trial = smaller
+            # Stop once adding and removing terms no longer gives a shorter fit.
             if attempt and len(trial.terms) >= len(best.terms):
                 break
             best = trial
+            # With one feature only the degrees can vary, so there are no other terms to swap in.
             if self.feature_count == 1:
                 break
+            # Add two terms and a fifth more, for the next round to remove others.
             for _ in range(2 + len(best.terms) // 5):
                 if larger := trial.grown(rational):
                     trial = larger

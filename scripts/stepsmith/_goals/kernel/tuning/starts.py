@@ -43,6 +43,7 @@ def best_cuts(selector: Selector, features: Sequence[Expr], count: int) -> Cut |
     points = selector.pool.formulation.sample.points
 
     def divide(piece: np.ndarray, cuts_left: int) -> Cut | None:
+        """Return the best cut of the points with these indices, or None if there is none."""
         if not cuts_left:
             return None
         options = []
@@ -56,6 +57,7 @@ def best_cuts(selector: Selector, features: Sequence[Expr], count: int) -> Cut |
                     options.append((misfits, axis, at, above, below))
         if not options:
             return None
+        # Take the cut whose worse side fits best, and go on in that side.
         misfits, axis, at, above, below = min(options, key=lambda option: max(option[0]))
         if misfits[0] > misfits[1]:
             return Cut(axis, at, above=divide(above, cuts_left - 1))
@@ -111,6 +113,7 @@ def fitted_start(
     `rows` points are fitted from the outset, and each piece may have `most_terms` terms.
     """
     points, sign = formulation.sample.points, 1.0
+    # Such a start is sign*exp(polynomial), so the polynomial is fitted to logarithms.
     if model.fit == "power":
         if not (logarithms := in_logarithms(band, roots)):
             return None

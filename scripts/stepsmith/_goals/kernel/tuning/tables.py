@@ -196,6 +196,7 @@ class Tabulator:
         """
 
         def band_at(sample: Sample) -> Band:
+            """Return what the table should hold at a sample's points, and the error allowed."""
             if formulation.problem is not self.truth.problem:  # its unknowns are the outputs
                 sample = replace(sample, roots=sample.values)
             here = formulation.on(sample)
@@ -203,6 +204,7 @@ class Tabulator:
             # A band's middle is rough, so aim for the roots themselves.
             width = (band.width - np.abs(band.target - here.roots)) / np.abs(factors)
             roots = here.roots / factors
+            # In logarithms, a relative width w becomes log(1 + w), the narrower of its two sides.
             if not logarithmic:
                 return Band(roots, width)
             return Band(

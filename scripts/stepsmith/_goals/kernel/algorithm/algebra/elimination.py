@@ -51,11 +51,13 @@ def _without_one(problem: Problem, sample: Sample) -> Iterator[tuple[Problem, Sa
     for row, residual in enumerate(problem.written):
         for place, x in enumerate(problem.unknowns):
             slope = exact_derivative(residual, x.name)
+            # The equation is a*x + b only if its slope a is not zero, and does not hold x.
             if slope is ZERO or x.name in symbols(slope):
                 continue
             formula = call("/", -_at_zero(residual, x), slope)
             if not _is_well_conditioned(problem, sample, place, formula):
                 continue
+            # This equation and this unknown go, and -b/a replaces x in all that stays.
             kept = [index for index in range(len(problem.unknowns)) if index != place]
             others = problem.written[:row] + problem.written[row + 1 :]
             formulas = replaced(problem.formulas, {x: formula})

@@ -68,6 +68,7 @@ def _isolated(algebra: Algebra, node: Expr, value: Expr) -> Expr | None:
     while node is not algebra.x:
         if sum(map(algebra.varies, node.args)) != 1:
             return None
+        # `inner` is the argument that holds x. Each case below solves node = value for it.
         is_in_first = algebra.varies(node.args[0])
         if is_in_first:
             inner, other = node.args[0], node.args[-1]

@@ -111,6 +111,7 @@ class Algebra:
         """Return an expression as a sum of monomials. Products of sums are not multiplied out."""
 
         def visit(node: Expr, args: list[Terms]) -> Terms:
+            """Return the terms of a node, given those of its arguments."""
             if not args:
                 return _collected([((), node.value)]) if node.op == NUMBER else _atom(node)
             if node.op in ("+", "-"):
@@ -120,14 +121,17 @@ class Algebra:
             if node.op == "/":
                 args = [args[0], self._raised(args[1], Fraction(-1))]
             if node.op in ("*", "/"):
+                # In a product of two sums, each sum becomes an atom.
                 if all(len(arg) > 1 for arg in args):
                     args = [_atom(self.written(arg)) for arg in args]
                 return self.times(*args)
             if node.op in _ROOTS:
                 return self._raised(args[0], _ROOTS[node.op])
+            # An exponent whose only monomial is () is a constant.
             if node.op == "**" and set(args[1]) <= {()}:
                 return self._raised(args[0], _as_fraction(args[1].get((), 0.0)))
             parts = [self.written(arg) for arg in args]
+            # A function of its own inverse, such as log(exp(a)), is a.
             if parts[0].op == _UNDOES.get(node.op):
                 return self.terms_of(parts[0].args[0])
             return _atom(call(node.op, *parts))

@@ -67,6 +67,7 @@ def check_outputs(problem: Problem, sample: Sample) -> None:
             )
     if problem.precision != FLOAT64:  # its least error takes trials: see `tuning.reach`
         return
+    # An absolute error must leave room for the rounding of the largest output.
     largest = 1.0 if problem.relative else np.abs(sample.values).max()
     least = LEAST_ROUNDINGS * problem.precision.rounding * largest
     if problem.max_error < least:

@@ -164,6 +164,7 @@ class Newton:
                 if not len(rows):
                     break
             x[:, live] -= step
+            # A point at which no halving lowered the residuals is given up.
             live = np.delete(live, rows)
         return roots
 

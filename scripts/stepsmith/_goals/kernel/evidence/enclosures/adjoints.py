@@ -97,6 +97,7 @@ class Sweep:
         if op in ("+", "-", "neg"):
             signs = {"+": (1.0, 1.0), "-": (1.0, -1.0), "neg": (-1.0,)}[op]
             return self._aligned(node, [*zip(args, signs, strict=True)])
+        # Factoring out a zero has rewritten this node, so the rules below do not fit it.
         if cofactor.op != op:
             return None
         if op == "*":
@@ -105,14 +106,19 @@ class Sweep:
             inverse = self._value(args[1]).reciprocal()
             return [(args[0], inverse), (args[1], -self._value(node) * inverse)]
         if op == "choose":
+            # The slope is 1 by the branch that is taken, and 0 by the other.
             is_first = np.where(self.run.way(cofactor) == 1, 1.0, 0.0)
             return self._aligned(node, [(args[2], is_first), (args[3], 1 - is_first)])
+        # The remaining rules are for whole values, with no zero factored out.
         if any(powers) or any(any(self.parts[arg].powers) for arg in args):
             return None
         if op == "mantissa":
+            # The mantissa of a is a*2**-exponent, and each copy of a box has one exponent.
             return [(args[0], 2.0 ** -self.run.way(call("exponent", *cofactor.args)))]
         if len(args) > 1 or not (op == "sqrt" or assumed_ulps(op)):
             return None
+        # For a smooth function of one argument, enclose the formula of its derivative. That formula
+        # calls the argument "0".
         inner = Enclosure({symbol("0"): self._value(args[0])}, meter=self.run.meter)
         slope = inner.merged(inner.of(prepared(partial(op, 0))))
         return [(args[0], slope.widened(_SLOPE_SLACK * slope.size))]
@@ -122,12 +128,14 @@ class Sweep:
         run = self.run
         total = np.zeros(len(run.owners))
         adjoints = {value: self._model(ONE)}
+        # A node comes before its arguments here, so each adjoint is complete when it is reached.
         for node in reversed([*self.parts]):
             whole = self._share(run.errors[node])
             if node not in adjoints or not np.any(whole):
                 continue
             adjoint = adjoints.pop(node)
             slopes = self._slopes(node) if node.args else None
+            # Without slopes the sweep stops here, so the node's whole running error counts.
             own = whole if slopes is None else self._share(run.own_errors[node])
             total += times(own, adjoint.size)
             for arg, slope in slopes or ():

@@ -185,6 +185,8 @@ class Enclosure:
         """Return a new model of a node whose arguments have theirs."""
         op, args = node.op, node.args
         if op == EXACT:
+            # A constant such as pi is its double, with a second one for the rest in double-double.
+            # What those leave out goes into the remainder.
             tail = 0.0
             if isinstance(self.like, Extended):
                 tail = float(constant_ball(node) - node.value)
@@ -195,6 +197,7 @@ class Enclosure:
         if op in ("+", "-", "*"):
             return self._sum_or_product(op, *args)
         if op == "/":
+            # A division is charged as four products.
             self.count(4)
             return self[args[0]] / self[args[1]]
         if op == "neg":
@@ -203,6 +206,7 @@ class Enclosure:
             return self[args[0].args[0]]
         if op == "sign":
             return sign_of(self[args[0]])
+        # `way` may copy boxes, so the models are fetched only after it.
         if op in ("choose", NEAR, "abs"):
             way = self.way(node)
             if op == "abs":

@@ -120,6 +120,7 @@ class Extended(Model):
         return self._summed(heads, lost + (self.tails + other.tails), remainder)
 
     def __mul__(self, other: Any) -> "Extended":
+        """Return a model of the product with another model, or with a constant."""
         basis, products = self.basis, self.basis.products
         if isinstance(other, Model):
             other = Extended.of(other)
@@ -130,7 +131,9 @@ class Extended(Model):
         # A term's rest is off by 8 roundings squared; n of them add up to n + 3 roundings at most.
         roundings = 9 + (basis.summands + 1) * (basis.summands + 4)
         losses = np.concatenate([roundings * ROUNDING**2, np.ones(basis.order)])
+        # These bound what truncation and rounding lose, and the sizes of the two polynomials.
         lost, own, others = product(a, b, _NO_PRODUCTS, basis.degrees, losses)[1]
+        # With remainders r and s, (a + r)*(b + s) is a*b + a*s + r*(b + s).
         carried = own * other.remainder + self.remainder * (others + other.remainder)
         heads, tails = _long_product(a, self.tails, b, other.tails, products)
         return self._summed(heads, tails, lost + carried)

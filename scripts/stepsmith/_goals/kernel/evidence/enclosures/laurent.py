@@ -84,6 +84,7 @@ def _expanded(expr: Expr, centre: float, reach: float) -> _Part:
 
     Raise ValueError or ZeroDivisionError if it is not shown to have such a form.
     """
+    # The series of d itself: at 0, and over the ball.
     lines = arb_series([0, 1], prec=_TERMS), arb_series([arb(0, reach), 1], prec=_TERMS)
 
     def lowered(part: _Part, power: int) -> list[Any]:
@@ -96,6 +97,7 @@ def _expanded(expr: Expr, centre: float, reach: float) -> _Part:
         return series
 
     def visit(node: Expr, args: list[_Part]) -> _Part:
+        """Return a node as d**power * h(d), given its arguments in that form."""
         op = node.op
         if op == SYMBOL:
             return _stripped(0, *(line + centre for line in lines))
@@ -103,6 +105,7 @@ def _expanded(expr: Expr, centre: float, reach: float) -> _Part:
             return _Part(0, (arb_series([constant_ball(node)], prec=_TERMS),) * 2)
         a, b = args[0], args[-1]
         if op in ("+", "-"):
+            # Take out the lower power. Leading terms may then cancel, which raises it again.
             power = min(a.power, b.power)
             sign = 1 if op == "+" else -1
             pairs = zip(lowered(a, power), lowered(b, power), strict=True)
@@ -114,9 +117,12 @@ def _expanded(expr: Expr, centre: float, reach: float) -> _Part:
         if op == "neg":
             return _Part(a.power, (-a.series[0], -a.series[1]))
         if op == "coth":
+            # coth has no series at its pole, but 1/tanh can be expanded there.
             return _quotient(visit(ONE, []), visit(call("tanh", *node.args), args))
         if op == "**":
+            # a**b is exp(b*log(a)), where b is a constant.
             return _stripped(0, *((s.log() * b.series[0][0]).exp() for s in lowered(a, 0)))
+        # Any other function is applied to the whole series of its argument.
         return _stripped(0, *map(series_of(op), lowered(a, 0)))
 
     return fold([expr], visit)[0]

@@ -53,12 +53,14 @@ class Basis:
 
         products = []
         for a in powers:
+            # Monomials are sorted by degree, so those whose product with `a` is kept come first.
             within_order = np.searchsorted(self.degrees, order - degree_of[a], "right")
             for b in powers[:within_order]:
                 both = tuple(i + j for i, j in zip(a, b, strict=True))
                 products.append((self.places[a], self.places[b], self.places[both]))
         self.products = np.array(products)
 
+        # Count the products that fall on each monomial, and keep the most in each degree.
         summands = np.bincount(self.products[:, 2])
         self.summands = np.array([summands[self.degrees == k].max() for k in range(order + 1)])
         # An inner product of n terms is off by at most n + 1 roundings of the sum of their sizes.

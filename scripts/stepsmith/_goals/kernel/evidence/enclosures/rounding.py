@@ -261,15 +261,20 @@ class RoundedEnclosure(Enclosure):
         if op in JUMPS:
             return self._across_jump(node)
         self.of(self.code.parts[node].cofactor)
+        # Only the arguments that have an error, in some column, carry any in.
         inexact = [arg for arg in args if any(map(np.any, errors[arg]))]
         if not inexact:
             return Error()
         if op == "entry":  # a wrong index could give anything
             return Error(_infinite_unless(sum(errors[arg].scaled for arg in inexact) == 0))
         if op == "sign":
+            # The sign is exact if the argument is further from zero than its error, and has no zero
+            # factored out. Otherwise no bound is given.
             is_clear = self._clearance(args[0]) > self.absolute(args[0])
             return Error(_infinite_unless(is_clear & (not any(self._powers(args[0])))))
         if op in ("+", "-", "neg", "abs", "max", "min"):
+            # No slope here exceeds 1 in size. So the errors of a sum add up, and a maximum or a
+            # minimum moves by no more than the larger of its arguments' errors.
             merge = np.maximum if op in ("max", "min") else np.add
             each = (self._error_from(node, arg) for arg in inexact)
             scaled, underflow = zip(*each, strict=True)

@@ -27,12 +27,15 @@ def slopes(enclosure: Enclosure, roots: Sequence[Expr], unknown: Expr) -> list[M
     """Return a model of each expression's derivative by `unknown`, with a column for each copy."""
     enclosure.all_of(roots)
     zero, varying = enclosure.like.constant(0.0), dependents(roots, [unknown])
+    # The derivative of each node that holds the unknown. Any other node has the slope zero.
     found = {unknown: enclosure.like.constant(1.0)}
     for node in walk(roots):
         if node.op in ("choose", NEAR) and node in varying:
+            # A choice has the slope of the branch that each copy takes.
             sides = (found.get(arg, zero) for arg in node.args[2:])
             found[node] = enclosure.picked(enclosure.way(node), *sides)
         elif node.op == "log" and node.args[0].op == "exp" and node in varying:
+            # log(exp(a)) is enclosed as a itself, so it has the slope of a.
             found[node] = found[node.args[0].args[0]]
         elif node.args and node in varying:
             first, *rest = (

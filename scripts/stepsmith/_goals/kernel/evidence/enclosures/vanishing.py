@@ -148,13 +148,18 @@ class Side:
             return Factored(a.power * _ROOTS.get(op, 1), call(op, a.cofactor))
         if op == "**" and node.args[1].op == NUMBER and node.args[1].value > 0:
             power = a.power * Fraction(node.args[1].value)
+            # Only a simple fraction is kept as a power. The double 0.3, say, is not one.
             if power.denominator < _ANY:
                 return Factored(power, call(op, a.cofactor, node.args[1]))
         if op == NEAR and (a.power > 0 or node.args[3] is UNDEFINED):
+            # near(a, reach, series, other) takes the power of its series. Beyond the reach, nothing
+            # is claimed of its cofactor.
             series = call(op, self.whole(a), node.args[1], args[2].cofactor, UNDEFINED)
             return Factored(args[2].power, series)
         if op == "choose":
             return self._chosen(node, args)
+        # A function with f(0) = 0, such as sin, vanishes with its argument. Its series at 0 gives
+        # the power.
         if a.power > 0 and len(args) == 1 and OPERATORS[op].ball:
             found = expansion(prepared(call(op, symbol("a"))), 0.0)
             if found and found.power > 0 and (part := self._by_series(found, a)):

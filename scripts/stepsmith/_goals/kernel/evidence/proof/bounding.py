@@ -203,8 +203,10 @@ class Bounder:
     def _batch(self, statement: Statement, boxes: Boxes, known: np.ndarray | None) -> Verdicts:
         """Return the verdicts on boxes of one kind, by the steps in the module's docstring."""
         problem = self.problem
+        # Step 1: enclose the kernel and the guide.
         code = self._on(boxes, extends_at=2, code=statement.code)
         code.all_of([*statement.guides, *statement.values])
+        # Steps 2 and 3: lay the tube about the guide, and enclose the root in it.
         centres, apart, allowed = self._centres(statement, code, known)
 
         at_centres = self._on(boxes, centres)
@@ -213,6 +215,8 @@ class Bounder:
         ]
         roots = self._roots(statement, boxes, centres, residuals, apart, allowed)
 
+        # Step 4: `by_output` and `added` have a row for each output, and a column for each copy. A
+        # box takes the worst of both.
         errors = self._errors(statement, boxes, code, centres, roots)
         by_output = np.array([np.abs(error.tight_range).max(axis=0) for error in errors])
         by_output[np.isnan(by_output)] = np.inf
@@ -222,8 +226,11 @@ class Bounder:
         bounds = code.greatest(up(by_output + added).max(axis=0))
 
         if self.orientation:
+            # Unless the slope is shown to have the branch's sign, the root may be another one.
             bounds[roots.orientation != self.orientation] = np.inf
         if self.orientation and statement.is_of_one_root:
+            # Step 5. A box has a kink if it was copied, and a choice or an `abs` forked in the
+            # batch.
             has_kink = (np.bincount(code.owners) > 1) & bool(code.conditions)
             is_steady = (apart <= _MOST_APART * allowed)[0]
             bounds = self._by_signs(statement, boxes, roots, bounds, has_kink, is_steady)
@@ -231,6 +238,7 @@ class Bounder:
         worst = errors[0]  # in each column, the model of the output with the largest error
         for index, other in enumerate(errors[1:], 1):
             worst = other.where(by_output.argmax(axis=0) == index, worst)
+        # A system has no orientation, and its root is shown to be unique without one.
         is_monotone = (roots.orientation != 0) | (len(centres) > 1)
         verdicts = Verdicts(
             bounds=bounds,
@@ -244,6 +252,7 @@ class Bounder:
         )
         if not (bounds > problem.max_error).any():
             return verdicts
+        # Some box has failed, so choose the axes along which to cut.
         failure = cutting.Failure(worst, exact, rounding, verdicts.central, verdicts.remainder)
         return replace(
             verdicts, axes=cutting.axes(problem, boxes, failure, code, at_centres, centres)

@@ -63,6 +63,7 @@ class Statement:
                 slack = call("*", slack, call("abs", end))
             return prepared(call("+", inside, slack))
 
+        # With a bracket, the proof must also show that the root lies inside it.
         margins: Vector = ()
         if problem.bracket:
             x = problem.unknowns[0]

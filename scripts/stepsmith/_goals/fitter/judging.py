@@ -84,10 +84,12 @@ class FitterJudge(Judge):
         space, model, fitter = self.space, self.space.model, self._fitter(self.best)
         code = fitter.printed()
         inside = sample.as_rows(model, space.trainer.held_out("test"))
+        # The 4 names a stream of random numbers that no other purpose uses.
         race, rng = Race(fitter, code, inside), space.trainer.rng(4)
         count = round(_OTHER_SHARE * space.trainer.count)
         known = space.tuner.parts.curves.take(slice(count))
         others = {"outside": sample.as_rows(model, sample.outside(model, known, rng).y)}
+        # A rescaled curve is still of the model only if that scales with its linear unknowns.
         if model.is_homogeneous:
             factors = _BRIGHTNESS ** rng.uniform(-1, 1, (min(count, len(inside)), 1))
             others["brightness"] = inside[: len(factors)] * factors

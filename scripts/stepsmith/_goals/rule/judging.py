@@ -78,6 +78,8 @@ class RuleJudge(Judge):
         fits = {own_name: choice.best, **self._baselines}
         methods, values = _methods(study, fits, split)
 
+        # The opponents are the baselines that have a feasible rule, and SciPy's solvers (the
+        # methods without a fit) whose values are all finite.
         baselines = [name for name, fit in self._baselines.items() if fit.rule]
         scipy = [name for name in values if name not in fits and np.isfinite(values[name]).all()]
         comparison = _comparison(study, fits, values, baselines, split)

@@ -44,6 +44,7 @@ def drawings(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> 
 def convergence(judgement: Record, task: Task, steps: int, horizon: int) -> Figure:
     """Draw each method's norm over `horizon` times the tuned `steps`, in a panel for each run."""
     traces, last_step = judgement["traces"], horizon * steps
+    # Up to four panels stand in two columns, and more in four. Sizes are in inches.
     columns = min(len(traces), 2 if len(traces) <= 4 else 4)
     rows = math.ceil(len(traces) / columns)
     figure = Figure(figsize=(8 if columns <= 2 else 11, 0.7 + 2.5 * rows))
@@ -57,6 +58,7 @@ def convergence(judgement: Record, task: Task, steps: int, horizon: int) -> Figu
         axes.set_title(trace["label"][:50], parse_math=False)
         if index % columns == 0:
             axes.set_ylabel(f"{task.field_name}, {judgement['norm'].upper()} norm")
+    # The first panel's legend serves them all.
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside upper center", ncols=3 if columns <= 2 else 5)
     return figure

@@ -137,12 +137,15 @@ def fit_block(w: Work, first: Size) -> int:
     """Fit the curves from `first` on. List the lanes that are not settled, and count them."""
     count = curves_in_block(w, first)
     load_block(w, first, count)
+    # The course runs in `early`, which may have a lower precision. It needs the rows before TRIAL,
+    # which hold each curve's scale.
     for row in range(TRIAL):
         for j in lanes(LANES):
             w.early[row, j] = w.block[row, j]
     for k in range(STAGES):
         fetch_ahead(w, first, k)
         course_stage(w.early, w.early_y, COURSE[k])
+    # The point that the course has reached is checked in doubles.
     for row in range(X, X + UNKNOWNS):
         for j in lanes(LANES):
             w.block[row, j] = w.early[row, j]
@@ -152,6 +155,7 @@ def fit_block(w: Work, first: Size) -> int:
         write_fit(w, first + j, w.block, j)
     left = 0
     for j in range(count):
+        # A curve whose range is 0 or NaN has nothing to fit.
         if not w.block[RANGE, j] > 0:
             write_nothing(w, first + j, BAD_DATA)
         elif not w.block[IS_TRUSTED, j] > 0:
@@ -194,6 +198,7 @@ def conclude(w: Work, j: int) -> None:
     """End a descent. Of two fits that tie, the earlier stays, unless only the later converged."""
     rss = w.pool[RSS, j]
     has_converged = w.pool[STATUS, j] < NOT_CONVERGED
+    # Sums of squares within half the tolerance of each other count as a tie.
     margin = 0.5 if has_converged and not w.has_converged[j] else -0.5
     if rss < w.best[j] * (1 + margin * TOLERANCE):
         write_fit(w, w.curve[j], w.pool, j)
@@ -204,6 +209,7 @@ def conclude(w: Work, j: int) -> None:
         write_nothing(w, w.curve[j], NOT_CONVERGED)
     if w.tried[j] == RESTARTS:
         w.is_busy[j] = False
+    # The first restart must wait until `take_round` has computed the starts.
     if w.is_busy[j] and w.tried[j] > 0:
         restart(w, j)
     else:
@@ -249,6 +255,8 @@ def mark_saturated(w: Work) -> None:
 
 def fit_curves(w: Work) -> None:
     """Fit every curve. The pool takes a round only when it is full, or no curve is left for it."""
+    # `first` and `following` are the first curves of the present block and of the next. `left`
+    # counts the unsettled lanes of the present block that still wait for the pool.
     first: Size = 0
     following: Size = 0
     left = 0
@@ -257,6 +265,7 @@ def fit_curves(w: Work) -> None:
         busy = 0
         waiting = 0
         for j in range(LANES):
+            # Fill an idle lane, and fit further blocks until one leaves a curve for it.
             while not w.is_busy[j] and (left > 0 or following < w.n):
                 if left > 0:
                     left -= 1

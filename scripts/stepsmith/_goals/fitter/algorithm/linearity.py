@@ -12,7 +12,9 @@ def degrees(model: Expr, unknowns: Collection[Expr]) -> frozenset[int]:
     varying = dependents([model], unknowns)
 
     def visit(node: Expr, args: list[frozenset[int]]) -> frozenset[int]:
+        """Return the degrees of a node's terms, given those of its arguments."""
         if node not in varying:
+            # Neither 0 nor NaN is a constant term: scaling leaves both as they are.
             is_no_term = node is ZERO or np.isnan(node.value)
             return frozenset() if is_no_term else frozenset({0})
         if not args:

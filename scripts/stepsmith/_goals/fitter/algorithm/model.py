@@ -142,6 +142,7 @@ class Model:
         """Return the model on its points, with its limit where the formula has no slope."""
         columns, start = self.centring.columns, self.starts[0]
         model = self._on_points(columns)
+        # Look just off the start, with the nudge that leaves the fewest singular points.
         nudged = start + _NUDGES[:, None] * np.where(start, start, 1)
         x = min(nudged, key=lambda each: self._singular_points(model, each).sum())
         is_singular = self._singular_points(model, x)
@@ -150,6 +151,7 @@ class Model:
             regular = np.where(is_singular, is_singular.argmin(), np.arange(self.points))
             model = self._on_points({name: values[regular] for name, values in columns.items()})
             unknowns = dict(zip(self.names, x, strict=True))
+            # At each singular point, the limit then takes the place of that value.
             for place in np.flatnonzero(is_singular):
                 point = {name: values[place] for name, values in columns.items()}
                 limit = at_one_point(self.centring.model, point, unknowns)
@@ -230,10 +232,12 @@ class Model:
             """Return the sum of the residual times these terms."""
             return sum((c * call(TOTAL, residual * product(f)) for f, c in terms.items()), ZERO)
 
+        # The coefficients a and b are the same at every point, so they multiply the finished sum.
         gram = [
             [a * b * inner(left, right) for right, b in parts[: i + 1]]
             for i, (left, a) in enumerate(parts)
         ]
+        # Half the Hessian of r'r is J'J, less the sum of r times the model's second derivatives.
         hessian = [
             [
                 entry - with_residual(self._terms(second))

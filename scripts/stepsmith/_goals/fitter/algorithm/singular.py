@@ -37,6 +37,7 @@ def at_one_point(model: Expr, point: Mapping[str, float], x: Mapping[str, np.flo
     must_be_positive: list[Expr] = []
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
+        """Return the node, as a number if its arguments or a zero or an infinity decide it."""
         if not args:
             return node
         if all(arg.op == NUMBER for arg in args):
@@ -45,7 +46,9 @@ def at_one_point(model: Expr, point: Mapping[str, float], x: Mapping[str, np.flo
             return select(greater(*args[:2]), *args[2:])
         if not _is_absorbed(node.op, args):
             return call(node.op, *args)
+        # An absorbed value does not vary with the unknowns, so its value at x stands for it.
         value = float(Function([call(node.op, *args)])(x)[0])
+        # But 0**h, inf*a and a/0 do depend on the sign of the other argument.
         if node.op == "**" or (node.op in ("*", "/") and np.isinf(value)):
             other = args[1] if _is_zero_or_infinite(args[0]) else args[0]
             must_be_positive.append(other * float(np.sign(Function([other])(x)[0])))

@@ -147,6 +147,8 @@ class Stage:
     def routine(self, lanes: int = 1) -> Routine:
         """Return the stage as a routine of the state `s` and the curves `y`, a lane to a curve."""
         real, count = self.precision.name, named_constant("LANES", lanes)
+        # `places` has the array element that each leaf stands for, and `columns` the columns of
+        # each table, by its name.
         places, columns = {Y: at("y", INDEX, _LANE)}, dict[str, list[np.ndarray]]()
         for leaf in self._leaves:
             if leaf.op == TABLE:  # the columns of one length share a table, to be read together
@@ -154,6 +156,7 @@ class Stage:
                 places[leaf] = at(name, INDEX, whole(len(columns.setdefault(name, []))))
                 columns[name].append(values_of(leaf))
             elif leaf.op == SYMBOL and leaf is not Y:
+                # `state_row` names a row as NAME+offset, and keeps NAME's own row in `value`.
                 name, _, offset = leaf.name.partition("+")
                 row = shifted(named_constant(name, int(leaf.value)), int(offset))
                 places[leaf] = at("s", row, _LANE)

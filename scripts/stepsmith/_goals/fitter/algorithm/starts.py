@@ -159,14 +159,17 @@ class Starts:
         size, features = self.state.row("RANGE"), list[Expr]()
         top, bottom = call(PEAK, Y), -call(PEAK, -Y)
         places = [values[self.model.used] for values in self.model.curves.columns.values()]
+        # Each coordinate of the sample points that varies, scaled to mean 0 and variance 1.
         centred = [column((v - v.mean()) / v.std()) for v in places if v.std() > 0]
         if PROJECTIONS in kinds:
             features = _projected(self._directions)
+            # The length of the projections then replaces the curve's range as its size.
             size = call("sqrt", dot(features, features))
         if not self.model.is_homogeneous:
             size = ONE
         features = [each * (ONE / size) for each in features]
         if PEAK_FEATURE in kinds:
+            # Where the largest point lies, and how far it rises above the least.
             features += [call(AT_PEAK, Y, place) for place in centred]
             features.append((top - bottom) * (ONE / size))
         if MOMENTS in kinds:

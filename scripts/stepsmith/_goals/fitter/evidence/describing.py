@@ -64,6 +64,7 @@ def _steps(form: Form, constants: Constants, has_linear_unknowns: bool) -> list[
         steps.append(text)
     if "newton" in form:
         steps.append(counted(int(constants.newton_steps), "Newton step"))
+    # A chord step reuses the matrix of the step before it, so it needs one.
     if "chord" in form and steps:
         steps.append("1 chord step")
     phrases = []

@@ -110,12 +110,15 @@ class Race:
         rows = rows if self.compiled else rows[:_FOR_SCIPY]
         own, theirs = self._in_python(rows), (self.compiled or self.scipy)(rows)
         excess, rss = self._excess(own, theirs, rows), np.nan_to_num(own.rss, nan=np.inf)
+        # `lexsort` goes by its last key first: the excess, and then the sum of squares.
         worst = np.lexsort([rss, np.where(excess > self.tolerance, excess, 0)])[::-1][:_SHOWN]
         chosen = [*rss.argsort()[len(rows) // 2 :][:_SHOWN], *worst]
         model, columns = self.model, self.model.curves.columns
         name, places = next(iter(columns.items()))
         places, ordered = places[model.used], np.unique(places[model.used])
+        # The lines are drawn on a finer grid, which is dense where the sample points are.
         fine = np.interp(np.linspace(0, 1, _DRAWN_POINTS), np.linspace(0, 1, len(ordered)), ordered)
+        # Our fits are in the user's unknowns. The model, like the opponent, has centred ones.
         fits = [model.centring.centred(own.x[chosen].T), theirs.x[chosen].T]
         if len(columns) == 1:
             lines = [model.between({name: fine}, x) for x in fits]

@@ -74,6 +74,7 @@ def family_of(expr: Expr, symmetric: bool = True) -> Family:
     """
     if expr.op == NUMBER:
         return families.exact(expr.value)
+    # FREE is the free constant `c`, and FREE_BY_STEP is `ck`, which has a value for each step.
     if expr is FREE:
         return families.constant(symmetric)
     if expr is FREE_BY_STEP:
@@ -95,6 +96,7 @@ def family_of(expr: Expr, symmetric: bool = True) -> Family:
         case "/":
             return families.multiply(args[0], _inverse(args[1]))
         case "**" if args[0].is_fixed and expr.args[1].value in _EXPANDED_POWERS:
+            # A small whole power of something without free constants is multiplied out.
             return reduce(families.multiply, [args[0]] * int(expr.args[1].value))
         case "dot":
             return _dot(*args)

@@ -66,6 +66,7 @@ def _baselines(settings: Settings, judgement: Record, minlp: Sequence[Record]) -
     if judgement["split"] == "test":
         columns += ["Held-out score", "Divergent"]
         text += " A run that diverges is charged the worst value seen on that run."
+    # With nothing held out, each row loses its last two cells. The first row is the rule.
     table = Table(columns, [row[: len(columns)] for row in rows], chosen=0)
     return Section("Against the baselines", [text], table)
 
@@ -81,6 +82,7 @@ def _behaviour(settings: Settings, methods: Sequence[Record]) -> Section:
 
     tuned, long = counted(settings.steps, "step"), counted(10 * settings.steps, "step")
     norm = f"{settings.task.field_name} norm"
+    # Each line of the table: its label, its key in a method's record, and how to write the value.
     lines = [
         (f"Median error in x after {tuned}, against a reference solution", "error", short),
         (f"Runs that diverge within {long}", "long_divergent_share", percent),

@@ -83,6 +83,7 @@ def _as_in_the_paper(
             where=_WHERE["tune"],
             value=own,
             opponent_value=score,
+            # A score below the tolerance counts as the tolerance.
             ratio=max(score, settings.tolerance) / max(own, settings.tolerance),
             margin=_MARGIN,
         )
@@ -163,6 +164,7 @@ def _baseline_sentences(main: Comparison, judgement: Record) -> list[str]:
     text = main.sentence
     if main.outcome == "win" and _flees(judgement):
         text = f"The rule's lead is void, because it flees from the solution. {text}"
+    # Explain the factor where it is not simply the quotient of the two scores shown.
     if not math.isclose(main.ratio * main.value, main.opponent_value, rel_tol=0.01):
         text += (
             " In that factor, a value below the tolerance counts as the tolerance, and a metric"
@@ -237,6 +239,8 @@ def _behaviour_warnings(scores: Record, behaviour: Record) -> list[str]:
         found.append(
             f"Run for 10 times as many steps, the rule diverges on {share:.0%} of the runs."
         )
+    # The local rate is the factor by which a step changes the error near a solution. It means
+    # something only if solutions are fixed points.
     if not behaviour["fixed_points"]:
         found.append(
             "The rule's step does not vanish at a solution, so it will not settle there (see"
@@ -320,6 +324,7 @@ def _grammar_proof(judgement: Record) -> str:
         f"{list(judgement['constant_bounds'])}, scores below {figure(proof['lower_bound'])} "
         "on the tuning instances"
     )
+    # The proof is about tuning scores, and the chosen rule need not have the least of those.
     if best["score"] > proof["score"] + _SAME * max(abs(proof["score"]), 1e-3):
         return (
             f"The grammar's optimum is proved: {bound}. The rule shown did better on the selection"

@@ -30,6 +30,7 @@ def sympy_module(listing: Listing) -> str:
     iteration, written = listing.iteration, listing.rule.expr
     everything = [written, *(each.value for each in (*iteration.begin, *iteration.step))]
     used = {node.op for node in walk(everything)}
+    # The module declares only those of the undefined functions that it uses.
     functions = [
         f'{op} = sympy.Function("{op}")  # {meaning}'
         for op, meaning in _MEANINGS.items()

@@ -127,6 +127,7 @@ class _Search:
         if self._combs and self._has_plenty:
             budget = int(budget * _SHARE_BEFORE_COMBING)
         sampled = budget * _SHARE_AFTER_TYING if self._tied and not self._has_plenty else budget
+        # The points in the first sample, over all the bounds, and in each later one near the best.
         wide = max(1, min(int(sampled * _WIDE_SHARE), _MOST_SAMPLED // self._dimension))
         near = min(whole_packs(sampled * _NEAR_SHARE, min(self.objective.width, WIDTH)), wide)
         seen = self._first_sample(wide)
@@ -138,6 +139,7 @@ class _Search:
             parents = seen.leaders(max(2, int(budget * _PARENT_SHARE)), _PARENT_SPACING)
             offspring = sampling.offspring(parents.points, near, turn)
             seen = seen.joined(scored(self.objective, offspring))
+        # The local search gets what sampling has left of the budget.
         finalists = self._search_locally(max(0, budget - wide - _NEAR_SAMPLES * near), seen)
         return self._look_closer(seen, finalists)
 

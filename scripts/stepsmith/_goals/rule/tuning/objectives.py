@@ -125,13 +125,16 @@ class Native(Objective):
         return [slice(first, min(first + size, count)) for first in range(0, count, size)]
 
     def scores(self, points: np.ndarray) -> np.ndarray:
+        """Return a score for each row of `points`, or infinity where time ran out."""
         if len(points) * self._cost < _WORTH_A_THREAD:
             return self._scorer(points)
         values = np.full(len(points), math.inf)
+        # Whole packs that take about _CLOCK_INTERVAL, after which the time limit is checked.
         chunk = WIDTH * max(1, int(_CLOCK_INTERVAL / self._cost / WIDTH))
 
         def work(share: slice) -> None:
             for first in range(share.start, share.stop, chunk):
+                # The very first chunk is scored even if time is up, so that there is a result.
                 if first == 0 or not self.stopped:
                     part = slice(first, min(first + chunk, share.stop))
                     values[part] = self._scorer(points[part])
@@ -140,7 +143,10 @@ class Native(Objective):
         return values
 
     def polish(self, searches: simplex.Searches, ticks: int) -> simplex.Searches:
+        """Advance each Nelder-Mead search by `ticks` scores, in place, until time is up."""
+
         def work(share: slice) -> None:
+            """Advance one thread's searches, and check the time limit between chunks."""
             own, scorer = simplex.subset(searches, share), self._scorer
             scores = np.empty(len(own.phase))
             chunk = max(1, int(_CLOCK_INTERVAL / self._cost / len(scores)))
@@ -192,6 +198,11 @@ class Simulated(Objective):
         return [left[first : first + size] for first in range(0, len(left), size)][:workers]
 
     def scores(self, points: np.ndarray) -> np.ndarray:
+        """Return a score for each row of `points`, or infinity for one that is left unscored.
+
+        If a user's function hangs or crashes its worker, the points are tried again one by one, to
+        find the one to blame.
+        """
         values = np.full(len(points), math.inf)
         done = 0
         while done < len(points) and not self.stopped:

@@ -82,8 +82,10 @@ def tune_scip(study: Study, rule: Rule, solver: Solver = SCIP) -> Fit:
         return Fit(form=rule.text, note="the rule is undefined at a start")
     except SolverFailedError as error:
         return Fit(form=rule.text, note=str(error))
+    # The solver keeps to the bounds only within its tolerance, so its constants are clipped.
     candidates = (np.clip(values, *bounds.constants).tolist() for _, values in solved.solutions)
     fit = first_feasible(study, rule, candidates)
+    # If the model leaves out feasible constants, the solver's bound does not hold for the rule.
     if not translator.coverage.is_complete:
         return replace(fit, note=LEAVES_OUT)
     if solved.termination == "timelimit":

@@ -44,8 +44,10 @@ def _printing_progress(name: str) -> Progress:
     due, has_shown = began + _QUIET_SECONDS, False
 
     def show(done: int, total: int) -> None:
+        """Print the curves done and the time left, if a line is due."""
         nonlocal due, has_shown
         now, is_last = time.monotonic(), done == total
+        # The last line is printed only to close earlier ones, so quick work stays silent.
         is_due = has_shown if is_last else now >= due
         if sys.stderr and is_due:
             due, has_shown = now + (0.2 if is_terminal else _LOGGED_SECONDS), True
@@ -124,24 +126,29 @@ class FitFunction(Compiling):
         progress: bool | Progress = True,
         out: str | os.PathLike[str] | None = None,
     ) -> Result:
+        """Fit the curves in chunks, and return their `Result`. The class gives the arguments."""
         if not isinstance(workers, (int, np.integer)) or (workers < 1 and workers != -1):
             raise ValueError(f"{self._name}: workers must be 1 or more, or -1, not {workers!r}")
         if workers == -1:
             has_affinity = hasattr(os, "sched_getaffinity")
             workers = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+        # The parts of a list may be mapped from files too, which `out` must not replace.
         parts = y if isinstance(y, (list, tuple)) else ()
         (y, leading), run, points = self._curves(y), self._choice().made, self._forms.points
+        # A file that is stored by point, in Fortran order, has each curve's points far apart.
         count, is_by_point = math.prod(leading), bool(leading) and is_stored_by_point(y)
         if out is None:
             result = self._blank(leading)
         else:  # the files are written in the order in which the curves are read
             is_fortran = is_by_point and len(leading) > 1
             result = self._blank_files(leading, Path(out), [y, *parts], is_fortran)
+        # The curves in a chunk: an equal share for each worker, within the limits above.
         size = min(
             _CHUNK_NUMBERS // points, _MOST_CURVES, max(-(-count // workers), _FEWEST_CURVES)
         )
 
         def fit_in_c_order(first: int, last: int) -> None:
+            """Fit the curves from `first` up to `last`, straight into their rows of the result."""
             if y.flags.c_contiguous or not leading:
                 chunk = y.reshape(count, points)[first:last]
             elif len(leading) == 1:
@@ -155,6 +162,7 @@ class FitFunction(Compiling):
             )
 
         def fit_in_fortran_order(first: int, last: int) -> None:
+            """Fit the curves from `first` up to `last`, counted in Fortran order."""
             places = np.unravel_index(np.arange(first, last), leading, order="F")
             found = self._blank((last - first,))
             run(gathered(y, places, first), found)
@@ -162,6 +170,7 @@ class FitFunction(Compiling):
                 getattr(result, name)[places] = getattr(found, name)
 
         def work(first: int) -> int:
+            """Fit the chunk that begins at curve `first`, and return where it ends."""
             last = min(first + size, count)
             (fit_in_fortran_order if is_by_point else fit_in_c_order)(first, last)
             for each in (y, *result):
@@ -177,6 +186,7 @@ class FitFunction(Compiling):
         finally:
             if threads:
                 threads.shutdown(cancel_futures=True)
+        # For a single curve, `status` and `rss` become scalars.
         return result if leading else Result(*(each[()] for each in result))
 
     def __repr__(self) -> str:

@@ -52,6 +52,7 @@ def _solve(study: Study, name: str, fixed: Tree | None, verbose: bool) -> dict[s
     began = time.perf_counter()
     structure = Superstructure(study, solver, fixed)
     found: list[tuple[float, Fit]] = []  # each rule, with the seconds after which it was known
+    # The time spent on tuning the start, which is added to the solver's own times.
     head_start = 0.0
     wants_start = fixed is None and settings.minlp.warm_start is not False
     if wants_start and (start := _tuned_gradient_descent(study)):
@@ -61,17 +62,20 @@ def _solve(study: Study, name: str, fixed: Tree | None, verbose: bool) -> dict[s
 
     time_limit, gap = settings.minlp.time_limit, settings.tuner.gap
     solved = solver.solve(Request(structure.model, structure.watched, time_limit, gap, verbose))
+    # Score each of the solver's solutions again, by simulation.
     for seconds, values in sorted(solved.solutions):
         expr, constants = structure.decode(values)
         rule = Rule(expr, settings.task, settings.steps)
         found.append((head_start + seconds, first_feasible(study, rule, [constants])))
 
+    # The trace keeps only the rules that improved on all before them.
     best = Fit(form="")
     trace = []
     for seconds, fit in found:
         if fit.score < best.score:
             best = fit
             trace.append({"seconds": seconds, "score": fit.score, "rule": fit.rule})
+    # With a caveat, the solver's bound cannot be trusted, so the fit does not claim it.
     if caveat := solved.caveat or structure.caveat:
         best = replace(best, note=caveat)
     else:

@@ -259,20 +259,26 @@ def _enclose(
     """Fill a row of `found` for each box: low, high, floor, the slopes and the influences."""
     count, dimension = lows.shape
     influence = rows * stride  # a pack for each constant, after the last row
+    # The tape's last line gives the score.
     result, terms = code[-1, 1], code[-1, 2]
     for index, number in enumerate(FIXED_ROWS):
         value, doubt = fill(number), fill(affine.NAN if math.isnan(number) else 0.0)
         affine.set_range(memory, index * stride, value, value, abs(value), doubt)
         affine.narrow_to_range(memory, index * stride, 0)
+    # Run the tape on LANES boxes at a time.
     for first in range(0, count, LANES):
         for j in range(dimension):
             _set_constant(memory, (len(FIXED_ROWS) + j) * stride, j, lows, highs, first)
             store(memory, influence + j, fill(0.0))
         possible = _run(code, numbers, memory, influence, dimension)
+        # The score's affine form, less its error, is a plane below the score. The plane's height at
+        # the box's middle takes the place of the centre.
         floor = affine.down(load(memory, result + CENTRE) - load(memory, result + ERROR))
         store(memory, result + CENTRE, floor)
+        # A box with no feasible point gets infinite bounds.
         for field in (LOW, HIGH):
             store(memory, result + field, where(possible, load(memory, result + field), math.inf))
+        # Copy each lane's results to the row of its box.
         for lane in range(min(LANES, count - first)):
             for column, field in enumerate((LOW, HIGH, CENTRE)):
                 found[first + lane, column] = memory[(result + field) * LANES + lane]

@@ -121,6 +121,7 @@ def _slope(memory: np.ndarray, scratch: int, op: int, t: Pack, value: Pack) -> P
     # What is left is tanh, erf and erfc.
     decay = _value(memory, scratch, EXP, -2.0 * abs(t) if op == TANH else -t * t)
     if op == TANH:
+        # This is 1 - tanh(t)**2, in a form that neither cancels nor overflows for a large t.
         return 4.0 * decay / ((1.0 + decay) * (1.0 + decay))
     return decay * ((2.0 if op == ERF else -2.0) / math.sqrt(math.pi))
 

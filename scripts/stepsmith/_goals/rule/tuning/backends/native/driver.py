@@ -72,7 +72,7 @@ _call: Any = intrinsic(
 @inlined
 def _any_running(slabs: np.ndarray, count: int) -> bool:
     """Return whether any lane of the first `count` slabs has neither failed nor finished."""
-    compact()
+    compact()  # keeps LLVM from unrolling the loops, which would only slow compiling
     for slab in range(np.uint64(count)):
         for lane in range(np.uint64(WIDTH)):
             if slabs[slab, _STATE, lane] == 0:
@@ -88,7 +88,9 @@ def _run(plan: Plan, slabs: np.ndarray, count: int, run: int) -> None:
     begin, end = plan.runs[run, 0], plan.runs[run, 1]
     first_stage = table + begin * plan.stages.strides[0]  # it gives the run's start and bounds
     _call(plan.stages[begin, 0], memory, count, stride, first_stage, 0)
+    # There is one more turn than there are steps, since the last point needs its signals too.
     for taken in range(plan.steps + 1):
+        # Compute the signals at x. `at` is the address of a row of the table.
         for stage in range(begin + 1, end):
             at = table + stage * plan.stages.strides[0]
             _call(plan.stages[stage, 0], memory, count, stride, at, 0)

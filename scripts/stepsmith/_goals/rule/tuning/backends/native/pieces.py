@@ -55,6 +55,7 @@ class Pieces:
         self.rows, self._vector_rows = first_row, vector_rows
         self.numbers: dict[int, float] = {}
         (formula,) = unroll_powers([formula])
+        # A formula that is a mere leaf still needs one call, to copy it into `result`.
         nodes = walk([formula if formula.args else call(_COPY, formula)])
         last_reader = {arg: node for node in nodes for arg in node.args}
         slots: dict[Expr, Slot] = {}
@@ -68,6 +69,7 @@ class Pieces:
             if not node.args:
                 slots[node] = inputs[node.name]
                 continue
+            # An intermediate vector is free at its last use, even for the result of that same call.
             for arg in dict.fromkeys(node.args):
                 if arg.args and slots[arg].is_vector and last_reader[arg] is node:
                     spare.append(slots[arg])
@@ -79,6 +81,7 @@ class Pieces:
             else:
                 slots[node] = self._new_slot(is_vector)
             row = [_kernel_of(node.op, len(node.args), length).address]
+            # An operator of one argument lists it twice, so that all rows have one length.
             for slot in (slots[node], slots[node.args[0]], slots[node.args[-1]]):
                 row += [slot.row, 1 if slot.is_vector else 0]
             table.append(row)

@@ -123,6 +123,8 @@ def _sparse_slices(matrix: Matrix, height: int) -> tuple[np.ndarray, ...]:
 
 def _slices_kernel(height: int, is_dense: bool, source: Slot, target: Slot) -> Code:
     """Compile the loop over slices, in which each of `height` rows has its own running sum."""
+    # A turn adds one entry of each of the slice's rows to that row's sum. `entry` is the place in
+    # `values` of the turn's first entry, and `current` is the slice's number.
     entry, turn, current = symbol("entry"), symbol("turn"), symbol("slice")
     sums = [symbol(f"sum{row}") for row in range(height)]
     one_turn: list[Statement] = []
@@ -140,6 +142,7 @@ def _slices_kernel(height: int, is_dense: bool, source: Slot, target: Slot) -> C
         For(turn.name, whole(0), at("widths", current), one_turn),
         *stores,
     ]
+    # Read the arrays that `by_slices` has put into the stage.
     setup = [
         Let("slices", SIZE, at("stage", whole(LENGTH))),
         Let("values", Array(DOUBLE), at("stage", whole(NUMBERS))),

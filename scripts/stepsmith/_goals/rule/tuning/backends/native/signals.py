@@ -61,6 +61,8 @@ class Layout:
     def __init__(self, instances: Sequence[Instance]) -> None:
         self.size = size = max(instance.size for instance in instances)
         matrices = {id(i.matrix): i.matrix for i in instances if isinstance(i, MatrixInstance)}
+        # `tallest` is the length of the longest A x. `reach` is the bandwidth, which is known only
+        # if the problems are all large and banded. Lanes then run across the variables.
         tallest = max((matrix.shape[0] for matrix in matrices.values()), default=0)
         reach = None
         if size >= _LEAST_ACROSS and all(isinstance(i, MatrixInstance) for i in instances):
@@ -71,6 +73,7 @@ class Layout:
         are_alike = all(instance.size == size for instance in instances)
         self.length = size if are_alike and size <= MOST_UNROLLED else None
         self.vector_rows = self.length or self._rows_for(size)
+        # The scalars come first, with a row each, and then the vectors.
         self.slots = {name: Slot(row) for row, name in enumerate((*STATUS, "f"))}
         self.rows = len(self.slots) + margin
         lengths = dict.fromkeys(("x", "g", "h", "d2f"), self.vector_rows)
@@ -138,13 +141,17 @@ class Layout:
     def _matrix_stages(self, instance: MatrixInstance, names: tuple[str, ...]) -> list[Stage]:
         """Return the stages for g = A x - b (a quadratic) or g = A' slope(A x) (a loss)."""
         matrix, rows = instance.matrix, len(instance.b)
+        # `_matrix_kernel` reads these in order: the parameters and 1/rows; b and any fixed
+        # diagonal.
         numbers = np.append(_as_array(instance.parameters), 1 / rows)
         columns = [self.column(instance.b)]
         has_fixed_diagonal = "h" in names and instance.loss != "logistic"
         if has_fixed_diagonal:
+            # This h does not depend on x, so b only fills the places of x and A x.
             columns.append(self.column(instance._signal("h", instance.b, instance.b)))
 
         def stage(formulas: _Formulas, length: int) -> Stage:
+            """Return the stage that computes these formulas on vectors of this length."""
             key = formulas, instance.loss, instance.plus, tuple(instance.parameters), names
             code = self._once(key, lambda: self._matrix_kernel(formulas(instance, names), instance))
             return Stage(code, length, numbers, tuple(columns))
@@ -158,6 +165,7 @@ class Layout:
         ]
         if "h" in names and instance.loss == "logistic":
             stages.append(self._product(matrix, "squared and transposed", _CURVATURE.name, "h"))
+        # A last stage adds the term `plus`, and writes a fixed h.
         if instance.plus or has_fixed_diagonal:
             stages.append(stage(_by_variable, instance.size))
         return stages

@@ -69,6 +69,8 @@ class UsersRule:
         self.reset = self._stepper.reset
 
     def __call__(self, x: Any, g: Any, **others: Any) -> np.ndarray:
+        """Return the step from x, in the shape of x, and remember it for the next call."""
+        # Users name the signals as their task does: `df` in a root problem is `h` inside.
         inner = self._inner_names
         given = {inner.get(name, name): value for name, value in {**others, "g": g}.items()}
         for name in self._stepper.iteration.signals:
@@ -79,6 +81,7 @@ class UsersRule:
         point = np.array(x, dtype=float)
         with np.errstate(all="ignore"):
             step = self._stepper.step(point.ravel(), signals)
+        # A step that is one number is spread over all the variables.
         return (step + np.zeros(point.size)).reshape(point.shape)
 
 

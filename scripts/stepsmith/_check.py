@@ -34,6 +34,7 @@ def check_report(path: str) -> str:
     size = f"{show_count(space.grammar.count())} trees"
     if space.grammar.count() <= _COUNTED_TREES:
         size += f", {len(space.everything):,} distinct forms"
+        # No form is tuned twice, so the number of distinct forms caps the work.
         if settings.search.method == "exhaustive":
             estimate.evaluations = len(space.everything)
         else:

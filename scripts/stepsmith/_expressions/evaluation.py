@@ -72,12 +72,14 @@ class Function:
         slots: dict[Expr, int] = {}
 
         def slot_of(node: Expr) -> int:
+            """Return a node's slot, which is new for a number or for a node not yet seen."""
             if node.op == NUMBER or node not in slots:
                 slots[node] = len(self.nodes)
                 self.nodes.append(node)
             return slots[node]
 
         for node in walk(roots):
+            # A number gets its slot from the operation that uses it, a new one each time.
             if node.op != NUMBER:
                 arguments = [slot_of(arg) for arg in node.args]
                 slot = slot_of(node)
@@ -129,12 +131,14 @@ def fold_numbers(expr: Expr) -> Expr:
     """Return `expr` with each finite part made only of numbers worked out, as `Function` would."""
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
+        """Return the node as a number, or as `by_step` of numbers, if it can be worked out."""
         whole = call(node.op, *args) if args else node
         # Each argument's values at each step. Only `by_step` has more than one.
         columns = [arg.args if arg.op == "by_step" else (arg,) for arg in args]
         numeric = all(entry.op == NUMBER for column in columns for entry in column)
         if not (args and numeric and OPERATORS[node.op].partials):
             return whole
+        # The operation at each step. A plain number serves every step.
         rows = [
             call(node.op, *(column[step % len(column)] for column in columns))
             for step in range(max(map(len, columns)))

@@ -44,6 +44,7 @@ class Expr:
     def __new__(
         cls, op: str, args: tuple[Expr, ...] = (), name: str = "", value: float = 0.0
     ) -> Expr:
+        """Return the one node that has these fields, and make it if there is none yet."""
         key = (op, args, name, value)
         with _INTERNING:
             node = _NODES.get(key)
@@ -63,6 +64,7 @@ class Expr:
         return self.args[0] if self.op == "neg" else call("neg", self)
 
     def __add__(self, other: Expr | float) -> Expr:
+        """Return the sum, with numbers added, zeros dropped, and a + (-b) written as a - b."""
         right = _lift(other)
         if self.op == right.op == NUMBER:
             return number(self.value + right.value)
@@ -80,6 +82,7 @@ class Expr:
         return self + -_lift(other)
 
     def __mul__(self, other: Expr | float) -> Expr:
+        """Return the product, with any number first, and factors of 0, 1 and -1 worked out."""
         left, right = self, _lift(other)
         if right.op == NUMBER:  # a number goes first
             left, right = right, left
@@ -88,6 +91,7 @@ class Expr:
                 return number(left.value * right.value)
             if abs(left.value) == 1:
                 return right if left is ONE else -right
+            # With numbers c and d, c*(-a) is (-c)*a, and c*(d*a) is (c*d)*a.
             if right.op == "neg":
                 return -left * right.args[0]
             if right.op == "*" and right.args[0].op == NUMBER:

@@ -83,6 +83,7 @@ class Reader:
         self.numbered = numbered
         self.vectors = vectors
         self.is_exact = is_exact
+        # An operator with a precedence, such as +, is written as a sign and not called by name.
         self.functions = [
             name
             for name, entry in OPERATORS.items()

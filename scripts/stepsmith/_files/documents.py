@@ -65,6 +65,7 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], Source]:
         root = yaml.compose(text, Loader=yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
+        # YAML takes a bare * for the start of an alias.
         hint = '; write the operator * in quotes, as "*"' if "alias" in str(error.context) else ""
         if "\t" in "".join(text.split("\n")[line - 1 : line]):
             hint = "; YAML takes spaces, not tabs"
@@ -147,6 +148,7 @@ class _Converter:
 
     def convert(self, node: yaml.Node, key: tuple[str | int, ...]) -> Any:
         """Return the node at `key` as a dict, a list, text or None."""
+        # Aliases let a short file expand to any size or depth, so both are limited here too.
         self.values += 1
         if self.values > _limits.YAML_VALUES:
             raise self.source.error(
@@ -182,6 +184,7 @@ class _Converter:
             if not name_node.tag.endswith(":merge"):
                 own[name] = value
                 continue
+            # `<<` takes one mapping or a list of them, in which the earlier ones win.
             for base in value if isinstance(value, list) else [value]:
                 if not isinstance(base, dict):
                     raise self.source.error((*key, name), "only settings can be merged")

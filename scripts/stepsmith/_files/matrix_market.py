@@ -87,6 +87,8 @@ def read_matrix_market(path: Path) -> Any:
     layout, field, symmetry = banner.groups()
     is_sparse = layout == "coordinate"
     mirror = _MIRROR[symmetry]
+    # The numbers of the lines that are not blank or comments. The first is the size line: rows,
+    # columns and, in a sparse file, the number of entries.
     numbers = [number for number, line in enumerate(lines, 1) if line and line[0] != "%"]
     if not numbers:
         raise StudyError(f"{path}: it has no size line; is the file cut short?")
@@ -107,6 +109,7 @@ def read_matrix_market(path: Path) -> Any:
     if is_sparse:
         return _sparse(entries, table[:, :2], values, (rows, columns), mirror, field == "pattern")
     if not mirror:
+        # The file lists the entries column by column.
         return np.ascontiguousarray(values.reshape(columns, rows).T)
     # The file lists the lower triangle by columns, which is its transpose by rows.
     upper = np.zeros((rows, rows))

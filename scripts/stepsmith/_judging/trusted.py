@@ -160,15 +160,19 @@ class _Search:
     def _run_root_finders(self, task: Task) -> Iterator[None]:
         """Run the root finders in turn, and yield after each so that the caller can stop."""
         start, rng = self.run.start, np.random.RandomState(0)
+        # Powell's hybrid method comes first. It also polishes the best point of most later methods.
         self._polish(start)
         yield
         if len(start) == 1:
             self._attempt(self._solve_nearest_brackets)
             yield
+        # The problem is x = G(x), so its own iteration may converge.
         if task.returns_point:
             self._attempt(self._iterate_fixed_point)
             self._polish(self.x)
             yield
+        # These form no Jacobian, so they serve any size. Their tolerances are so tight that they
+        # run on until rounding or a limit stops them.
         matrix_free = {
             "krylov": {"fatol": 0, "maxiter": 60},
             "df-sane": {"ftol": 1e-15, "maxfev": _CALLS},
@@ -180,6 +184,7 @@ class _Search:
             yield
         if len(start) > _LARGEST_DENSE_SOLVE:
             return
+        # Last comes least squares on the field, within the box, from random starts.
         for index in range(_RANDOM_STARTS):  # each further from the run's own
             spread = (np.abs(start) + 1) * rng.normal(size=len(start)) * index / 2
             moved = np.clip(start + spread, *self.box)

@@ -111,6 +111,7 @@ def fit(context: Context) -> Maker:
         columns = {name: f"column {name}" for name in table.header if name.isidentifier()}
         context.columns = columns
         prediction = context.formula(settings.model, context.model_reader())
+        # `used` takes the symbol of each column that the model holds to the column's own name.
         column_of = {inner: name for name, inner in columns.items()}
         used = {inner: column_of[inner] for inner in symbols(prediction) if inner in column_of}
         for name in used.values():
@@ -125,6 +126,7 @@ def fit(context: Context) -> Maker:
         response = table.find(settings.response)
     with context.at("fit", "table"):
         data = table.numbers([table.find(name) for name in used.values()] + [response])
+    # The response is the data's last column. The formula is one row's term of the sum.
     observed = "observed value"
     model = Formulas(variables, (prediction - symbol(observed)) ** 2 * 0.5)
 
@@ -249,6 +251,7 @@ def regression(context: Context) -> Maker:
         if loss == "logistic":
             if isinstance(b, Distribution) or len(np.unique(b)) != 2:
                 raise StudyError("the labels must take exactly two values, such as 0 and 1")
+            # The loss takes labels of 1 and -1. The larger label becomes 1.
             b = np.where(b == b.max(), 1.0, -1.0)
     plus = None
     if settings.ridge:
@@ -269,6 +272,7 @@ def regression(context: Context) -> Maker:
 
     is_random = isinstance(b, Distribution) and b.is_random
     row_count, size = whole.shape
+    # A sampled row stores its entries of the matrix, and one of b.
     return Maker(make, size, row_count, is_random, row_numbers=whole.size / row_count + 1)
 
 

@@ -83,6 +83,7 @@ class Context:
         """Return the names in the problem's formulas that only a table's columns can define."""
         problem = self.problem
         regression = problem.least_squares or problem.logistic
+        # Every setting that may hold a formula. Those that are absent, or not text, are skipped.
         texts = [
             *(problem.equations or ()),
             *self._part_texts.values(),
@@ -206,6 +207,7 @@ class Context:
             raise StudyError(
                 f"a formula may have {_limits.FORMULA_VARIABLES:,} `variables` at most"
             )
+        # A gap, as in x1 and x3, is taken for a slip unless `variables` or a start gives the size.
         missing = set(range(1, size + 1)) - numbers
         if missing and not (self.problem.variables or isinstance(self.problem.starts, list)):
             raise StudyError(

@@ -78,17 +78,20 @@ def read_curves(context: Context) -> Curves:
     columns = {context.columns[name]: points[name] for name in sorted(points)}
     with context.at("curves", "model"):
         model = _formula(context, given.model)
+        # This is called for its checks: it refuses an unknown that the model never uses.
         context.size(model)
         if columns.keys().isdisjoint(symbols(model)):
             raise StudyError("it uses none of the names in `at`")
     with context.at("curves", "weights"):
         weights = _weights(context, given.weights, columns)
+    # Standard errors need more points than unknowns. Any zero weights get the blame.
     with context.at("curves", "at" if weights.all() else "weights"):
         if (count := np.count_nonzero(weights)) <= len(unknowns):
             raise StudyError(
                 f"{count} point(s) are too few for {len(unknowns)} unknown(s) and their errors"
             )
     _check_names(context, "limits", given.limits)
+    # An open end is None, which becomes NaN here, and then an infinity.
     ends = np.array([given.limits.get(name, (None, None)) for name in unknowns], float)
     lower, upper = np.where(np.isnan(ends), [-np.inf, np.inf], ends).T
     saturation = None if given.saturation is None else _lowest_reading(given.saturation)
@@ -123,6 +126,8 @@ def _formula(context: Context, text: str) -> Expr:
 def _points(context: Context, given: CurveFamily) -> dict[str, np.ndarray]:
     """Return the sample points of `at`, by the name of each coordinate."""
     if isinstance(given.at, str):
+        # `at` names a table. Its coordinates are the columns of numbers whose names the formulas
+        # hold, and nothing else defines.
         wanted = context.undefined_words()
         table = context.table(given.at, *wanted)
         if not table.header:

@@ -60,6 +60,8 @@ class Family:
         self.context = context = Context(self.problem, index, folder, source, settings.task)
         self.files = context.files
         self._drawn: dict[str, list[Run]] = {}
+        # The order matters. Formulas can be read only once `context.names` has all the parameters,
+        # and only then does `context.used` show which of the table's columns are needed.
         self._check_task_and_names()
         context.names += sorted(self.problem.parameters)
         table, columns = self._read_table()
@@ -150,6 +152,7 @@ class Family:
                         f"the start has {len(start)} number(s), but the problem has"
                         f" {self.maker.size} variable(s)"
                     )
+                # A start that is not all plain numbers is read as formulas in the parameters.
                 try:
                     starts.append(np.array([float(plain_signs(entry)) for entry in start]))
                 except ValueError:
@@ -251,6 +254,8 @@ class Family:
         count = self._most_draws(split)
         if not count:
             return []
+        # A row of the parameter table makes one instance. From a data set, each instance samples
+        # `rows` rows of its split's part.
         table_rows = data_rows = None
         if self.table is not None:
             with self.context.at("parameter_table"):
@@ -310,6 +315,7 @@ class Family:
                 name: float(value.draw(rng, 1)[0]) if isinstance(value, Distribution) else value
                 for name, value in given
             } | row
+            # Each condition of `valid` is a margin, which is not negative where it holds.
             with np.errstate(all="ignore"):
                 margins = self._margins({k: np.float64(v) for k, v in parameters.items()})
             if all(margin >= 0 for margin in margins):

@@ -203,6 +203,7 @@ class MatrixInstance(Instance):
 
     def formulas(self, name: str) -> list[Expr]:
         """Return one signal in x1, x2, ..., with the matrix's entries written out as numbers."""
+        # The normal equations give shorter formulas, but their f is off by a constant.
         if name != "f" and self.normal_equations is not self:
             return self.normal_equations.formulas(name)
         names = variable_names(self.size)
@@ -216,6 +217,7 @@ class MatrixInstance(Instance):
             numbers = {key: number(value) for key, value in self.parameters.items()}
             extra = total(substitute(self.plus.signal("f"), numbers | {"x": xi})[0] for xi in x)
         if self.loss == "quadratic" and name != "f":
+            # The gradient Ax - b is written directly, which is shorter than differentiating f.
             field = [
                 p - b + e for p, b, e in zip(products, self.b, gradient(extra, names), strict=True)
             ]

@@ -33,6 +33,7 @@ def _check_runs(settings: Settings, families: Sequence[Family], source: Source) 
         )
     held = [family.held_numbers for family in families]
     if sum(held) > _limits.HELD_NUMBERS:
+        # Blame the problem that holds most, at the setting that is likeliest to have made it so.
         index = held.index(max(held))
         problem = settings.problems[index]
         key = problem.kind

@@ -87,6 +87,7 @@ def progress(judgement: Record, minlp: Sequence[Record], levels: Mapping[str, fl
     for (name, level), line in zip(drawn_levels.items(), ("--", ":"), strict=False):
         by_count.axhline(level, color="0.3", linestyle=line, linewidth=1, label=name)
         by_time.axhline(level, color="0.3", linestyle=line, linewidth=1)
+    # The two panels share their scale of scores, so it must suit all the lines of both.
     drawn = [
         np.asarray(line.get_ydata(), dtype=float) for axes in figure.axes for line in axes.lines
     ]
@@ -95,6 +96,7 @@ def progress(judgement: Record, minlp: Sequence[Record], levels: Mapping[str, fl
     by_time.xaxis.set_minor_formatter(ticker.NullFormatter())
     by_count.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     if judgement["best"]["rule"] is None:
+        # A logarithmic axis needs at least one point to draw.
         by_time.set_xscale("linear")
         by_count.set_title("nothing feasible was found")
     figure.legend(loc="outside upper center", ncols=4)
@@ -171,6 +173,7 @@ def latent_sweep(reports: Sequence[Record]) -> Figure:
     """Draw the VAE's losses and accuracy against its latent size, from a report for each size."""
     figure = Figure(figsize=(8, 3.4))
     sizes = [report["latent"] for report in reports]
+    # For each panel's quantity: the key of each curve in a report, and its label.
     panels = {
         "loss per tree": {
             "total_loss": "total",

@@ -74,6 +74,7 @@ class Evaluator:
         workers = max(1, min(self.threads, len(forms))) if self.space.tunes_side_by_side else 1
 
         def look_up_or_tune(form: str) -> Entry:
+            """Return the journal's entry for a form, or else tune the form and record it."""
             entry = self.journal.get(keys[form], self._is_confirmed)
             if entry is None:
                 try:

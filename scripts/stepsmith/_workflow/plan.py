@@ -201,6 +201,7 @@ class StudyPlan:
             code += [_code(GOALS / self._goal.kind / f"{module}.py") for module in modules]
             return self._name(stage, code, *upstream)
 
+        # Each key takes in those of the stages that it reads, so a change reruns all that follows.
         keys = {"journal": self._name("journal", [], _JOURNAL_SALT)}
         keys["trail"] = self._trail_key()
         keys["prepared"] = key("prepared", ["prepare_search"])
@@ -217,6 +218,7 @@ class StudyPlan:
             self.search.seeds,
             self.search.iterations,
         )
+        # What the results and the plots both read: the judgement, and the MINLP baselines.
         solved = [keys["judgement"], keys["minlp"], self.study.settings.minlp.solvers]
         keys["results"] = key("results", ["publish_results"], solved, self._settings["goal"])
         keys["plots"] = key("plots", ["draw_plots"], solved, self._settings["plots"])
@@ -317,6 +319,8 @@ class StudyPlan:
             return files
         if end is None:
             end = search.initial + search.iterations
+        # After the initial design, evaluations come in blocks. With `fan_out` a block is one batch,
+        # which several jobs share. Otherwise one job does a whole block, and writes one file.
         block = search.batch_size if search.fan_out else search.block
         cuts = [*range(search.initial, end, block), end]
         for start, stop in itertools.pairwise(cuts):

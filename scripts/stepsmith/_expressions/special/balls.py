@@ -131,8 +131,11 @@ def bessel(kind: str, n: int, a: Any) -> Any:
         return x.mid().bessel_i(order) + arb(0, (x.rad() * x.abs_upper().cosh()).upper())
 
     def derivatives(x: Any, count: int) -> list[Any]:
+        """Return the value at x and then its derivatives, `count` balls in all."""
         with _more_bits(0):
             row = [function(x, order) for order in range(n - count + 1, n + count)]
+        # `row` holds the kth derivative for a run of orders centred on n. Each pass takes it to the
+        # next derivative, and loses an order at either end.
         values = []
         while row:
             values.append(row[len(row) // 2])

@@ -313,8 +313,10 @@ class _Reader:
         """Return a call with its kind. A name that is no routine's is an operator on reals."""
         real, bits = self.real, BITS[self.real]
         if name == "polynomial":
+            # polynomial(NAME, u) is written out, with the coefficients in the constant NAME.
             coefficients: Any = self.constants[ast.unparse(given[0])]
             return _in_pairs(coefficients, self.of_kind(given[1], real, scope)), real
+        # The built-in operators that are not on reals alone: their arguments' kinds, and their own.
         signatures: dict[str, tuple[list[Kind], Kind | None]] = {
             "int": ([real], WHOLE),
             "high_word": ([real], WHOLE),
@@ -324,6 +326,7 @@ class _Reader:
             "mask_of": ([TRUTH], bits),
         }
         kinds, kind = signatures.get(name, ([real] * len(given), real))
+        # A routine that is given, or a function of the modules, has a signature of its own.
         if routine := self.source.given.get(name):
             kinds, kind = list(routine.inputs.values()), next(iter(routine.outputs.values()), None)
         elif name not in signatures and name in self.source.definitions:

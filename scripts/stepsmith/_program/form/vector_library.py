@@ -89,10 +89,13 @@ def _in_two(value: float, beyond: float, bits: int) -> tuple[float, float]:
 @cache
 def _source(real: str, is_complete: bool) -> Source:
     """Return the vector functions with the constants of one precision and one variety."""
+    # `vector_functions.py` shows what each constant is for. `digits` counts a mantissa's stored
+    # bits, `bias` is that of the exponent, and exp overflows at `largest_log`.
     is_double, limits = real == DOUBLE, np.finfo(real)
     digits, bias, largest_log = int(limits.nmant), int(limits.maxexp) - 1, limits.maxexp * LOG_2
 
     def bits(value: float) -> int:
+        """Return the bits of a number in this precision, as a whole number."""
         return int(np.array(value, real).view(BITS[real]))
 
     # In floats the root is rounded up, so that the exponent steps at the same place as in doubles.
@@ -112,11 +115,14 @@ def _source(real: str, is_complete: bool) -> Source:
         "FRACTION": 2**digits - 1,
         "WHOLE_BASE": bits(2.0**digits),
         "WHOLE_OFFSET": 2.0**digits + bias,
+        # Less half the bits of a, this gives the bits of a first guess at 1/sqrt(a).
         "ROOT_GUESS": 0x5FE6EB50C7B537A9 if is_double else 0x5F375A86,
         "HAS_THIRD_STEP": is_double,
         "LARGEST_ANGLE": 1e8 if is_double else 1e4,
         "SMALL_SQUARE": 1e-4 if is_double else 1e-2,
     }
+    # The high parts are short, so that their products with whole numbers are exact. The second
+    # arguments are what the doubles leave out of log(2) and of pi.
     exact_bits = 24 if is_double else 9
     constants["LOG_2_HIGH"], constants["LOG_2_LOW"] = _in_two(
         LOG_2, 2.3190468138462996e-17, exact_bits
@@ -124,6 +130,7 @@ def _source(real: str, is_complete: bool) -> Source:
     constants["PI_HIGH"], constants["PI_LOW"] = _in_two(math.pi, math.sin(math.pi), exact_bits)
     if is_complete:
         assert is_double, "the complete functions are for doubles only"
+        # These lie beyond where exp underflows and overflows, so it does so by itself, as in C.
         ends = {"LEAST_ARGUMENT": -750.0, "EARLY_OVERFLOW": 710.0, "MOST_ARGUMENT": 710.0}
         constants |= _SERIES | ends
     else:

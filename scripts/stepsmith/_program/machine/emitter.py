@@ -236,17 +236,25 @@ class _Function(Expressions):
     def count(
         self, name: str, first: Value, stop: Value, step: int, body: Block, lanes: int = 0
     ) -> None:
-        """Write a loop over a range. With `lanes`, each turn takes so many of its numbers."""
+        """Write a loop in which the variable `name` runs over range(first, stop).
+
+        A negative `step` runs through the same range backwards. With `lanes`, each turn takes so
+        many consecutive numbers at once, one to a lane.
+        """
+        # The counter is a hidden variable, since `name` lasts only for one turn.
         counter = self.fresh("counter ")
         first, stop = self.converted(first, SIZE), self.converted(stop, SIZE)
+        # A loop that runs backwards begins at `last`. For any other, that is None.
         last = self.arithmetic("-", stop, constant(1, SIZE)) if step < 0 else None
         self.variables[counter] = last or first
 
         def test() -> Value:
+            """Write the test of whether the counter is still in the range."""
             value = self.variables[counter]
             return self.compared(">=", value, first) if last else self.compared("<", value, stop)
 
         def turn() -> None:
+            """Write the body, and then the step of the counter unless the body always leaves."""
             self.variables[name] = self.variables[counter].counting(lanes)
             self.block(body)
             if self.is_reachable:
@@ -254,6 +262,7 @@ class _Function(Expressions):
                     "+", self.variables[counter], constant(step, SIZE)
                 )
 
+        # A variable of the same name outside the loop is hidden, and restored afterwards.
         outer = self.variables.pop(name, None)
         self.loop({counter, *changed_in(body)}, test, turn)
         del self.variables[counter]

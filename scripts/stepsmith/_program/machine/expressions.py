@@ -89,6 +89,7 @@ class Expressions(Operations, ABC):
         """Write the instructions for one node, and return its value."""
         if node.op == NUMBER:
             return constant(node.value, self.real)
+        # In a routine, an exact leaf is a whole number.
         if node.op == EXACT:
             return constant(whole_value(node), WHOLE)
         if node.op in ("true", "false"):
@@ -101,10 +102,13 @@ class Expressions(Operations, ABC):
             return chosen
         if node.op == "prefetch":
             self.declare("void", "@llvm.prefetch.p0", ["ptr", "i32", "i32", "i32"])
+            # The three numbers ask for a read, to be kept in every cache, of data and not code.
             for address in self.element(node.args[0], known)[0]:
                 self.lines.append(f"call void @llvm.prefetch.p0({address}, i32 0, i32 3, i32 1)")
+            # A prefetch has no value, so this one is never used.
             return constant(0, WHOLE)
         args = [self.evaluated(arg, known) for arg in node.args]
+        # The operator "own" calls the routine that the node names.
         return self.applied(node.name if node.op == "own" else node.op, args)
 
     def _lazily(self, node: Expr, known: dict[Expr, Value]) -> Value | None:

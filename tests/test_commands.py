@@ -10,9 +10,9 @@ import sys
 
 import pytest
 
+from entries import goal_kinds
 from helpers import ROOT
 from manual import PAGES, assert_evidence_is_described
-from stepsmith._goals.stages import goal_kinds
 
 PROGRAM = re.compile(r"(python|stepsmith|snakemake|make|cc|pip|source) |make$")
 CLEAN = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "MAKEFLAGS", "MAKELEVEL")}

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import stepsmith
+from entries import c_compiler
 from example_operator import EXAMPLE
 from exported import module
 from kernels import GRAMMAR, IN_MPMATH, exactly, in_numpy, problem, proof_of, tuned, tuner
@@ -18,7 +19,6 @@ from stepsmith._goals.kernel.algorithm.roots.truth import Truth
 from stepsmith._goals.kernel.evidence import compiled
 from stepsmith._goals.kernel.evidence.enclosures import incomplete
 from stepsmith._goals.kernel.evidence.enclosures.balls import in_balls
-from stepsmith._program.runtime.building import c_compiler
 
 OPS = [*(op for op, row in OPERATORS.items() if row.in_formulas), *EXAMPLE]
 POINTS = [0.4, 0.53, 0.6]

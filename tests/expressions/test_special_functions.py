@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from flint import arb, arb_series
 
+from entries import c_compiler
 from kernels import IN_MPMATH, in_numpy
 from stepsmith._expressions.calculus import derivative
 from stepsmith._expressions.evaluation import Function
@@ -20,7 +21,6 @@ from stepsmith._goals.kernel.evidence import compiled
 from stepsmith._goals.kernel.evidence.enclosures.balls import in_balls, precise
 from stepsmith._goals.kernel.export.description import Export
 from stepsmith._goals.kernel.export.targets.c import in_c
-from stepsmith._program.runtime.building import c_compiler
 
 NAMES = ("p0", "p1", "p2")
 INPUTS = [*map(symbol, NAMES)]

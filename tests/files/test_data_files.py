@@ -13,11 +13,9 @@ from scipy import io as scipy_io
 from scipy import sparse
 
 import stepsmith
+from entries import read_array, read_table, write_csv
 from helpers import ROOT
 from stepsmith import StudyError
-from stepsmith._files.arrays import read_array
-from stepsmith._files.stored import write_csv
-from stepsmith._files.tables import read_table
 
 CASES = ROOT / "tests/data/cases"
 BANNER = "%%MatrixMarket matrix "

@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
 
+from entries import read_array, read_table, write_csv
 from stepsmith import StudyError
-from stepsmith._files.arrays import read_array
-from stepsmith._files.stored import write_csv
-from stepsmith._files.tables import read_table
 
 CLEAN = "T,rate\n1.5,-2\n0.25,1e-3\n300,4.125\n"
 EXPECTED = [[1.5, -2], [0.25, 1e-3], [300, 4.125]]

@@ -4,10 +4,10 @@ import pytest
 import yaml
 
 import stepsmith
+from entries import read_study
 from helpers import ROOT
 from stepsmith import StudyError
 from stepsmith._settings.schema import Config
-from stepsmith._workflow.reading import read_study
 
 CLEAN = """# étude
 problems:

@@ -15,6 +15,7 @@ import pytest
 
 import exported
 import toolchains
+from entries import c_compiler
 from old_python import too_new
 from stepsmith._files.embedding import for_python_3_9
 from stepsmith._goals.kernel.algorithm.program import Program, input_symbol
@@ -25,7 +26,6 @@ from stepsmith._goals.solver.export.module import solver_module
 from stepsmith._goals.solver.export.runtime.guard import Solver
 from stepsmith._goals.solver.export.runtime.iteration import Step
 from stepsmith._goals.solver.export.runtime.stock import Stock
-from stepsmith._program.runtime.building import c_compiler
 from stepsmith._settings.schema import Settings
 from test_python_export import expected, source
 

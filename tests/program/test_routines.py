@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import sample_routines
+from entries import c_compiler
 from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.lookups import whole
 from stepsmith._expressions.nodes import call, number, symbol
@@ -15,7 +16,7 @@ from stepsmith._program.form.scheduling import INDEX, scheduled
 from stepsmith._program.form.statements import DOUBLE, Array, Lanes, Routine, at, with_places
 from stepsmith._program.machine.emitter import llvm_text
 from stepsmith._program.machine.expressions import Module
-from stepsmith._program.runtime.building import c_compiler, library
+from stepsmith._program.runtime.building import library
 from stepsmith._program.runtime.jit import linked_code
 from stepsmith._program.text.c import CSyntax
 from stepsmith._program.text.numpy_syntax import NumPySyntax

@@ -11,8 +11,8 @@ import tomllib
 import pytest
 import yaml
 
+from entries import goal_kinds
 from helpers import BOWL, ROOT
-from stepsmith._goals.stages import goal_kinds
 from workflows import ENVIRONMENT, small, snakemake, tiny, write_project
 
 PYPI_NAMES = {"pytorch": "torch", "matplotlib-base": "matplotlib"}

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import stepsmith
-from stepsmith._goals.stages import stage
+from entries import stage
 from stepsmith._reporting import page
 from stepsmith._reporting.drawing import draw_figures, left_out_notes
 from stepsmith._reporting.plots import latent_space

@@ -5,8 +5,8 @@ import math
 import pytest
 
 import stepsmith
+from entries import main
 from helpers import ROOT, STUDIES, judgement_of
-from stepsmith._cli import main
 from stepsmith._goals.rule import publishing
 from stepsmith._judging.soundness import study_doubts
 from stepsmith._judging.trusted import solve

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
+from entries import space_of
 from helpers import BOWL
 from stepsmith._goals.rule.tuning import prover
-from stepsmith._goals.stages import space_of
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.journal import Journal, Trail
 from stepsmith._search.records import Evaluation, Proposal, count_replayed

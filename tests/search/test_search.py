@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 import stepsmith
+from entries import space_of
 from helpers import BOWL, ROOT
 from stepsmith import StudyError
 from stepsmith._goals.rule.algorithm.rules import Rule
-from stepsmith._goals.stages import space_of
 from stepsmith._search.acquisition import log_expected_improvement
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.journal import Journal

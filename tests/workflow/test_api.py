@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import stepsmith
+from entries import read_study
 from helpers import BOWL
-from stepsmith._workflow.reading import read_study
 
 
 def test_a_dict_with_a_function_ends_in_an_export(tmp_path):

@@ -3,8 +3,8 @@ import json
 import pytest
 
 import stepsmith
+from entries import main
 from helpers import STUDIES
-from stepsmith._cli import main
 
 CASE = str(STUDIES / "paper_case_2.yaml")
 

@@ -3,10 +3,10 @@
 import pytest
 import yaml
 
+from entries import read_study
 from stepsmith import StudyError
 from stepsmith._settings.schema import overlay
 from stepsmith._workflow.configuration import Configuration
-from stepsmith._workflow.reading import read_study
 from workflows import small, snakemake, tiny, write_project
 
 FILE = {"search": {"method": "guided_bo", "iterations": 40}, "steps": 5}

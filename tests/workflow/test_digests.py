@@ -8,10 +8,10 @@ from functools import cache
 
 import pytest
 
+from entries import read_study
 from helpers import ROOT
 from stepsmith import _imports
 from stepsmith._workflow import plan
-from stepsmith._workflow.reading import read_study
 from workflows import ENVIRONMENT, small, tiny
 
 # In a process of its own, since a module that is already imported is not opened again.

@@ -17,10 +17,9 @@ import yaml
 import stepsmith
 import toolchains
 from browser import load_cleanly
+from entries import main, read_study
 from manual import assert_evidence_is_described
-from stepsmith._cli import main
 from stepsmith._settings.layers import chosen_defaults
-from stepsmith._workflow.reading import read_study
 from workflows import command, history, journalled, planned, snakemake, tiny, write_project
 
 NAME = '=1+1 <img src=x> */ """ $\\oops$ `a`\nb'
@@ -124,11 +123,11 @@ def test_each_goal_has_a_short_valid_starter(goal, tmp_path):
 
 def test_a_goals_defaults_give_way_only_to_what_the_user_chose(caplog):
     study = {key: value for key, value in tiny("kernel").items() if key != "search"}
-    own = read_study(study).settings.search
+    own = stepsmith.load_study(study).settings.search
     shipped = {"search": {"initial": 10, "iterations": 40}, "grammar": {"max_size": 3}}
     assert own.iterations != 40
     assert read_study(study, chosen_defaults(shipped)).settings == read_study(study).settings
     assert read_study(study, {"search": {"iterations": 7}}).settings.search.iterations == 7
     assert not caplog.text
-    assert read_study(study | {"steps": 3}).settings.steps != 3
+    assert stepsmith.load_study(study | {"steps": 3}).settings.steps != 3
     assert "steps: ignored, since the goal is a kernel" in caplog.text

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import fitters
+from entries import c_compiler
 from special_functions import SHIFTS
 from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.nodes import call, number
@@ -24,7 +25,7 @@ from stepsmith._program.linear import Symmetric
 from stepsmith._program.machine.emitter import llvm_text
 from stepsmith._program.machine.expressions import Module
 from stepsmith._program.precision import FLOAT32, FLOAT64
-from stepsmith._program.runtime.building import c_compiler, library
+from stepsmith._program.runtime.building import library
 from stepsmith._program.runtime.jit import linked_code
 from stepsmith._program.text.c import CSyntax
 

@@ -17,10 +17,10 @@ from scipy.optimize import curve_fit, least_squares
 
 import stepsmith
 import toolchains
+from entries import c_compiler
 from old_python import too_new
 from stepsmith._goals.fitter import publishing
 from stepsmith._goals.fitter.export import files as exporting
-from stepsmith._program.runtime.building import c_compiler
 from workflows import tiny
 
 pytestmark = pytest.mark.xdist_group("fitter_export")

@@ -10,6 +10,7 @@ import yaml
 
 import fitters
 import stepsmith
+from entries import judge_of, space_of
 from helpers import STUDIES
 from stepsmith._goals.fitter import publishing
 from stepsmith._goals.fitter.algorithm.forms import (
@@ -23,7 +24,6 @@ from stepsmith._goals.fitter.algorithm.forms import (
 from stepsmith._goals.fitter.algorithm.symmetry import beside_the_start
 from stepsmith._goals.fitter.evidence import verdict
 from stepsmith._goals.fitter.tuning import sample
-from stepsmith._goals.stages import judge_of, space_of
 from stepsmith._settings.problems import SPLITS
 from stepsmith._workflow.checks import checked_study
 

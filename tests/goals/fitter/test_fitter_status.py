@@ -8,9 +8,8 @@ from scipy.optimize import least_squares
 
 import fitters
 import stepsmith
+from entries import c_compiler, judge_of
 from stepsmith._goals.fitter.algorithm.forms import PLAIN, PLAIN_CONSTANTS
-from stepsmith._goals.stages import judge_of
-from stepsmith._program.runtime.building import c_compiler
 
 EPOCH = 1.7e9
 WAYS = [

@@ -8,6 +8,7 @@ import pytest
 from scipy import optimize
 
 import stepsmith
+from entries import c_compiler
 from helpers import ROOT
 from kernels import problem
 from stepsmith._goals.kernel.algorithm.program import named
@@ -15,7 +16,6 @@ from stepsmith._goals.kernel.algorithm.reading import problem_of
 from stepsmith._goals.kernel.algorithm.roots.truth import solved
 from stepsmith._goals.kernel.evidence.compiled import Compiled
 from stepsmith._goals.kernel.export.continuation import anchor_of, fallback
-from stepsmith._program.runtime.building import c_compiler
 
 pytestmark = pytest.mark.skipif(not c_compiler(), reason="no C compiler")
 CASES = ROOT / "tests" / "data" / "cases"

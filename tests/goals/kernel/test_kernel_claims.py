@@ -8,11 +8,11 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from entries import space_of
 from kernels import exactly, problem, proof_of, study, tuned
 from stepsmith import StudyError
 from stepsmith._expressions.nodes import call, symbol
 from stepsmith._goals.kernel.algorithm.roots.truth import Truth
-from stepsmith._goals.stages import space_of
 
 P = symbol("p0")
 FOLDED = "x + x^3 - a*(1 - cos(theta))/theta^2"

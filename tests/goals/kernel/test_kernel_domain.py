@@ -8,12 +8,12 @@ import pytest
 from scipy import special
 
 import stepsmith
+from entries import space_of
 from helpers import STUDIES
 from kernels import study
 from stepsmith._expressions.nodes import walk
 from stepsmith._goals.kernel.algorithm.algebra.elimination import eliminated
 from stepsmith._goals.kernel.algorithm.symmetry import reduction_of
-from stepsmith._goals.stages import space_of
 
 TABLE = "fold(table(plain, plain))"
 

@@ -6,12 +6,12 @@ import pytest
 from scipy import special
 
 import stepsmith
+from entries import space_of
 from helpers import ROOT
 from kernels import proof_of
-from stepsmith._errors import StudyError
+from stepsmith import StudyError
 from stepsmith._goals.kernel.algorithm.roots.bisection import Bisection
 from stepsmith._goals.kernel.algorithm.roots.newton import Newton
-from stepsmith._goals.stages import space_of
 
 
 def case(name):

@@ -13,17 +13,16 @@ import yaml
 from scipy.special import lambertw
 
 import stepsmith
+from entries import c_compiler, judge_of, settings_of, space_of
 from helpers import ROOT, STUDIES
 from kernels import study
+from stepsmith import Fit
 from stepsmith._expressions.nodes import number, symbol
 from stepsmith._goals.kernel import judging, plotting, publishing
 from stepsmith._goals.kernel.algorithm.program import from_listing
 from stepsmith._goals.kernel.algorithm.tape import evaluate
 from stepsmith._goals.kernel.evidence import compiled, opponents, racing
-from stepsmith._goals.stages import judge_of, settings_of, space_of
-from stepsmith._program.runtime.building import c_compiler
 from stepsmith._reporting import page
-from stepsmith._search.fit import Fit
 from stepsmith._search.records import Evaluation, Proposal
 
 needs_compiler = pytest.mark.skipif(not c_compiler(), reason="no C compiler")

@@ -10,8 +10,10 @@ import pytest
 from scipy.special import lambertw
 
 import stepsmith
+from entries import c_compiler, judge_of, space_of
 from helpers import ROOT, STUDIES
 from kernels import study
+from stepsmith import Fit
 from stepsmith._expressions import lookups
 from stepsmith._expressions.nodes import NUMBER, call, number, symbol
 from stepsmith._goals.kernel import judging, publishing
@@ -19,10 +21,8 @@ from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.evidence import racing
 from stepsmith._goals.kernel.evidence.compiled import Compiled
 from stepsmith._goals.kernel.tuning.noise import rounded_together
-from stepsmith._goals.stages import judge_of, space_of
 from stepsmith._program.precision import FLOAT32
-from stepsmith._program.runtime.building import BuildError, c_compiler
-from stepsmith._search.fit import Fit
+from stepsmith._program.runtime.building import BuildError
 from stepsmith._search.records import Evaluation, Proposal
 from stepsmith._workflow.plan import StudyPlan
 

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from entries import c_compiler, space_of
 from kernels import IN_MPMATH, exactly, problem, study, tuned, tuner
 from stepsmith._expressions.nodes import call, number, symbol
 from stepsmith._expressions.operators import OPERATORS
@@ -31,9 +32,7 @@ from stepsmith._goals.kernel.evidence.prover import prove
 from stepsmith._goals.kernel.evidence.proving import Proving
 from stepsmith._goals.kernel.evidence.selection import Finalist, Selection
 from stepsmith._goals.kernel.tuning.tuner import Kernel
-from stepsmith._goals.stages import space_of
 from stepsmith._program.precision import FLOAT32, FLOAT64
-from stepsmith._program.runtime.building import c_compiler
 from test_kernel_reach import KINDS, case_of
 
 needs_compiler = pytest.mark.skipif(not c_compiler(), reason="no C compiler")

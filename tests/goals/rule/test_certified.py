@@ -7,13 +7,13 @@ from hypothesis import given, settings
 import stepsmith
 from algebra_cases import cases_of_every_kind
 from helpers import BOWL, seeds
+from stepsmith import Fit
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
 from stepsmith._goals.rule.tuning import certified
 from stepsmith._goals.rule.tuning.backends.scoring import graded_scores
 from stepsmith._goals.rule.tuning.certified import tune_certified
 from stepsmith._goals.rule.tuning.fit import first_feasible
-from stepsmith._search.fit import Fit
 
 BOX = {"x": [-10, 10]}
 

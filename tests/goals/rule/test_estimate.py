@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import stepsmith
+from entries import space_of
 from helpers import BOWL, RICH
 from stepsmith._goals.rule.tuning.estimate import _LEAST_MISS, _PER_NODE
 from stepsmith._goals.rule.tuning.probes import LEVELS, record_probes
-from stepsmith._goals.stages import space_of
 
 CUBE_ROOT = {"equations": ["x1^3 - a"], "parameters": {"a": {"uniform": [2, 9]}}, "starts": [[2.5]]}
 DERIVATIVES = {"operators": ["+", "-", "*", "/"], "operands": ["f", "df", "d2f", "c"]}

@@ -14,16 +14,16 @@ from hypothesis import strategies as st
 import plain_loop
 import stepsmith
 from algebra_cases import SMOOTH_FUNCTIONS, case_of_any_kind, text_of, violation
+from entries import space_of
 from helpers import BOWL, seeds
+from stepsmith import Fit
 from stepsmith._errors import CannotModelError
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.tuning.backends.pyomo.model import UndefinedError
 from stepsmith._goals.rule.tuning.backends.unrolling import InfeasibleError
 from stepsmith._goals.rule.tuning.minlp.solving import solve_minlp
 from stepsmith._goals.rule.tuning.scip import translated
-from stepsmith._goals.stages import space_of
 from stepsmith._search.evaluator import Evaluator
-from stepsmith._search.fit import Fit
 from stepsmith._search.journal import Journal
 from stepsmith._search.records import Proposal
 

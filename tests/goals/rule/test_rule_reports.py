@@ -6,11 +6,11 @@ import re
 import pytest
 
 import stepsmith
+from entries import stage
 from helpers import BOWL, judgement_of
+from stepsmith import Fit
 from stepsmith._goals.rule import plotting, publishing
-from stepsmith._goals.stages import stage
 from stepsmith._reporting.report import full_report
-from stepsmith._search.fit import Fit
 from stepsmith._search.records import Evaluation, Proposal
 from workflows import tiny
 

@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 
 import stepsmith
+from entries import space_of
 from helpers import judgement_of
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.evidence.baselines import tune_baselines
 from stepsmith._goals.rule.tuning.backends import cost
 from stepsmith._goals.rule.tuning.imitation import Imitation
 from stepsmith._goals.rule.tuning.tuners import tune_rule
-from stepsmith._goals.stages import space_of
 from stepsmith._search.evaluator import Evaluator
 from stepsmith._search.journal import Journal
 from stepsmith._search.records import Proposal

@@ -15,7 +15,7 @@ from stepsmith._expressions.nodes import TABLE, replaced, symbol, walk
 from stepsmith._goals.fitter.algorithm.stage import precomputed, values_of
 from stepsmith._goals.fitter.evidence.opponents import Fits, called
 from stepsmith._goals.kernel.algorithm.program import Program, input_symbol
-from stepsmith._goals.kernel.export.targets.c_function import C, CFunction
+from stepsmith._goals.kernel.export.targets.c_function import CFunction, KernelC
 
 # Whether the Jacobian is worked out with the residuals, and kept until lmder asks for it.
 VARIANTS = [(keeps, bounded) for keeps in (0, 1) for bounded in (0, 1)]
@@ -96,6 +96,12 @@ def source(model, tolerance):
     arrays |= {"used": model.used, "root_weights": model.root_weights, "start": model.starts[0]}
     arrays |= {"lower": model.curves.lower, "upper": model.curves.upper}
     slopes = ", ".join(f"J + {k}*M + i" for k in range(model.size))
+    syntax = KernelC()
+
+    def listed(row):
+        return ", ".join(syntax.literal(float(v), "float64") for v in row)
+
+    functions = value.function("value", syntax), both.function("both", syntax)
     return "\n".join(
         [
             *(f"#include <{h}.h>" for h in ("math", "stdint", "string", "cminpack-1/cminpack")),
@@ -104,13 +110,9 @@ def source(model, tolerance):
             f"#define TOLERANCE {tolerance!r}",
             f"#define VALUE value({arguments})",
             f"#define BOTH(J) both({arguments}, &f, {slopes})",
-            *(
-                f"static const double {name}[] = {{{', '.join(C.literal(float(v)) for v in row)}}};"
-                for name, row in arrays.items()
-            ),
-            *both.definitions,
-            f"static inline __attribute__((always_inline)) {value.function('value')}",
-            f"static inline __attribute__((always_inline)) {both.function('both')}",
+            *(f"static const double {name}[] = {{{listed(row)}}};" for name, row in arrays.items()),
+            *syntax.parts.values(),
+            *(f"static inline __attribute__((always_inline)) {each}" for each in functions),
             DRIVER,
         ]
     )

@@ -18,7 +18,7 @@ from stepsmith._goals.kernel.evidence.compiled import Compiled
 from stepsmith._goals.kernel.export.description import Export
 from stepsmith._goals.kernel.export.targets.c import in_c
 from stepsmith._goals.kernel.export.targets.c_arrays import LAYOUTS
-from stepsmith._goals.kernel.export.targets.c_function import C, CFunction
+from stepsmith._goals.kernel.export.targets.c_function import C_NAMES, CFunction
 from stepsmith._program.runtime.building import c_compiler
 from stepsmith._program.timing import PORTABLE, VECTOR
 
@@ -70,7 +70,7 @@ def test_every_macro_of_the_headers_is_renamed():
     listed = subprocess.run(command, input=source, capture_output=True, text=True, check=True)
     macros = re.findall(r"^#define ([A-Za-z]\w*) ", listed.stdout, re.MULTILINE)
     assert "M_PI" in macros
-    assert [name for name in macros if C.identifier(name) == name] == []
+    assert [name for name in macros if C_NAMES.identifier(name) == name] == []
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

@@ -4,6 +4,7 @@ import copy
 import multiprocessing
 import os
 import pickle
+import re
 import runpy
 import subprocess
 import sys
@@ -222,16 +223,53 @@ def test_numba_has_every_function_of_a_formula(precision):
     for part in (values[:30], values[30:]):  # a ufunc takes few arrays
         program = Program(("a", "b"), tuple(f"y{i}" for i in range(len(part))), (*part,), precision)
         function = executed(in_python(Export(program)))["kernel"]
-        for way in ("numba", "numpy"):
+        # Machine code has C's special functions, whose error near digamma's zero is absolute.
+        for way, floor in (("numba", FLOAT64.rounding), ("numpy", 0)):
             function.use(way)
-            assert_allclose(function(*points), program(points), 200 * precision.rounding)
+            assert_allclose(function(*points), program(points), 200 * precision.rounding, floor)
 
 
-def test_what_numba_cannot_compile_runs_in_numpy(monkeypatch):
+def test_numba_serves_derivatives_by_a_shape(monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
     function = function_of(call("gammainc_d1", A, B), None)
-    assert function.way == "numpy" and "no compiled form" in function.why
-    assert function(2, 1) == OPERATORS["gammainc_d1"].numpy(2.0, 1.0)
+    assert function.way == "numba"
+    assert function(2, 1) == pytest.approx(OPERATORS["gammainc_d1"].numpy(2.0, 1.0), rel=1e-13)
+
+
+def every_operator():
+    """Return a value for each operator that a kernel may hold, but one order of each family."""
+    of_rules = ("average", "by_step", "outputs", "pick", "whole_power", "finite_or")
+    on_tables = ("cell", "entry", "truncated")  # sample_export has these
+    on_positive_bits = {"exponent": call("abs", A) + 0.01, "mantissa": call("abs", A) + 0.01}
+    values = {}
+    for op, row in OPERATORS.items():
+        is_high_order = sum(map(int, re.findall(r"(?:_d|gamma|^[ij])(\d+)", op))) > 2
+        if not (row.reduces or op in of_rules or op in on_tables or is_high_order):
+            args = on_positive_bits.get(op, A), B, A * 0.25, B - A
+            values[op] = call(op, *args[: row.arity])
+    return values
+
+
+@needs_compiler
+@each_precision
+def test_llvm_gives_the_bits_of_c_for_every_operator(precision, monkeypatch):
+    monkeypatch.setenv("CC", " ".join([*c_compiler(), "-fno-inline"]))  # it builds sooner
+    # The first points fill a vector, and the last few are taken one by one.
+    a, b = drawn(67, (-3, 0.1), (6, 4))
+    a[:8], b[:8] = [0, 0.5, 1, -1, 2.5, -2, 30, 1e-9], [1, 0.5, 0, 2, 2.5, 3, 40, 1e-9]
+    values = every_operator()
+    assert len(values) > 60
+    for first in range(0, len(values), 30):  # a ufunc takes few arrays
+        part = dict(list(values.items())[first : first + 30])
+        outputs = tuple(f"y{k}" for k in range(len(part)))
+        program = Program(("a", "b"), outputs, tuple(part.values())).rounded_to(precision)
+        function, found = executed(in_python(Export(program)))["kernel"], {}
+        for way in ("compiler", "numba"):
+            function.use(way)
+            found[way] = function(a, b)
+        for op, in_c, in_llvm in zip(part, *found.values(), strict=True):
+            assert np.isfinite(in_c).any(), op
+            assert_array_equal(in_llvm, in_c, op, strict=True)
 
 
 @pytest.mark.parametrize("way", COMPILED)

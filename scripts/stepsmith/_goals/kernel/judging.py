@@ -31,7 +31,7 @@ from stepsmith._goals.kernel.evidence.selection import Finalist, Selection
 from stepsmith._goals.kernel.evidence.verdict import TABLE, UNROLLED
 from stepsmith._goals.kernel.export import answers, continuation
 from stepsmith._goals.kernel.export.gradients import recording
-from stepsmith._goals.kernel.export.targets.c_function import in_one_line
+from stepsmith._goals.kernel.export.targets.one_line import in_one_line
 from stepsmith._goals.kernel.publishing import export_of
 from stepsmith._goals.kernel.searching import KernelSpace
 from stepsmith._goals.kernel.tuning import front, reach

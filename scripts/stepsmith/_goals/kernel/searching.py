@@ -29,7 +29,7 @@ from stepsmith._goals.kernel.algorithm.forms import (
 )
 from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.algorithm.tape import Tape, bundled
-from stepsmith._goals.kernel.export.targets.c_function import in_one_line
+from stepsmith._goals.kernel.export.targets.one_line import in_one_line
 from stepsmith._program.precision import FLOAT64
 from stepsmith._search.fit import Fit
 from stepsmith._search.space import Space

@@ -176,16 +176,17 @@ class CSyntax(Syntax):
         """Return whether a node is a call, or a vector function with a long chain of operations."""
         return node.op in _LONG_CHAINS or self.is_library_call(node)
 
-    def function(self, routine: Routine) -> list[str]:
-        """Return the lines of a routine with no result, or with one."""
+    def head(self, routine: Routine) -> str:
+        """Return the signature of a routine with no result, or with one."""
         qualifier = "restrict " if routine.has_distinct_arrays else ""
         inputs = [self.declared(*each, qualifier=qualifier) for each in routine.inputs.items()]
         result = next((self.types[kind] for kind in routine.outputs.values()), "void")
+        return f"{result} {routine.name}({', '.join(inputs)})"
+
+    def function(self, routine: Routine) -> list[str]:
+        """Return the lines of a routine."""
         note = "\n".join(self.comment(routine.note.replace("*/", "* /"), "   "))[3:]
         lines = [f"/* {note} */"] if note else []
-        lines += [
-            self.wrapped(f"{self.storage} {result} {routine.name}({', '.join(inputs)})", 0),
-            "{",
-        ]
+        lines += [self.wrapped(f"{self.storage} {self.head(routine)}".lstrip(), 0), "{"]
         lines += [f"    (void){name};" for name in routine.unused]
         return [*lines, *self.block(routine.body), "}"]

@@ -14,8 +14,7 @@ from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.evidence import compiled
 from stepsmith._goals.kernel.evidence.compiled import Compiled
 from stepsmith._goals.kernel.evidence.verdict import CLEAR_GAIN, KINDS, LOOP, TABLE, UNROLLED
-from stepsmith._goals.kernel.export.targets.c_arrays import LAYOUTS, block
-from stepsmith._goals.kernel.export.targets.c_function import CFunction
+from stepsmith._goals.kernel.export.targets.c_arrays import LAYOUTS, distinct_layouts
 from stepsmith._judging.judge import Record
 from stepsmith._program.runtime.building import BuildError
 from stepsmith._program.timing import PORTABLE, VECTOR
@@ -84,11 +83,8 @@ class Race:
         built = []
         for index in entrants:
             program = self._programs[index]
-            # Layouts often give the same code, and then the first of them stands for all.
-            distinct = {
-                block(CFunction(program), way): way for way in reversed(self._layouts(index))
-            }
-            built += [(index, way, Compiled(program, flags, way)) for way in distinct.values()]
+            for layout in distinct_layouts(program, self._layouts(index)):
+                built.append((index, layout, Compiled(program, flags, layout)))
         times = compiled.nanoseconds([code for *_, code in built], self.points) if built else []
         # An entrant's faster layout comes later, and so replaces its slower one.
         slowest_first = sorted(zip(times, built, strict=True), key=lambda pair: -pair[0])

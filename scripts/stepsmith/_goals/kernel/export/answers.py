@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stepsmith._goals.kernel.algorithm.program import Program
-from stepsmith._goals.kernel.export.targets.language import free_name
+from stepsmith._goals.kernel.export.targets.naming import free_name
 
 if TYPE_CHECKING:  # the job that prints the table has no Arb
     from stepsmith._goals.kernel.algorithm.roots.sample import Sample

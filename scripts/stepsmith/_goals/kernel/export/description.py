@@ -8,7 +8,7 @@ from stepsmith._goals.kernel.algorithm.program import Program
 
 @dataclass(frozen=True)
 class Range:
-    """Holds where low <= value <= high, and so never for NaN. `high` may be infinite."""
+    """The condition low <= value <= high, which a NaN never meets. `high` may be infinite."""
 
     value: Expr
     low: float
@@ -17,11 +17,16 @@ class Range:
 
 @dataclass(frozen=True)
 class Export:
-    """The function `name` runs `program`. So does `name`_safe where all of `domain` holds, in the
-    program's precision. Elsewhere it runs `fallback`, in doubles, and rounds the results.
+    """A kernel, with all that its files need.
 
-    Without a fallback there is no safe entry. `notes` are the paragraphs of a file's header.
-    `example` is a point of the domain, for the snippets that show a call.
+    The function `name` runs `program`, and checks nothing. The *safe entry* `name`_safe does the
+    same where every range of `domain` holds, in the program's precision. Elsewhere it runs
+    `fallback` in doubles, and rounds the results.
+
+    Attributes:
+        fallback: a program without tables. If it is None, there is no safe entry.
+        notes: the paragraphs of each file's opening comment.
+        example: a point of the domain, for the snippets that show a call.
     """
 
     program: Program
@@ -33,5 +38,10 @@ class Export:
 
     @property
     def ranges(self) -> Program:
-        """Computes the value of each of the domain's ranges."""
+        """The program that computes the value of each of the domain's ranges."""
         return replace(self.program, values=tuple(each.value for each in self.domain), loop=None)
+
+    @property
+    def programs(self) -> list[Program]:
+        """All the programs that its files hold."""
+        return [self.program, self.ranges, self.fallback] if self.fallback else [self.program]

@@ -1,15 +1,18 @@
 """The last way: NumPy alone, in blocks that fit the cache, behind a ufunc's interface."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from stepsmith._goals.kernel.export.runtime.routine import Routine
+from stepsmith._goals.kernel.export.runtime.forms import KernelForms
 from stepsmith._goals.kernel.export.runtime.ufuncs import ufunc_name
 
+# Of each array in a block. Larger blocks spread the cost of NumPy's calls, but leave the cache.
 _BLOCK_BYTES = 2**15
-_BATCH = 2**20  # points whose outsiders iterate together, since each round has a fixed cost
+# Points that are taken together. Those outside the domain share each round's fixed cost.
+_BATCH = 2**20
 
 
 def _double(a: Any) -> np.ndarray:
@@ -21,98 +24,122 @@ def _single(a: Any) -> np.ndarray:
 
 
 def _iterate(
-    one_round: Callable[..., Any], first: list[Any], fixed: list[Any], most: int
+    one_round: Callable[..., Any], first: Sequence[Any], fixed: Sequence[Any], most_rounds: int
 ) -> np.ndarray:
-    """The last state, or NaN after `most` rounds. Only points that are still going are computed."""
+    """Run a loop on many points, and return its last state, with a row for each variable.
+
+    `one_round(*fixed, *state)` gives an excess, a margin, an accepted state and a rejected one. A
+    point ends where its excess is at most 0. Else it takes the accepted state if its margin is at
+    least 0. A point that does not end gets NaN. Only those that are still going are computed.
+    """
     live, real = np.arange(len(fixed[0])), fixed[0].dtype
     last = np.full((len(first), len(live)), np.nan, real)
-    state = np.array(np.broadcast_arrays(*first, live)[:-1], real)
-    for _ in range(most):
-        accepted, rejected, excess, margin = one_round(*state, *fixed)
+    state = np.array([np.broadcast_to(each, live.shape) for each in first], real)
+    for _ in range(most_rounds):
+        excess, margin, *both = one_round(*fixed, *state)
         ends = np.broadcast_to(excess <= 0, live.shape)
-        taken = ends | (margin >= 0)
-        pairs = zip(accepted, rejected, strict=True)
-        state = np.array([np.where(taken, yes, no) for yes, no in pairs], real)
+        is_accepted = ends | (margin >= 0)
+        pairs = zip(both[: len(first)], both[len(first) :], strict=True)
+        state = np.array([np.where(is_accepted, yes, no) for yes, no in pairs], real)
         if ends.any():
-            last[:, live[ends]], going = state[:, ends], ~ends
-            if not len(live := live[going]):
+            last[:, live[ends]] = state[:, ends]
+            going = ~ends
+            live, state = live[going], state[:, going]
+            if not len(live):
                 break
-            state, fixed = state[:, going], [a[going] if np.ndim(a) else a for a in fixed]
+            fixed = [each[going] if np.ndim(each) else each for each in fixed]
     return last
 
 
 def _block_slices(count: int, real: np.dtype[Any]) -> Iterator[slice]:
+    """Return the slices that cut so many numbers into blocks."""
     size = _BLOCK_BYTES // real.itemsize
     return (slice(first, first + size) for first in range(0, count, size))
 
 
-def _in_blocks(routine: Routine, inputs: Sequence[np.ndarray]) -> np.ndarray:
-    """A row for each output."""
-    count, real = len(inputs[0]), routine.real
-    results, inside = np.empty((routine.outputs, count), real), np.ones(count, bool)
+def _in_blocks(forms: KernelForms, inputs: Sequence[np.ndarray]) -> np.ndarray:
+    """Return a row for each output, given contiguous inputs of one length."""
+    count, real = len(inputs[0]), forms.real
+    results = np.empty((forms.outputs, count), real)
+    inside = np.ones(count, bool)
     for block in _block_slices(count, real):
         rows = [each[block] for each in inputs]
-        if routine.is_inside:
-            inside[block] = routine.is_inside(*rows)
-        for result, values in zip(results, routine.formula(*rows), strict=True):
+        if forms.is_inside:
+            inside[block] = forms.is_inside(*rows)
+        for result, values in zip(results, forms.formula(*rows), strict=True):
             result[block] = values
-    if routine.fallback:
+    if forms.fallback:
         outside = np.flatnonzero(~inside)
         for block in _block_slices(len(outside), real):
             rows = [_double(each[outside[block]]) for each in inputs]
-            for result, values in zip(results, routine.fallback(*rows), strict=True):
+            for result, values in zip(results, forms.fallback(*rows), strict=True):
                 result[outside[block]] = values
     return results
 
 
+def _overrides_ufuncs(argument: Any) -> bool:
+    """Return whether an argument's type handles ufuncs itself, as those of pandas and xarray do."""
+    plain = np.ndarray.__array_ufunc__
+    return getattr(type(argument), "__array_ufunc__", plain) is not plain
+
+
 class BlockUfunc:
-    """What NumPy's own ufuncs do around their loops, as far as a call goes."""
+    """NumPy code that is called as a ufunc is: with broadcasting, `out`, `where` and overrides."""
 
-    signature = None
+    signature = None  # as in any ufunc that works element by element
 
-    def __init__(self, routine: Routine, owner: object) -> None:
-        self.routine, self.owner, self.__name__ = routine, owner, ufunc_name(routine)
-        self.nin, self.nout = len(routine.inputs), routine.outputs
+    def __init__(self, forms: KernelForms, owner: object) -> None:
+        """Make the ufunc that is `owner._ufunc`, which is how it pickles."""
+        self.forms = forms
+        self.owner = owner
+        self.__name__ = ufunc_name(forms)
+        self.nin = len(forms.inputs)
+        self.nout = forms.outputs
 
     def __reduce__(self) -> tuple[Any, ...]:
         return getattr, (self.owner, "_ufunc")
 
     def __call__(self, *args: Any, out: Any = None, **options: Any) -> Any:
-        inputs, extra = args[: self.nin], args[self.nin :]
-        if extra and out is not None:
-            raise TypeError("`out` is given both by place and by name")
-        outs = out if isinstance(out, tuple) else (out,)
-        if out is None:
-            outs = extra + (None,) * (self.nout - len(extra))
-        if len(outs) != self.nout:
-            raise TypeError(f"`out` must hold {self.nout} array(s), one for each output")
-        plain = np.ndarray.__array_ufunc__
-        others = [
-            a for a in inputs + outs if getattr(type(a), "__array_ufunc__", plain) is not plain
-        ]
-        for each in others:
-            given = {"out": outs} if any(a is not None for a in outs) else {}
+        """Return the outputs. An argument whose type handles ufuncs itself is asked first."""
+        inputs = args[: self.nin]
+        outs = self._outs(args[self.nin :], out)
+        overriding = [each for each in inputs + outs if _overrides_ufuncs(each)]
+        given = {"out": outs} if any(each is not None for each in outs) else {}
+        for each in overriding:
             result = each.__array_ufunc__(self, "__call__", *inputs, **given, **options)
             if result is not NotImplemented:
                 return result
-        if others:
-            raise TypeError(f"{self.routine.name} cannot take {type(others[0]).__name__} here")
-        made = self._computed([*map(np.asarray, inputs)], outs, **options)
-        results = [self._wrapped(a, inputs, outs[k], k) for k, a in enumerate(made)]
+        if overriding:
+            raise TypeError(f"{self.forms.name} cannot take {type(overriding[0]).__name__} here")
+        computed = self._computed([np.asarray(each) for each in inputs], outs, **options)
+        results = [self._wrapped(each, inputs, outs[k], k) for k, each in enumerate(computed)]
         return results[0] if self.nout == 1 else tuple(results)
 
-    def _wrapped(self, result: np.ndarray, inputs: Sequence[Any], out: Any, k: int) -> Any:
-        """So a masked array keeps its mask."""
-        givers = inputs if out is None else [out]
-        kinds: list[Any] = [
-            a for a in givers if isinstance(a, np.ndarray) and type(a) is not np.ndarray
+    def _outs(self, by_place: tuple[Any, ...], by_name: Any) -> tuple[Any, ...]:
+        """Return the array that each output is to fill, or None for one that is to be made."""
+        if by_name is None:
+            outs = by_place + (None,) * (self.nout - len(by_place))
+        elif by_place:
+            raise TypeError("`out` is given both by place and by name")
+        else:
+            outs = by_name if isinstance(by_name, tuple) else (by_name,)
+        if len(outs) != self.nout:
+            raise TypeError(f"`out` must hold {self.nout} array(s), one for each output")
+        return outs
+
+    def _wrapped(self, result: np.ndarray, inputs: Sequence[Any], out: Any, place: int) -> Any:
+        """Return an output in the arguments' kind of array, so that a mask, for one, is kept."""
+        if out is not None:
+            result = out
+        models = inputs if out is None else [out]
+        of_subclasses: list[Any] = [
+            each for each in models if isinstance(each, np.ndarray) and type(each) is not np.ndarray
         ]
-        result = result if out is None else out
-        if not kinds:
-            return result if result.ndim or out is not None else result[()]
-        return max(kinds, key=lambda a: a.__array_priority__).__array_wrap__(
-            result, (self, inputs, k)
-        )
+        if of_subclasses:
+            model = max(of_subclasses, key=lambda each: each.__array_priority__)
+            return model.__array_wrap__(result, (self, inputs, place))
+        is_number = out is None and result.ndim == 0
+        return result[()] if is_number else result
 
     def _computed(
         self,
@@ -122,31 +149,29 @@ class BlockUfunc:
         casting: Any = "same_kind",
         order: Any = "K",
     ) -> Sequence[np.ndarray]:
-        if wrong := [a.dtype for a in inputs if not np.can_cast(a.dtype, np.float64)]:
-            raise TypeError(f"{self.routine.name} takes real numbers, and not {wrong[0]}")
-        if not all(a is None or isinstance(a, np.ndarray) for a in outs):
+        """Return an array for each output. NumPy's iterator broadcasts, casts and masks."""
+        for each in inputs:
+            if not np.can_cast(each.dtype, np.float64):
+                raise TypeError(f"{self.forms.name} takes real numbers, and not {each.dtype}")
+        if not all(each is None or isinstance(each, np.ndarray) for each in outs):
             raise TypeError("`out` must hold arrays")
-        masks = [] if where is True else [np.asarray(where)]
-        writing = ["writeonly", "allocate", "no_broadcast", "no_subtype"] + ["writemasked"] * len(
-            masks
-        )
-        flags: Any = [["readonly"]] * self.nin + [writing] * self.nout
-        kinds: Any = [self.routine.real] * (self.nin + self.nout) + [bool] * len(masks)
-        with (
-            np.errstate(all="ignore"),
-            np.nditer(
-                [*inputs, *outs, *masks],
-                ["external_loop", "buffered", "zerosize_ok", "copy_if_overlap"],
-                flags + [["readonly", "arraymask"]] * len(masks),
-                kinds,
-                order,
-                casting,
-                buffersize=_BATCH,
-            ) as batches,
-        ):
+        operands = [*inputs, *outs]
+        types: Any = [self.forms.real for _ in operands]
+        writing = ["writeonly", "allocate", "no_broadcast", "no_subtype"]
+        is_masked = where is not True
+        if is_masked:
+            writing.append("writemasked")
+        flags: Any = [["readonly"] for _ in inputs] + [writing for _ in outs]
+        if is_masked:
+            operands.append(np.asarray(where))
+            types.append(bool)
+            flags.append(["readonly", "arraymask"])
+        options: Any = ["external_loop", "buffered", "zerosize_ok", "copy_if_overlap"]
+        iterator = partial(np.nditer, operands, options, flags, types, order, casting)
+        with np.errstate(all="ignore"), iterator(buffersize=_BATCH) as batches:
             for batch in batches:
-                taken = batch[-1] if masks else slice(None)
-                rows = _in_blocks(self.routine, [each[taken] for each in batch[: self.nin]])
+                taken = batch[-1] if is_masked else slice(None)
+                rows = _in_blocks(self.forms, [each[taken] for each in batch[: self.nin]])
                 for target, row in zip(batch[self.nin :], rows, strict=False):
                     target[taken] = row
-            return batches.operands[self.nin :][: self.nout]
+            return batches.operands[self.nin : self.nin + self.nout]

@@ -7,59 +7,56 @@ from typing import Any
 
 import numpy as np
 
-from stepsmith._goals.kernel.export.runtime.routine import MachineCode, Routine
+from stepsmith._goals.kernel.export.runtime.forms import KernelForms, MachineCode
 
-_FROM_FUNC_AND_DATA, _CLEAR_FLAGS = 1, 27  # places in NumPy's table of functions, fixed by its ABI
+# Places in NumPy's table of functions, which its binary interface fixes.
+_FROM_FUNC_AND_DATA = 1  # PyUFunc_FromFuncAndData
+_CLEAR_FLAGS = 27  # PyUFunc_clearfperr
+_NO_IDENTITY = -1  # PyUFunc_None
 _WORD = ctypes.c_void_p
 
 
-class _UfuncHead(ctypes.Structure):
-    """The first of PyUFuncObject's public fields."""
-
-    _fields_ = (
-        ("head", ctypes.c_char * object.__basicsize__),
-        ("counts", ctypes.c_int * 4),
-        ("functions", ctypes.POINTER(_WORD)),
-        ("data", ctypes.POINTER(_WORD)),
-    )
-
-
-def inner_loop(ufunc: np.ufunc) -> tuple[int, int] | None:
-    """The addresses of its loop for doubles, and of that loop's data."""
-    if (types := "d" * ufunc.nin + "->d") not in ufunc.types:
-        return None
-    head, index = _UfuncHead.from_address(id(ufunc)), ufunc.types.index(types)
-    function = head.functions and head.functions[index]
-    return (function, (head.data and head.data[index]) or 0) if function else None
-
-
 def _numpy_functions() -> Any:
+    """Return NumPy's table of the addresses of its C functions for ufuncs."""
     core = sys.modules.get("numpy._core._multiarray_umath")
     capsule = (core or sys.modules["numpy.core._multiarray_umath"])._UFUNC_API
     prototype = ctypes.PYFUNCTYPE(ctypes.POINTER(_WORD), ctypes.py_object, ctypes.c_char_p)
     return prototype(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, None)
 
 
-def ufunc_name(routine: Routine) -> str:
-    """Pickle finds it by this path. A bare name such as `power` would mislead pandas."""
-    return f"{routine.name}._ufunc"
+def ufunc_name(forms: KernelForms) -> str:
+    """Return the ufunc's name, which is also the path by which pickle finds it.
+
+    With a bare name such as `power`, pandas would take it for one of NumPy's own.
+    """
+    return f"{forms.name}._ufunc"
 
 
-def true_ufunc(routine: Routine, code: MachineCode) -> Any:
-    table, inputs, outputs = _numpy_functions(), len(routine.inputs), routine.outputs
-    kinds = [*dict.fromkeys([routine.real, np.dtype(np.float64)])]
-    jobs = [(_WORD * 3)(code.run, table[_CLEAR_FLAGS], kind.itemsize) for kind in kinds]
-    loops = (_WORD * len(kinds))(*[code.loop] * len(kinds))
-    data = (_WORD * len(kinds))(*map(ctypes.addressof, jobs))
-    types = b"".join(bytes([kind.num] * inputs + [routine.real.num] * outputs) for kind in kinds)
-    name = ufunc_name(routine).encode()
+def true_ufunc(forms: KernelForms, code: MachineCode) -> Any:
+    """Return a ufunc whose inner loop is the machine code.
+
+    A float32 kernel gets a second loop, for inputs that are doubles, since NumPy would not round
+    those unasked.
+    """
+    functions = _numpy_functions()
+    inputs, outputs = len(forms.inputs), forms.outputs
+    input_types = list(dict.fromkeys([forms.real, np.dtype(np.float64)]))
+    count = len(input_types)
+    checks = 1 if forms.fallback else 0
+    jobs = [(_WORD * 3)(checks, each.itemsize, functions[_CLEAR_FLAGS]) for each in input_types]
+    loops = (_WORD * count)(*(code.loop for _ in jobs))
+    data = (_WORD * count)(*map(ctypes.addressof, jobs))
+    types = b"".join(
+        bytes([each.num] * inputs + [forms.real.num] * outputs) for each in input_types
+    )
+    name = ufunc_name(forms).encode()
     # NumPy copies none of these, and the ufunc may outlive this module.
     ctypes.pythonapi.Py_IncRef(ctypes.py_object((code, jobs, loops, data, types, name)))
-    number, text, no_identity = ctypes.c_int, ctypes.c_char_p, -1
+    number, text = ctypes.c_int, ctypes.c_char_p
     make = ctypes.PYFUNCTYPE(
         ctypes.py_object, _WORD, _WORD, text, number, number, number, number, text, text, number
-    )(table[_FROM_FUNC_AND_DATA])
-    ufunc = make(loops, data, types, len(kinds), inputs, outputs, no_identity, name, None, 0)
-    with suppress(AttributeError):  # before NumPy 2.2
-        ufunc.__module__ = routine.formula.__module__
+    )(functions[_FROM_FUNC_AND_DATA])
+    ufunc = make(loops, data, types, count, inputs, outputs, _NO_IDENTITY, name, None, 0)
+    with suppress(AttributeError):  # it cannot be set before NumPy 2.2
+        ufunc.__module__ = forms.formula.__module__
     return ufunc

@@ -1,182 +1,183 @@
-"""An export as a C file and its header: functions for one point and for arrays, plain and safe."""
+"""An export as a C file and its header: functions for one point and for arrays, plain and safe.
 
-import math
+All arithmetic is printed from routines. The templates here only pass points on to them.
+"""
 
-from stepsmith._expressions.lookups import rows_of
-from stepsmith._expressions.nodes import Expr
 from stepsmith._goals.kernel.export.description import Export
 from stepsmith._goals.kernel.export.targets.c_arrays import (
     DISPATCH,
     LAYOUTS,
     all_blocks,
-    block,
     block_check,
+    one_block,
 )
-from stepsmith._goals.kernel.export.targets.c_function import C, CFunction, without_macros
-from stepsmith._goals.kernel.export.targets.language import listed
+from stepsmith._goals.kernel.export.targets.c_function import CFunction, KernelC, without_macros
+from stepsmith._program.precision import FLOAT64
 from stepsmith._program.text.layout import comment, wrapped
 
-_FLOATS_A_LINE = 6
 
-
-def _numbers(code: CFunction, table: Expr) -> str:
-    if code.language is C:
-        return listed(table)
-    return "\n".join(
-        f"    {', '.join(map(code.language.literal, row[first : first + _FLOATS_A_LINE]))},"
-        for row in rows_of(table).tolist()
-        for first in range(0, len(row), _FLOATS_A_LINE)
-    )
-
-
-def _call(code: CFunction, function: str) -> str:
+def _passing_on(code: CFunction, function: str) -> str:
+    """Return the statement that hands a point, with its outputs, to another function."""
     if code.is_single:
-        return f"return {function}({', '.join(code.inputs)})"
-    return f"{function}({', '.join(code.inputs + code.outputs)})"
+        return f"return {function}({', '.join(code.inputs)});"
+    return f"{function}({', '.join(code.inputs + code.outputs)});"
 
 
-def _plain_entries(code: CFunction, name: str, layout: str, check: str) -> str:
+def _plain_entries(export: Export, code: CFunction, layout: str, syntax: KernelC) -> str:
+    """Return the functions that check nothing, with the loops that the safe ones use too."""
     n, i = code.n, code.i
-    passed = ", ".join([n, *code.inputs, *code.outputs, *["0"] * bool(check)])
+    one_point = code.function("one_point", syntax)
+    block = one_block(code, layout, syntax)
+    arguments = [n, *code.inputs, *code.outputs]
+    check = ""
+    if export.fallback:
+        check = block_check(CFunction(export.ranges), export.domain, syntax) + "\n\n"
+        arguments.append("0")
+    manner = "" if code.looping else ", in loops that vectorise"
     return f"""\
 /* These are static, so that no other library's function can take their place. */
-static inline {code.function("one_point")}
+static inline {one_point}
 
 {DISPATCH}
-/* The same for {code.block} points{"" if code.looping else ", in loops that vectorise"}. */
-{block(code, layout)}
+/* The same for {code.block} points{manner}. */
+{block}
 
-{check}{all_blocks(code, bool(check))}
+{check}{all_blocks(code, has_check=bool(check))}
 
-{code.signature(name)}
+{code.signature(export.name)}
 {{
-    {_call(code, "one_point")};
+    {_passing_on(code, "one_point")}
 }}
 
-{wrapped(code.array_signature(name), 0)}
+{wrapped(code.array_signature(export.name), 0)}
 {{
-{wrapped(f"for (size_t {i} = all_blocks({passed}); {i} < {n}; {i}++)", 4)}
-{wrapped(f"{code.at_index('one_point', i)};", 8)}
+{wrapped(f"for (size_t {i} = all_blocks({', '.join(arguments)}); {i} < {n}; {i}++)", 4)}
+{wrapped(code.call_at("one_point", i), 8)}
 }}
 """
 
 
-def _is_inside(export: Export, ranges: CFunction) -> str:
-    (statements, values), language = ranges.body, ranges.language
-    tests = []
-    for text, each in zip(map(language.text, values), export.domain, strict=True):
-        tests.append(f"{text} >= {language.literal(each.low)}")
-        tests += [f"{text} <= {language.literal(each.high)}"] * math.isfinite(each.high)
-    lines = [*ranges.declared(statements, 4), wrapped(f"return {' && '.join(tests)};", 4)]
-    inputs = ", ".join(f"{ranges.real} {name}" for name in ranges.inputs)
-    return "\n".join([f"static inline int is_inside({inputs})", "{", *lines, "}"])
+def _calling_fallback(code: CFunction, inputs: list[str], targets: list[str], indent: int) -> str:
+    """Return the statements that call the fallback, and store its results, which are doubles.
 
-
-def _followed(code: CFunction, inputs: list[str], targets: list[str], indent: int) -> str:
-    """Statements that store the fallback's results, which are doubles."""
-    cast = "" if code.language is C else "(float)"
+    Each of `targets` is the start of a statement, such as `return` or `*x =`.
+    """
+    cast = "" if code.program.precision == FLOAT64 else "(float)"
     if code.is_single:
         return wrapped(f"{targets[0]} {cast}by_continuation({', '.join(inputs)});", indent)
-    wide = code.claim("found")
-    code.taken.remove(wide)
-    places = [f"{wide}[{index}]" for index in range(len(targets))]
+    found = code.claim("found")
+    results = [f"{found}[{place}]" for place in range(len(targets))]
+    pointers = [f"&{result}" for result in results]
     lines = [
-        f"double {wide}[{len(places)}];",
-        f"by_continuation({', '.join([*inputs, *(f'&{each}' for each in places)])});",
-        *(f"{target} {cast}{place};" for target, place in zip(targets, places, strict=True)),
+        f"double {found}[{len(results)}];",
+        f"by_continuation({', '.join(inputs + pointers)});",
     ]
+    lines += [f"{target} {cast}{result};" for target, result in zip(targets, results, strict=True)]
     return "\n".join(wrapped(line, indent) for line in lines)
 
 
-def _safe_entries(export: Export, code: CFunction, ranges: CFunction, fallback: CFunction) -> str:
-    n, i, j, name, real = code.n, code.i, code.j, f"{export.name}_safe", code.real
-    targets = ["return"] if code.is_single else [f"*{each} =" for each in code.outputs]
-    starts, elements = (
-        [text.format(p) for p in code.inputs] for text in (f"{{}} + {i}", f"{{}}[{i} + {j}]")
-    )
-    ends = [f"{each} + {i}" for each in code.outputs]
-    held = [code.claim(f"{each}_block") for each in code.outputs]
-    copies = (
-        f"        memcpy({o} + {i}, {h}, sizeof {h});\n"
-        for o, h in zip(code.outputs, held, strict=True)
-    )
-    return f"""
-{_is_inside(export, ranges)}
-
-/* Solves the equation itself, by a step of Newton's method or bisection a round. Checks follow. */
-static {fallback.function("by_continuation")}
-
+def _safe_point(name: str, code: CFunction) -> str:
+    """Return the safe entry for one point."""
+    targets = ["return"] if code.is_single else [f"*{output} =" for output in code.outputs]
+    return f"""\
 static inline {code.signature("any_point")}
 {{
     if (is_inside({", ".join(code.inputs)})) {{
-        {_call(code, "one_point")};
+        {_passing_on(code, "one_point")}
     }} else {{
-{_followed(code, code.inputs, targets, 8)}
+{_calling_fallback(code, code.inputs, targets, 8)}
     }}
 }}
 
 {code.signature(name)}
 {{
-    {_call(code, "any_point")};
-}}
+    {_passing_on(code, "any_point")}
+}}"""
 
+
+def _safe_array(name: str, code: CFunction) -> str:
+    """Return the safe entry for arrays.
+
+    It runs whole blocks until one may hold a point outside the domain. That block's results are
+    held aside, since an output may be an input, and the fallback replaces those of such points.
+    """
+    n, i, j, size = code.n, code.i, code.j, code.block
+    inputs = [f"{each} + {i}" for each in code.inputs]
+    outputs = [f"{each} + {i}" for each in code.outputs]
+    point = [f"{each}[{i} + {j}]" for each in code.inputs]
+    held = [code.claim(f"{each}_block") for each in code.outputs]
+    copies = "\n".join(
+        f"        memcpy({output}, {block}, sizeof {block});"
+        for output, block in zip(outputs, held, strict=True)
+    )
+    return f"""\
 {wrapped(code.array_signature(name), 0)}
 {{
     size_t {i} = 0;
-    for (; {n} - {i} >= {code.block}; {i} += {code.block}) {{
-{wrapped(f"{i} += all_blocks({n} - {i}, {', '.join(starts + ends)}, 1);", 8)}
-        if ({n} - {i} < {code.block})
+    for (; {n} - {i} >= {size}; {i} += {size}) {{
+{wrapped(f"{i} += all_blocks({n} - {i}, {', '.join(inputs + outputs)}, 1);", 8)}
+        if ({n} - {i} < {size})
             break;
-{wrapped(f"{real} {', '.join(f'{each}[{code.block}]' for each in held)};", 8)}
-{wrapped(f"all_blocks({code.block}, {', '.join(starts + held)}, 0);", 8)}
-        for (int {j} = 0; {j} < {code.block}; {j}++) {{
-            if (is_inside({", ".join(elements)}))
+{wrapped(f"{code.c_type} {', '.join(f'{each}[{size}]' for each in held)};", 8)}
+{wrapped(f"all_blocks({size}, {', '.join(inputs + held)}, 0);", 8)}
+        for (int {j} = 0; {j} < {size}; {j}++) {{
+            if (is_inside({", ".join(point)}))
                 continue;
-{_followed(code, elements, [f"{each}[{j}] =" for each in held], 12)}
+{_calling_fallback(code, point, [f"{each}[{j}] =" for each in held], 12)}
         }}
-{"".join(copies)}    }}
+{copies}
+    }}
     for (; {i} < {n}; {i}++)
-{wrapped(f"{code.at_index('any_point', i)};", 8)}
-}}
+{wrapped(code.call_at("any_point", i), 8)}
+}}"""
+
+
+def _safe_entries(export: Export, syntax: KernelC) -> str:
+    """Return the functions that take any input."""
+    assert export.fallback
+    name = f"{export.name}_safe"
+    is_inside = CFunction(export.ranges).domain_test("is_inside", export.domain)
+    return f"""
+static inline {syntax.definition(is_inside)}
+
+/* Solves the equation itself, by a step of Newton's method or bisection a round. Checks follow. */
+static {CFunction(export.fallback).function("by_continuation", syntax)}
+
+{_safe_point(name, CFunction(export.program))}
+
+{_safe_array(name, CFunction(export.program))}
 """
 
 
-def in_c(export: Export, layout: str = LAYOUTS[0]) -> str:
-    code, name = CFunction(export.program), export.name
-    parts, check, safe = [code], "", ""
+def c_code(export: Export, syntax: KernelC, layout: str = LAYOUTS[0]) -> str:
+    """Return all of the C file but its opening comment."""
+    entries = _plain_entries(export, CFunction(export.program), layout, syntax)
     if export.fallback:
-        ranges = CFunction(export.ranges)
-        parts += [ranges, fallback := CFunction(export.fallback)]
-        check = block_check(ranges, export.domain) + "\n\n"
-        safe = _safe_entries(export, code, ranges, fallback)
-    text = _plain_entries(code, name, layout, check) + safe
-    functions = dict.fromkeys(function for part in parts for function in part.definitions)
-    definitions = "".join(f"{function}\n" for function in functions)
-    for leaf, table in code.tables.items():
-        definitions += f"static const {code.real} {table}[] = {{\n{_numbers(code, leaf)}\n}};\n\n"
-    building = (
-        f"Build: cc -O2 -shared -fPIC {name}.c -lm. It needs C99 and IEEE 754 arithmetic, so no"
-        " -ffast-math."
-    )
-    return f"""\
-{comment(*export.notes, building)}
-#include <math.h>
-#include <stddef.h>
-#include <stdint.h>
-#include <string.h>
+        entries += _safe_entries(export, syntax)
+    includes = "\n".join(f"#include <{name}.h>" for name in ("math", "stddef", "stdint", "string"))
+    return "\n\n".join([includes, *syntax.parts.values(), entries])
 
-{definitions}{text}"""
+
+def in_c(export: Export, layout: str = LAYOUTS[0]) -> str:
+    """Return the C file. `layout` says how the loops over arrays are cut."""
+    building = (
+        f"Build: cc -O2 -shared -fPIC {export.name}.c -lm. It needs C99 and IEEE 754 arithmetic,"
+        " so no -ffast-math."
+    )
+    return f"{comment(*export.notes, building)}\n{c_code(export, KernelC(), layout)}"
 
 
 def in_header(export: Export) -> str:
+    """Return the header, for C and C++."""
     code, name = CFunction(export.program), export.name
-
-    def prototypes(entry: str, note: str) -> str:
-        lines = (code.signature(entry), code.array_signature(entry))
-        return "\n".join([f"/* {note} */", *(wrapped(f"{line};", 0) for line in lines), "", ""])
-
-    safe = prototypes(f"{name}_safe", "For any input.") if export.fallback else ""
-    declared = (safe + prototypes(name, "Inside the domain only: nothing is checked.")).rstrip()
+    notes = {f"{name}_safe": "For any input."} if export.fallback else {}
+    notes[name] = "Inside the domain only: nothing is checked."
+    prototypes = "\n\n".join(
+        f"/* {note} */\n"
+        f"{wrapped(f'{code.signature(entry)};', 0)}\n"
+        f"{wrapped(f'{code.array_signature(entry)};', 0)}"
+        for entry, note in notes.items()
+    )
     last = f"The code is in {name}.c. Arrays are the fastest; an output may be one of the inputs."
     return f"""\
 {comment(*export.notes, last)}
@@ -189,7 +190,7 @@ def in_header(export: Export) -> str:
 extern "C" {{
 #endif
 
-{without_macros(declared, code.inputs + code.outputs)}
+{without_macros(prototypes, code.inputs + code.outputs)}
 
 #ifdef __cplusplus
 }}
@@ -200,16 +201,16 @@ extern "C" {{
 
 
 def c_usage(export: Export) -> str:
-    """A whole program, which calls the safe entry."""
-    code, name, size = CFunction(export.program), export.name, len(export.program.outputs)
-    inputs, results = (
-        [*map(code.language.literal, export.example)],
-        [f"out[{i}]" for i in range(size)],
-    )
+    """Return a whole program that calls the safe entry."""
+    code, name = CFunction(export.program), export.name
+    inputs = [KernelC().literal(value, code.real) for value in export.example]
+    results = [f"out[{place}]" for place in range(len(code.outputs))]
     if code.is_single:
         call = f"out[0] = {name}_safe({', '.join(inputs)});"
     else:
         call = f"{name}_safe({', '.join(inputs + [f'&{each}' for each in results])});"
+    formats = ",".join(["%.12g"] * len(results))
+    printing = f'printf("{formats}\\n", {", ".join(results)});'
     return f"""\
 /* C or C++: cc -O2 -Iexport yours.c export/{name}.c -lm */
 #include "{name}.h"
@@ -218,8 +219,8 @@ def c_usage(export: Export) -> str:
 int main(void)
 {{
     /* From {", ".join(code.inputs)}. For many points, {name}_safe_array is faster. */
-    {code.real} out[{size}];
+    {code.c_type} out[{len(results)}];
 {wrapped(call, 4)}
-{wrapped(f'printf("{",".join(["%.12g"] * size)}{chr(92)}n", {", ".join(results)});', 4)}
+{wrapped(printing, 4)}
     return 0;
 }}"""

@@ -5,10 +5,10 @@ from typing import ClassVar
 
 from stepsmith._expressions.nodes import Expr
 from stepsmith._expressions.printer import Printed
-from stepsmith._goals.kernel.export.targets.c_function import C, without_macros
+from stepsmith._goals.kernel.export.targets.c_function import without_macros
 from stepsmith._goals.kernel.export.targets.target import Target
 from stepsmith._program.form.statements import TRUTH, Routine
-from stepsmith._program.names import any_of
+from stepsmith._program.names import RESERVED_IN_C, any_of
 from stepsmith._program.text.syntax import Syntax
 
 _BOTH = "__host__ __device__ inline"
@@ -30,7 +30,7 @@ _GLOBALS = r"""main std dim3 (thread|block)Idx (block|grid)Dim warpSize printf t
 
 class Cuda(Target):
     key, title, ending = "cuda", "CUDA", ".cuh"
-    keywords = f"{C.reserved.pattern}|{any_of(_MACROS)}"
+    keywords = f"{RESERVED_IN_C}|{any_of(_MACROS)}"
     globals = any_of(_GLOBALS).replace("||", "|")
     types: ClassVar[Mapping[str, str]] = {**Syntax.types, TRUTH: "bool"}
     library: ClassVar[Mapping[str, str]] = {

@@ -1,62 +1,44 @@
-"""An export as a Python module that compiles itself: NumPy code, the run-time part, and the C."""
+"""An export as a Python module that compiles itself.
 
-import base64
-import keyword
-import math
-import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+The module holds the kernel three times: in NumPy, in C, and as LLVM's text. It also holds a copy of
+the run-time modules, which pick one of the three at the first call.
+"""
+
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from stepsmith._expressions.lookups import rows_of
-from stepsmith._expressions.nodes import Expr, symbols
-from stepsmith._expressions.operators import OPERATORS, spelled
-from stepsmith._expressions.printer import Statement, to_text
+from stepsmith._expressions.nodes import symbol
 from stepsmith._files.embedding import merged
-from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.export.description import Export
 from stepsmith._goals.kernel.export.runtime import (
+    compiling,
     entry,
+    forms,
     in_njit,
     on_numbers,
-    routine,
-    through_c,
-    through_llvm,
     through_numpy,
-    tracing,
     ufuncs,
 )
-from stepsmith._goals.kernel.export.targets.c import in_c
-from stepsmith._goals.kernel.export.targets.language import (
-    Language,
-    PrintedLoop,
-    Printout,
-    free_name,
+from stepsmith._goals.kernel.export.targets.array_syntax import NUMPY_NAMES, KernelNumPy
+from stepsmith._goals.kernel.export.targets.c import c_code
+from stepsmith._goals.kernel.export.targets.c_function import CFunction, KernelC
+from stepsmith._goals.kernel.export.targets.llvm import in_llvm
+from stepsmith._goals.kernel.export.targets.lowering import Lowering, own_call
+from stepsmith._goals.kernel.export.targets.naming import free_name
+from stepsmith._goals.kernel.export.targets.ufunc_loop import (
+    CHECKS,
+    N,
+    array_names,
+    points_routine,
+    public_routines,
 )
+from stepsmith._program.form.statements import Do, If, Routine, Statement
 from stepsmith._program.loading import global_names
-from stepsmith._program.precision import FLOAT32
-from stepsmith._program.runtime import building, late_special, other_arrays, pickling, ways
-from stepsmith._program.text.layout import WIDTH, paragraphs, wrapped
+from stepsmith._program.runtime import building, jit, late_special, other_arrays, pickling, ways
+from stepsmith._program.text.layout import paragraphs
 
-_RUNTIME = (
-    building,
-    pickling,
-    ways,
-    late_special,
-    routine,
-    ufuncs,
-    through_c,
-    tracing,
-    through_llvm,
-    through_numpy,
-    in_njit,
-    on_numbers,
-    other_arrays,
-    entry,
-)
-_C_TABLE = re.compile(r"(?<=\[\] = \{\n)[^}]*(?=\n\};)")
 _RULE = f"# {'-' * 98}"
 _HOW = (
     "Each function is called as a NumPy ufunc is, also inside numba.njit. At its first use it"
@@ -66,200 +48,141 @@ _HOW = (
 )
 
 
-@dataclass(frozen=True)
-class _NumPy(Language):
-    """In float32, a library's function is computed in doubles and rounded."""
-
-    is_single: bool = False
-
-    def text(self, expr: Expr) -> str:
-        return to_text(expr, function=self._call, literal=self.literal, has_power_sign=False)
-
-    def literal(self, value: float) -> str:
-        return repr(value).replace("inf", "np.inf").replace("nan", "np.nan")
-
-    def _call(self, op: str, args: list[str]) -> str:
-        if not self.is_single or OPERATORS[op].is_inline or op == "sqrt":
-            return spelled(op, self.name, args)
-        return f"_single({spelled(op, self.name, [f'_double({each})' for each in args])})"
-
-
-NUMPY = _NumPy("numpy", re.compile("|".join([*keyword.kwlist, "np", "special"])))
-
-
-def _statement(head: str, text: str, indent: int, brackets: str = "") -> str:
-    pad = " " * indent
-    if len(line := f"{pad}{head} {brackets[:1]}{text}{brackets[1:]}\n") <= WIDTH + 4:
-        return line
-    opening, closing = tuple(brackets or "()")
-    return f"{pad}{head} {opening}\n{wrapped(text, indent + 4)}\n{pad}{closing}\n"
-
-
-class _Function(Printout):
-    """From a row for each input to a list of rows. No name of a user's begins with `_`."""
-
-    language: _NumPy
-
-    def __init__(self, program: Program) -> None:
-        super().__init__(program, replace(NUMPY, is_single=program.precision == FLOAT32))
-
-    def _listed(self, values: Iterable[Expr]) -> str:
-        return ", ".join(map(self.language.text, values))
-
-    def _assigned(self, statements: Iterable[Statement], indent: int = 4) -> str:
-        text = self.language.text
-        return "".join(_statement(f"{name} =", text(value), indent) for name, value in statements)
-
-    def _loop(self, printed: PrintedLoop) -> str:
-        loop, state = printed.loop, [x.name for x in printed.loop.state]
-        used = symbols(*(value for _, value in printed.within), *loop.round)
-        known = [*self.inputs[1:], *(name for name, _ in printed.before)]
-        fixed = [self.inputs[0], *(name for name in known if name in used)]
-        results = (f"[{self._listed(part)}]" for part in (loop.accepted, loop.rejected))
-        results_text = ", ".join([*results, self._listed([loop.excess, loop.margin])])
-        call = f"_round, [{self._listed(loop.first)}], [{', '.join(fixed)}], {loop.most_rounds}"
-        return "".join(
-            [
-                self._assigned(printed.before),
-                "\n" + wrapped(f"def _round({', '.join(state + fixed)}):", 4) + "\n",
-                self._assigned(printed.within, 8),
-                _statement("return", results_text, 8) + "\n",
-                _statement("_last =", f"_iterate({call})", 4),
-                wrapped(f"[{', '.join(state)}]=_last", 4).replace("=", " = ") + "\n",
-            ]
-        )
-
-    def _opening(self, name: str, comment: str) -> str:
-        docstring = wrapped(f'"""{comment}"""', 4).replace("\n        ", "\n    ")
-        looping = self._loop(self.looping) if self.looping else ""
-        head = f"def {name}({', '.join(self.inputs)}):\n{docstring}\n"
-        return head + looping + self._assigned(self.body[0])
-
-    def function(self, name: str, comment: str) -> str:
-        opening = self._opening(name, comment)
-        return opening + _statement("return", self._listed(self.body[1]), 4, "[]")
-
-    def domain_test(self, export: Export) -> str:
-        """Its program computes the values of the ranges."""
-        tests, language = [], self.language
-        for text, each in zip(map(language.text, self.body[1]), export.domain, strict=True):
-            tests.append(f"({text} >= {language.literal(each.low)})")
-            tests += [f"({text} <= {language.literal(each.high)})"] * math.isfinite(each.high)
-        opening = self._opening("_is_inside", "Where the short code serves.")
-        return opening + _statement("return", " & ".join(tests), 4)
-
-
 @cache
 def _runtime() -> tuple[str, str]:
-    return merged(_RUNTIME)
+    """Return the imports of the run-time modules, and the rest of their text."""
+    shared = (building, jit, pickling, ways, late_special, other_arrays)
+    return merged((*shared, forms, ufuncs, compiling, through_numpy, in_njit, on_numbers, entry))
 
 
-def _c_without_tables(export: Export, tables: Sequence[np.ndarray]) -> str:
-    """The module holds each table once, and fills it in when it builds."""
+class _CWithoutTables(KernelC):
+    """A printer of C that leaves a mark for each table's numbers, so the module holds them once.
 
-    def marked(found: re.Match[str]) -> str:
-        words = found.group().replace("f", "").replace(",", " ").split()
-        for index, numbers in enumerate(tables):
-            if len(words) == len(numbers) and np.array_equal(
-                np.array(words, numbers.dtype), numbers
-            ):
-                return through_c.TABLE_MARK.format(index)
-        return found.group()
+    Attributes:
+        symbols: for each table's name in C, the name under which the module links it.
+    """
 
-    text = _C_TABLE.sub(marked, in_c(replace(export, name=Export.name, notes=())))
-    return text[text.index("#include") :].replace("\\", "\\\\").replace('"""', '\\"\\"\\"')
+    def __init__(self, symbols: dict[str, str]) -> None:
+        super().__init__()
+        self.symbols = symbols
+
+    def constant_array(self, name: str, values: np.ndarray) -> str:
+        mark = compiling.TABLE_MARK.format(self.symbols[name])
+        return f"static const {self.types[values.dtype.name]} {name}[] = {{\n{mark}\n}};"
 
 
-def packed_table(name: str, numbers: np.ndarray) -> str:
-    kind = numbers.dtype.newbyteorder("<")
-    text = base64.encodebytes(numbers.astype(kind).tobytes()).decode()
-    return (
-        f'{name} = np.frombuffer(a2b_base64("""\n{text}"""), "{kind.str}").astype("{kind.name}")\n'
-    )
+def _callable_c(export: Export, table_symbols: list[str]) -> str:
+    """Return the C file without its tables' numbers, and with the functions that Python calls."""
+    program = export.program
+    c_tables = CFunction(program).tables.values()
+    syntax = _CWithoutTables(dict(zip(c_tables, table_symbols, strict=True)))
+    parts = [c_code(replace(export, name="kernel"), syntax)]
+    arguments = [N, *map(symbol, array_names(program))]
+    run: Statement = Do(own_call("kernel_array", *arguments))
+    if export.fallback:
+        run = If(CHECKS, [Do(own_call("kernel_safe_array", *arguments))], [run])
+    parts.append(f"static {syntax.definition(points_routine(program, [run]))}\n")
+    for routine in public_routines(program):
+        parts.append(f'__attribute__((visibility("default")))\n{syntax.definition(routine)}\n')
+    return "\n".join(parts)
 
 
 class PythonModule:
-    def __init__(self, export: Export) -> None:
-        self.export, self.plain = export, _Function(export.program)
-        self.guards: list[_Function] = []
-        if export.fallback:
-            self.guards = [_Function(export.ranges), _Function(export.fallback)]
-        parts = [self.plain, *self.guards]
-        self.definitions = [*dict.fromkeys(text for part in parts for text in part.definitions)]
-        taken = global_names("\n".join([*_runtime(), *self.definitions]))
-        taken |= {"a2b_base64", *self.plain.tables.values()}
-        self.name = free_name(NUMPY.identifier(export.name), taken)
-        self.safe_name = free_name(f"{export.name}_safe", taken)
-        self.entries = [self.safe_name] * bool(self.guards) + [self.name]
+    """The Python file of one export.
 
-    def _functions(self) -> list[str]:
-        outputs = [*map(NUMPY.identifier, self.export.program.outputs)]
-        gives = f"Gives {', '.join(outputs)}, for numbers or arrays that broadcast."
-        functions = [self.plain.function(self.name, f"{gives} It does not check the domain.")]
-        if self.guards:
-            ranges, fallback = self.guards
-            comment = (
+    Attributes:
+        name, safe_name: the names of its two functions. They gain an underscore if the file has
+            another use for the export's name.
+        entries: those that it has, with the safe one first.
+    """
+
+    def __init__(self, export: Export) -> None:
+        self.export = export
+        self._kernel = Lowering(export.program, NUMPY_NAMES)
+        helpers = KernelNumPy()
+        for program in export.programs:
+            for op in {node.op for node in program.nodes}:
+                helpers.carry(op)
+        taken = global_names("\n".join([*_runtime(), *helpers.parts.values()]))
+        taken |= {"a2b_base64", *self._kernel.tables.values()}
+        self.name = free_name(NUMPY_NAMES.identifier(export.name), taken)
+        self.safe_name = free_name(f"{export.name}_safe", taken)
+        self.entries = [self.safe_name, self.name] if export.fallback else [self.name]
+
+    def _routines(self) -> list[Routine]:
+        """Return the NumPy code. The fallback has the safe entry's name and its docstring."""
+        export = self.export
+        outputs = ", ".join(map(NUMPY_NAMES.identifier, export.program.outputs))
+        gives = f"Return {outputs}, for numbers or arrays that broadcast."
+        routines = self._kernel.for_arrays(self.name, f"{gives} It does not check the domain.")
+        if export.fallback:
+            ranges = Lowering(export.ranges, NUMPY_NAMES)
+            note = "Return whether each point is in the domain."
+            routines.append(ranges.domain_test("_is_inside", export.domain, note))
+            note = (
                 f"{gives} Inside the domain it is `{self.name}`. Elsewhere it iterates on the"
                 " equation, and gives NaN where it finds no root."
             )
-            functions += [
-                ranges.domain_test(self.export),
-                fallback.function(self.safe_name, comment),
-            ]
-        return [*functions, *self.definitions]
+            routines += Lowering(export.fallback, NUMPY_NAMES).for_arrays(self.safe_name, note)
+        return routines
+
+    def _wrapping(self, table_symbols: list[str]) -> str:
+        """Return the file's last lines, which put an `Entry` in the place of each function."""
+        name, safe_name, program = self.name, self.safe_name, self.export.program
+        pairs = zip(table_symbols, self._kernel.tables.values(), strict=True)
+        tables = ", ".join(f'"{linked}": {variable}' for linked, variable in pairs)
+        arguments = f'"{program.precision.name}", {len(program.outputs)}, _C, _LLVM, {{{tables}}}'
+        lines = ["special = LateSpecial()", f"{name} = plain_entry({name}, {arguments})"]
+        if self.export.fallback:
+            lines.append(f"{safe_name} = safe_entry({name}, _is_inside, {safe_name})")
+        return "\n".join(lines)
 
     def text(self) -> str:
-        export, name, (imports, runtime) = self.export, self.name, _runtime()
-        real, count = export.program.precision.name, len(export.program.outputs)
-        tables = {n: rows_of(leaf).astype(real).ravel() for leaf, n in self.plain.tables.items()}
-        notes = [note.replace("\\", "/").replace('"', "'") for note in (*export.notes, _HOW)]
-        functions = "\n\n".join(self._functions())
-        wrapping = f'{name} = plain_entry({name}, "{real}", {count}, _C, [{", ".join(tables)}])\n'
-        if self.guards:
-            wrapping += f"{self.safe_name} = safe_entry({name}, _is_inside, {self.safe_name})\n"
-        base64_import = "\nfrom binascii import a2b_base64" * bool(tables)
-        return f'''\
-"""{paragraphs(notes, "")}
-"""
-
-{imports}{base64_import}
-
-__all__ = {self.entries}
-
-
-{functions}
-
-{runtime}
-
-
-{_RULE}
-# The same code in C, and what both share.
-
-_C = """\\
-{_c_without_tables(export, [*tables.values()])}"""
-{"".join(map(packed_table, tables, tables.values()))}special = LateSpecial()
-{wrapping}'''
+        """Return the whole file."""
+        imports, runtime = _runtime()
+        syntax = KernelNumPy()
+        functions = [syntax.definition(routine) for routine in self._routines()]
+        tables = [syntax.parts.pop(name) for name in self._kernel.tables.values()]
+        if tables:
+            imports += "\nfrom binascii import a2b_base64"
+        llvm, table_symbols = in_llvm(self.export)
+        c_text = _callable_c(self.export, table_symbols).replace("\\", "\\\\")
+        notes = [note.replace("\\", "/").replace('"', "'") for note in (*self.export.notes, _HOW)]
+        opening = f'"""{paragraphs(notes, "")}\n"""\n\n{imports}\n\n__all__ = {self.entries}'
+        closing = [
+            _RULE,
+            "# The same code in C and as LLVM's compressed text, and the tables that all share.\n",
+            f'_C = """\\\n{c_text}"""',
+            f'_LLVM = """\n{jit.packed_text(llvm)}"""',
+            *tables,
+            self._wrapping(table_symbols),
+        ]
+        parts = [opening, *functions, *syntax.parts.values(), runtime, "\n".join(closing)]
+        return "\n\n\n".join(parts) + "\n"
 
     def usage(self) -> str:
-        """A whole program, which calls the safe entry."""
-        export, function, inputs = self.export, self.entries[0], self.plain.inputs
-        taken = {function, "print", "np"}
-        results = []
+        """Return a whole program that calls the safe entry."""
+        export, function = self.export, self.entries[0]
+        names: list[str] = []
         for output in export.program.outputs:
-            results.append(free_name(NUMPY.identifier(output), taken))
-            taken.add(results[-1])
-        given = [f"{name}={value!r}" for name, value in zip(inputs, export.example, strict=True)]
+            names.append(
+                free_name(NUMPY_NAMES.identifier(output), [function, "print", "np", *names])
+            )
+        results = ", ".join(names)
+        pairs = zip(self._kernel.inputs, export.example, strict=True)
+        by_name = [f"{name}={value!r}" for name, value in pairs]
         many = [f"np.full(1000, {export.example[0]!r})", *map(repr, export.example[1:])]
         return f"""\
 # In export/, or beside a copy of {export.name}.py.
 import numpy as np
 from {export.name} import {function}
 
-{", ".join(results)} = {function}({", ".join(given)})
-print({", ".join(results)})
-{", ".join(results)} = {function}({", ".join(many)})  # arrays broadcast
+{results} = {function}({", ".join(by_name)})
+print({results})
+{results} = {function}({", ".join(many)})  # arrays broadcast
 print({function}.way)  # compiler, numba or numpy"""
 
 
 def in_python(export: Export) -> str:
+    """Return the export's Python file."""
     return PythonModule(export).text()

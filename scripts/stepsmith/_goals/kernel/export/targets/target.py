@@ -1,4 +1,4 @@
-"""What the languages share that are printed as routines: names, a file's parts, and a usage."""
+"""What the languages besides C and Python share: their names, a file's parts, and a usage."""
 
 import re
 from abc import ABC, abstractmethod
@@ -6,10 +6,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import ClassVar
 
-from stepsmith._expressions.lookups import rows_of
 from stepsmith._goals.kernel.export.description import Export
 from stepsmith._goals.kernel.export.targets.entries import Entries
-from stepsmith._goals.kernel.export.targets.language import Language
+from stepsmith._goals.kernel.export.targets.naming import NameRules
 from stepsmith._program.costs import is_call
 from stepsmith._program.form.statements import PREFIX, Routine
 from stepsmith._program.text.syntax import Syntax
@@ -18,34 +17,39 @@ _WORD = re.compile(r"(?<![\w.:{])[A-Za-z]\w*")
 
 
 class Target(Syntax, ABC):
-    """Prints one export.
+    """A printer of one export in one language.
 
     Attributes:
-        title, ending: the language's name, and that of its file after the export's.
+        title: the language's name.
+        ending: what follows the export's name in the name of its file.
         keywords: a pattern of the words that no variable may be.
-        globals: and of those that no function may be, besides those that the spellings use.
+        globals: a pattern of further words that no function may be.
+        is_ascii, ignores_case: whether names must be ASCII, and whether `M` and `m` are one name.
+        has_singles: whether the language has float32.
     """
 
     title: ClassVar[str]
     ending: ClassVar[str]
     keywords: ClassVar[str]
     globals: ClassVar[str]
-    is_ascii = has_singles = True
+    is_ascii = True
     ignores_case = False
+    has_singles = True
 
     def __init__(self, export: Export) -> None:
         super().__init__()
-        self.export, self.name, self.real = export, export.name, export.program.precision.name
-        programs = [export.program, *filter(None, [export.fallback])]
-        programs.append(export.program.computing([each.value for each in export.domain]))
-        ops = {node.op for program in programs for node in program.nodes} | {"widen", "narrow"}
-        reserved = self._pattern(ops, rf"{re.escape(self.name)}(_safe|_module)?")
-        language = Language(self.key, reserved, self.is_ascii, self.ignores_case)
-        self.entries = Entries(export, language, self.has_singles)
+        self.export = export
+        self.name = export.name
+        self.real = export.program.precision.name
+        ops = {node.op for program in export.programs for node in program.nodes}
+        own_names = rf"{re.escape(self.name)}(_safe|_module)?"
+        reserved = self._reserved(ops | {"widen", "narrow"}, own_names)
+        rules = NameRules(self.key, reserved, self.is_ascii, self.ignores_case)
+        self.entries = Entries(export, rules, self.has_singles)
 
     @classmethod
-    def _pattern(cls, ops: Iterable[str], more: str) -> re.Pattern[str]:
-        """The keywords, the file's own names, and the words in these operators' spellings."""
+    def _reserved(cls, ops: Iterable[str], more: str) -> re.Pattern[str]:
+        """Return a pattern of the keywords, of `more`, and of the words that spell `ops`."""
         keys = (key for op in ops for key in (op, f"{op}_32"))
         words = _WORD.findall(" ".join(cls.library.get(key, "") for key in keys))
         parts = [cls.keywords, more, rf"(?i:{PREFIX}\w*)", *sorted(set(words))]
@@ -53,8 +57,8 @@ class Target(Syntax, ABC):
 
     @classmethod
     def forbids(cls, name: str) -> bool:
-        """As an export's name."""
-        return bool(cls._pattern(cls.library, cls.globals).fullmatch(name))
+        """Return whether the language cannot have an export of this name."""
+        return bool(cls._reserved(cls.library, cls.globals).fullmatch(name))
 
     @property
     def shown(self) -> Routine:
@@ -64,16 +68,17 @@ class Target(Syntax, ABC):
     @property
     def example(self) -> str:
         """A call of that entry, without any outputs among its arguments."""
-        real = self.shown.real
-        return f"{self.shown.name}({', '.join(self.literal(p, real) for p in self.export.example)})"
+        inputs = (self.literal(value, self.shown.real) for value in self.export.example)
+        return f"{self.shown.name}({', '.join(inputs)})"
 
     def header(self, last: str) -> str:
+        """Return the file's opening comment, with `last` as its last paragraph."""
         blank = f"\n{self.words['comment'].rstrip()}\n"
-        notes = (*self.export.notes, self._likeness(), last)
+        notes = (*self.export.notes, self._likeness_to_c(), last)
         return blank.join("\n".join(self.comment(note)) for note in notes)
 
-    def _likeness(self) -> str:
-        """How far the claims, which were made for the C code, carry over."""
+    def _likeness_to_c(self) -> str:
+        """Return the paragraph that says how far the claims on the C code hold for this file."""
         calls = {node.op for node in self.export.program.nodes if is_call(node)} - {"sqrt"}
         text = f"This file does the C code's operations, in the same order, in {self.title}."
         if not calls:
@@ -85,24 +90,30 @@ class Target(Syntax, ABC):
         )
 
     def printed_parts(self) -> list[str]:
-        """Each comes after those that it needs."""
-        entries, outputs = self.entries, ", ".join(self.entries.plain.outputs)
-        for leaf, (name, kind) in entries.tables.items():
-            self.parts[name] = self.table(name, rows_of(leaf).ravel().tolist(), kind)
+        """Return the file's tables and functions, each after those that it needs."""
+        entries = self.entries
+        outputs = ", ".join(entries.plain.outputs)
+        for name, numbers in entries.plain.tables.items():
+            self.parts[name] = self.constant_array(name, numbers)
         self.need(replace(entries.plain, note=f"Gives {outputs}, inside the domain only."))
         if entries.fallback and entries.safe:
             note = "Solves the equation itself, by a step of Newton's method or bisection a round."
             self.need(replace(entries.fallback, note=note))
             self.need(replace(entries.safe, note=f"Gives {outputs} for any input, or NaN."))
-        return [*self.parts.values()]
+        return list(self.parts.values())
 
     @property
     def public(self) -> list[str]:
+        """The names of the functions that users call."""
         return [each.name for each in (self.entries.safe, self.entries.plain) if each]
 
     @abstractmethod
-    def file(self) -> str: ...
+    def file(self) -> str:
+        """Return the whole file."""
 
     @abstractmethod
     def usage(self) -> str:
-        """A whole program. Its first line says how to run it, from the folder above `export`."""
+        """Return a whole program that calls the safe entry.
+
+        Its first line says how to run it, from the folder above `export`.
+        """

@@ -223,7 +223,7 @@ def test_numba_has_every_function_of_a_formula(precision):
     for part in (values[:30], values[30:]):  # a ufunc takes few arrays
         program = Program(("a", "b"), tuple(f"y{i}" for i in range(len(part))), (*part,), precision)
         function = executed(in_python(Export(program)))["kernel"]
-        # Machine code has C's special functions, whose error near digamma's zero is absolute.
+        # Machine code has C's gammaln. Near a zero, SciPy's has only a small absolute error.
         for way, floor in (("numba", FLOAT64.rounding), ("numpy", 0)):
             function.use(way)
             assert_allclose(function(*points), program(points), 200 * precision.rounding, floor)

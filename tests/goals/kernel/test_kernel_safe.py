@@ -20,8 +20,9 @@ from stepsmith._goals.kernel.algorithm.reading import problem_of
 from stepsmith._goals.kernel.algorithm.roots.truth import solved
 from stepsmith._goals.kernel.algorithm.tape import evaluate_all
 from stepsmith._goals.kernel.evidence.compiled import Compiled
-from stepsmith._goals.kernel.export.continuation import Continuation, anchor_of, fallback
+from stepsmith._goals.kernel.export.continuation import anchor_of, fallback
 from stepsmith._goals.kernel.export.description import Export, Range
+from stepsmith._goals.kernel.export.root_checks import NewtonStep, checked_outputs
 from stepsmith._goals.kernel.export.targets.c import in_c, in_header
 from stepsmith._program.precision import FLOAT32, FLOAT64
 from stepsmith._program.runtime.building import c_compiler
@@ -159,7 +160,7 @@ def test_each_output_of_a_system_meets_the_error():
 def test_the_last_check_refuses_what_is_no_root_of_the_branch(equation, start, a, x):
     truth, sample = solved(problem(equation, start, a=(1, 2)))
     anchor = anchor_of(truth, sample)
-    checked = Continuation(truth.problem, anchor).checked(ONE * 0)
+    checked = checked_outputs(NewtonStep(truth.problem, anchor.orientation), ONE * 0, ONE)
     inputs = named(np.array([[a, *anchor.point]])) | {"x": np.array([x, *anchor.root])}
     ((bad, good),) = evaluate_all(checked, inputs)
     assert np.isnan(bad) and good == anchor.root[0]

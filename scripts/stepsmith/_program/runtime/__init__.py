@@ -1,2 +1,5 @@
-"""What an exported Python module carries to compile and run itself. It imports no other package
-of Stepsmith, and its modules' names share one namespace in the export."""
+"""What an exported Python module carries to compile and run itself.
+
+These modules are copied into an export as text. So they import nothing else of Stepsmith, they run
+on Python 3.9, and all their names share one namespace.
+"""

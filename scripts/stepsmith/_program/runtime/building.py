@@ -1,4 +1,4 @@
-"""Building C on the user's machine, and keeping builds in the user's cache."""
+"""Building C for a race or on the user's machine, and keeping builds in the user's cache."""
 
 import ctypes
 import hashlib
@@ -30,15 +30,15 @@ _CACHE_ENTRY = re.compile(r"[0-9a-f]{16}|[0-9a-f]{24}-[0-9a-f]{24}\.\w+")
 
 
 class UnavailableError(RuntimeError):
-    """A way of running cannot be used here."""
+    """The error raised when a way of running code cannot be used on this machine."""
 
 
 class BuildError(UnavailableError):
-    """There is no C compiler, or it has failed."""
+    """The error raised when there is no C compiler, or it fails."""
 
 
 def c_compiler() -> list[str]:
-    """The command in CC, or the first usual one; empty if there is none."""
+    """Return the command in CC, or else the first usual one. It is empty if there is none."""
     named = shlex.split(os.environ.get("CC", ""))
     commands = [named] if named else [["cc"], ["gcc"], ["clang"]]
     for program, *flags in commands:
@@ -50,7 +50,10 @@ def c_compiler() -> list[str]:
 
 
 def _this_processor() -> str:
-    """Machines may share a home folder. Where the processor is unknown, the host stands for it."""
+    """Return the processor's features, which name a build, since machines may share a home folder.
+
+    Where they are unknown, the host's name stands for them.
+    """
     with suppress(OSError), Path("/proc/cpuinfo").open(errors="replace") as stream:
         first = itertools.takewhile(str.strip, stream)
         if lines := [line for line in first if line.startswith(("flags", "Features"))]:
@@ -77,6 +80,7 @@ def private_cache(parent: str | None = None) -> Path | None:
 
 
 def _is_private(folder: Path) -> bool:
+    """Return whether the folder is this user's, and no one else may write to it."""
     if sys.platform == "win32":
         return True
     status = folder.stat()
@@ -102,21 +106,30 @@ def _short_digest(data: bytes) -> str:
 def cached_build(
     recipe: Sequence[object], suffix: str, make: Callable[[], bytes]
 ) -> tuple[bytes, Path | None]:
-    """What `make` gives, and its file if it could be kept. A file is named by its recipe and by
-    its own content, so a damaged one is passed over."""
+    """Return the bytes that `make` gives, and their file in the cache, or None if they have none.
+
+    `recipe` must determine them. A file is named by its recipe and by its own content, so a damaged
+    one is passed over.
+    """
     machine = sys.platform, platform.machine(), platform.libc_ver(), _this_processor()
-    parts = (
-        each if isinstance(each, bytes) else repr(each).encode() for each in (*recipe, machine)
+    digests = (
+        _short_digest(part if isinstance(part, bytes) else repr(part).encode())
+        for part in (*recipe, machine)
     )
-    key, folder = _short_digest("".join(map(_short_digest, parts)).encode()), private_cache()
-    for path in folder.glob(f"{key}-*{suffix}") if folder else ():
+    key = _short_digest("".join(digests).encode())
+    folder = private_cache()
+    candidates = folder.glob(f"{key}-*{suffix}") if folder else ()
+    for path in candidates:
         with suppress(OSError):
-            if path.stem.endswith(_short_digest(data := path.read_bytes())):
+            data = path.read_bytes()
+            if path.stem.endswith(_short_digest(data)):
                 return data, path
     data = make()
     if folder:
         with suppress(OSError), tempfile.TemporaryDirectory(dir=folder) as aside:
-            (path := Path(aside, "build")).write_bytes(data)
+            # It is written aside and then moved, so that no other process reads half of it.
+            path = Path(aside, "build")
+            path.write_bytes(data)
             return data, path.replace(folder / f"{key}-{_short_digest(data)}{suffix}")
     return data, None
 

@@ -43,6 +43,7 @@ class LinkedCode:
 
 @cache
 def _llvm() -> Any:
+    """Return llvmlite's binding, set up for this processor, or raise UnavailableError."""
     try:
         from llvmlite import binding
     except ImportError:
@@ -56,6 +57,7 @@ def _llvm() -> Any:
 
 @cache
 def _processor() -> dict[str, str]:
+    """Return the name and the features of this processor, as LLVM takes them."""
     return {
         "cpu": _llvm().get_host_cpu_name(),
         "features": _llvm().get_host_cpu_features().flatten(),
@@ -64,17 +66,20 @@ def _processor() -> dict[str, str]:
 
 @cache
 def _target_machine(level: int) -> Any:
+    """Return LLVM's code generator for this processor, at a level of effort from 0 to 3."""
     target = _llvm().Target.from_triple(_llvm().get_process_triple())
     return target.create_target_machine(**_processor(), opt=level, reloc="pic", codemodel="small")
 
 
 @cache
 def _linker() -> Any:
+    """Return the one linker that loads all code into this process."""
     # The older linker maps code and constants apart, and aborts if they land 2 GB apart.
     return _llvm().create_lljit_compiler(use_jit_link=sys.platform != "win32")
 
 
 def _object_file(text: str, level: int) -> bytes:
+    """Compile a module's text, with none of LLVM's optimising passes."""
     # A context of its own, since one keeps every number that it has seen.
     with _llvm().parse_assembly(text, _llvm().create_context()) as module:
         module.verify()
@@ -112,6 +117,10 @@ def linked_code(
 
 @cache
 def _control_setter() -> tuple[Any, LinkedCode]:
+    """Return a function that sets x86's control bits, and the code that it must keep.
+
+    The function takes the bits to keep and those to add, and returns the former bits.
+    """
     code = linked_code(_X86_CONTROL, ("set_control",), level=0)
     word = ctypes.c_uint32
     return ctypes.PYFUNCTYPE(word, word, word)(code.addresses["set_control"]), code

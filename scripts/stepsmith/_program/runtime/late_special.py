@@ -1,4 +1,4 @@
-"""The special functions of the NumPy way."""
+"""The special functions of exported code that runs in NumPy."""
 
 import math
 from typing import Any
@@ -8,8 +8,18 @@ import numpy as np
 from stepsmith._program.runtime.building import UnavailableError
 
 
+def _normal_cdf(a: float) -> float:
+    return math.erfc(-math.sqrt(0.5) * a) / 2
+
+
+_WITHOUT_SCIPY = {"erf": math.erf, "erfc": math.erfc, "ndtr": _normal_cdf}
+
+
 class LateSpecial:
-    """scipy.special, imported only if it is needed. Python itself has the error functions."""
+    """A stand-in for scipy.special, which imports it only when a function is asked for.
+
+    Without SciPy it still has the error functions, since Python itself does.
+    """
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -17,12 +27,7 @@ class LateSpecial:
         try:
             from scipy import special
         except ImportError:
-            function = {
-                "erf": math.erf,
-                "erfc": math.erfc,
-                "ndtr": lambda a: math.erfc(-math.sqrt(0.5) * a) / 2,
-            }.get(name)
-            if function:
-                return np.vectorize(function, [float])
-            raise UnavailableError(f"{name} needs SciPy or a C compiler") from None
+            if name in _WITHOUT_SCIPY:
+                return np.vectorize(_WITHOUT_SCIPY[name], [float])
+            raise UnavailableError(f"{name} needs SciPy or a C compiler, or Numba") from None
         return getattr(special, name)

@@ -8,23 +8,31 @@ import numpy as np
 
 
 def _is_from(module: str, kind: str, a: Any) -> bool:
+    """Return whether `a` is of a module's class. If that is not imported, it cannot be."""
     return isinstance(a, getattr(sys.modules.get(module), kind, ()))
 
 
 def _is_lazy(a: Any) -> bool:
+    """Return whether `a` is a dask array, bare or inside an xarray."""
     return _is_from("dask.array", "Array", a.data if _is_from("xarray", "DataArray", a) else a)
 
 
 def as_doubles(a: Any) -> Any:
-    """Cast Python objects and long doubles, which no ufunc does unasked. `pandas.NA` is NaN."""
-    if (a.dtype if _is_lazy(a) else np.asarray(a).dtype).char not in "Og":
+    """Return Python objects and long doubles as doubles, which no ufunc casts them to unasked.
+
+    Labels are kept, and `pandas.NA` becomes NaN. Any other type is returned as it is.
+    """
+    dtype = a.dtype if _is_lazy(a) else np.asarray(a).dtype
+    if dtype.char not in "Og":  # NumPy's letters for objects and long doubles
         return a
     pandas = sys.modules.get("pandas")
-    if pandas and not _is_lazy(a) and np.any(missing := pandas.isna(np.asarray(a))):
-        values = np.where(missing, np.nan, np.asarray(a)).astype(np.float64)
-        if isinstance(a, (pandas.Series, pandas.DataFrame)):
-            return type(a)(values, *a.axes)
-        return a.copy(data=values) if _is_from("xarray", "DataArray", a) else values
+    if pandas and not _is_lazy(a):
+        missing = pandas.isna(np.asarray(a))
+        if np.any(missing):
+            values = np.where(missing, np.nan, np.asarray(a)).astype(np.float64)
+            if isinstance(a, (pandas.Series, pandas.DataFrame)):
+                return type(a)(values, *a.axes)
+            return a.copy(data=values) if _is_from("xarray", "DataArray", a) else values
     return a.astype(np.float64) if hasattr(a, "astype") else np.asarray(a, np.float64)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 
 class _Rerun:
-    """Unpickles as the names that a file defines."""
+    """An object that unpickles as the names that a file defines, by running that file."""
 
     def __init__(self, path: str) -> None:
         self.path = path

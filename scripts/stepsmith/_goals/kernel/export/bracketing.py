@@ -24,16 +24,20 @@ from stepsmith._goals.kernel.export.branchless import (
     smaller,
 )
 
-_CELLS, _MOST_ROUNDS = 32, 8000  # a change of the signature takes about 50 rounds
-_RESOLUTION, _TINY = 2.0**-51, 1e-300  # of bisection: relative, and absolute
+_CELLS = 32  # more would miss fewer pairs of roots, but each costs a round
+_MOST_ROUNDS = 8000  # a change of the signature takes about 50
+# Bisection ends at this relative width, or at this absolute one near zero.
+_RESOLUTION = 2.0**-51
+_TINY = 1e-300
 _SLACK = 2.0**-46  # rounding may put a root that is on an end this far outside
 _LONGEST_STEP = 1e-6  # relative; with a longer Newton step, a change of sign is a jump
-_LEAP = 256  # towards zero, where halving would take a thousand rounds
+_LEAP = 256  # the factor of a step towards zero, where halving would take a thousand rounds
 
 
 def _ends(problem: Problem) -> tuple[Expr, Expr]:
     """Return the bracket with its slack. It is NaN unless all the inputs are finite."""
     low, high = smaller(*problem.bracket), larger(*problem.bracket)
+    # This sum is 0, or NaN if an input is not finite.
     floor = total(call("*", ZERO, each) for each in (*problem.domain.parameters, *problem.bracket))
     if not problem.relative:
         floor += smaller((high - low) * _SLACK, number(problem.max_error / 100))
@@ -49,43 +53,64 @@ def _between(lower: Expr, upper: Expr) -> Expr:
 
 
 def _if_adjacent(lower: Expr, upper: Expr, yes: Expr | float, no: Expr | float) -> Expr:
+    """Return `yes` where bisection can no longer tell the two points apart, and else `no`."""
     return if_above(upper - lower, size(upper) * _RESOLUTION + _TINY, no, yes)
+
+
+def _is_root(
+    problem: Problem, lower: Expr, trial: Expr, value: Expr, step: Expr, signs: Expr
+) -> Expr:
+    """Return 1 where the trial point is a root, and else 0.
+
+    `value` is the residual there, and `step` Newton's step. `signs` is the product of the
+    residual's signs at `lower` and at the trial point. A change of sign between adjacent points is
+    a root only if a short Newton step leads back to it, since at a pole the step leads away.
+    """
+    floor = _TINY if problem.relative else problem.max_error
+    longest = size(trial) * max(_LONGEST_STEP, problem.max_error) + floor
+    leads_back = if_above(step, 0, if_above(step, longest, 0, 1), 0)
+    has_passed = if_above(-signs, 0, leads_back, 0)
+    is_root = if_nonzero(value, _if_adjacent(lower, trial, has_passed, 0), 1)
+    return if_nan(step, 0, is_root)
 
 
 class Sweep:
     """One round of the search, which evaluates the equation at one trial point.
 
+    No root is left below the variable `lower`. The trial point lies above it, and at most at
+    `upper`, which is the end of the cell or a point where the signature is known to differ.
+
     Attributes:
+        low, high: the bracket's ends.
         state, first, following: its variables, and their values at first and after a round.
         slope_sign: the variable that is 0 until a root is found, and then the slope's sign there.
         is_found, is_over: 1 or 0, after this round. If it is found, the root is `root`.
     """
 
     def __init__(self, problem: Problem, markers: Sequence[Expr], crossed: Expr) -> None:
-        """`crossed` is positive where a pole lies between the unknown and the domain's roots."""
+        """Build the round, given the poles' markers.
+
+        `crossed` is positive where a pole lies between the unknown and the domain's roots.
+        """
         (x,), (residual,) = problem.unknowns, problem.residuals
-        self.low, self.high = low, high = _ends(problem)
-        # No root is left below `lower`, whose signature is `known`.
+        low, high = self.low, self.high = _ends(problem)
         lower, trial, upper = map(symbol, ("lower", "trial", "upper"))
         self.slope_sign = symbol("slope_sign")
-        value, slope, is_beyond, *marks = replaced(
+        value, slope, is_beyond_a_pole, *marks = replaced(
             [residual, *gradient(residual, [x.name]), crossed, *markers], {x: trial}
         )
         signature = [sign_of(value), sign_of(slope), *marks]
-        known = [symbol(f"signature{index}") for index in range(len(signature))]
-        change = total(size(new - old) for new, old in zip(signature, known, strict=True))
+        at_lower = [symbol(f"signature{index}") for index in range(len(signature))]
+        change = total(size(new - old) for new, old in zip(signature, at_lower, strict=True))
 
-        # Newton's step leads back to a root that was just passed, but away from a pole.
         step = value / slope
-        floor = _TINY if problem.relative else problem.max_error
-        longest = size(trial) * max(_LONGEST_STEP, problem.max_error) + floor
-        leads_back = if_above(step, 0, if_above(step, longest, 0, 1), 0)
-        has_passed = if_above(-(signature[0] * known[0]), 0, leads_back, 0)
-        is_root = if_nonzero(value, _if_adjacent(lower, trial, has_passed, 0), 1)
-        is_root = if_nan(step, 0, is_root)
-        is_best = if_above(is_beyond, 0, 0, is_root)
-        self.is_found, self.root = if_nonzero(self.slope_sign, is_best, is_root), trial - step
+        is_root = _is_root(problem, lower, trial, value, step, signature[0] * at_lower[0])
+        is_best = if_above(is_beyond_a_pole, 0, 0, is_root)
+        # The first root is kept. Only one between the same poles as the domain's replaces it.
+        self.is_found = if_nonzero(self.slope_sign, is_best, is_root)
+        self.root = trial - step
 
+        # `lower` moves up to the trial point, unless a change between them is still to be located.
         advances = if_above(change, 0, _if_adjacent(lower, trial, 1, 0), 1)
         next_cell = smaller(trial + (high / _CELLS - low / _CELLS), high)
         onwards = _if_adjacent(trial, upper, upper, _between(trial, upper))
@@ -95,12 +120,12 @@ class Sweep:
             if_above(upper, trial, upper, next_cell),
             *signature,
         )
-        narrowed = (lower, _between(lower, trial), trial, *known)
+        narrowed = (lower, _between(lower, trial), trial, *at_lower)
         is_at_end = if_nan(low + high, 1, if_above(high, trial, 0, advances))
         self.is_over = larger(is_best, is_at_end)
 
-        self.state = (lower, trial, upper, *known, self.slope_sign)
-        self.first = (low, low, low, *[ZERO] * len(known), ZERO)
+        self.state = (lower, trial, upper, *at_lower, self.slope_sign)
+        self.first = (low, low, low, *(ZERO for _ in at_lower), ZERO)
         self.following = (
             *(if_above(advances, 0, *pair) for pair in zip(advanced, narrowed, strict=True)),
             if_above(self.is_found, 0, signature[1], self.slope_sign),

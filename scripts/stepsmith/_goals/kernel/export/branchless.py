@@ -4,6 +4,7 @@ from stepsmith._expressions.nodes import ZERO, Expr, call
 
 
 def size(a: Expr) -> Expr:
+    """Return the absolute value."""
     return call("abs", a)
 
 
@@ -22,6 +23,7 @@ def if_nonzero(a: Expr, yes: Expr | float, no: Expr | float) -> Expr:
 
 
 def if_nan(a: Expr, yes: Expr | float, no: Expr | float) -> Expr:
+    """Return `yes` where `a` is NaN, and else `no`."""
     return if_above(size(a), -1, no, yes)
 
 

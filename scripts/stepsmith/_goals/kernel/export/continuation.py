@@ -1,57 +1,59 @@
 """What a safe entry runs outside the domain: the equation itself, solved by continuation.
 
-The root is followed from one point of the domain along the straight line to the input, with a
-secant predictor and Newton's corrector (Deuflhard, Newton Methods for Nonlinear Problems, ch. 5).
-No step may cross a pole. If that gives no root inside the study's bracket, `bracketing` searches
-it. What arrives is then checked on its own, so a fault on the way can cost a root, but not give a
-number that is none.
+The root is followed from the *anchor*, a point a of the domain, along the straight line to the
+input p: F(x, (1 - t) a + t p) = 0, as t goes from 0 to 1. Each *stride* in t is taken with a secant
+predictor and Newton's corrector (Deuflhard, Newton Methods for Nonlinear Problems, ch. 5), and is
+shortened if the corrector does not contract. No step may cross a pole.
+
+If that gives no root inside the study's bracket, `bracketing` searches it. What arrives is then
+checked by `root_checks`, so a fault on the way can cost a root, but not give a number that is none.
+
+All of this is one `Loop`, whose round is one Newton step. So it has no branches, and every language
+can run it, on arrays too.
 """
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stepsmith._expressions.calculus import gradient
 from stepsmith._expressions.evaluation import unroll_powers
-from stepsmith._expressions.nodes import (
-    EXACT,
-    ONE,
-    ZERO,
-    Expr,
-    call,
-    fold,
-    number,
-    replaced,
-    symbol,
-    total,
-)
-from stepsmith._expressions.operators import OPERATORS
-from stepsmith._expressions.special.rows import SPECIAL
+from stepsmith._expressions.nodes import ONE, ZERO, Expr, number, replaced, symbol, total
+from stepsmith._goals.kernel.algorithm.domain import Domain
 from stepsmith._goals.kernel.algorithm.loop import Loop
 from stepsmith._goals.kernel.algorithm.problem import Problem
 from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.algorithm.roots.sample import Sample
 from stepsmith._goals.kernel.algorithm.roots.truth import Truth
 from stepsmith._goals.kernel.algorithm.tape import evaluate_all
-from stepsmith._goals.kernel.evidence.enclosures.balls import in_doubles
 from stepsmith._goals.kernel.export.bracketing import Sweep
 from stepsmith._goals.kernel.export.branchless import if_above, if_nan, if_nonzero, size, smaller
 from stepsmith._goals.kernel.export.poles import pole_markers
-from stepsmith._program.linear import factored, pivots
+from stepsmith._goals.kernel.export.root_checks import NewtonStep, checked_outputs
 from stepsmith._program.precision import FLOAT64
 
 MOST_ROUNDS = 12_000  # a root that swings with a period takes over a hundred for each
-_CANDIDATES = 200
-# Strides are shares of the line. Steps and moves are relative to the root.
-_FIRST_STRIDE, _GROWTH, _SHRINKING, _LEAST_STRIDE = 1 / 256, 2.0, 0.4, 1e-9
-_FREE_STEP, _ON_THE_PATH, _POLISHED, _MOST_POLISHING = 1e-3, 1e-5, 1e-12, 30
-_CORRECTION, _BENDING, _SHARE_OF_MOVE, _NOISE = 0.2, 2.0, 0.01, 1e-9
-_LIBRARY_ROUNDINGS, _SPECIAL_ROUNDINGS = 4, 500
-_PROBE = 16  # uncertainties
-_TINY, _SUBNORMAL = 1e-300, 2e-323
+_DRAWN_ANCHORS = 200
+_SOLVED_ANCHORS = 20  # of those, the nearest to the centre
+
+# Strides are shares of the line. Longer ones take fewer rounds, but may jump to another branch.
+_FIRST_STRIDE = 1 / 256  # for an input near the domain; it is shorter for one further off
+_GROWTH = 2.0  # after a stride that succeeds
+_SHRINKING = 0.4  # after one that fails
+_LEAST_STRIDE = 1e-9  # of the way done or left, whichever is less; below it the path has ended
+
+# Newton steps and the root's moves are relative to the root's size.
+_FREE_STEP = 1e-3  # a first correction this short is always allowed
+_CORRECTION = 0.2  # a longer one may be this share of the predicted move
+_BENDING = 2.0  # a move may be so many times what the path's slope explains
+_ON_THE_PATH = 1e-5  # a step this short ends the corrections of a stride...
+_SHARE_OF_MOVE = 0.01  # ...if it is also within this share of the move
+_NOISE = 1e-9  # a step this short may be all rounding
+_POLISHED = 1e-12  # at the input itself, a step this short ends the loop
+_MOST_POLISHING = 30  # and so do this many steps
+_TINY = 1e-300  # keeps a divisor from being zero
 
 
 @dataclass(frozen=True)
@@ -63,62 +65,101 @@ class Anchor:
     orientation: float
 
 
-def anchor_of(truth: Truth, known: Sample) -> Anchor:
-    """Near the centre, with few digits. Steps are measured against the root, so it is not zero."""
-    domain = truth.domain
-    drawn = domain.typical_points(0, _CANDIDATES)
-    units = np.array(
-        [
-            row if a.is_wide else 0 * row + a.high - a.low
-            for a, row in zip(domain.axes, drawn, strict=True)
-        ]
-    )
-    short = np.vectorize(lambda value, unit: round(float(value), 2 - math.floor(math.log10(unit))))(
-        drawn, units
-    )
+def _with_few_digits(domain: Domain, points: np.ndarray) -> np.ndarray:
+    """Return the points rounded to about three digits, except any that would leave the domain."""
+    units = [
+        row if axis.is_wide else np.full_like(row, axis.high - axis.low)
+        for axis, row in zip(domain.axes, points, strict=True)
+    ]
+
+    def rounded(value: float, unit: float) -> float:
+        return round(float(value), 2 - math.floor(math.log10(unit)))
+
+    short = np.vectorize(rounded)(points, np.array(units))
     shares = domain.shares(short)
-    points = np.where(
-        ((shares > 0) & (shares < 1)).all(axis=0) & domain.contains(short), short, drawn
-    )
-    points = points[:, np.argsort(((domain.shares(points) - 0.5) ** 2).sum(axis=0))[:20]]
+    is_inside = ((shares > 0) & (shares < 1)).all(axis=0) & domain.contains(short)
+    return np.where(is_inside, short, points)
+
+
+def anchor_of(truth: Truth, known: Sample) -> Anchor:
+    """Return an anchor near the domain's centre, with few digits, since each file names it.
+
+    Its Jacobian must be regular. If it can be, no unknown is zero there, since steps are measured
+    against the root. `known` holds roots from which the anchor's is found.
+    """
+    domain = truth.domain
+    points = _with_few_digits(domain, domain.typical_points(0, _DRAWN_ANCHORS))
+    from_centre = ((domain.shares(points) - 0.5) ** 2).sum(axis=0)
+    points = points[:, np.argsort(from_centre)[:_SOLVED_ANCHORS]]
     roots = truth.beside(known, points).roots
-    sides = truth.newton.orientation(points, roots)
-    best = int(np.argmax((np.abs(sides) == 1) * (1 + roots.all(axis=0))))
-    return Anchor(points[:, best].tolist(), roots[:, best].tolist(), float(sides[best]))
+    signs = truth.newton.orientation(points, roots)
+    is_regular = np.abs(signs) == 1
+    is_ideal = is_regular & roots.all(axis=0)
+    best = int(np.argmax(is_ideal if is_ideal.any() else is_regular))
+    return Anchor(points[:, best].tolist(), roots[:, best].tolist(), float(signs[best]))
 
 
-def error_bounds(roots: Sequence[Expr], given: Mapping[Expr, Expr]) -> list[Expr]:
-    """Wilkinson's running bound of each one's error in doubles, to first order. `given` has the
-    errors of some leaves. A bound is NaN if any part that counts has no value."""
+class _State(NamedTuple):
+    """The loop's variables, or a value for each of them.
 
-    def visit(node: Expr, errors: list[Expr]) -> Expr:
-        if not errors:
-            is_rounded = node.op == EXACT and not node.value.is_integer()
-            return given.get(node, number(is_rounded * abs(node.value) * FLOAT64.rounding))
-        if node.op == "choose":
-            gap = node.args[0] - node.args[1]
-            return call("choose", *node.args[:2], *errors[2:]) + call("*", ZERO, gap)
-        entry = OPERATORS[node.op]
-        assert entry.partials
-        roundings = 1 if entry.is_inline else _LIBRARY_ROUNDINGS
-        roundings = _SPECIAL_ROUNDINGS if node.op in SPECIAL else roundings
-        terms = [size(node) * (roundings * FLOAT64.rounding)]
-        for slope, error in zip(entry.partials(*node.args), errors, strict=True):
-            if ZERO not in (slope, error):
-                carried = error if slope in (ONE, -ONE) else size(slope) * error
-                # An infinite slope does no harm where the argument is exact.
-                terms.append(carried if entry.is_inline else if_above(error, 0, carried, error))
-        return total(terms)
+    Attributes:
+        x: the corrector's latest estimate of the root.
+        base, before: the last root on the path, and the one before that.
+        done, left: the shares of the line before and after `base`. They add up to 1, and both are
+            kept so that each is exact when it is small.
+        stride, last_stride: the share that is being tried, and the one that led to `base`.
+        last_step: the length of the last correction, or 0 if this stride has had none.
+        curved: 1 if the root's logarithm is extrapolated, and -1 if the root itself is.
+        polishing: the steps that may still be taken at the input itself.
+    """
 
-    return fold(roots, visit)
+    x: Sequence[Expr]
+    base: Sequence[Expr]
+    before: Sequence[Expr]
+    done: Expr
+    left: Expr
+    stride: Expr
+    last_stride: Expr
+    last_step: Expr
+    curved: Expr
+    polishing: Expr
+
+    @classmethod
+    def of_symbols(cls, unknowns: Sequence[Expr]) -> "_State":
+        """Return the variables themselves."""
+        base = [symbol(f"base_{x.name}") for x in unknowns]
+        before = [symbol(f"before_{x.name}") for x in unknowns]
+        return cls(unknowns, base, before, *map(symbol, cls._fields[3:]))
+
+    def flat(self) -> tuple[Expr, ...]:
+        """Return all the values in one row, with the unknowns first."""
+        x, base, before, *numbers = self
+        return (*x, *base, *before, *numbers)
+
+
+def _norm(vector: Iterable[Expr], units: Sequence[Expr]) -> Expr:
+    """Return a vector's 1-norm, with each entry measured in its own unit."""
+    return total(size(part) / unit for part, unit in zip(vector, units, strict=True))
+
+
+def _difference(left: Sequence[Expr], right: Sequence[Expr]) -> list[Expr]:
+    return [a - b for a, b in zip(left, right, strict=True)]
 
 
 class Continuation:
+    """The loop that follows a root from the anchor to the input.
+
+    Attributes:
+        markers: the expressions that change at the equations' poles.
+        now: the loop's variables.
+    """
+
     def __init__(self, problem: Problem, anchor: Anchor) -> None:
-        self.problem, self.anchor, self.x = problem, anchor, problem.unknowns
-        names = [x.name for x in self.x]
-        self.jacobian = [gradient(residual, names) for residual in problem.residuals]
+        self.problem = problem
+        self.anchor = anchor
+        self.newton = NewtonStep(problem, anchor.orientation)
         self.markers = pole_markers(problem, anchor.point, anchor.root)
+        self.now = _State.of_symbols(problem.unknowns)
 
     def poles_crossed(self, at: Mapping[Expr, Expr]) -> Expr:
         """Return what is positive if a pole lies between the anchor and `at`, and else zero."""
@@ -129,154 +170,154 @@ class Continuation:
         pairs = zip(replaced(self.markers, at), at_anchor, strict=True)
         return total(size(here - there) for here, there in pairs)
 
-    def newton(
-        self, at: Mapping[Expr, Expr], residuals_at: Mapping[Expr, Expr] | None = None
-    ) -> tuple[list[Expr], Expr]:
-        """Newton's step, and what is positive if the Jacobian has the branch's orientation."""
-        rows = [replaced(row, at) for row in self.jacobian]
-        side = math.prod((call("sign", each) for each in pivots(rows)), start=ONE)
-        residuals = replaced(self.problem.residuals, residuals_at or at)
-        return factored(rows)(residuals), side * self.anchor.orientation
+    def _on_the_line(self, done: Expr, left: Expr) -> dict[Expr, Expr]:
+        """Return each parameter's value where these shares of the line are done and left."""
+        pairs = zip(self.anchor.point, self.problem.domain.parameters, strict=True)
+        return {p: left * a + done * p for a, p in pairs}
 
-    def loop(self) -> tuple[Loop, Expr, Expr]:
-        """Return the loop, the share of the line that is left, and whether a round has converged.
+    def _first_stride(self) -> Expr:
+        """Return a share of the line that is short beside the domain, and beside the anchor."""
+        domain, distances = self.problem.domain, []
+        for a, p, axis in zip(self.anchor.point, domain.parameters, domain.axes, strict=True):
+            width = axis.high - axis.low
+            unit = min(width, abs(a)) if a else width
+            distances.append(size(p - a) * (1 / unit))
+        stride = size(number(_FIRST_STRIDE) / (total(distances) + 1))
+        return if_above(stride, 0, stride, 0)  # so that NaN ends the loop at once
 
-        A round is one Newton step. It has converged if it is at the input, and its step is tiny.
+    def _guess(self) -> list[Expr]:
+        """Return where this round's Newton step begins: at the last estimate, or on a secant.
+
+        The secant is that of the root or of its logarithm. A failed stride swaps the two.
         """
-        problem, x, start = self.problem, self.x, [*map(number, self.anchor.root)]
-        # The last two roots on the path. `done` and `left` add up to 1; each is exact when small.
-        base, before = ([symbol(f"{w}_{each.name}") for each in x] for w in ("base", "before"))
-        words = ("done", "left", "stride", "last_stride", "last_step", "curved", "polishing")
-        done, left, stride, last_stride, last_step, curved, polishing = own = [*map(symbol, words)]
-        ends = [
-            *zip(self.anchor.point, problem.domain.parameters, problem.domain.axes, strict=True)
-        ]
-        distance = total(
-            size(p - a) * (1 / min(axis.high - axis.low, abs(a) or math.inf)) for a, p, axis in ends
-        )
-        opening = size(number(_FIRST_STRIDE) / (distance + 1))
-        opening = if_above(opening, 0, opening, 0)  # so that NaN ends the loop at once
+        now, guess = self.now, []
+        reach = now.stride / now.last_stride
+        for x, base, before in zip(now.x, now.base, now.before, strict=True):
+            ratio = base / before
+            straight = base + (base - before) * reach
+            geometric = if_above(ratio, 0, base * ratio**reach, straight)
+            predicted = if_above(now.curved, 0, geometric, straight)
+            guess.append(if_above(now.last_step, 0, x, predicted))
+        return guess
 
-        def predicted(now: Expr, then: Expr) -> Expr:
-            """By the secant, of the root or of its logarithm. A failure swaps the two."""
-            ratio, straight = now / then, now + (now - then) * (stride / last_stride)
-            bent = if_above(ratio, 0, now * ratio ** (stride / last_stride), straight)
-            return if_above(curved, 0, bent, straight)
+    def _longest_step(
+        self, at: dict[Expr, Expr], steps: list[Expr], sizes: list[Expr], move: Expr, enough: Expr
+    ) -> Expr:
+        """Return the longest Newton step that keeps to the branch, or -1 if the guess has left it.
 
-        guess = [
-            if_above(last_step, 0, *pair)
-            for pair in zip(x, map(predicted, base, before), strict=True)
-        ]
-        new_left = left - stride
-        new_done = if_above(new_left, 0, done + stride, 1)
-        at = {p: new_left * a + new_done * p for a, p, _ in ends} | dict(zip(x, guess, strict=True))
-        steps, side = self.newton(at)
-        after = [now - step for now, step in zip(guess, steps, strict=True)]
+        Args:
+            at: the guess and its parameters.
+            steps: Newton's step from there.
+            sizes: the units in which the unknowns are measured.
+            move: the distance from the last root to the guess.
+            enough: a step so short that it ends the corrections.
+        """
+        now = self.now
+        # Steps must start small beside the move, and halve, or they may be bound for another root.
+        first_limit = move * _CORRECTION + _FREE_STEP
+        limit = if_above(now.last_step, 0, now.last_step * 0.5 + enough, first_limit)
+        # A guess may hit another branch by luck. Then the slope there cannot explain its move.
+        back, _ = self.newton.at(at, at | self._on_the_line(now.done, now.left))
+        explained = _norm(_difference(back, steps), sizes)
+        limit = if_above(move, explained * _BENDING + _FREE_STEP, -1, limit)
+        if self.markers:
+            limit = if_above(self.poles_crossed(at), 0, -1, limit)
+        return limit
+
+    def loop(self) -> tuple[Loop, Expr]:
+        """Return the loop, and what is 1 if a round has converged at the input, and else 0."""
+        problem, now = self.problem, self.now
+        new_left = now.left - now.stride
+        new_done = if_above(new_left, 0, now.done + now.stride, 1)
+        guess = self._guess()
+        at = self._on_the_line(new_done, new_left) | dict(zip(now.x, guess, strict=True))
+        steps, orientation = self.newton.at(at)
+        corrected = _difference(guess, steps)
+
+        # Contraction is judged in units that include the last root's size, so that a root may pass
+        # through zero. Convergence is judged against the new root alone.
         floor = _TINY if problem.relative else problem.max_error
         sizes = [size(each) + floor for each in guess]
-        spans = [own + size(each) for own, each in zip(sizes, base, strict=True)]
-
-        def norm(vector: Iterable[Expr], units: list[Expr]) -> Expr:
-            return total(size(part) / unit for part, unit in zip(vector, units, strict=True))
-
-        step, gap = norm(steps, spans), norm(steps, sizes)
-        move = norm((a - b for a, b in zip(guess, base, strict=True)), spans)
+        spans = [own + size(base) for own, base in zip(sizes, now.base, strict=True)]
+        step = _norm(steps, spans)
+        relative_step = _norm(steps, sizes)
+        move = _norm(_difference(guess, now.base), spans)
         # A root that creeps towards a pole must be known to a share of its move.
-        settled = smaller(number(_ON_THE_PATH), move * _SHARE_OF_MOVE + _NOISE)
-        # Steps must start small beside the move, and halve, or they may be bound for another root.
-        limit = if_above(last_step, 0, last_step * 0.5 + settled, move * _CORRECTION + _FREE_STEP)
-        # A guess may hit another branch by luck. Then the slope there cannot explain its move.
-        back, _ = self.newton(at, at | {p: left * a + done * p for a, p, _ in ends})
-        slope = norm((a - b for a, b in zip(back, steps, strict=True)), sizes)
-        limit = if_above(move, slope * _BENDING + _FREE_STEP, -1, limit)
-        crossed = self.poles_crossed(at)
-        if self.markers:
-            limit = if_above(crossed, 0, -1, limit)
-        margin = if_above(left, 0, if_above(side, 0, limit - step, -1), 1)
-        is_stuck = stride - smaller(done + opening, left) * _LEAST_STRIDE
-        excess = if_above(left, 0, is_stuck, if_above(polishing, 0, gap - _POLISHED, 0))
+        enough = smaller(number(_ON_THE_PATH), move * _SHARE_OF_MOVE + _NOISE)
 
-        countdown = if_above(left, 0, polishing, polishing - 1)
-        going = (*base, *before, done, left, stride, last_stride, step)
-        longer = smaller(stride * _GROWTH, new_left)
-        arrived = (*after, *base, new_done, new_left, longer, stride + _TINY, ZERO)
-        kept = (if_above(gap, settled, *pair) for pair in zip(going, arrived, strict=True))
-        accepted = (*after, *kept, curved, countdown)
-        rejected = (
-            *x,
-            *base,
-            *before,
-            done,
-            left,
-            stride * _SHRINKING,
-            last_stride,
-            ZERO,
-            -curved,
-            polishing,
+        # On the way a step may be rejected, and the loop ends if strides become too short. At the
+        # input every step is accepted, and the loop ends when they are tiny.
+        room = self._longest_step(at, steps, sizes, move, enough) - step
+        margin = if_above(now.left, 0, if_above(orientation, 0, room, -1), 1)
+        first_stride = self._first_stride()
+        least_stride = smaller(now.done + first_stride, now.left) * _LEAST_STRIDE
+        unpolished = if_above(now.polishing, 0, relative_step - _POLISHED, 0)
+        excess = if_above(now.left, 0, now.stride - least_stride, unpolished)
+
+        def once_arrived(otherwise: Expr, arrived: Expr) -> Expr:
+            return if_above(relative_step, enough, otherwise, arrived)
+
+        accepted = _State(
+            x=corrected,
+            base=list(map(once_arrived, now.base, corrected)),
+            before=list(map(once_arrived, now.before, now.base)),
+            done=once_arrived(now.done, new_done),
+            left=once_arrived(now.left, new_left),
+            stride=once_arrived(now.stride, smaller(now.stride * _GROWTH, new_left)),
+            last_stride=once_arrived(now.last_stride, now.stride + _TINY),
+            last_step=once_arrived(step, ZERO),
+            curved=now.curved,
+            polishing=if_above(now.left, 0, now.polishing, now.polishing - 1),
         )
-        first = (*start * 3, ZERO, ONE, opening, ONE, ZERO, -ONE, number(_MOST_POLISHING))
-        parts = [*x, *base, *before, *own, *first, *accepted, *rejected, excess, margin]
-        is_settled = if_nan(gap, 0, if_above(gap, _NOISE, 0, if_above(side, 0, 1, 0)))
-        has_converged = if_above(left + crossed, 0, 0, is_settled)
-        return Loop.of(parts, MOST_ROUNDS, 1.0), left, has_converged
+        rejected = now._replace(stride=now.stride * _SHRINKING, last_step=ZERO, curved=-now.curved)
+        first = self._first_state(first_stride)
+        loop = Loop(
+            now.flat(), first.flat(), accepted.flat(), rejected.flat(), excess, margin, MOST_ROUNDS
+        )
+        is_on_branch = if_above(orientation, 0, 1, 0)
+        is_settled = if_nan(relative_step, 0, if_above(relative_step, _NOISE, 0, is_on_branch))
+        return loop, if_above(now.left + self.poles_crossed(at), 0, 0, is_settled)
 
-    def checked(self, failure: Expr, orientation: Expr = ONE) -> list[Expr]:
-        """Return the outputs, or NaN unless the unknowns are a simple root that settles them all.
-
-        `failure` must be zero. `orientation` is the root's, as a multiple of the anchor's.
-        """
-        problem, x, precision = self.problem, self.x, self.problem.precision
-        noise = map(in_doubles, error_bounds(problem.equations, {}))
-        slack = [size(f) + e + _SUBNORMAL for f, e in zip(problem.residuals, noise, strict=True)]
-        solve = factored(self.jacobian)
-        columns = [
-            solve([each if i == j else ZERO for j in range(len(x))]) for i, each in enumerate(slack)
-        ]
-        doubts = [
-            total(size(c[i]) for c in columns) * 1.5 + size(x[i]) * FLOAT64.rounding + _SUBNORMAL
-            for i in range(len(x))
-        ]
-        checks = [call("zero_within", failure, ZERO)]
-        # From either side, a Newton step must come back: it does not at a pole or a near miss.
-        for sign in (-_PROBE, _PROBE):
-            offsets = [doubt * sign for doubt in doubts]
-            steps, side = self.newton({a: a + b for a, b in zip(x, offsets, strict=True)})
-            checks.append(call("zero_within", side - orientation, ZERO))
-            checks += (
-                call("zero_within", step / offset - 1, number(0.25))
-                for step, offset in zip(steps, offsets, strict=True)
-            )
-        values, kind = [*map(in_doubles, problem.formulas)], np.finfo(precision.name)
-        errors = map(in_doubles, error_bounds(problem.formulas, dict(zip(x, doubts, strict=True))))
-        for value, error in zip(values, errors, strict=True):
-            magnitude = size(value)
-            scale = magnitude + float(kind.smallest_normal) / 2 if problem.relative else ONE
-            if precision != FLOAT64:
-                error += magnitude * precision.rounding + float(kind.smallest_subnormal)
-            checks.append(call("zero_within", error, scale * (0.9 * problem.max_error)))
-            checks.append(call("zero_within", value, number(float(kind.max))))
-        return unroll_powers(value + total(checks) for value in values)
+    def _first_state(self, stride: Expr) -> _State:
+        """Return the state at the anchor. Its secant is flat, so the first guess is its root."""
+        root = [number(each) for each in self.anchor.root]
+        return _State(
+            x=root,
+            base=root,
+            before=root,
+            done=ZERO,
+            left=ONE,
+            stride=stride,
+            last_stride=ONE,
+            last_step=ZERO,
+            curved=-ONE,
+            polishing=number(_MOST_POLISHING),
+        )
 
 
 def fallback(problem: Problem, anchor: Anchor) -> Program:
-    """In doubles, whatever the problem's precision."""
+    """Return the program that gives the outputs for any input, or NaN. It computes in doubles."""
     continuation = Continuation(problem, anchor)
-    loop, left, has_converged = continuation.loop()
+    loop, has_converged = continuation.loop()
     crossed = continuation.poles_crossed({})
-    failure, orientation = left + crossed, ONE
+    failure = continuation.now.left + crossed
+    orientation = ONE
     if problem.bracket:
         sweep = Sweep(problem, continuation.markers, crossed)
         loop = sweep.after(loop, has_converged)
+        # A root that the sweep has found owes nothing to the path, and may have either slope.
         failure = if_nonzero(sweep.slope_sign, 0, failure)
         orientation = if_nonzero(sweep.slope_sign, sweep.slope_sign * anchor.orientation, 1)
     loop = Loop.of(unroll_powers(loop.parts), loop.most_rounds, loop.mean_rounds)
-    values, blank = continuation.checked(failure, orientation), problem.program(())
+    values = checked_outputs(continuation.newton, failure, orientation)
+    blank = problem.program(())
     return Program(blank.inputs, blank.outputs, tuple(values), FLOAT64, loop)
 
 
 def record(truth: Truth, known: Sample) -> dict[str, Any]:
-    """What printing a safe entry takes."""
-    problem, anchor = truth.problem, anchor_of(truth, known)
+    """Return the part of a judgement from which a safe entry is printed."""
+    problem = truth.problem
+    anchor = anchor_of(truth, known)
     conditions = unroll_powers(problem.domain.conditions)
     return {
         "anchor": asdict(anchor),

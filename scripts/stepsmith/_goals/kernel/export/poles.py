@@ -18,9 +18,13 @@ from stepsmith._goals.kernel.export.branchless import if_nonzero, sign_of, small
 
 _ZERO_WITH_ARGUMENT = ("neg", "abs", "sqrt", "cbrt", "sinh", "tanh", "expm1", "atan", "erf")
 _GAMMAS = ("gamma", "gammaln", "digamma")  # with poles at 0, -1, -2, ...
-_REACH = np.geomspace(1e-3, 1e6, 150)  # of a search for a marker's changes, in a variable's size
-_CHANGES_A_LINE, _BISECTIONS = 3, 70
-_NEAR, _FAR = 1e-12, 1e-6  # distances from a singular point, in the same unit
+# The distances at which a marker is tried along a variable, in units of that variable's size.
+_REACH = np.geomspace(1e-3, 1e6, 150)
+_CHANGES_A_LINE = 3  # more would catch a true pole among removable ones, but take longer
+_BISECTIONS = 70  # enough for every digit of a double
+# A residual is compared at these two distances from a singular point, in the same units.
+_NEAR = 1e-12
+_FAR = 1e-6
 
 
 def _period(a: Expr) -> Expr:
@@ -29,7 +33,7 @@ def _period(a: Expr) -> Expr:
 
 
 def _of_zeros(divisor: Expr) -> Iterator[Expr]:
-    """Yield markers of its zeros. It is split into factors, since a square never changes sign."""
+    """Yield markers of a divisor's zeros, factor by factor, since a square keeps its sign."""
     op, args = divisor.op, divisor.args
     if op == "*":
         for factor in args:
@@ -44,14 +48,17 @@ def _of_zeros(divisor: Expr) -> Iterator[Expr]:
         yield sign_of(divisor)
 
 
+def _may_be_negative(exponent: Expr) -> bool:
+    return exponent.op != NUMBER or exponent.value < 0
+
+
 def _candidates(residuals: Sequence[Expr]) -> Iterator[Expr]:
+    """Yield a marker for each place where an operation in the residuals is singular."""
     for node in walk(residuals):
         op, args = node.op, node.args
         if op == "/":
             yield from _of_zeros(args[1])
-        elif op in ("coth", "log") or (
-            op == "**" and not (args[1].op == NUMBER and args[1].value >= 0)
-        ):
+        elif op in ("coth", "log") or (op == "**" and _may_be_negative(args[1])):
             yield from _of_zeros(args[0])
         elif op == "tan":
             yield from _of_zeros(call("cos", args[0]))
@@ -60,7 +67,7 @@ def _candidates(residuals: Sequence[Expr]) -> Iterator[Expr]:
 
 
 class _Survey:
-    """Looks at the equations along each variable, from one point."""
+    """A search for true poles, along each parameter and unknown in turn from one point."""
 
     def __init__(self, problem: Problem, point: Sequence[float], root: Sequence[float]) -> None:
         self.names = [each.name for each in (*problem.domain.parameters, *problem.unknowns)]
@@ -72,6 +79,7 @@ class _Survey:
         self.residuals = Evaluation(problem.equations)
 
     def _inputs(self, place: int, values: np.ndarray) -> dict[str, np.ndarray]:
+        """Return points at which the variable `place` has these values, and no other moves."""
         points = np.repeat(self.centre[:, None], len(values), axis=1)
         points[place] = values
         return dict(zip(self.names, points, strict=True))
@@ -94,7 +102,10 @@ class _Survey:
         return near
 
     def _is_unbounded(self, place: int, value: float) -> bool:
-        """Tell whether a residual varies as much very near the value as further from it."""
+        """Return whether a residual varies as much very near the value as further from it.
+
+        A bounded residual would vary far less there. `place` is the variable that has this value.
+        """
         unit = abs(value) + _REACH[0] * self.units[place]
         offsets = np.multiply.outer(np.outer([_NEAR, _FAR], [1, 2]), [-unit, unit])
         inputs = self._inputs(place, value + offsets.ravel())
@@ -106,7 +117,7 @@ class _Survey:
 
     @np.errstate(all="ignore")
     def is_removable(self, marker: Expr) -> bool:
-        """Tell whether it is seen to change, and only where the residuals stay bounded."""
+        """Return whether a marker is seen to change, and only where the residuals stay bounded."""
         changes = [
             (place, value)
             for place, name in enumerate(self.names)

@@ -16,48 +16,57 @@ from stepsmith._goals.kernel.export.gradients.bridges import Bridging
 from stepsmith._goals.kernel.export.gradients.slopes import slopes
 from stepsmith._program.linear import factored
 
-_MOST_STEPS, _GAIN = 2, 4  # a Newton step is kept if it cuts the worst error by so much
-_WORST_GUIDE = 1e-3  # of a root's size
+# Newton steps make a guide's roots, and so the slopes, more accurate, but each lengthens the code.
+_MOST_STEPS = 2
+_GAIN = 4  # a step is kept if it cuts the worst error by this factor
+_WORST_GUIDE = 1e-3  # of a root's size; with a larger error, the slow fallback gives the roots
 
 
 def _polished(problem: Problem, sample: Sample, guide: Program) -> Sequence[Expr] | None:
-    """The guide in the kernel's precision, with the Newton steps that help. None if it is poor."""
+    """Return the guide's roots with the Newton steps that help, or None if they stay poor.
+
+    They are in the kernel's precision.
+    """
     unknowns, precision = problem.unknowns, problem.precision
     sizes = np.median(np.abs(sample.roots), axis=1, keepdims=True)
     jacobian = [gradient(residual, [x.name for x in unknowns]) for residual in problem.residuals]
-    steps = unroll_powers(factored(jacobian)(problem.residuals))
+    newton_step = unroll_powers(factored(jacobian)(problem.residuals))
 
-    def error(roots: Sequence[Expr]) -> float:
+    def worst_error(roots: Sequence[Expr]) -> float:
         misses = evaluate_all(roots, sample.inputs, precision.name) - sample.roots
         with np.errstate(all="ignore"):
-            return float(
-                np.nan_to_num(np.abs(misses) / (np.abs(sample.roots) + sizes), nan=1).max()
-            )
+            errors = np.abs(misses) / (np.abs(sample.roots) + sizes)
+        return float(np.nan_to_num(errors, nan=1).max())
 
-    roots = precision.rounded(guide.values)
+    def stepped(roots: Sequence[Expr], error: float) -> Sequence[Expr]:
+        moves = replaced(newton_step, dict(zip(unknowns, roots, strict=True)))
+        moved = []
+        for x, move, size in zip(roots, moves, sizes.ravel().tolist(), strict=True):
+            # A step that is far longer than the error, or NaN, comes of cancellation.
+            limit = (call("abs", x) + size) * (_GAIN * error)
+            moved.append(x - call("choose", limit, call("abs", move), move, ZERO))
+        return precision.rounded(moved)
+
+    roots: Sequence[Expr] = precision.rounded(guide.values)
     for _ in range(_MOST_STEPS):
-        worst, moves = error(roots), replaced(steps, dict(zip(unknowns, roots, strict=True)))
-        # A step that is longer than the error, or NaN, comes of cancellation.
-        limits = (
-            (call("abs", x) + size) * (_GAIN * worst)
-            for x, size in zip(roots, sizes.ravel().tolist(), strict=True)
-        )
-        after = precision.rounded(
-            [
-                x - call("choose", limit, call("abs", move), move, ZERO)
-                for x, limit, move in zip(roots, limits, moves, strict=True)
-            ]
-        )
-        if worst < problem.max_error or not error(after) < worst / _GAIN:
+        error = worst_error(roots)
+        after = stepped(roots, error)
+        helps = worst_error(after) < error / _GAIN
+        if error < problem.max_error or not helps:
             break
         roots = after
-    return roots if error(roots) <= _WORST_GUIDE else None
+    return roots if worst_error(roots) <= _WORST_GUIDE else None
 
 
 def record(
     problem: Problem, sample: Sample, program: Program, guide: Program | None
 ) -> dict[str, Any]:
-    """`guide` gives the roots. A program with a loop needs none, since its state holds them."""
+    """Return the slopes' code as plain data, which `Gradients.of` reads back.
+
+    The slopes need the roots. Unknowns that are no outputs are *hidden*, and their code comes from
+    `guide`, an unproved program for the roots. A kernel with a loop needs none, since its state
+    holds them.
+    """
     unknowns, count = problem.unknowns, len(problem.domain)
     hidden = [place for place, x in enumerate(unknowns) if x not in problem.formulas]
     results = [*problem.formulas, *(unknowns[place] for place in hidden)]
@@ -66,6 +75,7 @@ def record(
         roots = program.loop.state
     elif hidden and guide:
         roots = _polished(problem, sample, guide)
+    # The slopes' arguments are the parameters, and then the results.
     places = {x: count + results.index(x) for x in unknowns}
     entries = problem.precision.rounded(slopes(problem, sample, results))
     names = dict(enumerate(p.name for p in problem.domain.parameters))
@@ -79,7 +89,7 @@ def record(
         "slopes": listing(entries),
         "hidden": hidden,
         "hidden_names": [problem.names[place] for place in hidden],
-        "roots": roots and problem.program([roots[place] for place in hidden]).listing,
+        "roots": problem.program([roots[place] for place in hidden]).listing if roots else None,
         "bridges": [
             {"place": each.place, "stride": listing([each.stride]), "nodes": list(each.nodes)}
             for each in Bridging(problem, sample, results, entries, names).bridges()

@@ -16,10 +16,12 @@ _BATCH = 2**20
 
 
 def _double(a: Any) -> np.ndarray:
+    """Return the values in float64. A kernel's NumPy code calls this."""
     return np.asarray(a, np.float64)
 
 
 def _single(a: Any) -> np.ndarray:
+    """Return the values in float32. A kernel's NumPy code calls this."""
     return np.asarray(a, np.float32)
 
 

@@ -148,10 +148,12 @@ def _elements(code: CFunction, arrays: Iterable[str]) -> dict[Expr, Expr]:
 
 
 def _over_block(code: CFunction, body: Block) -> For:
+    """Return the loop that runs `body` for each point of a block."""
     return For(code.j, whole(0), whole(code.block), body)
 
 
 def _input_arrays(code: CFunction) -> dict[str, Kind]:
+    """Return the kind of each input, as an array that is only read."""
     return dict.fromkeys(code.inputs, Array(code.real, is_constant=True))
 
 

@@ -29,6 +29,8 @@ _GLOBALS = r"""main std dim3 (thread|block)Idx (block|grid)Dim warpSize printf t
 
 
 class Cuda(Target):
+    """A printer for CUDA. A routine with several outputs stores them through pointers."""
+
     key, title, ending = "cuda", "CUDA", ".cuh"
     keywords = f"{RESERVED_IN_C}|{any_of(_MACROS)}"
     globals = any_of(_GLOBALS).replace("||", "|")
@@ -67,34 +69,38 @@ template <typename To, typename From>
     words: ClassVar[Mapping[str, str]] = {**Syntax.words, "false": "false"}
 
     def printed(self, node: Expr, args: list[Printed]) -> Printed:
+        """Return a node's text. A table, whose name is in capitals, is reached through a call."""
         if node.op == "at" and node.args[0].name.isupper():
-            args = [(f"{args[0][0]}()", args[0][1]), args[1]]
+            (table, level), index = args
+            args = [(f"{table}()", level), index]
         return super().printed(node, args)
 
     def table(self, name: str, values: Sequence[float], real: str) -> str:
-        """Host and device can share only a table that is inside a function."""
-        rows, kind = (
-            "".join(f"        {row},\n" for row in self.rows(values, real)),
-            self.types[real],
-        )
+        """Return a table inside a function, since host and device can share no other."""
+        rows = "".join(f"        {row},\n" for row in self.rows(values, real))
+        kind = self.types[real]
         return (
             f"{_BOTH} const {kind} *{name}()\n{{\n    static const {kind} numbers[] = {{\n{rows}"
             "    };\n    return numbers;\n}"
         )
 
     def returning(self, values: Sequence[Expr], is_last: bool) -> list[str]:
-        outputs, texts = self.routine.outputs, [*map(self.text, values)]
+        """Return the statements that give the results, or that pass their pointers on."""
+        outputs = self.routine.outputs
+        texts = [self.text(value) for value in values]
         if len(outputs) == 1:
             return [f"return {texts[0]};"]
-        if len(values) == 1:
+        if len(values) == 1:  # a call that gives them all; the pointers go before its last bracket
             return [f"return {texts[0][:-1]}, {', '.join(outputs)});"]
         return [f"*{name} = {text};" for name, text in zip(outputs, texts, strict=True)]
 
     def function(self, routine: Routine) -> list[str]:
+        """Return the lines of a routine, for both host and device."""
         arguments = [f"{self.types[kind]} {name}" for name, kind in routine.inputs.items()]
         gives = self.types[next(iter(routine.outputs.values()))]
         if len(routine.outputs) > 1:
-            arguments, gives = arguments + [f"{gives} *{name}" for name in routine.outputs], "void"
+            arguments += [f"{gives} *{name}" for name in routine.outputs]
+            gives = "void"
         head = f"{_BOTH} {gives} {routine.name}({', '.join(arguments)})".replace("* ", "*")
         return [
             *self.comment(routine.note),
@@ -106,6 +112,7 @@ template <typename To, typename From>
         ]
 
     def file(self) -> str:
+        """Return the header, whose own names stay inside a namespace."""
         space = f"{self.name}_module"
         header = self.header(
             "It is for host and device code, and untested on a GPU. It needs IEEE 754 arithmetic,"
@@ -123,10 +130,14 @@ template <typename To, typename From>
         return "\n\n".join([*parts, f"}} // namespace {space}", using]) + "\n"
 
     def usage(self) -> str:
+        """Return a whole program that calls the safe entry on the host."""
         outputs, kind = self.shown.outputs, self.types[self.real]
-        names, pointers = ", ".join(outputs), ", ".join(f"&{name}" for name in outputs)
-        lines = [f"{kind} {names};", f"{self.example[:-1]}, {pointers});"]
-        lines = [f"const {kind} {names} = {self.example};"] if len(outputs) == 1 else lines
+        names = ", ".join(outputs)
+        if len(outputs) == 1:
+            lines = [f"const {kind} {names} = {self.example};"]
+        else:
+            pointers = ", ".join(f"&{name}" for name in outputs)
+            lines = [f"{kind} {names};", f"{self.example[:-1]}, {pointers});"]
         lines.append(f'::printf("{",".join(["%.12g"] * len(outputs))}\\n", {names});')
         body = "\n".join(self.wrapped(line, 1) for line in lines)
         return f"""\

@@ -54,6 +54,7 @@ class TypedLowering(Lowering):
         self.has_singles = has_singles
 
     def _table_name(self, place: int) -> str:
+        """Return a name in capitals, as constants have in Rust, and which no user's can equal."""
         return f"{PREFIX}table_{place + 1}".upper()
 
     def lowered(self, value: Expr) -> Expr:

@@ -15,6 +15,7 @@ from stepsmith._program.form.statements import (
     TRUTH,
     WHOLE,
     For,
+    Kind,
     Let,
     Routine,
     flattened,
@@ -54,9 +55,25 @@ _CONSTANTS = {
 _IMPORTS = {"dp": "dp => real64", "sp": "sp => real32", "int32": "int32", "int64": "int64"}
 
 
+def _local_variables(routine: Routine) -> dict[str, Kind]:
+    """Return the kind of each variable that a routine makes. An array's name has its bounds."""
+    kinds: dict[str, Kind] = {}
+    for each in flattened(routine.body):
+        if isinstance(each, Let) and each.kind == ARRAY:
+            kinds[f"{each.name}(0:{each.value.value - 1:g})"] = ARRAY
+        elif isinstance(each, Let):
+            kinds[each.name] = each.kind
+        elif isinstance(each, For):
+            kinds[each.name] = WHOLE
+    return kinds
+
+
 class Fortran(Target):
+    """A printer for Fortran. A routine with several outputs is a subroutine."""
+
     key, title, ending = "fortran", "Fortran", ".f90"
-    indent, ignores_case = "  ", True
+    indent = "  "
+    ignores_case = True
     keywords = any_of("dp sp int32 int64 iso_fortran_env main")
     globals = any_of(_INTRINSICS)
     types: ClassVar[Mapping[str, str]] = {
@@ -103,12 +120,13 @@ class Fortran(Target):
     }
 
     def suffixed(self, decimal: str, real: str) -> str:
+        """Return a decimal with its kind, as in `0.5_dp`."""
         if real == SINGLE and decimal.lstrip("-") == "1e-45":  # gfortran would read it as 0
             decimal = decimal.replace("1e", "1.5e")
         return f"{decimal}_{_KINDS[real]}"
 
     def applied(self, op: str, args: list[Printed]) -> Printed:
-        """A compiler may regroup whatever is not in brackets."""
+        """Return an operator's text fully bracketed, since a compiler may regroup the rest."""
         if op in ARITHMETIC:
             args = [
                 arg if arg[1] >= OPERATORS["neg"].precedence else (bracketed(arg, ATOM), ATOM)
@@ -117,12 +135,16 @@ class Fortran(Target):
         return super().applied(op, args)
 
     def table(self, name: str, values: Sequence[float], real: str) -> str:
-        rows, kind, bounds = self.rows(values, real), self.types[real], f"(0:{len(values) - 1})"
+        """Return a table's definition. A long one is filled by several `data` statements."""
+        rows = self.rows(values, real)
+        kind = self.types[real]
+        bounds = f"(0:{len(values) - 1})"
         if len(rows) <= _MOST_LINES:
             return (
                 f"  {kind}, parameter :: {name}{bounds} = [ &\n    " + ", &\n    ".join(rows) + "]"
             )
-        lines, first = [f"  {kind}, save :: {name}{bounds}"], 0
+        lines = [f"  {kind}, save :: {name}{bounds}"]
+        first = 0
         for top in range(0, len(rows), _MOST_LINES):
             numbers = ", &\n    ".join(rows[top : top + _MOST_LINES])
             last = first + numbers.count(",")
@@ -131,28 +153,33 @@ class Fortran(Target):
         return "\n".join(lines)
 
     def declaration(self, let: Let, is_changed: bool) -> str:
-        return (
-            f"{let.name} = {self.literal(0, DOUBLE) if let.kind == ARRAY else self.text(let.value)}"
-        )
+        """Return a new variable's first assignment. `function` has declared its type."""
+        value = self.literal(0, DOUBLE) if let.kind == ARRAY else self.text(let.value)
+        return f"{let.name} = {value}"
 
     def assignment(self, target: Expr, value: Expr) -> str:
+        """Return a plain assignment, since Fortran has no `+=`."""
         return f"{self.text(target)} = {self.text(value)}"
 
     def counting(self, loop: For) -> str:
+        """Return the head of a `do` loop, whose range includes both ends."""
         first, last = self.text(loop.first), self.text(shifted(loop.stop, -1))
-        return f"do {loop.name} = " + (
-            f"{last}, {first}, -1" if loop.backwards else f"{first}, {last}"
-        )
+        if loop.backwards:
+            return f"do {loop.name} = {last}, {first}, -1"
+        return f"do {loop.name} = {first}, {last}"
 
     def returning(self, values: Sequence[Expr], is_last: bool) -> list[str]:
-        outputs, texts = self.routine.outputs, [*map(self.text, values)]
+        """Return the statements that set the outputs, or the call that sets them all."""
+        outputs = self.routine.outputs
+        texts = [self.text(value) for value in values]
         if len(values) < len(outputs):
             lines = [f"call {texts[0][:-1]}, {', '.join(outputs)})"]
         else:
             lines = [f"{name} = {text}" for name, text in zip(outputs, texts, strict=True)]
-        return lines + ["return"] * (not is_last)
+        return lines if is_last else [*lines, "return"]
 
-    def _declared(self, kinds: Mapping[str, str], attribute: str = "") -> list[str]:
+    def _declared(self, kinds: Mapping[str, Kind], attribute: str = "") -> list[str]:
+        """Return the lines that declare these variables, grouped by their types."""
         groups: dict[str, list[str]] = {}
         for name, kind in kinds.items():
             groups.setdefault(self.types[kind], []).append(name)
@@ -163,25 +190,24 @@ class Fortran(Target):
         ]
 
     def function(self, routine: Routine) -> list[str]:
-        inputs, outputs, own = routine.inputs, routine.outputs, {}
-        for each in flattened(routine.body):
-            if isinstance(each, Let):
-                own[each.name + f"(0:{each.value.value - 1:g})" * (each.kind == ARRAY)] = each.kind
-            elif isinstance(each, For):
-                own[each.name] = WHOLE
-        what = "function" if len(outputs) == 1 else "subroutine"
+        """Return the lines of a routine, with all its variables declared first."""
+        inputs, outputs = ", ".join(routine.inputs), ", ".join(routine.outputs)
         prefix = "elemental" if routine.is_public else "pure"
-        head = f"{prefix} {what} {routine.name}({', '.join(inputs)}"
-        head += (
-            f") result({next(iter(outputs))})" if len(outputs) == 1 else f", {', '.join(outputs)})"
-        )
-        shaped = {name + "(0:)" * (kind == ARRAY): kind for name, kind in inputs.items()}
+        if len(routine.outputs) == 1:
+            what, intent = "function", ""
+            head = f"{prefix} function {routine.name}({inputs}) result({outputs})"
+        else:
+            what, intent = "subroutine", ", intent(out)"
+            head = f"{prefix} subroutine {routine.name}({inputs}, {outputs})"
+        shaped_inputs = {
+            f"{name}(0:)" if kind == ARRAY else name: kind for name, kind in routine.inputs.items()
+        }
         return [
             *self.comment(routine.note, "  ! "),
             self.wrapped(head, 1),
-            *self._declared(shaped, ", intent(in)"),
-            *self._declared(outputs, ", intent(out)" * (len(outputs) > 1)),
-            *self._declared(own),
+            *self._declared(shaped_inputs, ", intent(in)"),
+            *self._declared(routine.outputs, intent),
+            *self._declared(_local_variables(routine)),
             "",
             *(f"    associate (unused => {name}); end associate" for name in routine.unused),
             *self.block(routine.body, 2),
@@ -189,9 +215,12 @@ class Fortran(Target):
         ]
 
     def file(self) -> str:
-        parts, module = self.printed_parts(), f"{self.name}_module"
+        """Return the module, with its constants and tables before its procedures."""
+        parts = self.printed_parts()
+        module = f"{self.name}_module"
         data = "".join(f"{part}\n\n" for part in parts if part.startswith("  real("))
         code = "\n\n".join(part for part in parts if not part.startswith("  real("))
+        # Only the kinds that are used are imported. A table shows its own in its first line.
         sample = code + "".join(part[:200] for part in parts)
         imports = (text for word, text in _IMPORTS.items() if re.search(rf"[(_ ]{word}\b", sample))
         return f"""\
@@ -210,10 +239,13 @@ end module {module}
 """
 
     def usage(self) -> str:
+        """Return a whole program that calls the safe entry."""
         entry, kind = self.shown, _KINDS[self.real]
         outputs = ", ".join(entry.outputs)
-        call = f"{outputs} = {self.example}"
-        call = call if len(entry.outputs) == 1 else f"call {self.example[:-1]}, {outputs})"
+        if len(entry.outputs) == 1:
+            call = f"{outputs} = {self.example}"
+        else:
+            call = f"call {self.example[:-1]}, {outputs})"
         return f"""\
 ! gfortran -O2 export/{self.name}.f90 main.f90 -o main && ./main
 program main

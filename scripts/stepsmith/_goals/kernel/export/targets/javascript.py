@@ -13,8 +13,11 @@ _IN_MATH = "abs sign max min round asinh acosh atanh log1p log2 expm1 cbrt"
 
 
 class JavaScript(Target):
+    """A printer for JavaScript, whose numbers are all doubles. Several outputs are an array."""
+
     key, title, ending = "javascript", "JavaScript", ".mjs"
-    indent, has_singles = "  ", False
+    indent = "  "
+    has_singles = False
     keywords = any_of(
         """await break case catch class const continue debugger default delete do else enum export
         extends false finally for function if import in instanceof let new null return static super
@@ -50,46 +53,57 @@ function sf_with_high_word(a, word) {
     }
 
     def suffixed(self, decimal: str, real: str) -> str:
+        """Return a decimal, without a point if it is whole."""
         return decimal.removesuffix(".0")
 
     def table(self, name: str, values: Sequence[float], real: str) -> str:
+        """Return the definition of a typed array."""
         rows = "".join(f"  {row},\n" for row in self.rows(values, DOUBLE))  # so it rounds only once
         return f"const {name} = new {self.types[real]}Array([\n{rows}]);"
 
     def declaration(self, let: Let, is_changed: bool) -> str:
+        """Return a new variable with its first value."""
         if let.kind == ARRAY:
             return f"const {let.name} = new Float64Array({let.value.name})"
         return f"{'let' if is_changed else 'const'} {let.name} = {self.text(let.value)}"
 
     def returning(self, values: Sequence[Expr], is_last: bool) -> list[str]:
+        """Return the statement that gives one result, or an array of several."""
         text = ", ".join(map(self.text, values))
         return [f"return {text};" if len(values) == 1 else f"return [{text}];"]
 
     def function(self, routine: Routine) -> list[str]:
+        """Return the lines of a routine. A public one is exported, with its types in JSDoc."""
         head = f"function {routine.name}({', '.join(routine.inputs)}) {{"
         notes = self.comment(routine.note)
         if routine.is_public:
-            gives = ", ".join(["number"] * len(routine.outputs))
+            head = f"export {head}"
+            gives = ", ".join("number" for _ in routine.outputs)
+            if len(routine.outputs) > 1:
+                gives = f"[{gives}]"
             notes = [
                 "/**",
                 *self.comment(routine.note, " * "),
                 *(f" * @param {{number}} {name}" for name in routine.inputs),
-                f" * @returns {{{gives if len(routine.outputs) == 1 else f'[{gives}]'}}}",
+                f" * @returns {{{gives}}}",
                 " */",
             ]
         return [
             *notes,
-            self.wrapped("export " * routine.is_public + head, 0),
+            self.wrapped(head, 0),
             *self.block(routine.body),
             "}",
         ]
 
     def file(self) -> str:
+        """Return the module."""
         last = "It is an ES module, for browsers and servers alike, and imports nothing."
-        last += " Math.fround makes each operation one of float32." * (self.real == SINGLE)
+        if self.real == SINGLE:
+            last += " Math.fround makes each operation one of float32."
         return "\n\n".join([self.header(last), *self.printed_parts()]) + "\n"
 
     def usage(self) -> str:
+        """Return a whole program that calls the safe entry."""
         return f"""\
 // node main.mjs
 import {{ {self.shown.name} }} from "./export/{self.name}.mjs";

@@ -30,6 +30,8 @@ _LONGEST_LITERAL = 1000  # Julia is slow to compile a longer array
 
 
 class Julia(Target):
+    """A printer for Julia. Several outputs are a tuple."""
+
     key, title, ending = "julia", "Julia", ".jl"
     is_ascii = False
     keywords = any_of(
@@ -79,16 +81,19 @@ end""",
     }
 
     def suffixed(self, decimal: str, real: str) -> str:
+        """Return a decimal. A Float32 has `f` for its exponent's letter."""
         if real == DOUBLE:
             return decimal
         return decimal.replace("e", "f") if "e" in decimal else f"{decimal}f0"
 
     def printed(self, node: Expr, args: list[Printed]) -> Printed:
-        if node.op == "at":  # indices begin at 1
+        """Return a node's text. An array's indices begin at 1."""
+        if node.op == "at":
             args = [args[0], (self.text(shifted(node.args[1], 1)), ATOM)]
         return super().printed(node, args)
 
     def table(self, name: str, values: Sequence[float], real: str) -> str:
+        """Return a table's definition. A long one is parsed from a string."""
         if len(values) <= _LONGEST_LITERAL:
             rows = "".join(f"    {row},\n" for row in self.rows(values, real))
             return f"const {name} = [\n{rows}]"
@@ -97,20 +102,24 @@ end""",
         return f'const {name} = parse.({self.types[real]}, split("\n{rows}"))'
 
     def declaration(self, let: Let, is_changed: bool) -> str:
+        """Return a new variable with its first value."""
         value = self.text(let.value)
-        return f"{let.name} = {f'zeros({value})' if let.kind == ARRAY else value}"
+        return f"{let.name} = zeros({value})" if let.kind == ARRAY else f"{let.name} = {value}"
 
     def counting(self, loop: For) -> str:
+        """Return the head of a loop, whose range includes both ends."""
         first, last = (self.text(end) for end in (loop.first, shifted(loop.stop, -1)))
         first, last = (f"({end})" if " " in end else end for end in (first, last))
-        return f"for {loop.name} in " + (
-            f"{last}:-1:{first}" if loop.backwards else f"{first}:{last}"
-        )
+        if loop.backwards:
+            return f"for {loop.name} in {last}:-1:{first}"
+        return f"for {loop.name} in {first}:{last}"
 
     def returning(self, values: Sequence[Expr], is_last: bool) -> list[str]:
+        """Return the statement that gives the results."""
         return [f"return {', '.join(map(self.text, values))}"]
 
     def function(self, routine: Routine) -> list[str]:
+        """Return the lines of a routine. A public one gets a method that converts any Real."""
         name, inputs = routine.name, routine.inputs
         typed = ", ".join(f"{each}::{self.types[kind]}" for each, kind in inputs.items())
         lines = [self.wrapped(f"function {name}({typed})", 0), *self.block(routine.body), "end"]
@@ -122,6 +131,7 @@ end""",
         return [*docstring, *lines, "", self.wrapped(general, 0)]
 
     def file(self) -> str:
+        """Return the module, and the line that brings its entries into scope."""
         module = "".join(word[:1].upper() + word[1:] for word in self.name.split("_")) + "Module"
         header = self.header("It needs no package, and throws no DomainError.")
         public = ", ".join(self.public)
@@ -129,6 +139,7 @@ end""",
         return "\n\n".join([*parts, "end # module", f"using .{module}: {public}"]) + "\n"
 
     def usage(self) -> str:
+        """Return a whole program that calls the safe entry."""
         return f"""\
 # julia main.jl
 include("export/{self.name}.jl")

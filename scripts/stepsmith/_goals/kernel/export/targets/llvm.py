@@ -63,6 +63,7 @@ class _MachineLowering(TypedLowering):
         return {name: numbers[:, None] for name, numbers in super().table_numbers.items()}
 
     def _table_entry(self, table: str, index: Expr, column: int) -> Expr:
+        """Return the number that lies `column` places after `index` in a table."""
         # With the column kept apart, each lane's address is found once for a whole row.
         return at(table, index, whole(column))
 
@@ -88,6 +89,7 @@ class _MachineLowering(TypedLowering):
 
 
 def _needs_fallback(is_outside: Expr) -> Expr:
+    """Return the condition that the caller is the safe entry, and that `is_outside` holds."""
     return call("and", call(">", CHECKS, whole(0)), is_outside)
 
 

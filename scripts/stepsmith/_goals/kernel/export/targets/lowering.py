@@ -69,6 +69,7 @@ class Lowering(NamedProgram):
         ]
 
     def _routine(self, name: str, outputs: dict[str, str], body: Block, note: str) -> Routine:
+        """Return a routine with the program's inputs, precision and tables."""
         inputs = dict.fromkeys(self.inputs, self.real)
         return Routine(name, inputs, outputs, body, self.real, note, self.table_numbers)
 

@@ -38,6 +38,7 @@ class _FunctionBody:
         self.printed = syntax.text
 
     def _declared(self, assignments: Sequence[Assignment]) -> list[str]:
+        """Return a declaration for each assignment."""
         statements = []
         for name, value in assignments:
             c_type = "int32_t" if is_index(value) else self.code.c_type
@@ -45,6 +46,7 @@ class _FunctionBody:
         return statements
 
     def _loop(self, looping: NamedLoop) -> list[str]:
+        """Return the statements up to the end of the loop."""
         loop, j = looping.loop, self.code.j
 
         def changes(values: Sequence[Expr]) -> list[str]:

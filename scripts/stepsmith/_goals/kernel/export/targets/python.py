@@ -67,6 +67,7 @@ class _CWithoutTables(KernelC):
         self.symbols = symbols
 
     def constant_array(self, name: str, values: np.ndarray) -> str:
+        """Return a table's definition, with a mark in the place of its numbers."""
         mark = compiling.TABLE_MARK.format(self.symbols[name])
         return f"static const {self.types[values.dtype.name]} {name}[] = {{\n{mark}\n}};"
 

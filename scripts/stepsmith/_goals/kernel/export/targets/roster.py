@@ -1,4 +1,4 @@
-"""The languages besides C and Python."""
+"""The languages besides C and Python, in which every kernel is exported."""
 
 from stepsmith._goals.kernel.export.description import Export
 from stepsmith._goals.kernel.export.targets.cuda import Cuda
@@ -13,12 +13,12 @@ TARGETS: tuple[type[Target], ...] = (Fortran, Rust, Julia, JavaScript, Cuda)
 
 
 def in_languages(export: Export) -> dict[str, str]:
-    """By the ending of each file's name."""
+    """Return each language's file, by the ending of its name."""
     return {target.ending: target(export).file() for target in TARGETS}
 
 
 def usages(export: Export) -> dict[str, str]:
-    """A whole program that calls the safe entry, by its language."""
+    """Return a whole program that calls the safe entry, by the name of its language."""
     return {target.title: target(export).usage() for target in TARGETS}
 
 

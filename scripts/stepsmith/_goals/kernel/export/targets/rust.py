@@ -40,18 +40,23 @@ _ALLOWED = """\
 
 
 def _has_no_type(value: Expr) -> bool:
-    """Whether it is made of bare numbers, so that Rust cannot tell its type."""
-    if value.op in ARITHMETIC or value.op == "select":
-        return all(map(_has_no_type, value.args[value.op == "select" :]))
+    """Return whether a value is made of bare numbers, so that Rust cannot tell its type."""
+    if value.op in ARITHMETIC:
+        return all(map(_has_no_type, value.args))
+    if value.op == "select":
+        return all(map(_has_no_type, value.args[1:]))
     return not value.args and not symbols(value)
 
 
 def _tuple(parts: Iterable[str]) -> str:
+    """Return the parts as a tuple, or the only one as it is."""
     first, *rest = parts
     return f"({', '.join([first, *rest])})" if rest else first
 
 
 class Rust(Target):
+    """A printer for Rust, whose functions of numbers are methods. Several outputs are a tuple."""
+
     key, title, ending = "rust", "Rust", ".rs"
     keywords = any_of(
         """as async await break const continue crate dyn else enum extern false fn for gen if impl
@@ -80,7 +85,8 @@ class Rust(Target):
         "with_high_word_32": "f32::from_bits({1} as u32)",
     }
     library: ClassVar[Mapping[str, str]] = {
-        op: f"{{0}}.{name}({'{1}' * (op in _TWO_ARGUMENTS)})" for op, name in _METHODS.items()
+        op: f"{{0}}.{name}({{1}})" if op in _TWO_ARGUMENTS else f"{{0}}.{name}()"
+        for op, name in _METHODS.items()
     }
     words: ClassVar[Mapping[str, str]] = {
         **Syntax.words,
@@ -89,12 +95,15 @@ class Rust(Target):
     }
 
     def suffixed(self, decimal: str, real: str) -> str:
+        """Return a decimal as it is, since Rust infers its type."""
         return decimal
 
     def lent(self, array: Printed) -> Printed:
+        """Return a reference to an array. An argument is one already."""
         return array if array[0] in self.routine.inputs else (f"&{array[0]}", ATOM)
 
     def printed(self, node: Expr, args: list[Printed]) -> Printed:
+        """Return a node's text. A bare number has no methods, and a constant index no cast."""
         if node.op in _METHODS and _has_no_type(node.args[0]):
             return filled(node.op, f"{self.types[self.routine.real]}::{_METHODS[node.op]}", args)
         if node.op == "at" and node.args[1].op == EXACT:
@@ -102,53 +111,72 @@ class Rust(Target):
         return super().printed(node, args)
 
     def table(self, name: str, values: Sequence[float], real: str) -> str:
+        """Return the definition of a static array."""
         rows = "".join(f"    {row},\n" for row in self.rows(values, real))
         return f"#[rustfmt::skip]\nstatic {name}: [{self.types[real]}; {len(values)}] = [\n{rows}];"
 
     def declaration(self, let: Let, is_changed: bool) -> str:
+        """Return a new variable with its first value, and its type if that does not tell it."""
         if let.kind == ARRAY:
             return f"let mut {let.name} = [0.0_f64; {let.value.name}]"
-        kind = f": {self.types[let.kind]}" * (let.kind != TRUTH and _has_no_type(let.value))
-        return f"let {'mut ' * is_changed}{let.name}{kind} = {self.text(let.value)}"
+        variable = f"mut {let.name}" if is_changed else let.name
+        if let.kind != TRUTH and _has_no_type(let.value):
+            variable += f": {self.types[let.kind]}"
+        return f"let {variable} = {self.text(let.value)}"
 
     def counting(self, loop: For) -> str:
-        last, name = shifted(loop.stop, -1), loop.name if loop.name in names_in(loop.body) else "_"
-        end = f"={self.text(last)}" if last.size < loop.stop.size else self.text(loop.stop)
-        span = f"{self.text(loop.first)}..{end}"
-        return f"for {name} in {f'({span}).rev()' if loop.backwards else span} {{"
+        """Return the head of a loop, in the form that Clippy asks for."""
+        name = loop.name if loop.name in names_in(loop.body) else "_"
+        last = shifted(loop.stop, -1)
+        if last.size < loop.stop.size:  # `..=n` for `..n + 1`
+            span = f"{self.text(loop.first)}..={self.text(last)}"
+        else:
+            span = f"{self.text(loop.first)}..{self.text(loop.stop)}"
+        if loop.backwards:
+            span = f"({span}).rev()"
+        return f"for {name} in {span} {{"
 
     def returning(self, values: Sequence[Expr], is_last: bool) -> list[str]:
+        """Return the statement that gives the results, or just their value at a routine's end."""
         text = _tuple(map(self.text, values))
         return [text if is_last else f"return {text};"]
 
     def function(self, routine: Routine) -> list[str]:
+        """Return the lines of a routine, with its attributes."""
         inputs = ", ".join(f"{name}: {self.types[kind]}" for name, kind in routine.inputs.items())
         outputs = _tuple(self.types[kind] for kind in routine.outputs.values())
-        is_odd = not all(map(_is_snake_case, (routine.name, *routine.inputs)))
+        head = f"fn {routine.name}({inputs}) -> {outputs} {{"
+        attributes = []
+        if not all(map(_is_snake_case, (routine.name, *routine.inputs))):
+            attributes.append("#[allow(non_snake_case)]")
+        if routine.name == f"{self.name}_safe":  # a program may well use only the other entry
+            attributes.append("#[allow(dead_code)]")
+        if routine.is_public:
+            attributes.append("#[inline]")
+            head = f"pub {head}"
         return [
             *self.comment(routine.note, "/// "),
-            *["#[allow(non_snake_case)]"] * is_odd,
-            # A program may well use only one of the entries.
-            *["#[allow(dead_code)]"] * (routine.name == f"{self.name}_safe"),
-            *["#[inline]"] * routine.is_public,
-            self.wrapped(
-                f"{'pub ' * routine.is_public}fn {routine.name}({inputs}) -> {outputs} {{", 0
-            ),
+            *attributes,
+            self.wrapped(head, 0),
             *(f"    let _ = {name};" for name in routine.unused),
             *self.block(routine.body),
             "}",
         ]
 
     def file(self) -> str:
+        """Return the module."""
         header = self.header("It is one module, and needs only the standard library.")
         return "\n\n".join([header, _ALLOWED, *self.printed_parts()]) + "\n"
 
     def usage(self) -> str:
-        name, call = self.name, f"{self.name}::{self.example}"
+        """Return a whole program that calls the safe entry."""
+        name = self.name
+        call = f"{name}::{self.example}"
+        attribute = "" if _is_snake_case(name) else "#[allow(non_snake_case)] "
         return f"""\
 // rustc -O main.rs && ./main
 #[path = "export/{name}.rs"]
-{"#[allow(non_snake_case)] " * (not _is_snake_case(name))}mod {name};
+{attribute}mod {name};
 
 fn main() {{
 {self.wrapped(f"let found = {call};", 1)}
@@ -157,4 +185,5 @@ fn main() {{
 
 
 def _is_snake_case(name: str) -> bool:
+    """Return whether the compiler takes a name without a warning."""
     return name == name.lower() and "__" not in name.strip("_")

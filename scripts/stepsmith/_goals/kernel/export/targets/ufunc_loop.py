@@ -74,6 +74,7 @@ def _gathering(k: int, kind: str) -> list[Statement]:
 
 
 def _differs(value: Expr, constant: int) -> Expr:
+    """Return the condition that a whole number is not this constant."""
     return call("not", call("==", value, whole(constant)))
 
 

@@ -287,6 +287,7 @@ def files(export: Export, record: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _torch_snippet(export: Export) -> str:
+    """Return a program that prints the first output, and its slope by the first input."""
     name, program = export.name, export.program
     first, *others = map(repr, export.example)
     value = f"{name}_safe({', '.join(['p', *others])})"
@@ -301,6 +302,7 @@ def _torch_snippet(export: Export) -> str:
 
 
 def _jax_snippet(export: Export) -> str:
+    """Return a program that prints the first output, and its slope by the first input."""
     name, program = export.name, export.program
     lines = ["import jax", f"from {name}_jax import {name}_safe", ""]
     if program.precision == FLOAT64:

@@ -17,6 +17,7 @@ import exported
 import toolchains
 from entries import c_compiler
 from old_python import too_new
+from sample_kernel import expected, source
 from stepsmith._files.embedding import for_python_3_9
 from stepsmith._goals.kernel.algorithm.program import Program, input_symbol
 from stepsmith._goals.kernel.export.description import Export
@@ -27,7 +28,6 @@ from stepsmith._goals.solver.export.runtime.guard import Solver
 from stepsmith._goals.solver.export.runtime.iteration import Step
 from stepsmith._goals.solver.export.runtime.stock import Stock
 from stepsmith._settings.schema import Settings
-from test_python_export import expected, source
 
 ROOT_TASK = {"task": "root", "problems": [{"equations": ["x - 1"], "starts": [[0]]}]}
 

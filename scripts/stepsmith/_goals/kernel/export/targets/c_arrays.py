@@ -210,7 +210,7 @@ def _check_routine(code: CFunction, domain: Sequence[Range]) -> Routine:
         holds = own_call("beside", value, number(each.low), number(beyond))
         each_point.append(Set(signs, call("&", signs, holds)))
     top_bit = call(">>", signs, whole(8 * real.itemsize - 1))
-    body = [
+    body: list[Statement] = [
         Let(signs.name, BITS[code.real], call("mask_of", Expr("true"))),
         _over_block(code, each_point),
         Return((call("not", top_bit),)),

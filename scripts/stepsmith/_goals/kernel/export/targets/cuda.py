@@ -7,7 +7,7 @@ from stepsmith._expressions.nodes import Expr
 from stepsmith._expressions.printer import Printed
 from stepsmith._goals.kernel.export.targets.c_function import without_macros
 from stepsmith._goals.kernel.export.targets.target import Target
-from stepsmith._program.form.statements import TRUTH, Routine
+from stepsmith._program.form.statements import TRUTH, Kind, Routine
 from stepsmith._program.names import RESERVED_IN_C, any_of
 from stepsmith._program.text.syntax import Syntax
 
@@ -34,7 +34,7 @@ class Cuda(Target):
     key, title, ending = "cuda", "CUDA", ".cuh"
     keywords = f"{RESERVED_IN_C}|{any_of(_MACROS)}"
     globals = any_of(_GLOBALS).replace("||", "|")
-    types: ClassVar[Mapping[str, str]] = {**Syntax.types, TRUTH: "bool"}
+    types: ClassVar[Mapping[Kind, str]] = {**Syntax.types, TRUTH: "bool"}
     library: ClassVar[Mapping[str, str]] = {
         **Syntax.library,
         **_FUNCTIONS,

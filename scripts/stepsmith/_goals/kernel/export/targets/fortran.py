@@ -76,7 +76,7 @@ class Fortran(Target):
     ignores_case = True
     keywords = any_of("dp sp int32 int64 iso_fortran_env main")
     globals = any_of(_INTRINSICS)
-    types: ClassVar[Mapping[str, str]] = {
+    types: ClassVar[Mapping[Kind, str]] = {
         DOUBLE: "real(dp)",
         SINGLE: "real(sp)",
         WHOLE: "integer",

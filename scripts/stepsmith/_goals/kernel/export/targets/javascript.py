@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from stepsmith._expressions.nodes import Expr
 from stepsmith._goals.kernel.export.targets.target import Target
-from stepsmith._program.form.statements import ARRAY, DOUBLE, SINGLE, WHOLE, Let, Routine
+from stepsmith._program.form.statements import ARRAY, DOUBLE, SINGLE, WHOLE, Kind, Let, Routine
 from stepsmith._program.names import any_of
 from stepsmith._program.text.syntax import ELEMENTARY, Syntax
 
@@ -25,7 +25,7 @@ class JavaScript(Target):
         private protected public arguments eval undefined Infinity NaN Math"""
     )
     globals = any_of("console then DataView ArrayBuffer Float(32|64)Array")
-    types: ClassVar[Mapping[str, str]] = {DOUBLE: "Float64", SINGLE: "Float32", WHOLE: "let"}
+    types: ClassVar[Mapping[Kind, str]] = {DOUBLE: "Float64", SINGLE: "Float32", WHOLE: "let"}
     spellings: ClassVar[Mapping[str, str]] = {**Syntax.spellings, "==": "{0} === {1}"}
     library: ClassVar[Mapping[str, str]] = {
         **{op: f"Math.{op}" for op in (*ELEMENTARY, *_IN_MATH.split())},

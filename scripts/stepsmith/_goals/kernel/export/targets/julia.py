@@ -12,6 +12,7 @@ from stepsmith._program.form.statements import (
     SINGLE,
     WHOLE,
     For,
+    Kind,
     Let,
     Routine,
     shifted,
@@ -43,7 +44,7 @@ class Julia(Target):
         """Base Core Main eval include println parse split zeros ifelse oftype isinf isinteger
         Vector abstract mutable primitive type"""
     )
-    types: ClassVar[Mapping[str, str]] = {
+    types: ClassVar[Mapping[Kind, str]] = {
         DOUBLE: "Float64",
         SINGLE: "Float32",
         WHOLE: "Int",

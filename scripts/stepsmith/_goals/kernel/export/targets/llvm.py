@@ -125,7 +125,10 @@ def _all_points(export: Export, kernel: _MachineLowering) -> Routine:
         For(_POINT.name, _START, _END, _one_point(export, kernel)),  # what no vector has done
         Set(_START, _END),
     ]
-    body = [Let(_START.name, SIZE, whole(0)), While(call("<", _START, N), one_turn)]
+    body: list[Statement] = [
+        Let(_START.name, SIZE, whole(0)),
+        While(call("<", _START, N), one_turn),
+    ]
     return replace(points_routine(export.program, body), tables=kernel.table_numbers)
 
 

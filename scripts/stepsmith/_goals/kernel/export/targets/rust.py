@@ -13,6 +13,7 @@ from stepsmith._program.form.statements import (
     TRUTH,
     WHOLE,
     For,
+    Kind,
     Let,
     Routine,
     names_in,
@@ -65,7 +66,7 @@ class Rust(Target):
         virtual yield None Some Ok Err"""
     )
     globals = any_of(r"main std core [fiu](8|16|32|64|128|size)")
-    types: ClassVar[Mapping[str, str]] = {
+    types: ClassVar[Mapping[Kind, str]] = {
         DOUBLE: "f64",
         SINGLE: "f32",
         WHOLE: "i32",

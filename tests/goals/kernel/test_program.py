@@ -141,6 +141,16 @@ def test_a_loop_is_the_same_in_every_language(names):
     assert in_numpy(program)(*points[:, 0].tolist()) == tuple(expected[:, 0])
 
 
+def test_a_loop_may_end_on_one_of_its_own_variables():
+    left = symbol("left")
+    program = Program(
+        ("a",), ("x",), (left,), loop=Loop((left,), (A,), (left - 1,), (A,), left, A, 9)
+    )
+    points = np.array([[2.5, 20.0]])
+    np.testing.assert_array_equal(program(points), [[-1.5, np.nan]])
+    np.testing.assert_array_equal(Compiled(program, STRICT)(points), program(points))
+
+
 def test_a_loop_is_stored_in_the_listing_and_costs_its_mean():
     program, blank = square_root(), Program(("a", "b"), ("root", "last"), ())
     assert blank.with_listing(json.loads(json.dumps(program.listing))) == program

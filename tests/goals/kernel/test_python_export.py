@@ -218,6 +218,7 @@ def every_operator():
     return values
 
 
+@pytest.mark.slow
 @needs_compiler
 @each_precision
 def test_llvm_gives_the_bits_of_c_for_every_operator(precision, monkeypatch):

@@ -10,6 +10,8 @@ loop to a later one is kept in an array. The *layout* says where the cuts are:
     plain    one loop
 
 Kernels are exported in the first. An opponent is timed in whichever is fastest for it.
+
+The general `Lanes` statement is cut only at calls, and so makes these kernels slower.
 """
 
 import math

@@ -66,7 +66,7 @@ template <typename To, typename From>
     return sf_cast<double>((static_cast<uint64_t>(word) << 32) | low);
 }}""",
     }
-    words: ClassVar[Mapping[str, str]] = {**Syntax.words, "false": "false"}
+    words: ClassVar[Mapping[str, str]] = {**Syntax.words, "false": "false", "true": "true"}
 
     def printed(self, node: Expr, args: list[Printed]) -> Printed:
         """Return a node's text. A table, whose name is in capitals, is reached through a call."""

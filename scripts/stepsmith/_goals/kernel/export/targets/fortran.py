@@ -117,6 +117,7 @@ class Fortran(Target):
             "nan_32": "sf_nan_32",
         },
         "false": ".false.",
+        "true": ".true.",
     }
 
     def suffixed(self, decimal: str, real: str) -> str:

@@ -49,7 +49,7 @@ function sf_with_high_word(a, word) {
     }
     words: ClassVar[Mapping[str, str]] = {
         **Syntax.words,
-        **{"inf": "Infinity", "nan": "NaN", "false": "false"},
+        **{"inf": "Infinity", "nan": "NaN", "false": "false", "true": "true"},
     }
 
     def suffixed(self, decimal: str, real: str) -> str:

@@ -77,7 +77,14 @@ end""",
     }
     words: ClassVar[Mapping[str, str]] = {
         **{"if": "if {}", "else": "else", "end if": "end", "while": "while {}", "end loop": "end"},
-        **{"break": "break", "end": "", "continued": "", "comment": "# ", "false": "false"},
+        **{
+            "break": "break",
+            "end": "",
+            "continued": "",
+            "comment": "# ",
+            "false": "false",
+            "true": "true",
+        },
         **{"inf": "Inf", "inf_32": "Inf32", "nan": "NaN", "nan_32": "NaN32"},
     }
 

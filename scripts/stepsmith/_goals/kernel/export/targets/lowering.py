@@ -96,13 +96,16 @@ class Lowering(NamedProgram):
             pairs = zip(loop.state, values, strict=True)
             return [Set(x, self.lowered(value)) for x, value in pairs if value is not x]
 
-        is_accepted = call("or", ended, call(">=", self.lowered(loop.margin), ZERO))
-        one_round = [
-            *self.lets(looping.within),
-            Set(ended, call("<=", self.lowered(loop.excess), ZERO)),
-            If(is_accepted, setting_state(loop.accepted), setting_state(loop.rejected)),
-            If(ended, [Break()]),
-        ]
+        one_round = self.lets(looping.within)
+        excess = loop.excess
+        if excess in loop.state:  # it is tested again after the state has changed
+            excess = symbol(self.claim("excess"))
+            one_round += self.lets([(excess.name, loop.excess)])
+        # With this test kept in a flag, GCC's code for a short round is a few per cent slower.
+        ends = call("<=", self.lowered(excess), ZERO)
+        is_accepted = call("or", ends, call(">=", self.lowered(loop.margin), ZERO))
+        accepting = [*setting_state(loop.accepted), If(ends, [Set(ended, Expr("true")), Break()])]
+        one_round.append(If(is_accepted, accepting, setting_state(loop.rejected)))
         first_state = [(x.name, first) for x, first in zip(loop.state, loop.first, strict=True)]
         giving_up = [Set(x, number(math.nan)) for x in loop.state if x.name in read_later]
         return [

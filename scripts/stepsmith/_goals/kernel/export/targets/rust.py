@@ -91,7 +91,7 @@ class Rust(Target):
     }
     words: ClassVar[Mapping[str, str]] = {
         **Syntax.words,
-        **{"if": "if {} {{", "while": "while {} {{", "false": "false"},
+        **{"if": "if {} {{", "while": "while {} {{", "false": "false", "true": "true"},
         **{"inf": "{real}::INFINITY", "nan": "{real}::NAN"},
     }
 

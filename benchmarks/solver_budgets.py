@@ -21,7 +21,8 @@ import stepsmith
 from common import QUICK_SETTINGS
 from harness import QUICK, header, launch, note, options, row, sized
 from solvers import DEFAULT_STUDIES, named_studies, solved_by, solver_study, three_digits
-from stepsmith._goals.solver.algorithm.trials import Bench, cases_of, geometric_mean, run_at
+from stepsmith._goals.solver.algorithm.cases import cases_of, run_at
+from stepsmith._goals.solver.algorithm.trials import Bench, geometric_mean
 from stepsmith._goals.solver.evidence import verdict
 from stepsmith._goals.solver.evidence.comparing import Counts, compare
 from stepsmith._goals.solver.tuning.opponents import StockTuner, alone, contenders
@@ -97,7 +98,7 @@ def measure(path, field, budget, seed):
     with tempfile.TemporaryDirectory() as folder:
         found.export(folder)
         solve = runpy.run_path(str(Path(folder) / "solver.py"))["solve"]
-    fresh = field.measure(solve, found._judge.space.learnt.training.warm_parts)
+    fresh = field.measure(solve, found._judge.space.training.builder.warm_parts)
     print(path.stem, budget, fresh, *verdict.sentences(judgement), file=sys.stderr)
     return judgement | fresh | {"counted": len(calls)}
 

@@ -17,7 +17,8 @@ import numpy as np
 import stepsmith
 from common import ROOT, shrunk
 from harness import header, launch, note, options, row, sized
-from stepsmith._goals.solver.algorithm.trials import WIDE_TEST, runs_of, signals_of
+from stepsmith._goals.solver.algorithm.cases import WIDE_TEST, runs_of
+from stepsmith._goals.solver.algorithm.trials import signals_of
 from stepsmith._goals.solver.evidence import verdict
 from stepsmith._goals.solver.export.runtime import parts
 from stepsmith._goals.solver.export.runtime.counter import Counter
@@ -112,7 +113,7 @@ def measure(path):
         found.export(folder)
         solve = runpy.run_path(str(Path(folder) / "solver.py"))["solve"]
     method = judgement["opponents"]["start"]["method"]
-    (stock,) = (e.stock for e in found._judge.space.training.opponents if e.stock.method == method)
+    (stock,) = (e.stock for e in found._judge.space.builder.opponents if e.stock.method == method)
     checks = [failures(study, solve, stock, runs) for runs in fresh_runs(study)]
     print(
         path.stem,

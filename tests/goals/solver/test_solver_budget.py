@@ -20,13 +20,13 @@ from helpers import ROOT, seeds
 from stepsmith._cli import main
 from stepsmith._goals.solver import plotting, publishing
 from stepsmith._goals.solver.algorithm.journal import CallJournal
-from stepsmith._goals.solver.algorithm.metering import Meter, Spent
+from stepsmith._goals.solver.algorithm.metering import CappedMeter, Spent
 from stepsmith._goals.solver.algorithm.shares import spare
 from stepsmith._goals.solver.evidence.comparing import Counts, compare
-from stepsmith._goals.solver.tuning.lessons import Lesson
+from stepsmith._goals.solver.tuning.builder import Group
 from stepsmith._goals.solver.tuning.model import stand_in
 from stepsmith._goals.solver.tuning.secants import Pairs, mean_jacobian, own_jacobians
-from stepsmith._goals.solver.tuning.training import Group
+from stepsmith._goals.solver.tuning.solves import TrainingSolve
 from stepsmith._goals.stages import judge_of, space_of
 from stepsmith._problems import sandbox
 from stepsmith._reporting.plots import png
@@ -179,7 +179,7 @@ def test_no_number_of_kills_or_changes_of_path_passes_the_budget(tmp_path_factor
     study = stepsmith.load_study({"task": "root", "problems": [problem], "goal": goal})
     folder, made = tmp_path_factory.mktemp("journal"), []
     for life, length in enumerate([*lives, 200]):
-        meter = Meter(study, CallJournal(folder), "learning")
+        meter = CappedMeter(study, CallJournal(folder), "learning")
         real = meter._call
 
         def call(case, x, real=real, length=length):
@@ -289,10 +289,10 @@ def test_the_workflow_killed_twice_repeats_only_the_calls_under_way(tmp_path):
     assert (tmp_path / "solver.py").read_text() == exported
 
 
-def family_pairs(rng, matrix_at, lessons=30, size=4):
-    inputs, moves = rng.uniform(size=(lessons, 1)), rng.normal(size=(lessons, 3, size))
+def family_pairs(rng, matrix_at, solves=30, size=4):
+    inputs, moves = rng.uniform(size=(solves, 1)), rng.normal(size=(solves, 3, size))
     changes = np.array([s @ matrix_at(p[0]).T for s, p in zip(moves, inputs, strict=True)])
-    numbers = np.repeat(np.arange(lessons), 3)
+    numbers = np.repeat(np.arange(solves), 3)
     return inputs, Pairs(np.vstack(moves), np.vstack(changes), np.ones(len(numbers)), numbers)
 
 
@@ -314,13 +314,13 @@ def test_pairs_give_the_jacobian_and_its_drift(seed, is_symmetric):
 
 @given(seeds)
 @settings(max_examples=20)
-def test_the_model_passes_through_what_a_lesson_saw(seed):
+def test_the_model_passes_through_what_a_training_solve_saw(seed):
     problem = {"equations": ["x1", "x2", "x3"], "starts": [[1, 1, 1]]}
     study = stepsmith.load_study({"task": "root", "problems": [problem], "goal": "solver"})
     x = np.random.RandomState(seed).normal(size=(4, 3)) * [[1], [0.1], [1e-3], [0]]
-    lesson = Lesson(("tune", 0), x, np.sin(3 * x[:, ::-1]) + x**2, 0.0, 4, True)
-    model = stand_in(study, lesson, Group(3, {}, None, {}, None))
-    for point, residual in zip(lesson.x, lesson.g, strict=True):
+    solve = TrainingSolve(("tune", 0), x, np.sin(3 * x[:, ::-1]) + x**2, 0.0, 4, True)
+    model = stand_in(study, solve, Group(3, {}, None, {}, None))
+    for point, residual in zip(solve.x, solve.g, strict=True):
         assert np.linalg.norm(model(point)[1] - residual) <= 0.01 * np.linalg.norm(residual)
 
 

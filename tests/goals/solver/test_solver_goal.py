@@ -13,10 +13,10 @@ import stepsmith
 from helpers import ROOT, STUDIES
 from stepsmith._files.stored import plain
 from stepsmith._goals.solver import plotting, publishing
+from stepsmith._goals.solver.algorithm.cases import WIDE_TEST, runs_of
 from stepsmith._goals.solver.algorithm.forms import GRAMMAR, Form
 from stepsmith._goals.solver.algorithm.records import encode, to_source
-from stepsmith._goals.solver.algorithm.trials import WIDE_TEST, runs_of
-from stepsmith._goals.solver.tuning.training import rebuilt
+from stepsmith._goals.solver.tuning.builder import rebuilt
 from stepsmith._goals.stages import space_of
 from stepsmith._reporting.plots import png
 from stepsmith._reporting.report import full_report

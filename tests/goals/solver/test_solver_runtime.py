@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy import optimize, sparse
 
 from helpers import seeds
-from stepsmith._goals.solver.algorithm.trials import smooth_calls
+from stepsmith._goals.solver.algorithm.trials import fractional_calls
 from stepsmith._goals.solver.evidence.comparing import Counts, compare, failure_bound
 from stepsmith._goals.solver.export.runtime import steps
 from stepsmith._goals.solver.export.runtime.counter import Counter, Point, WrongReturnError
@@ -321,7 +321,7 @@ def test_the_smooth_count_interpolates_and_extrapolates():
     def smooth(tol, max_calls):
         counter = Counter(lambda x: (0.0, x), False, tol, max_calls)
         stock_alone("plain iteration", scale=0.9).run(counter, np.ones(1), {})
-        return smooth_calls(counter, 1000)
+        return fractional_calls(counter, 1000)
 
     assert smooth(10**-3.25, 100) == pytest.approx(4.25)
     assert smooth(1e-8, 5) == pytest.approx(10)

@@ -1,4 +1,4 @@
-"""The solver goal's settings."""
+"""The solver goal's settings, and its defaults for the rest of a study."""
 
 from typing import Annotated, Any, ClassVar
 
@@ -11,11 +11,13 @@ from stepsmith._settings.tasks import Task
 
 
 class SolverGoal(Goal):
+    """The goal of reaching the tolerance in the fewest calls of the function."""
+
     # A solve that needs more has failed.
     max_calls: Annotated[Count, at_most(_limits.SOLVER_CALLS)] = 2000
     # Scales the calls that each stage of the study may spend.
     effort: Annotated[Positive, at_most(_limits.SOLVER_EFFORT)] = 1.0
-    # The most calls of the function that the whole study may make.
+    # The most calls of the function that the whole study may make. None picks an ample budget.
     budget: Count | None = None
 
     ignores: ClassVar[tuple[str, ...]] = (
@@ -24,6 +26,7 @@ class SolverGoal(Goal):
     )
 
     def defaults(self, given: Given) -> dict[str, Any]:
+        """Return the settings that a solver study gets unless it gives its own."""
         return {
             "tolerance": 1e-6 if given.task.has_objective else 1e-8,
             "bounds": {"x": (-1e300, 1e300)},
@@ -41,22 +44,27 @@ class SolverGoal(Goal):
 
     @property
     def counts_calls(self) -> bool:
+        """Whether the calls are capped, so that not even a check may call the function unasked."""
         return self.budget is not None
 
     def grammar(self, settings: Settings) -> Grammar:
+        """Return the grammar of solvers, which no setting changes."""
         return GRAMMAR
 
 
 def goal_of(settings: Settings) -> SolverGoal:
+    """Return the study's goal, which must be a solver."""
     assert isinstance(settings.goal, SolverGoal)
     return settings.goal
 
 
 def task_words(task: Task) -> tuple[str, str]:
-    """What a user's function returns, and what must meet the tolerance."""
+    """Return the words for what a user's function returns, and for what must meet `tolerance`."""
     if task.has_objective:
         return "(objective, gradient)", "the gradient"
-    return ("G(x)", "G(x) - x") if task.returns_point else ("the residual", "the residual")
+    if task.returns_point:
+        return "G(x)", "G(x) - x"
+    return "the residual", "the residual"
 
 
 GOAL = SolverGoal

@@ -1,9 +1,20 @@
-"""The only way to the function under a budget: one call at a time, through the journal."""
+"""Meters: the account of calls through which a stage of a study reaches the function.
+
+Every stage is written against `Meter`, and plans its work by shares of the meter's `allowance`.
+
+- With `goal.budget`, the budget is a cap. A `CappedMeter` makes one call at a time, writes it to
+  the journal first, and cuts a solve short when the calls run out.
+- Without one, an `AmpleMeter` only counts. A share then decides whether another solve is begun,
+  and none is cut short for want of calls. It keeps no journal, which at 10,000 unknowns would
+  take gigabytes.
+"""
 
 import contextlib
 import hashlib
 import logging
+import math
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -12,15 +23,15 @@ import numpy as np
 
 from stepsmith._errors import StudyError
 from stepsmith._files.stored import digest
+from stepsmith._goals.solver.algorithm.cases import Case, run_at
 from stepsmith._goals.solver.algorithm.journal import Answer, Call, CallJournal
-from stepsmith._goals.solver.algorithm.shares import spare
+from stepsmith._goals.solver.algorithm.shares import ample_budget, spare
 from stepsmith._goals.solver.algorithm.trials import (
-    Case,
+    Bench,
     LocalBench,
     Trial,
-    run_at,
+    run_trial,
     signals_of,
-    trial_of,
 )
 from stepsmith._goals.solver.definition import goal_of
 from stepsmith._goals.solver.export.runtime.counter import Signals
@@ -35,103 +46,190 @@ _PROGRESS_SECONDS = 10.0
 
 
 class Spent(BaseException):
-    """No call is left. It is no Exception, which a solver would take for the function's."""
+    """No call is left. A solver would take an ordinary Exception for a failure of the function."""
 
 
-class _Passing(BaseException):
-    """Carries an error of the study's own through a solver."""
+class Meter(Bench, ABC):
+    """One stage's account of calls. `allowance` is what all the stages share."""
+
+    is_capped: bool
+    allowance: int
+
+    @property
+    @abstractmethod
+    def spent(self) -> int:
+        """The calls of this stage and the earlier ones."""
+
+    @property
+    @abstractmethod
+    def left(self) -> float:
+        """The calls that may still be made before `Spent` is raised."""
+
+    @abstractmethod
+    def trial(self, solver: Solver, case: Case, limit: float) -> Trial:
+        """Solve one case in at most `limit` calls, or raise Spent if not one call is left."""
+
+    def reserving(self, share: float) -> contextlib.AbstractContextManager[None]:
+        """Return a context in which this share of the calls that are left cannot be spent."""
+        return contextlib.nullcontext()
 
 
-@contextlib.contextmanager
-def _unwrapped() -> Iterator[None]:
-    try:
-        yield
-    except _Passing as passing:
-        raise passing.args[0] from None
+class AmpleMeter(Meter):
+    """The meter of a study that sets no budget. `before` is what the earlier stages spent."""
+
+    is_capped = False
+
+    def __init__(self, study: Study, before: int = 0) -> None:
+        super().__init__(study)
+        self.allowance = ample_budget(study)
+        self._before = before
+
+    @property
+    def spent(self) -> int:
+        """The calls of this stage and the earlier ones."""
+        return self._before + self.calls
+
+    @property
+    def left(self) -> float:
+        """Infinity, since the calls never run out."""
+        return math.inf
+
+    def trial(self, solver: Solver, case: Case, limit: float) -> Trial:
+        """Solve one case in at most `limit` calls."""
+        return self.trials(solver, [case], limits=[max(1, limit)])[0]
 
 
 class FailedCallError(Exception):
-    pass
+    """The user's function raised, hung or crashed at this point."""
 
 
-def _answer(study: Study, case: Case, x: np.ndarray, uses_torch: bool | None) -> tuple[Answer, Any]:
-    """In the worker. Also tells whether the function is written in torch, once that is known."""
-    run, values, error = run_at(study, case), np.empty(0), ""
+class _StudyFailure(BaseException):
+    """An error of the study itself, such as a full disk, on its way out through a solver.
+
+    It is no Exception, which the solver would catch as a failure of the function.
+    """
+
+
+@contextlib.contextmanager
+def _raising_study_failures() -> Iterator[None]:
+    """Raise the original error of any `_StudyFailure` that leaves the block."""
+    try:
+        yield
+    except _StudyFailure as failure:
+        raise failure.args[0] from None
+
+
+def _call_function(
+    study: Study, case: Case, x: np.ndarray, uses_torch: bool | None
+) -> tuple[Answer, bool | None]:
+    """Call the function once at x. With users' code, this runs in the worker.
+
+    Whether a Python function is written in torch is found by trying it, which costs a call. So
+    `uses_torch` is passed in if it is known, and is returned beside the answer.
+    """
+    run = run_at(study, case)
     function = run.instance.function if isinstance(run.instance, PythonInstance) else None
     if function and uses_torch is not None:
         function.uses_torch = uses_torch
+    values, error = np.empty(0), ""
     with signals_of(study, run) as signals:
         began = time.perf_counter()
         try:
             values = np.append(*signals(x))
         except (Exception, SystemExit) as raised:
             error = describe(raised)
-        return Answer(values, error, time.perf_counter() - began), function and function.uses_torch
+        answer = Answer(values, error, time.perf_counter() - began)
+    return answer, function.uses_torch if function else None
 
 
-class Meter(LocalBench):
-    """One stage's account with the journal.
+class CappedMeter(Meter, LocalBench):
+    """The meter of a study with `goal.budget`, and then the only way to the function.
 
-    A plan is a budget with the settings that steer its calls. What earlier plans spent comes off
-    the budget once, and their answers are then free.
+    A stage that runs again finds its calls in the journal, and is charged for them as before.
+
+    A plan is a budget together with the settings that steer its calls. What earlier plans spent,
+    `inherited`, comes off the budget once, and their answers are then free.
+
+    Args:
+        stage: the name under which this stage's calls are journalled.
+        before: what the plan's earlier stages spent.
     """
 
+    is_capped = True
+
     def __init__(self, study: Study, journal: CallJournal, stage: str, before: int = 0) -> None:
-        """`before` is what the plan's earlier stages spent."""
         super().__init__(study)
-        goal, settings = goal_of(study.settings), study.settings
+        settings, goal = study.settings, goal_of(study.settings)
         assert goal.budget
-        self.journal, self.budget, self._before = journal, goal.budget, before
+        self.journal = journal
+        self.budget = goal.budget
         instances = settings.instances.model_dump(mode="json")
         self.plan = digest(goal.budget, goal.max_calls, goal.effort, settings.tolerance, instances)
         self.inherited: int = journal.once(f"plan {self.plan}", lambda: journal.begun)
         self.allowance = self.budget - spare(self.budget) - self.inherited
+        self._before = before
+        self._reserved = 0
+
         self._account = f"{self.plan} {stage}"
-        self._stored = {k for k, call in journal.calls.items() if call.account == self._account}
-        self._charged, self._kept = set[str](), 0
-        self._lost = journal.begun - len(journal.calls)
-        self._lost -= self.inherited - sum(
-            c.number < self.inherited for c in journal.calls.values()
-        )
-        self.asked: list[tuple[str, np.ndarray]] = []  # in the last trial
-        self._error, self._saved_seconds, self._shown = "", 0.0, time.monotonic()
+        # The keys of the calls that earlier runs of this stage made, and that this run pays for.
+        self._stored = {key for key, call in journal.calls.items() if call.account == self._account}
+        self._charged: set[str] = set()
+        # This plan's calls that were begun but have no answer, as after a kill.
+        answered = sum(call.number >= self.inherited for call in journal.calls.values())
+        self._lost = journal.begun - self.inherited - answered
+
+        # Of the last trial: the key and the point of each call, the function's last error, and
+        # the time that the answers from the journal took when they were made.
+        self.asked: list[tuple[str, np.ndarray]] = []
+        self._error = ""
+        self._recalled_seconds = 0.0
+        self._last_report = time.monotonic()
 
     @property
     def spent(self) -> int:
+        """The calls of this stage and the plan's earlier ones."""
         return self._before + len(self._charged)
 
     @property
     def left(self) -> int:
-        return self.allowance - self.spent - self._kept - max(0, self._lost - spare(self.budget))
+        """The calls that may still be made. Lost calls count once they exceed the spare ones."""
+        lost_beyond_spare = max(0, self._lost - spare(self.budget))
+        return self.allowance - self.spent - self._reserved - lost_beyond_spare
 
     @contextlib.contextmanager
-    def keeping(self, share: float) -> Iterator[None]:
-        """That share of what is left is out of reach meanwhile, whatever goes wrong."""
-        self._kept = int(share * self.left)
+    def reserving(self, share: float) -> Iterator[None]:
+        """Keep this share of the calls that are left out of reach inside the block."""
+        self._reserved = int(share * self.left)
         try:
             yield
         finally:
-            self._kept = 0
+            self._reserved = 0
 
-    def identity(self, case: Case) -> str:
-        """Of the instance, whatever its place in a list."""
+    def instance_key(self, case: Case) -> str:
+        """Return a digest that names the case's instance, whatever its index in the split."""
         run, counts = run_at(self.study, case), self.study.settings.instances
-        splits = [bool(getattr(counts, split)) for split in SPLITS]  # they share out data's rows
+        # Which splits exist decides how the rows of a data table are shared out.
+        splits = [bool(getattr(counts, split)) for split in SPLITS]
         return digest(run.problem, case[0], run.draw, run.instance.parameters, counts.seed, splits)
 
     def recall(self, key: str) -> Answer:
+        """Return a journalled answer, and charge for it unless an earlier plan paid."""
         call = self.journal.calls[key]
         if call.number >= self.inherited:
             self._charged.add(key)
         return call.answer
 
     def ask(self, case: Case, x: np.ndarray, is_first: bool = False) -> tuple[str, Answer]:
-        """A first call that fails is not kept, since the fault may lie outside the study."""
-        key = hashlib.sha256(self.identity(case).encode() + x.tobytes()).hexdigest()[:32]
+        """Return the journal's key for x and the answer there, calling the function if need be.
+
+        If a problem's first call fails, StudyError is raised and the answer is not kept, since the
+        fault may lie outside the study and be mended before the next run.
+        """
+        key = hashlib.sha256(self.instance_key(case).encode() + x.tobytes()).hexdigest()[:32]
         if key in self.journal.calls:
-            self._saved_seconds += self.journal.calls[key].answer.seconds
+            self._recalled_seconds += self.journal.calls[key].answer.seconds
             return key, self.recall(key)
-        # A stage that strays from its earlier path, as after an upgrade, has paid for both.
+        # A stage that strays from its earlier path, as after an upgrade, has paid for both paths.
         self._charged |= self._stored
         self._stored.clear()
         if self.left <= 0 or self.journal.begun >= self.budget:
@@ -141,19 +239,22 @@ class Meter(LocalBench):
         if is_first and (answer.error or not np.isfinite(answer.values).all()):
             raise StudyError(answer.error or "it is not finite at the start")
         self.journal.add(key, Call(number, self._account, answer))
-        if time.monotonic() - self._shown > _PROGRESS_SECONDS:
-            self._shown = time.monotonic()
+        if time.monotonic() - self._last_report > _PROGRESS_SECONDS:
+            self._last_report = time.monotonic()
             _PROGRESS.info("%s: %d of %d calls", self.study.name, number + 1, self.budget)
         return key, self.recall(key)
 
     def _call(self, case: Case, x: np.ndarray) -> Answer:
-        note, began = f"torch {run_at(self.study, case).problem}", time.perf_counter()
+        """Call the function at x. A hang or a crash gives an answer with an error."""
+        note = f"torch {run_at(self.study, case).problem}"
         known = self.journal.notes.get(note)
+        began = time.perf_counter()
         try:
-            answer, uses_torch = run_guarded(_answer, self.study, case, x, known)
+            answer, uses_torch = run_guarded(_call_function, self.study, case, x, known)
         except WorkerLostError as error:
             return Answer(np.empty(0), str(error), time.perf_counter() - began)
-        if known is None and uses_torch:  # it was first tried with a NumPy array
+        if known is None and uses_torch:
+            # It was first tried with a NumPy array, and that call counts too.
             self.journal.begin()
             self._lost += 1
         if known is None and uses_torch is not None and not answer.error:
@@ -161,11 +262,13 @@ class Meter(LocalBench):
         return answer
 
     def signals(self, case: Case) -> Signals:
+        """Return the case's function, with every call passing through `ask`."""
+
         def signals(x: np.ndarray) -> tuple[float, np.ndarray]:
             try:
                 key, answer = self.ask(case, x)
-            except (OSError, StudyError) as error:  # such as a full disk, which is not its fault
-                raise _Passing(error) from None
+            except (OSError, StudyError) as error:
+                raise _StudyFailure(error) from None
             self.asked.append((key, x))
             if answer.error:
                 self._error = answer.error
@@ -175,17 +278,21 @@ class Meter(LocalBench):
         return signals
 
     def trial(self, solver: Solver, case: Case, limit: float) -> Trial:
-        """Raises Spent if not one call is left."""
-        if (limit := int(min(limit, self.left, self.max_calls))) < 1:
+        """Solve one case in at most `limit` calls, or raise Spent if not one call is left."""
+        limit = int(min(limit, self.left, self.max_calls))
+        if limit < 1:
             raise Spent
-        self.asked, self._error, self._saved_seconds = [], "", 0.0
-        with _unwrapped():
+        self.asked = []
+        self._error = ""
+        self._recalled_seconds = 0.0
+        with _raising_study_failures():
             run = run_at(self.study, case)
-            trial = trial_of(self.study, solver, run, self.signals(case), limit)
+            trial = run_trial(self.study, solver, run, self.signals(case), limit)
         error = self._error.removeprefix("the Python function raised ")
-        return replace(trial, error=error, seconds=trial.seconds + self._saved_seconds)
+        return replace(trial, error=error, seconds=trial.seconds + self._recalled_seconds)
 
     def apply(self, job: Callable[..., Any], case: Case, *args: Any) -> Any:
-        with _unwrapped(), contextlib.suppress(Spent):
+        """Return `job(signals, *args)` on the case's function, or None if the calls run out."""
+        with _raising_study_failures(), contextlib.suppress(Spent):
             return super().apply(job, case, *args)
         return None

@@ -1,4 +1,12 @@
-"""Fitted objects as JSON, for passing between jobs, and as Python source, for the export."""
+"""Fitted objects as JSON, for passing between jobs, and as Python source, for the export.
+
+Both are written from one record, which describes how to build the object again:
+
+    {"new": name, "with": arguments}     a call of a dataclass, or of the maker of arrays
+    {"new": "float", "of": text, ...}    a number that is not finite
+    {"items": [[key, value], ...]}       a dict
+    [...]                                a tuple
+"""
 
 import base64
 import dataclasses
@@ -9,12 +17,12 @@ from typing import Any
 
 import numpy as np
 
-_ARRAY = "unpacked"
-_LINE = 88
+_ARRAY = "unpacked"  # the function of the runtime that rebuilds an array
+_LINE = 88  # characters of the export's source, before indentation
 
 
 def encode(value: Any) -> Any:
-    """Every object becomes a call: `new` names what is called, and `with` its arguments."""
+    """Return the record of a value that is made of dataclasses, arrays and plain data."""
     if isinstance(value, np.ndarray):
         dtype = "<f4" if value.dtype == np.float32 else "<f8"
         text = base64.b64encode(zlib.compress(value.astype(dtype).tobytes(), 1)).decode()
@@ -32,6 +40,7 @@ def encode(value: Any) -> Any:
 
 
 def decode(record: Any, makers: Mapping[str, Callable[..., Any]]) -> Any:
+    """Return the value that a record describes. `makers` has the classes that it names."""
     if isinstance(record, list):
         return tuple(decode(item, makers) for item in record)
     if not isinstance(record, dict):
@@ -44,9 +53,13 @@ def decode(record: Any, makers: Mapping[str, Callable[..., Any]]) -> Any:
 
 
 def to_source(record: Any) -> str:
-    """An expression for what `decode` gives. Users' text enters only as ASCII string literals."""
+    """Return a Python expression for the value that a record describes.
+
+    Users' text enters only as ASCII string literals, so it cannot become code.
+    """
     if isinstance(record, list):
-        return _bracketed("(", [to_source(item) for item in record], ")", len(record) == 1)
+        items = [to_source(item) for item in record]
+        return _bracketed("(", items, ")", trailing_comma=len(items) == 1)
     if isinstance(record, str) and len(record) > _LINE:
         lines = [ascii(record[i : i + _LINE]) for i in range(0, len(record), _LINE)]
         return "(\n" + textwrap.indent("\n".join(lines), "    ") + "\n)"
@@ -60,8 +73,12 @@ def to_source(record: Any) -> str:
     return _bracketed(f"{record['new']}(", arguments, ")")
 
 
-def _bracketed(opening: str, items: list[str], closing: str, comma: bool = False) -> str:
-    line = opening + ", ".join(items) + "," * comma + closing
+def _bracketed(opening: str, items: list[str], closing: str, trailing_comma: bool = False) -> str:
+    """Return the items between brackets, on one line if they fit, or else one to a line."""
+    inside = ", ".join(items)
+    if trailing_comma:
+        inside += ","
+    line = opening + inside + closing
     if len(line) <= _LINE and "\n" not in line:
         return line
     body = textwrap.indent("".join(f"{item},\n" for item in items), "    ")

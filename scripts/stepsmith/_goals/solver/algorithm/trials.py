@@ -1,48 +1,49 @@
-"""Running a solver on a study's instances, in the worker if they are users' code."""
+"""Trials: running a solver on a study's instances, and counting the calls that it makes.
+
+A trial is one solve of one run. A `Bench` runs trials on the study's function, in a worker process
+if that is a user's code. A `LocalBench` runs them in this process, on any function.
+"""
 
 import contextlib
-import itertools
 import math
 import time
-import weakref
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from stepsmith._goals.solver.algorithm.cases import Case, run_at
 from stepsmith._goals.solver.definition import goal_of
-from stepsmith._goals.solver.evidence.extrapolation import WideFamily
 from stepsmith._goals.solver.export.runtime.counter import Counter, Signals
 from stepsmith._goals.solver.export.runtime.guard import OWN_STEP, Solver
 from stepsmith._problems.family import Run
 from stepsmith._problems.sandbox import WorkerLostError, calling_user_code, run_guarded
 from stepsmith._problems.study import Study
 
-_WIDE = "wide "  # before a split's name: with every range twice as wide
-WIDE_SELECT, WIDE_TEST = f"{_WIDE}select", f"{_WIDE}test"
-FAILURE_COST = 2  # times max_calls
-_UNKNOWNS_A_UNIT = 1000  # a step on this many costs about as much again as a step on one
-_LOSSES_ALLOWED = 2  # hangs or crashes in one batch, after which the rest count as failed
-_PAIRS = 8  # secant pairs kept of one solve
-
-Case = tuple[str, int]  # a split, and a place among its runs
-_wide_runs: weakref.WeakKeyDictionary[Study, dict[str, list[Run]]] = weakref.WeakKeyDictionary()
+FAILURE_COST = 2  # a failed solve is scored as this many times `max_calls`
+# A step on this many unknowns takes about twice as long as a step on one.
+_UNKNOWNS_THAT_DOUBLE_THE_WORK = 1000
+# After so many hangs or crashes in one batch, its other solves count as failed without being run.
+_LOSSES_ALLOWED = 2
 
 
 @dataclass(frozen=True)
 class Trial:
-    """
+    """The outcome of one solve.
+
     Attributes:
-        smooth: `calls`, with only that share of the last one that it took to reach the tolerance.
-            For a solve that was cut short, an estimate of what it would have taken.
-        skipped: it was not run, since the function had hung or crashed too often before.
-        pairs: changes in x, and the changes in g that they brought.
+        fractional_calls: `calls` as a continuous quantity, for tuning; see `fractional_calls`.
+        x, f, norm: the best point, its objective and the norm of its residual.
+        first_norm: the norm of the residual at the first call.
+        handed_over: whether the tuned step gave up and passed to a stock solver.
+        error: the last error that the function raised.
+        skipped: whether it was not run, since the function had hung or crashed too often before.
     """
 
     solved: bool
     calls: int
-    smooth: float
+    fractional_calls: float
     x: np.ndarray
     f: float = math.inf
     norm: float = math.inf
@@ -51,79 +52,56 @@ class Trial:
     handed_over: bool = False
     error: str = ""
     skipped: bool = False
-    pairs: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
 
 
-def runs_of(study: Study, split: str) -> list[Run]:
-    if not split.startswith(_WIDE):
-        return study.runs(split)
-    drawn, plain = _wide_runs.setdefault(study, {}), split.removeprefix(_WIDE)
-    if split not in drawn:
-        drawn[split] = [run for each in study.families for run in WideFamily(each).runs(plain)]
-    return drawn[split]
-
-
-def run_at(study: Study, case: Case) -> Run:
-    return runs_of(study, case[0])[case[1]]
-
-
-def cases_of(study: Study, split: str) -> list[Case]:
-    """The problems take turns, so that a budget which ends the list early leaves none out."""
-    runs = runs_of(study, split)
-    by_problem = itertools.groupby(range(len(runs)), lambda index: runs[index].problem)
-    turns = itertools.zip_longest(*[list(indices) for _, indices in by_problem])
-    return [(split, index) for turn in turns for index in turn if index is not None]
+def geometric_mean(values: Sequence[float] | np.ndarray) -> float:
+    """Return the geometric mean of positive values."""
+    return float(np.exp(np.mean(np.log(values))))
 
 
 def affordable_calls(study: Study, work: float) -> float:
-    """Budgets are in calls of a small problem. They read no clock, so results repeat."""
+    """Return how many calls of the study's problem take as long as `work` calls of a small one.
+
+    The result is scaled by `goal.effort`. It reads no clock, so results repeat.
+    """
     size = max(family.maker.size for family in study.families)
-    return work * goal_of(study.settings).effort / (1 + size / _UNKNOWNS_A_UNIT)
+    return work * goal_of(study.settings).effort / (1 + size / _UNKNOWNS_THAT_DOUBLE_THE_WORK)
 
 
 @contextlib.contextmanager
 def signals_of(study: Study, run: Run) -> Iterator[Signals]:
-    """The run's function. `timeout` is for one call, however many a solve takes."""
+    """Yield the run's function, x -> (objective or 0, residual), with `timeout` on each call."""
     names = study.settings.task.basic_signals
 
     def signals(x: np.ndarray) -> tuple[float, np.ndarray]:
         still_alive()
         values = run.instance.signals(x, names)
-        return float(values["f"][0]) if "f" in values else 0.0, np.asarray(values["g"], float)
+        objective = float(values["f"][0]) if "f" in values else 0.0
+        return objective, np.asarray(values["g"], float)
 
     with calling_user_code(study) as still_alive:
         yield signals
 
 
 def residual_at(signals: Signals, x: np.ndarray) -> np.ndarray:
-    """NaN where the function fails."""
+    """Return the residual at x, or a vector of NaN if the function raises."""
     try:
         return signals(x)[1]
     except Exception:
         return np.full(x.size, np.nan)
 
 
-def counted(job: Callable[..., Any], signals: Signals, *args: Any) -> tuple[Any, int]:
-    """`job(signals, *args)`, and the calls that it made."""
-    calls = 0
+def fractional_calls(counter: Counter, failure: float) -> float:
+    """Return the calls of a finished solve as a real number, which varies smoothly with constants.
 
-    def counting(x: np.ndarray) -> tuple[float, np.ndarray]:
-        nonlocal calls
-        calls += 1
-        return signals(x)
-
-    return job(counting, *args), calls
-
-
-def _applied(study: Study, job: Callable[..., Any], case: Case, *args: Any) -> tuple[Any, int]:
-    with signals_of(study, run_at(study, case)) as signals:
-        return counted(job, signals, *args)
-
-
-def smooth_calls(counter: Counter, failure: float) -> float:
-    """The residual is taken to fall geometrically: in the last call, or on from the whole run."""
+    The residual is taken to fall geometrically. After a success, the last call counts only by the
+    share of its fall in log residual that was needed to reach the tolerance. After a solve that
+    ran out of calls, the mean rate so far is extrapolated to the tolerance. A solve that gave up or
+    made no progress counts as `failure`, which is also the most that is returned for the others.
+    """
     if counter.solved:
-        before, after = min(counter.norms[:-1], default=math.inf), max(counter.norms[-1], 1e-300)
+        before = min(counter.norms[:-1], default=math.inf)
+        after = max(counter.norms[-1], 1e-300)
         if not counter.tol < before < math.inf:
             return counter.calls
         return counter.calls - 1 + math.log(before / counter.tol) / math.log(before / after)
@@ -134,41 +112,22 @@ def smooth_calls(counter: Counter, failure: float) -> float:
     return min(failure, counter.calls * needed)
 
 
-class _SecantRecorder:
-    """A function that remembers each point at which its residual has halved."""
-
-    def __init__(self, signals: Signals) -> None:
-        self.signals, self.mark = signals, math.inf
-        self.points: list[tuple[np.ndarray, np.ndarray]] = []
-
-    def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        f, g = self.signals(x)
-        if (norm := math.sqrt(g @ g)) < self.mark / 2:
-            self.mark = norm
-            self.points.append((x, g))
-        return f, g
-
-    @property
-    def pairs(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """From the later two thirds, where the problem is nearly linear."""
-        late = self.points[len(self.points) // 3 :]
-        pairs = [(b[0] - a[0], b[1] - a[1]) for a, b in itertools.pairwise(late)]
-        return pairs[:: math.ceil(len(pairs) / _PAIRS) or 1]
-
-
-def trial_of(
-    study: Study, solver: Solver, run: Run, signals: Signals, limit: int, keep_pairs: bool = False
-) -> Trial:
-    settings, recorder, began = study.settings, _SecantRecorder(signals), time.perf_counter()
-    function = recorder if keep_pairs else signals
-    counter = Counter(function, settings.task.has_objective, settings.tolerance, limit)
+def run_trial(study: Study, solver: Solver, run: Run, signals: Signals, limit: int) -> Trial:
+    """Solve one run in at most `limit` calls of `signals`."""
+    settings = study.settings
+    for parts in solver.parts:
+        # A preconditioner is factored at its first use. That is done once, so it is not timed.
+        if parts.preconditioner:
+            parts.preconditioner.prepare()
+    began = time.perf_counter()
+    counter = Counter(signals, settings.task.has_objective, settings.tolerance, limit)
     tried = solver.run(counter, run.start, run.instance.parameters)
     seconds = time.perf_counter() - began
     best = counter.best
     return Trial(
         solved=counter.solved,
         calls=counter.calls,
-        smooth=smooth_calls(counter, FAILURE_COST * goal_of(settings).max_calls),
+        fractional_calls=fractional_calls(counter, FAILURE_COST * goal_of(settings).max_calls),
         x=best.x if best else run.start,
         f=best.f if best else math.inf,
         norm=best.norm if best else math.inf,
@@ -176,87 +135,112 @@ def trial_of(
         seconds=seconds,
         handed_over=OWN_STEP in tried[:-1],
         error=counter.error,
-        pairs=recorder.pairs,
     )
 
 
 @dataclass(frozen=True)
-class Budget:
-    """No further solve is begun once `calls` are spent and `least` solves are done."""
+class Quota:
+    """A soft limit on a batch: no solve is begun once `calls` are spent and `least` are done."""
 
     calls: float = math.inf
     least: int = 1
 
     def is_spent(self, done: Sequence[Trial]) -> bool:
+        """Return whether the batch should end after these trials."""
         return len(done) >= self.least and sum(trial.calls for trial in done) >= self.calls
 
 
-UNLIMITED = Budget()
+UNLIMITED = Quota()
+_Job = tuple[Case, int]  # a case, and the most calls that its solve may make
 
 
-def _batch(
-    study: Study, solver: Solver, jobs: list[tuple[Case, int]], budget: Budget, keep_pairs: bool
-) -> list[Trial]:
+def _run_batch(study: Study, solver: Solver, jobs: list[_Job], quota: Quota) -> list[Trial]:
+    """Run the jobs in order until the quota is spent. With users' code, this runs in the worker."""
     done: list[Trial] = []
     for case, limit in jobs:
-        if budget.is_spent(done):
+        if quota.is_spent(done):
             break
         run = run_at(study, case)
         with signals_of(study, run) as signals:
-            done.append(trial_of(study, solver, run, signals, limit, keep_pairs))
+            done.append(run_trial(study, solver, run, signals, limit))
     return done
 
 
+def _count_calls(job: Callable[..., Any], signals: Signals, *args: Any) -> tuple[Any, int]:
+    """Return the result of `job(signals, *args)`, and how often it called `signals`."""
+    calls = 0
+
+    def counting(x: np.ndarray) -> tuple[float, np.ndarray]:
+        nonlocal calls
+        calls += 1
+        return signals(x)
+
+    return job(counting, *args), calls
+
+
+def _count_calls_on_case(
+    study: Study, job: Callable[..., Any], case: Case, *args: Any
+) -> tuple[Any, int]:
+    """Run `_count_calls` on the function of a case. With users' code, this runs in the worker."""
+    with signals_of(study, run_at(study, case)) as signals:
+        return _count_calls(job, signals, *args)
+
+
 class Bench:
-    """Runs solvers on one study, and adds up the calls that this takes."""
+    """A runner of solvers on one study's function, which adds up their calls in `calls`."""
 
     def __init__(self, study: Study) -> None:
-        self.study, self.calls, self.max_calls = study, 0, goal_of(study.settings).max_calls
+        self.study = study
+        self.max_calls = goal_of(study.settings).max_calls
+        self.calls = 0
 
     def trials(
         self,
         solver: Solver,
         cases: Sequence[Case],
-        budget: Budget = UNLIMITED,
+        quota: Quota = UNLIMITED,
         limits: Sequence[float] | None = None,
-        keep_pairs: bool = False,
     ) -> list[Trial]:
-        """One trial a case, in order, as far as the budget goes."""
+        """Return a trial for each of the first cases, as far as the quota goes.
+
+        `limits` has the most calls for each case. No solve gets more than `max_calls`.
+        """
         limits = limits or [self.max_calls] * len(cases)
-        jobs = [(c, int(min(n, self.max_calls))) for c, n in zip(cases, limits, strict=True)]
-        done = self._run(solver, jobs, budget, keep_pairs)
+        jobs = [
+            (case, int(min(limit, self.max_calls)))
+            for case, limit in zip(cases, limits, strict=True)
+        ]
+        done = self._run(solver, jobs, quota)
         self.calls += sum(trial.calls for trial in done)
         return done
 
     def apply(self, job: Callable[..., Any], case: Case, *args: Any) -> Any:
-        """`job(signals, *args)` with the case's function, or None if that hangs or crashes."""
+        """Return `job(signals, *args)` on the case's function, or None if that hangs or crashes."""
         try:
-            found, calls = run_guarded(_applied, self.study, job, case, *args)
+            found, calls = run_guarded(_count_calls_on_case, self.study, job, case, *args)
         except WorkerLostError:
             return None
         self.calls += calls
         return found
 
-    def _run(
-        self, solver: Solver, jobs: list[tuple[Case, int]], budget: Budget, keep_pairs: bool
-    ) -> list[Trial]:
-        try:
-            return run_guarded(_batch, self.study, solver, jobs, budget, keep_pairs)
-        except WorkerLostError:
-            return self._one_by_one(solver, jobs, budget, keep_pairs)
+    def _run(self, solver: Solver, jobs: list[_Job], quota: Quota) -> list[Trial]:
+        """Run the jobs as one batch, or singly if the function hangs or crashes in that."""
+        if len(jobs) > 1:
+            with contextlib.suppress(WorkerLostError):
+                return run_guarded(_run_batch, self.study, solver, jobs, quota)
+        return self._run_singly(solver, jobs, quota)
 
-    def _one_by_one(
-        self, solver: Solver, jobs: list[tuple[Case, int]], budget: Budget, keep_pairs: bool
-    ) -> list[Trial]:
+    def _run_singly(self, solver: Solver, jobs: list[_Job], quota: Quota) -> list[Trial]:
+        """Run each job alone, so that a hang or a crash fails only the solve in which it occurs."""
         done: list[Trial] = []
         losses: list[str] = []
         for job in jobs:
-            if budget.is_spent(done):
+            if quota.is_spent(done):
                 break
             skipped = len(losses) == _LOSSES_ALLOWED
             if not skipped:
                 try:
-                    done += run_guarded(_batch, self.study, solver, [job], UNLIMITED, keep_pairs)
+                    done += run_guarded(_run_batch, self.study, solver, [job], UNLIMITED)
                     continue
                 except WorkerLostError as error:
                     losses.append(str(error))
@@ -267,28 +251,25 @@ class Bench:
 
 
 class LocalBench(Bench):
-    """The solvers run in this process, on whatever `signals` gives for a case."""
+    """A bench whose solvers run in this process, on the functions that a subclass supplies."""
 
     def signals(self, case: Case) -> Signals:
+        """Return the function to solve for a case."""
         raise NotImplementedError
 
     def apply(self, job: Callable[..., Any], case: Case, *args: Any) -> Any:
+        """Return `job(signals, *args)` on the case's function."""
         with np.errstate(all="ignore"):
-            found, calls = counted(job, self.signals(case), *args)
+            found, calls = _count_calls(job, self.signals(case), *args)
         self.calls += calls
         return found
 
-    def _run(
-        self, solver: Solver, jobs: list[tuple[Case, int]], budget: Budget, keep_pairs: bool
-    ) -> list[Trial]:
+    def _run(self, solver: Solver, jobs: list[_Job], quota: Quota) -> list[Trial]:
+        """Run the jobs in order until the quota is spent."""
         done: list[Trial] = []
         for case, limit in jobs:
-            if budget.is_spent(done):
+            if quota.is_spent(done):
                 break
             run = run_at(self.study, case)
-            done.append(trial_of(self.study, solver, run, self.signals(case), limit, keep_pairs))
+            done.append(run_trial(self.study, solver, run, self.signals(case), limit))
         return done
-
-
-def geometric_mean(values: Sequence[float] | np.ndarray) -> float:
-    return float(np.exp(np.mean(np.log(values))))

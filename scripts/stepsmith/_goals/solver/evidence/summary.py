@@ -4,8 +4,9 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from stepsmith._goals.solver.algorithm.cases import Case, run_at
 from stepsmith._goals.solver.algorithm.forms import STOCK, Form
-from stepsmith._goals.solver.algorithm.trials import Case, Trial, geometric_mean, run_at
+from stepsmith._goals.solver.algorithm.trials import Trial, geometric_mean
 from stepsmith._goals.solver.definition import goal_of
 from stepsmith._goals.solver.evidence.comparing import Counts, compare, failure_bound
 from stepsmith._goals.solver.evidence.selection import Choice
@@ -76,9 +77,8 @@ class Evidence:
 
     def record(self, ends: Record) -> Record:
         """`ends` tells which solutions the export reached."""
-        training, fit, rival = self.choice.training, self.choice.fit, self.strongest
-        solver = training.solver(Form.read(fit.form), fit.constants)
-        description = str(fit.rule).replace(STOCK, describe(training.opponents[0].stock))
+        fit, solver, rival = self.choice.fit, self.choice.solver, self.strongest
+        description = str(fit.rule).replace(STOCK, describe(solver.stock[0]))
         paired = min(len(self.trials), len(rival.counts.calls))
         opponents = {
             origin: {
@@ -96,7 +96,7 @@ class Evidence:
             "parts": _parts(solver),
             "source": solver_module(solver, description, self.study.settings),
             "split": self.cases[0][0],
-            "fitted_on": training.fitted_on,
+            "fitted_on": self.choice.fitted_on,
             "opponent": rival.stock.method,
             "opponent_from": rival.origin,
             "opponents": opponents,

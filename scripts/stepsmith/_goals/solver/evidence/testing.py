@@ -1,193 +1,162 @@
-"""The opponents' runs on the test instances, and the export's, when calls are plentiful."""
+"""The test: the export and its opponents on one held-out instance after another.
+
+The export runs first and has the most room, so that a failure is its own. No instance is dropped
+for what it showed.
+"""
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 
-from stepsmith._goals.solver.algorithm.forms import (
-    PLAIN,
-    PRECONDITIONERS,
-    STOCK,
-    TEXTBOOK_CONSTANTS,
-    Form,
-    textbook_operator,
-)
-from stepsmith._goals.solver.algorithm.records import encode
-from stepsmith._goals.solver.algorithm.solutions import Solution, share_astray, solutions_of, tally
-from stepsmith._goals.solver.algorithm.trials import (
-    WIDE_TEST,
-    Bench,
-    Budget,
-    Case,
-    Trial,
-    affordable_calls,
-    cases_of,
-)
+import numpy as np
+
+from stepsmith._goals.solver.algorithm.cases import Case, run_at
+from stepsmith._goals.solver.algorithm.metering import Meter, Spent
+from stepsmith._goals.solver.algorithm.shares import LEAST_TESTS, TESTING
+from stepsmith._goals.solver.algorithm.solutions import ANOTHER, SAME, Solution, SolutionChecker
+from stepsmith._goals.solver.algorithm.trials import Trial
 from stepsmith._goals.solver.evidence.comparing import Counts
-from stepsmith._goals.solver.evidence.selection import Choice, choose
-from stepsmith._goals.solver.evidence.summary import (
-    FROM_NEAREST,
-    FROM_START,
-    Evidence,
-    Rival,
-    describe,
-    failures,
-)
 from stepsmith._goals.solver.export.runtime.guard import Solver
-from stepsmith._goals.solver.export.runtime.parts import Parts
-from stepsmith._goals.solver.tuning.opponents import Opponent, StockTuner, alone, contenders
-from stepsmith._goals.solver.tuning.space import SolverSpace
-from stepsmith._goals.solver.tuning.training import rebuilt
-from stepsmith._judging.judge import Judge, Record
-from stepsmith._search.fit import Fit
+from stepsmith._goals.solver.export.runtime.stock import Stock
+from stepsmith._goals.solver.tuning.solves import PlainFirst
 
-_TEST_WORK, _WIDE_WORK = 60_000, 12_000
-_ABLATION_WORK = 4000  # for each variant
-_SIDE_WORK = 1000  # for each stock solver that is far behind
-_RESTARTED = 4  # stock solvers that are tuned from other starts too
-_CHECKED_WARM = 32  # instances on which a warm solver's solution is checked
-_LEAST_CASES, _LEAST_SIDE_CASES = 8, 2
-_CUT, _CUT_MARGIN = 10, 100  # times the usual calls, plus these, where a full run would be waste
+# For each task, a method that is slower than some near a solution, but surer from afar.
+STURDY = {
+    "fixed_point": Stock("SQUAREM", {"scale": -1.0, "scheme": 3}),
+    "root": Stock("hybr", {"factor": 100.0}),
+    "minimize": Stock("L-BFGS-B", {"maxcor": 100}),
+}
+_HOPELESS_FACTOR = 5
+_HOPELESS_MARGIN = 50
+_HARD = 4  # times the mean calls of a test instance: what a cap lets a hard one take
+_LEAST_AMPLE_TESTS = 8  # instances without a cap, even if they exceed the share for testing
 
 
-class SolverJudge(Judge):
-    space: SolverSpace
+def hopeless_calls(usual_calls: int) -> int:
+    """Return the calls after which a solve is given up, since there may be no solution."""
+    return _HOPELESS_FACTOR * usual_calls + _HOPELESS_MARGIN
 
-    @cached_property
-    def split(self) -> str:
-        return "test" if self.study.runs("test") else "tune"
 
-    @cached_property
-    def cases(self) -> list[Case]:
-        return cases_of(self.study, self.split)
+def end_of(meter: Meter, checker: SolutionChecker, case: Case, own: Trial, reference: Trial) -> str:
+    """Return where a trial ended, relative to a stock solver's trial from the study's start.
 
-    def _budget(self, work: float, least: int = _LEAST_CASES) -> Budget:
-        return Budget(affordable_calls(self.study, work), least)
+    That one may be wrong too. Of two fixed points, the one that plain iteration heads for is
+    intended; of two roots, the one nearer to the start.
+    """
+    task = meter.study.settings.task
+    end = checker.end(meter, case, own, Solution.of(meter.study, case, reference))
+    if end != ANOTHER or task.has_objective:
+        return end
+    anchor = run_at(meter.study, case).start
+    if task.returns_point:
+        try:
+            careful = PlainFirst(None, (), (STURDY["fixed_point"],), checker.limit)
+            anchor = meter.trial(careful, case, max(checker.limit, reference.calls)).x
+        except Spent:
+            return end
+    return SAME if np.linalg.norm(own.x - anchor) < np.linalg.norm(reference.x - anchor) else end
 
-    @property
-    def _cut(self) -> int:
-        return _CUT * self.space.training.usual_calls + _CUT_MARGIN
 
-    def tune_opponents(self) -> Record:
-        """Training tuned them. Here they run on the test instances, the slow ones on few."""
-        training, bench, rivals = self.space.training, Bench(self.study), list[Rival]()
-        close, cases = contenders(training.opponents, training.reference), self.cases
+@dataclass(frozen=True)
+class Test:
+    """The results of the test.
 
-        for each in training.opponents:
-            if each in close:
-                budget = self._budget((3 if rivals else 1) * _TEST_WORK)
-                trials, limit = bench.trials(alone(each.stock), cases, budget), bench.max_calls
-                cases = cases if rivals else cases[: len(trials)]
-            else:
-                few, limit = self._budget(_SIDE_WORK, _LEAST_SIDE_CASES), self._cut
-                trials = bench.trials(alone(each.stock), cases, few, [limit] * len(cases))
-            if each.stock == training.reference:
-                solutions = solutions_of(self.study, cases, trials)
-            rivals.append(
-                Rival(each.stock, FROM_START, min(limit, bench.max_calls), Counts.of(trials))
-            )
-        if parts := training.warm_parts:
-            for each in contenders(self._tuned_from(bench, parts)):
-                trials = bench.trials(alone(each.stock, parts), cases, self._budget(3 * _TEST_WORK))
-                astray = share_astray(self._ends(bench, trials[:_CHECKED_WARM], solutions))
-                rivals.append(
-                    Rival(each.stock, FROM_NEAREST, bench.max_calls, Counts.of(trials), astray)
-                )
-        started = self._stock_from_fitted_start(bench, cases)
-        return {
-            "rivals": encode(rivals),
-            "solutions": encode(solutions),
-            "started": started,
-            "calls": bench.calls,
-        }
+    Attributes:
+        trials: the export's.
+        rivals: the counts of each opponent.
+        ends: where the export ended; see `end_of`.
+        warm_ends: where the first warm-started opponent ended, if that was checked.
+        stopped: how many of the export's failures came of the budget.
+    """
 
-    def _tuned_from(self, bench: Bench, parts: tuple[Parts, ...]) -> list[Opponent]:
-        """Tuned anew, since another method may be the best from another start."""
-        training = self.space.training
-        tuner = StockTuner(bench, training.cases, parts, effort=0.3)
-        return tuner.ranked(training.opponents[:_RESTARTED])
+    trials: list[Trial]
+    rivals: list[Counts]
+    ends: list[str]
+    warm_ends: list[str]
+    stopped: int
 
-    def _stock_from_fitted_start(self, bench: Bench, cases: Sequence[Case]) -> Record | None:
-        training, form = self.space.training, Form(True, STOCK)
-        if training.lacks(form):
-            return None
-        parts = training.solver(form, ()).parts
-        stock = self._tuned_from(bench, parts)[0].stock
-        trials = bench.trials(alone(stock, parts), cases, self._budget(_ABLATION_WORK, 4))
-        return {"solver": describe(stock), "counts": asdict(Counts.of(trials))}
 
-    @cached_property
-    def bench(self) -> Bench:
-        return Bench(self.study)
+def run_test(
+    meter: Meter,
+    checker: SolutionChecker,
+    solver: Solver,
+    rivals: Sequence[Solver],
+    cases: Sequence[Case],
+) -> Test:
+    """Test while the calls last. The first rival's solutions are taken for the intended ones."""
+    own: list[Trial] = []
+    theirs: list[list[Trial]] = [[] for _ in rivals]
+    cuts: list[list[int]] = [[] for _ in rivals]
+    ends: list[str] = []
+    warm_ends: list[str] = []
+    stopped = 0
+    # An export that had to do without a start may face an opponent that takes a wrong one.
+    warm = next((index for index, rival in enumerate(rivals) if rival.parts), None)
+    if any(parts.start for parts in solver.parts):
+        warm = None
+    began = meter.spent
+    for done, case in enumerate(cases):
+        share = _share_of_next(meter, meter.spent - began, own, 1 + len(rivals), len(cases))
+        if share is None:
+            break
+        try:
+            (trial, is_cut), *others = _run_instance(meter, solver, rivals, case, share)
+        except Spent:
+            break
+        own.append(trial)
+        if is_cut:
+            stopped += 1
+        for index, (other, is_other_cut) in enumerate(others):
+            theirs[index].append(other)
+            if is_other_cut:
+                cuts[index].append(done)
+        if warm is not None:
+            warm_ends.append(end_of(meter, checker, case, theirs[warm][-1], theirs[0][-1]))
+        ends.append(end_of(meter, checker, case, trial, theirs[0][-1]))
+    counts = [replace(Counts.of(each), cut=cut) for each, cut in zip(theirs, cuts, strict=True)]
+    return Test(own, counts, ends, warm_ends, stopped)
 
-    @cached_property
-    def choice(self) -> Choice:
-        return choose(self.bench, self.space.training, [entry.fit for entry in self.history])
 
-    @cached_property
-    def best(self) -> Fit:
-        return self.choice.fit
+def _share_of_next(
+    meter: Meter, spent: int, own: Sequence[Trial], solvers: int, instances: int
+) -> float | None:
+    """Return the calls that all solvers together get on the next instance, or None to stop.
 
-    def weigh(self) -> Record:
-        form, fits = Form.read(self.best.form), [entry.fit for entry in self.history]
-        solver = self.choice.training.solver(form, self.best.constants)
-        trials = self.bench.trials(solver, self.cases, self._budget(2 * _TEST_WORK))
-        rivals = rebuilt(self.opponents["rivals"], Rival, Counts)
-        ends = tally(self._ends(self.bench, trials, rebuilt(self.opponents["solutions"])))
-        evidence = Evidence(self.study, self.choice, self.cases, trials, rivals)
-        record = evidence.record(ends | {"reference": self.space.training.reference.method}) | {
-            "outside": self._outside(solver, evidence),
-            "ablation": evidence.ablation(self._variants(form)),
-            "budget": None,
-        }
-        tuning = {fit.form: fit.details.get("calls", 0) for fit in fits}
-        others = self.space.prepared["calls"] + self.opponents["calls"] + self.bench.calls
-        return record | {"study_calls": sum(tuning.values()) + others}
+    `spent` is what the test has taken so far, and `own` has the export's trials in it.
+    """
+    done = len(own)
+    if not meter.is_capped:
+        is_over = done >= _LEAST_AMPLE_TESTS and spent >= TESTING * meter.allowance
+        return None if is_over else math.inf
+    needed = solvers * max([2, *(trial.calls for trial in own if trial.solved)])
+    if meter.left < needed:
+        return None
+    if done < LEAST_TESTS:
+        return meter.left / (min(LEAST_TESTS, instances) - done)
+    usual = spent / done
+    if meter.left < 1.5 * usual:
+        return None
+    return min(meter.left, max(_HARD * usual, meter.left / LEAST_TESTS))
 
-    def _ends(
-        self, bench: Bench, trials: Sequence[Trial], solutions: Sequence[Solution]
-    ) -> list[str]:
-        found = zip(self.cases, trials, solutions, strict=False)
-        return [self.space.training.referee.end(bench, *each) for each in found]
 
-    def _outside(self, solver: Solver, evidence: Evidence) -> Record | None:
-        """Many such instances have no solution, so those that the opponent fails are cut short."""
-        bench, cases = self.bench, cases_of(self.study, WIDE_TEST)
-        if not cases:
-            return None
-        cuts, rival = [self._cut] * len(cases), evidence.strongest
-        parts = self.space.training.warm_parts if rival.origin == FROM_NEAREST else ()
-        theirs = bench.trials(alone(rival.stock, parts), cases, self._budget(_WIDE_WORK), cuts)
-        theirs = [trial for trial in theirs if not trial.skipped]
-        cases = cases[: len(theirs)]
-        limits = [math.inf if trial.solved else self._cut for trial in theirs]
-        ours = bench.trials(solver, cases, self._budget(2 * _WIDE_WORK), limits)
-        ours = [trial for trial in ours if not trial.skipped]
-        theirs = theirs[: len(ours)]
-        comparison = evidence.compared(Counts.of(ours), Counts.of(theirs), cases)
-        limit = min(self._cut, bench.max_calls)
-        return failures(ours, Counts.of(theirs)) | {"comparison": comparison, "limit": limit}
+def _run_instance(
+    meter: Meter, solver: Solver, rivals: Sequence[Solver], case: Case, share: float
+) -> list[tuple[Trial, bool]]:
+    """Run the export and then each rival. Return each trial, and whether the budget stopped it."""
 
-    def _variants(self, form: Form) -> list[tuple[str, str, Counts]]:
-        """The export without each of its parts, each time with its constants tuned anew."""
-        usual = (textbook_operator(self.study.settings.task.has_objective),)
-        variants: dict[str, tuple[Form, dict[str, float]]] = {}
-        if form.has_start:
-            variants["without the fitted start"] = replace(form, has_start=False), {}
-        if form.operand in PRECONDITIONERS:
-            variants["without the preconditioner"] = replace(form, operand=PLAIN), {}
-        if form.operand != STOCK:
-            variants["with the textbook step"] = replace(form, operators=usual), TEXTBOOK_CONSTANTS
-        rows = []
-        for name, (variant, held) in variants.items():
-            fit = self.space.tune_against(variant, math.inf, held)
-            self.bench.calls += fit.details.get("calls", 0)
-            if fit.rule:
-                solver = self.choice.training.solver(variant, fit.constants)
-                trials = self.bench.trials(solver, self.cases, self._budget(_ABLATION_WORK, 4))
-                rows.append((name, fit.rule, Counts.of(trials)))
-        if started := self.opponents["started"]:
-            counts = Counts(**started["counts"])
-            rows.append(("best stock solver, from the fitted start", started["solver"], counts))
-        return rows
+    def run(racer: Solver, limit: int) -> tuple[Trial, bool]:
+        trial = meter.trial(racer, case, limit)
+        return trial, not trial.solved and limit <= trial.calls < meter.max_calls
+
+    if not meter.is_capped:
+        return [run(racer, meter.max_calls) for racer in (solver, *rivals)]
+    hopeless = hopeless_calls(solver.usual_calls)
+    end = meter.spent + share
+    found = [run(solver, int(min(meter.left / 2, 2 * share, hopeless)))]
+    own_calls = found[0][0].calls
+    for index, rival in enumerate(rivals):
+        waiting = len(rivals) - index
+        # An even part of what remains of the share, or as much as the export took if that is more.
+        fair = max((end - meter.spent) / waiting, min(own_calls, meter.left / waiting))
+        found.append(run(rival, max(1, int(min(fair, hopeless)))))
+    return found

@@ -1,141 +1,125 @@
-"""A form's score, and the walk along its constants' values that lowers it."""
+"""A form's score on the model of the function, and the coordinate search that tunes its constants.
 
-import copy
+The score is the geometric mean of the fractional calls of a solve, so differences are taken
+between mean logarithms.
+"""
+
 import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from stepsmith._goals.solver.algorithm.forms import Form, textbook_operator
-from stepsmith._goals.solver.algorithm.solutions import Referee, Solution
 from stepsmith._goals.solver.algorithm.trials import (
     FAILURE_COST,
-    Bench,
-    Budget,
-    Case,
-    Trial,
+    Quota,
     affordable_calls,
     geometric_mean,
 )
-from stepsmith._goals.solver.tuning.training import Training
-from stepsmith._problems.study import Study
+from stepsmith._goals.solver.tuning.builder import SolverBuilder
+from stepsmith._goals.solver.tuning.model import Model
 
-_WORK = 2500  # for one form
+_WORK = 2500  # calls of the model for one form; more tunes further, and takes longer
 _LEAST_CASES = 2
-_FIRST_SHARE = 0.25  # of the budget, for the default constants: it fixes how many instances count
-_SCREENING_CASES = 6
+_FIRST_SHARE = 0.25  # of that work, for the default constants: it fixes how many instances count
+_SCREENING_CASES = 6  # instances on which other constants are tried first
 _BEHIND = 0.1  # in log calls; constants that lose this much in the screening are given up
 _HOPELESS = 1.4  # times the baseline; constants do not make up for more
-_LEAST_GAIN = 0.005  # in log calls
+_LEAST_GAIN = 0.005  # in log calls; a smaller gain is taken for noise
 
 
 @dataclass(frozen=True)
 class Tuned:
+    """A form's best constants, and their score on the model's first `instances`."""
+
     constants: tuple[float, ...]
     score: float
     instances: int
-    calls: int
-
-
-def log_costs(
-    bench: Bench,
-    referee: Referee,
-    cases: Sequence[Case],
-    trials: Sequence[Trial],
-    solutions: Sequence[Solution],
-) -> np.ndarray:
-    """The logarithm of each smooth count. To end at another solution is as bad as to fail."""
-    failure = FAILURE_COST * bench.max_calls
-    return np.log(
-        [
-            failure if referee.is_another(bench, case, trial, solution) else trial.smooth
-            for case, trial, solution in zip(cases, trials, solutions, strict=False)
-        ]
-    )
 
 
 class Scorer:
-    def __init__(self, bench: Bench, training: Training, form: Form) -> None:
-        self.training, self.form = training, form
-        # The referee's calls are counted apart, and take nothing from a form's budget.
-        self.bench, self._checking = copy.copy(bench), copy.copy(bench)
-        self.bench.calls = self._checking.calls = 0
+    """The scorer of one form, which adds up its calls of the model in `calls`."""
 
-    @property
-    def calls(self) -> int:
-        return self.bench.calls + self._checking.calls
+    def __init__(self, model: Model, builder: SolverBuilder, form: Form) -> None:
+        self.model, self.builder, self.form = model, builder, form
+        self.calls = 0
 
-    def costs(
-        self, constants: Sequence[float], part: slice, budget: float = math.inf
+    def log_calls(
+        self, constants: Sequence[float], part: slice, quota: float = math.inf
     ) -> np.ndarray:
-        cases, solver = self.training.cases[part], self.training.solver(self.form, constants)
-        trials = self.bench.trials(solver, cases, Budget(budget, _LEAST_CASES))
-        referee, solutions = self.training.referee, self.training.solutions[part]
-        return log_costs(self._checking, referee, cases, trials, solutions)
+        """Return the log of the fractional calls on a slice of the instances, within a quota."""
+        solver = self.builder.solver(self.form, constants)
+        trials = self.model.trials(solver, self.model.cases[part], Quota(quota, _LEAST_CASES))
+        self.calls += sum(trial.calls for trial in trials)
+        return np.log([trial.fractional_calls for trial in trials])
 
-    def score(self, costs: np.ndarray) -> float:
-        """Calls, as a geometric mean. The stock solver's show how typical these instances are."""
-        stock = [solution.smooth for solution in self.training.solutions]
-        return math.exp(costs.mean()) * geometric_mean(stock) / geometric_mean(stock[: len(costs)])
+    def score(self, log_calls: np.ndarray) -> float:
+        """Return the geometric mean of the calls on all instances, estimated from the first ones.
 
-    def better(self, constants: Sequence[float], best: np.ndarray) -> np.ndarray | None:
-        """The costs of other constants, if lower. Equal ones show that they play no part."""
-        screened = self.costs(constants, slice(min(_SCREENING_CASES, len(best))))
-        if screened.mean() > best[:_SCREENING_CASES].mean() + _BEHIND or np.array_equal(
-            screened, best[:_SCREENING_CASES]
-        ):
+        The training solves' own calls show how much harder or easier the first ones are. If
+        training solved nothing there is no instance, and the score is that of a failure.
+        """
+        trained = self.model.training_calls
+        if not trained:
+            return FAILURE_COST * self.model.max_calls
+        mean = math.exp(log_calls.mean())
+        return mean * geometric_mean(trained) / geometric_mean(trained[: len(log_calls)])
+
+    def log_calls_if_better(
+        self, constants: Sequence[float], best: np.ndarray
+    ) -> np.ndarray | None:
+        """Return the log calls of other constants if their mean is below that of `best`."""
+        best_screened = best[:_SCREENING_CASES]
+        screened = self.log_calls(constants, slice(len(best_screened)))
+        plays_no_part = np.array_equal(screened, best_screened)
+        if plays_no_part or screened.mean() > best_screened.mean() + _BEHIND:
             return None
-        costs = np.concatenate([screened, self.costs(constants, slice(len(screened), len(best)))])
-        return costs if costs.mean() < best.mean() - _LEAST_GAIN else None
+        rest = self.log_calls(constants, slice(len(screened), len(best)))
+        found = np.concatenate([screened, rest])
+        return found if found.mean() < best.mean() - _LEAST_GAIN else None
 
 
-def baseline_score(bench: Bench, training: Training) -> tuple[float, int]:
-    """What the likeliest forms score untuned, and the calls that it took to see."""
-    usual = textbook_operator(bench.study.settings.task.has_objective)
-    budget = affordable_calls(bench.study, _WORK)
-    scores, calls = [math.inf], 0
-    for form in (Form(True, operand, (usual,)) for operand in ("jacobian", "secant")):
-        if not training.lacks(form):
-            scorer = Scorer(bench, training, form)
-            scores.append(
-                scorer.score(scorer.costs(form.defaults, slice(None), _FIRST_SHARE * budget))
-            )
-            calls += scorer.calls
-    return min(scores), calls
-
-
-def tune_on_study(study: Study, *arguments: Any) -> Tuned:
-    """`tune_form` as a job for a worker."""
-    return tune_form(Bench(study), *arguments)
+def baseline_score(model: Model, builder: SolverBuilder) -> float:
+    """Return the best score of the two likeliest forms, with their default constants."""
+    operator = textbook_operator(model.study.settings.task.has_objective)
+    quota = _FIRST_SHARE * affordable_calls(model.study, _WORK)
+    scores = [math.inf]
+    for operand in ("jacobian", "secant"):
+        form = Form(True, operand, (operator,))
+        if not builder.lacks(form):
+            scorer = Scorer(model, builder, form)
+            scores.append(scorer.score(scorer.log_calls(form.defaults, slice(None), quota)))
+    return min(scores)
 
 
 def tune_form(
-    bench: Bench, training: Training, form: Form, baseline: float, held: Mapping[str, float]
+    model: Model, builder: SolverBuilder, form: Form, baseline: float, held: Mapping[str, float]
 ) -> Tuned:
-    """Each constant but the `held` ones moves up or down its values for as long as that helps.
+    """Move each constant but the `held` ones up or down its values for as long as that helps.
 
     A form that starts far behind `baseline` is left at its score on a few instances.
     """
-    scorer, budget = Scorer(bench, training, form), affordable_calls(bench.study, _WORK)
+    scorer, work = Scorer(model, builder, form), affordable_calls(model.study, _WORK)
     values = tuple(held.get(constant.name, constant.default) for constant in form.constants)
-    best, seen = scorer.costs(values, slice(_SCREENING_CASES), _FIRST_SHARE * budget), {values}
+    best = scorer.log_calls(values, slice(_SCREENING_CASES), _FIRST_SHARE * work)
     if scorer.score(best) > _HOPELESS * baseline:
-        return Tuned(values, scorer.score(best), len(best), scorer.calls)
-    if (left := _FIRST_SHARE * budget - scorer.bench.calls) > 0:
-        best = np.concatenate([best, scorer.costs(values, slice(len(best), None), left)])
+        return Tuned(values, scorer.score(best), len(best))
+    if (left := _FIRST_SHARE * work - scorer.calls) > 0:
+        best = np.concatenate([best, scorer.log_calls(values, slice(len(best), None), left)])
+    seen = {values}
     free = [(i, constant) for i, constant in enumerate(form.constants) if constant.name not in held]
-    for (index, constant), way in itertools.product(free * 2, (1, -1)):
-        while scorer.bench.calls < budget and best.any():  # one call cannot be bettered
-            place = constant.values.index(values[index]) + way
+    two_sweeps = free + free
+    for (index, constant), direction in itertools.product(two_sweeps, (1, -1)):
+        while scorer.calls < work and best.any():  # all zeros is one call, which cannot be bettered
+            place = constant.values.index(values[index]) + direction
             if not 0 <= place < len(constant.values):
                 break
             other = (*values[:index], constant.values[place], *values[index + 1 :])
-            costs = None if other in seen else scorer.better(other, best)
+            found = None if other in seen else scorer.log_calls_if_better(other, best)
             seen.add(other)
-            if costs is None:
+            if found is None:
                 break
-            values, best = other, costs
-    return Tuned(values, scorer.score(best), len(best), scorer.calls)
+            values, best = other, found
+    return Tuned(values, scorer.score(best), len(best))

@@ -10,12 +10,13 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from stepsmith._goals.solver.algorithm.trials import Case, LocalBench, run_at
+from stepsmith._goals.solver.algorithm.cases import Case, run_at
+from stepsmith._goals.solver.algorithm.trials import LocalBench
 from stepsmith._goals.solver.export.runtime import parts
 from stepsmith._goals.solver.export.runtime.counter import Point, Signals
-from stepsmith._goals.solver.tuning.lessons import Lesson
+from stepsmith._goals.solver.tuning.builder import Group
 from stepsmith._goals.solver.tuning.opponents import Grids, StockTuner
-from stepsmith._goals.solver.tuning.training import Group
+from stepsmith._goals.solver.tuning.solves import TrainingSolve
 from stepsmith._problems.study import Study
 
 _NUGGET = 1e-7
@@ -37,28 +38,28 @@ def _jacobian(group: Group, parameters: Mapping[str, float], solution: Point) ->
     return np.linalg.pinv(fitted.at(known, solution)(np.eye(group.size))).dot
 
 
-def stand_in(study: Study, lesson: Lesson, group: Group) -> Signals:
-    run, has_objective = run_at(study, lesson.case), study.settings.task.has_objective
-    centre, rest = lesson.x[-1], lesson.g[-1]
-    times = _jacobian(group, run.instance.parameters, Point(centre, lesson.f, rest, 0.0))
-    way = np.linalg.norm(run.start - centre) or 1.0
-    rows = np.flatnonzero((lesson.x != centre).any(axis=1))[-_MOST_POINTS:]
-    offsets = lesson.x[rows] - centre
+def stand_in(study: Study, solve: TrainingSolve, group: Group) -> Signals:
+    run, has_objective = run_at(study, solve.case), study.settings.task.has_objective
+    centre, last_residual = solve.x[-1], solve.g[-1]
+    times = _jacobian(group, run.instance.parameters, Point(centre, solve.f, last_residual, 0.0))
+    distance = np.linalg.norm(run.start - centre) or 1.0
+    rows = np.flatnonzero((solve.x != centre).any(axis=1))[-_MOST_POINTS:]
+    offsets = solve.x[rows] - centre
     lengths = np.linalg.norm(offsets, axis=1, keepdims=True)
     directions = offsets / lengths
 
     def kernel(s: np.ndarray) -> np.ndarray:
-        """Linear in the offset, with a slope that changes over the way from the start."""
-        return (s @ directions.T) * parts.similarity(cdist(s, offsets, "sqeuclidean") / way**2)
+        """Linear in the offset, with a slope that changes over the distance from the start."""
+        return (s @ directions.T) * parts.similarity(cdist(s, offsets, "sqeuclidean") / distance**2)
 
-    missed = lesson.g[rows] - rest - np.array([*map(times, offsets)]).reshape(offsets.shape)
+    missed = solve.g[rows] - last_residual - np.array([*map(times, offsets)]).reshape(offsets.shape)
     gram = kernel(offsets) / lengths + _NUGGET * np.eye(len(rows))
-    shares = np.linalg.solve(gram, missed / lengths)
+    coefficients = np.linalg.solve(gram, missed / lengths)
 
     def signals(x: np.ndarray) -> tuple[float, np.ndarray]:
         s = x - centre
-        g = rest + times(s) + kernel(s[None])[0] @ shares
-        return (lesson.f + s @ (g + rest) / 2 if has_objective else 0.0), g
+        g = last_residual + times(s) + kernel(s[None])[0] @ coefficients
+        return (solve.f + s @ (g + last_residual) / 2 if has_objective else 0.0), g
 
     return signals
 
@@ -78,9 +79,11 @@ class ModelTuner(StockTuner):
 
 
 class Model(LocalBench):
-    def __init__(self, study: Study, lessons: Sequence[tuple[Lesson, Group]]) -> None:
+    def __init__(self, study: Study, solves: Sequence[tuple[TrainingSolve, Group]]) -> None:
         super().__init__(study)
-        self._stand_ins = {each.case: stand_in(study, each, group) for each, group in lessons}
+        self.cases = [solve.case for solve, _ in solves]
+        self.training_calls = [solve.calls for solve, _ in solves]
+        self._stand_ins = {each.case: stand_in(study, each, group) for each, group in solves}
 
     def signals(self, case: Case) -> Signals:
         return self._stand_ins[case]

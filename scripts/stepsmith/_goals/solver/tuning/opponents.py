@@ -7,15 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from stepsmith._goals.solver.algorithm.solutions import Referee, solutions_of
+from stepsmith._goals.solver.algorithm.cases import Case, run_at
+from stepsmith._goals.solver.algorithm.solutions import ANOTHER, Solution, SolutionChecker
 from stepsmith._goals.solver.algorithm.trials import (
     Bench,
-    Budget,
-    Case,
     Trial,
     affordable_calls,
     geometric_mean,
-    run_at,
 )
 from stepsmith._goals.solver.export.runtime.guard import Solver
 from stepsmith._goals.solver.export.runtime.parts import Parts
@@ -32,6 +30,9 @@ _LEAST_GAIN = 0.005  # in calls; less would not pay for the time that a longer m
 _ALWAYS_TRIED = 3  # settings of each method, whatever the budget
 _CUT, _CUT_MARGIN = 2, 20  # a solve is cut short at this many times the fewest calls, plus these
 _CANDIDATES = 5  # methods whose solutions are compared
+# From another start, so many of the best methods are tuned again, with this share of the work.
+_RETUNED = 4
+_RETUNING_EFFORT = 0.3
 
 Grids = dict[str, dict[str, Sequence[Any]]]
 
@@ -139,22 +140,22 @@ class StockTuner:
         limits = [_CUT * self._fewest.get(case, math.inf) + _CUT_MARGIN for case in new]
         trials = self.bench.trials(alone(stock, self.parts), new, limits=limits) if new else []
         for case, trial in zip(new, trials, strict=True):
-            self._seen[repr(stock), case] = trial.smooth
-            self._fewest[case] = min(trial.smooth, self._fewest.get(case, math.inf))
+            self._seen[repr(stock), case] = trial.fractional_calls
+            self._fewest[case] = min(trial.fractional_calls, self._fewest.get(case, math.inf))
         return geometric_mean([self._seen[repr(stock), case] for case in cases])
 
 
-def referee_of(ranked: Sequence[Opponent], is_exact: bool) -> Referee:
+def solution_checker(ranked: Sequence[Opponent], start_decides: bool) -> SolutionChecker:
     """Anderson's steps stay among the residuals, so it does not wander along the solutions."""
     mixing = [each for each in ranked if each.stock.method == "Anderson"]
-    settler = None if is_exact else alone((mixing or ranked)[0].stock)
-    return Referee(settler, math.ceil(3 * _CUT * ranked[0].calls + _CUT_MARGIN))
+    corrector = None if start_decides else alone((mixing or ranked)[0].stock)
+    return SolutionChecker(corrector, math.ceil(3 * _CUT * ranked[0].calls + _CUT_MARGIN))
 
 
 def reference_method(
-    bench: Bench, cases: Sequence[Case], ranked: Sequence[Opponent], referee: Referee
+    bench: Bench, cases: Sequence[Case], ranked: Sequence[Opponent], checker: SolutionChecker
 ) -> Stock:
-    """The reference: the fastest method of those that most often reach the solution that is meant.
+    """Return the fastest method of those that most often reach the intended solution.
 
     That is the lowest minimum, the fixed point that plain iteration heads for, or the root nearest
     to the start. Acceleration often lands on another, such as a mixture with an empty component.
@@ -166,7 +167,7 @@ def reference_method(
         return ranked[0].stock
 
     def ends(stock: Stock) -> list[Trial]:
-        return bench.trials(alone(stock), cases, Budget(), [limit] * len(cases))
+        return bench.trials(alone(stock), cases, limits=[limit] * len(cases))
 
     anchors = [run_at(study, case).start for case in cases]
     if task.returns_point:
@@ -175,13 +176,20 @@ def reference_method(
     misses = np.zeros(len(candidates))
     for case, anchor, trials in zip(cases, anchors, zip(*candidates, strict=True), strict=True):
         distances = [t.f if task.has_objective else np.linalg.norm(t.x - anchor) for t in trials]
-        meant = trials[int(np.argmin(np.where([t.solved for t in trials], distances, np.inf)))]
-        (solution,) = solutions_of(study, [case], [meant])
-        misses += [not t.solved or referee.is_another(bench, case, t, solution) for t in trials]
+        intended = trials[int(np.argmin(np.where([t.solved for t in trials], distances, np.inf)))]
+        solution = Solution.of(study, case, intended)
+        misses += [not t.solved or checker.end(bench, case, t, solution) == ANOTHER for t in trials]
     return ranked[int(misses.argmin())].stock
 
 
-def contenders(ranked: Sequence[Opponent], reference: Stock | None = None) -> list[Opponent]:
-    least = min(each.calls for each in ranked)
-    close = [each for each in ranked if each.calls <= CONTENDING * least][:_MOST_CONTENDERS]
-    return [each for each in ranked if each in close or each.stock == reference]
+def contenders(ranked: Sequence[Opponent]) -> list[Opponent]:
+    """Return the first few of the ranked stock solvers that come close to the best."""
+    least = min((each.calls for each in ranked), default=math.inf)
+    return [each for each in ranked if each.calls <= CONTENDING * least][:_MOST_CONTENDERS]
+
+
+def retuned(
+    bench: Bench, cases: Sequence[Case], parts: tuple[Parts, ...], ranked: Sequence[Opponent]
+) -> list[Opponent]:
+    """Tune and rank the best stock solvers again from the start in `parts`."""
+    return StockTuner(bench, cases, parts, _RETUNING_EFFORT).ranked(ranked[:_RETUNED])

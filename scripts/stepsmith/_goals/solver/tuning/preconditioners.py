@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from stepsmith._goals.solver.algorithm.solutions import Referee
-from stepsmith._goals.solver.algorithm.trials import Bench, Case, affordable_calls
+from stepsmith._goals.solver.algorithm.cases import Case
+from stepsmith._goals.solver.algorithm.solutions import SolutionChecker
+from stepsmith._goals.solver.algorithm.trials import Bench, affordable_calls
 from stepsmith._goals.solver.export.runtime.parts import (
     Banded,
     Dense,
@@ -134,8 +135,8 @@ def banded(found: Sequence[dict[int, np.ndarray]]) -> Banded | None:
 class Jacobians:
     """Finite differences at solutions. The size and the structure decide what is kept of them."""
 
-    def __init__(self, bench: Bench, solved: Sequence[Solved], referee: Referee) -> None:
-        self.bench, self.size, self.referee = bench, solved[0].x.size, referee
+    def __init__(self, bench: Bench, solved: Sequence[Solved], checker: SolutionChecker) -> None:
+        self.bench, self.size, self.checker = bench, solved[0].x.size, checker
         self.is_symmetric = bench.study.settings.task.has_objective
         solutions = np.array([each.x for each in solved])
         self.sizes = np.maximum(
@@ -146,9 +147,9 @@ class Jacobians:
         distances = np.linalg.norm(solutions - solutions.mean(axis=0), axis=1)
         self.solved, self.central = solved, [solved[i] for i in np.argsort(distances)]
 
-    def fitted(self) -> Preconditioner | None:
+    def large(self) -> Preconditioner | None:
         calls = affordable_calls(self.bench.study, _WORK)
-        if self.size > LARGEST_DRIFTING and (on_a_grid := self._banded()):
+        if on_a_grid := self._banded():
             return on_a_grid
         return self.dense(calls) if self.size <= LARGEST_DENSE else self._low_rank()
 
@@ -171,11 +172,11 @@ class Jacobians:
 
     def _nullity(self, each: Solved, matrix: np.ndarray) -> int:
         """The dimension of the set of solutions."""
-        free, settler = singular.null_space(matrix), self.referee.settler
-        if not len(free) or not settler:
+        free, corrector = singular.null_space(matrix), self.checker.corrector
+        if not len(free) or not corrector:
             return 0
         way = free[0] * np.linalg.norm(free[0] * self.sizes) * np.sqrt(self.size)
-        how = self.bench.study.settings.tolerance, settler, self.referee.limit
+        how = self.bench.study.settings.tolerance, corrector, self.checker.limit
         return len(free) * bool(self.bench.apply(singular.is_free, each.case, each.x, way, *how))
 
     def _banded(self) -> Banded | None:

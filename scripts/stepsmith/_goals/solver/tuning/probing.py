@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from stepsmith._goals.solver.algorithm.trials import Bench, Case, residual_at
+from stepsmith._goals.solver.algorithm.cases import Case
+from stepsmith._goals.solver.algorithm.trials import Bench, residual_at
 from stepsmith._goals.solver.export.runtime.counter import Signals
 
 _DIFFERENCE = 1e-6  # of an unknown's size; above the usual 1e-8, for functions with inner solves

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from stepsmith._goals.solver.export.runtime.parts import similarity
-from stepsmith._goals.solver.tuning.lessons import Lesson
 from stepsmith._goals.solver.tuning.regression import skewed
+from stepsmith._goals.solver.tuning.solves import TrainingSolve
 
 _NOISE = 1e-13  # of a point's size; a shorter move shows rounding
 _BENDING = 3.0  # a pair this many times nearer than the start has half its weight
@@ -21,7 +21,7 @@ _PRIORS = (1.0, 0.1, 1e-3, 10.0)  # weights of the first guess, as against a pai
 _FIRST_PRIOR, _FOLDS = 0.1, 3
 _LARGEST_TRIED = 300  # unknowns; beyond, trying each weight takes too long
 _MOST_PAIRS = 700  # for the regression on the parameters, whose work is cubic
-_LEAST_LESSONS = 5
+_LEAST_SOLVES = 5
 _STRETCHES, _NUGGETS = (1.2, 4.0), (1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0)
 _LEAST_GAIN = 0.05  # in the mean log error
 _FARTHEST = 10.0  # the factor by which a curvature may differ from the mean's
@@ -34,21 +34,21 @@ class Pairs:
     moves: np.ndarray
     changes: np.ndarray
     weights: np.ndarray
-    lessons: np.ndarray
+    solves: np.ndarray
 
     def __getitem__(self, rows: np.ndarray) -> "Pairs":
-        return Pairs(self.moves[rows], self.changes[rows], self.weights[rows], self.lessons[rows])
+        return Pairs(self.moves[rows], self.changes[rows], self.weights[rows], self.solves[rows])
 
 
-def pairs_of(lessons: Sequence[Lesson], way: float) -> Pairs:
-    """Each point with the nearest before it. `way` is the usual one from a start to a solution."""
+def pairs_of(solves: Sequence[TrainingSolve], usual_distance: float) -> Pairs:
+    """Pair each point of each solve with the nearest point before it."""
     rows = []
-    for number, lesson in enumerate(lessons):
-        x, g, gaps = lesson.x, lesson.g, cdist(lesson.x, lesson.x)
+    for number, solve in enumerate(solves):
+        x, g, gaps = solve.x, solve.g, cdist(solve.x, solve.x)
         for i in range(1, len(x)):
             j = gaps[i, :i].argmin()
             if gaps[i, j] > _NOISE * np.linalg.norm(x[i]) and (g[i] != g[j]).any():
-                weight = 1 / (1 + (_BENDING * max(gaps[-1, i], gaps[-1, j]) / way) ** 2)
+                weight = 1 / (1 + (_BENDING * max(gaps[-1, i], gaps[-1, j]) / usual_distance) ** 2)
                 rows.append((x[i] - x[j], g[i] - g[j], weight, number))
     return Pairs(*(np.array([row[column] for row in rows]) for column in range(4)))
 
@@ -73,16 +73,16 @@ def mean_jacobian(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Also gives the units in which the unknowns are compared. `guess` is a diagonal.
 
-    The units and the guess's weight are those that best foretell lessons that are left out.
+    The units and the guess's weight are those that best foretell solves that are left out.
     """
     units = [_units(pairs.moves), *[np.ones(len(guess))] * (not is_symmetric)]
-    if pairs.lessons[-1] + 1 < _FOLDS or len(guess) > _LARGEST_TRIED:
+    if pairs.solves[-1] + 1 < _FOLDS or len(guess) > _LARGEST_TRIED:
         return _mean(pairs, guess, is_symmetric, units[0], _FIRST_PRIOR), units[0]
 
     def loss(choice: tuple[np.ndarray, float]) -> float:
         steps = np.empty(pairs.moves.shape)
         for fold in range(_FOLDS):
-            out = pairs.lessons % _FOLDS == fold
+            out = pairs.solves % _FOLDS == fold
             mean = _mean(pairs[~out], guess, is_symmetric, *choice)
             steps[out] = np.linalg.solve(mean, pairs.changes[out].T).T
         return step_loss(pairs, steps)
@@ -114,8 +114,8 @@ def _mean(
 def own_jacobians(
     pairs: Pairs, mean: np.ndarray, units: np.ndarray, inputs: np.ndarray, is_symmetric: bool
 ) -> np.ndarray | None:
-    """One for each lesson, from its row of `inputs`; or None if those foretell nothing."""
-    if len(inputs) < _LEAST_LESSONS or not np.ptp(inputs, axis=0).any():
+    """One for each solve, from its row of `inputs`; or None if those foretell nothing."""
+    if len(inputs) < _LEAST_SOLVES or not np.ptp(inputs, axis=0).any():
         return None
     pairs = pairs[np.sort(np.argsort(-pairs.weights, kind="stable")[:_MOST_PAIRS])]
     # In these coordinates the mean is the identity, and a pair's error is that of a step.
@@ -129,8 +129,8 @@ def own_jacobians(
     places /= np.ptp(places, axis=0) * np.sqrt(places.shape[1])
     least, drifts = _loss(errors, pairs) - _LEAST_GAIN, None
     for stretch in _STRETCHES:
-        near = similarity(cdist(places, places, "sqeuclidean") * stretch**2)[:, pairs.lessons]
-        loss, shares = _regressed(near[pairs.lessons] * (s @ s.T), errors, pairs)
+        near = similarity(cdist(places, places, "sqeuclidean") * stretch**2)[:, pairs.solves]
+        loss, shares = _regressed(near[pairs.solves] * (s @ s.T), errors, pairs)
         if loss < least:
             least, drifts = loss, np.array([(shares.T * row) @ s for row in near])
     if drifts is None:
@@ -153,11 +153,11 @@ def _loss(errors: np.ndarray, pairs: Pairs) -> float:
 
 
 def _regressed(kernel: np.ndarray, errors: np.ndarray, pairs: Pairs) -> tuple[float, np.ndarray]:
-    """Kernel ridge regression, with the ridge that best foretells a lesson that is left out."""
+    """Kernel ridge regression, with the ridge that best foretells a solve that is left out."""
     root = np.sqrt(pairs.weights)[:, None]
     values, vectors = np.linalg.eigh(kernel * root * root.T)
     turned, found = vectors.T @ (errors * root), []
-    ends = [0, *np.flatnonzero(np.diff(pairs.lessons)) + 1, len(root)]
+    ends = [0, *np.flatnonzero(np.diff(pairs.solves)) + 1, len(root)]
     for nugget in _NUGGETS:
         scaled = vectors / (np.maximum(values, 0) + nugget)
         shares = scaled @ turned

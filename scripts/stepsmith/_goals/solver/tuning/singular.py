@@ -22,14 +22,19 @@ def null_space(matrix: np.ndarray) -> np.ndarray:
 
 
 def is_free(
-    signals: Signals, x: np.ndarray, way: np.ndarray, tol: float, settler: Solver, limit: int
+    signals: Signals,
+    x: np.ndarray,
+    direction: np.ndarray,
+    tol: float,
+    corrector: Solver,
+    limit: int,
 ) -> bool:
-    """Whether a short step that way from the solution `x` settles at a new solution."""
+    """Whether a short step that direction from the solution `x` settles at a new solution."""
     counter = Counter(signals, False, tol, limit)
-    settler.run(counter, x + _STEP * way, {})
+    corrector.run(counter, x + _STEP * direction, {})
     if not counter.solved or counter.best is None:
         return False
-    return bool(np.linalg.norm(counter.best.x - x) > _STEP * np.linalg.norm(way) / 2)
+    return bool(np.linalg.norm(counter.best.x - x) > _STEP * np.linalg.norm(direction) / 2)
 
 
 def filled(matrices: np.ndarray, nullity: int, task: Task) -> np.ndarray:

@@ -68,6 +68,9 @@ class Start:
 class Preconditioner:
     """An approximate inverse of the Jacobian."""
 
+    def prepare(self) -> None:
+        """Do now the work that would otherwise be done once, at the first use."""
+
     def at(self, parameters: np.ndarray | None, first: Point) -> Apply:
         """For one solve."""
         return self.apply
@@ -146,6 +149,10 @@ class Banded(Preconditioner):
 
     def apply(self, g: np.ndarray) -> np.ndarray:
         return self.factors.solve(g)
+
+    def prepare(self) -> None:
+        """Factor the matrix."""
+        _ = self.factors
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.offsets, self.diagonals)  # the factors do not pickle

@@ -4,6 +4,7 @@ import json
 import runpy
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,7 +17,10 @@ from stepsmith._goals.solver import plotting, publishing
 from stepsmith._goals.solver.algorithm.cases import WIDE_TEST, runs_of
 from stepsmith._goals.solver.algorithm.forms import GRAMMAR, Form
 from stepsmith._goals.solver.algorithm.records import encode, to_source
+from stepsmith._goals.solver.export.runtime.stock import Stock
+from stepsmith._goals.solver.tuning import solves
 from stepsmith._goals.solver.tuning.builder import rebuilt
+from stepsmith._goals.solver.tuning.opponents import alone
 from stepsmith._goals.stages import space_of
 from stepsmith._reporting.plots import png
 from stepsmith._reporting.report import full_report
@@ -172,6 +176,18 @@ def test_a_fit_depends_on_the_study_alone_and_scores_the_same_again(tiny):
     fit, again = first.tune(form), second.tune(form)
     assert (fit.constants, fit.score) == (again.constants, again.score)
     assert second.rescore(fit) == fit.score
+    # The model checks its own scores, but not one that was measured on the function.
+    assert second.rescore(replace(fit, score=99.0)) == fit.score
+    assert second.rescore(replace(fit, score=99.0, details={"instances": 6, "calls": 50})) == 99
+
+
+def test_a_long_training_solve_is_thinned_and_keeps_its_ends(tiny, monkeypatch):
+    solver = alone(Stock("plain iteration", {"scale": -0.3}))
+    whole = solves.solve_for_training(space_of(tiny).meter("learning"), solver, ("tune", 0), 500)
+    monkeypatch.setattr(solves, "_MOST_NUMBERS", 40)
+    thin = solves.solve_for_training(space_of(tiny).meter("learning"), solver, ("tune", 0), 500)
+    assert len(thin.x) <= 20 < len(whole.x) == whole.calls == thin.calls
+    assert np.array_equal(thin.x[[0, -1]], whole.x[[0, -1]]) and thin.solved
 
 
 def test_the_search_runs_through_the_vae_and_the_ablation_is_whole(tiny):

@@ -28,18 +28,24 @@ class Counts:
 
     @classmethod
     def of(cls, trials: Sequence[Trial]) -> Self:
+        """Return the counts of these trials."""
         return cls(*([getattr(t, name) for t in trials] for name in ("calls", "solved", "seconds")))
 
     @property
     def failures(self) -> int:
+        """The number of unsolved instances, less those on which a budget stopped it."""
         return self.solved.count(False) - len(self.cut)
 
     def charged(self, max_calls: int, trusts_cuts: bool = False) -> np.ndarray:
-        """To give up early is no saving. An opponent gets the benefit of the doubt."""
+        """Return each solve's calls, with `max_calls` for a failure, as giving up is no saving.
+
+        With `trusts_cuts`, a solve that a budget stopped counts only its calls so far.
+        """
         is_cut = np.isin(range(len(self.calls)), self.cut) & trusts_cuts
         return np.where(is_cut | np.array(self.solved), self.calls, max_calls)
 
     def summary(self) -> dict[str, Any]:
+        """Return the statistics of the solved instances, for the table of stock solvers."""
         calls = np.array(self.calls)[[*self.solved]]
         return {
             "instances": len(self.calls),
@@ -55,10 +61,11 @@ class Counts:
 def compare(
     own: Counts, rival: Counts, max_calls: int, instances: Sequence[Hashable]
 ) -> dict[str, Any] | None:
-    """The rival's calls over `own`'s, with a paired bootstrap interval over whole instances.
+    """Return the rival's calls over `own`'s, with a paired bootstrap interval over `instances`.
 
     Only runs that the rival solves count, so its failures inflate nothing. Where it was cut short
-    and `own` succeeds, its calls so far count, and the ratio is a lower bound.
+    and `own` succeeds, its calls so far count, and the ratio is a lower bound. Return None if no
+    run counts.
     """
     runs = [
         index
@@ -102,7 +109,7 @@ def compare(
 
 
 def failure_bound(failures: int, count: int) -> float:
-    """Clopper and Pearson's upper bound on the rate."""
+    """Return Clopper and Pearson's upper confidence bound on the rate of failures."""
     return (
         1.0 if failures == count else float(betaincinv(failures + 1, count - failures, _CONFIDENCE))
     )

@@ -18,11 +18,14 @@ from stepsmith._judging.judge import Record
 from stepsmith._problems.study import Study
 from stepsmith._search.fit import to_record
 
-FROM_START, FROM_NEAREST = "start", "nearest"
-_ASTRAY = 0.25  # of the instances
+# Where an opponent starts: where the study says, or at the nearest solved instance.
+FROM_START = "start"
+FROM_NEAREST = "nearest"
+_ASTRAY = 0.25  # an opponent that ends at another solution on a larger share does not count
 
 
 def describe(stock: Stock) -> str:
+    """Return a stock solver's method and settings as text."""
     return f"{stock.method} ({', '.join(f'{k}={v}' for k, v in stock.options.items())})"
 
 
@@ -41,12 +44,16 @@ class Rival:
 
     @property
     def row(self) -> Record:
+        """Its row in the table of stock solvers."""
         named = {"method": self.stock.method, "settings": describe(self.stock), "limit": self.limit}
         return named | self.counts.summary() | {"from": self.origin}
 
 
 class Evidence:
-    """`rivals` begins with one that ran on all the instances that any did."""
+    """The export's trials beside its rivals', of which the first ran on every tested instance.
+
+    `best` has the best rival from each start, and `strongest` is the better of those.
+    """
 
     def __init__(
         self,
@@ -68,15 +75,17 @@ class Evidence:
         self.strongest = next(iter(self.best.values()))
 
     def _cost(self, rival: Rival) -> float:
+        """Return the geometric mean of a rival's calls, with its failures at `max_calls`."""
         return geometric_mean(rival.counts.charged(self.goal.max_calls, trusts_cuts=True))
 
     def compared(self, own: Counts, rival: Counts, cases: Sequence[Case]) -> Record | None:
+        """Compare two solvers' counts, resampling the runs of one instance together."""
         runs = (run_at(self.study, case) for case in cases)
         instances = [(run.problem, run.draw) for run in runs]
         return compare(own, rival, self.goal.max_calls, instances)
 
     def record(self, ends: Record) -> Record:
-        """`ends` tells which solutions the export reached."""
+        """Return the published record. `ends` counts the export's solutions by kind."""
         fit, solver, rival = self.choice.fit, self.choice.solver, self.strongest
         description = str(fit.rule).replace(STOCK, describe(solver.stock[0]))
         paired = min(len(self.trials), len(rival.counts.calls))
@@ -116,7 +125,7 @@ class Evidence:
         }
 
     def ablation(self, variants: Sequence[tuple[str, str, Counts]]) -> list[Record]:
-        """Each variant's name, its description and its counts, between the export and stock."""
+        """Return rows for the export, each (name, description, counts) and the stock solvers."""
         cold = self.best[FROM_START]
         rows = [("the export", str(self.choice.fit.rule), self.own), *variants]
         if warm := self.best.get(FROM_NEAREST):
@@ -130,6 +139,7 @@ class Evidence:
         ]
 
     def _instances(self, rival: Counts) -> list[Record]:
+        """Return a row for each tested instance, with the export's calls and the rival's."""
         rows, cold = [], self.best[FROM_START].counts
         for index, case in enumerate(self.cases[: len(self.trials)]):
             run, is_paired = run_at(self.study, case), index < len(rival.calls)
@@ -147,6 +157,7 @@ class Evidence:
         return rows
 
     def _finalists(self) -> list[Record]:
+        """Return a row for each finalist, with its scores in the search and in selection."""
         return [
             {"size": Form.read(fit.form).tree.size, "form": fit.form, "rule": fit.rule}
             | {"score": fit.score, "select_score": score}
@@ -155,10 +166,12 @@ class Evidence:
 
 
 def _lost(trials: Sequence[Trial], rival: Counts) -> int:
+    """Return how many instances the rival solves and these trials do not."""
     return sum(ok and not trial.solved for trial, ok in zip(trials, rival.solved, strict=False))
 
 
 def failures(trials: Sequence[Trial], rival: Counts) -> Record:
+    """Return the record of the export's failures in these trials, beside the rival's."""
     failed = sum(not trial.solved for trial in trials)
     return {
         "instances": len(trials),
@@ -173,6 +186,7 @@ def failures(trials: Sequence[Trial], rival: Counts) -> Record:
 
 
 def _parts(solver: Solver) -> Record:
+    """Return the solver's kind of start, its kinds of preconditioner and its operators."""
     starts = [each.start.predict for each in solver.parts if each.start]
     kinds = {type(each.preconditioner).__name__ for each in solver.parts if each.preconditioner}
     follows = any(isinstance(each, Surrogate) and each.weights.size for each in starts)

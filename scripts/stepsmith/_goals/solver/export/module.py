@@ -1,4 +1,4 @@
-"""export/solver.py: the runtime's modules in one file, with what was fitted."""
+"""Writing export/solver.py, which holds the runtime's modules and what was fitted."""
 
 from pathlib import Path
 from string import Template
@@ -18,14 +18,18 @@ _MODULES = (pickling, rounding, counter, steps, stock, parts, iteration, guard)
 
 
 def solver_module(solver: Solver, description: str, settings: Settings) -> str:
+    """Return the source of the file that exports this solver."""
     task = settings.task
     vectorized = all(problem.vectorized for problem in settings.problems)
     convention = Convention(task.has_objective, task.returns_point, vectorized)
+    returns, residual = task_words(task)
+    if vectorized:
+        returns += ". It is given x as one row"
     imports, runtime = merged(_MODULES)
     return Template((_HERE / "module.solver.template").read_text(encoding="utf-8")).substitute(
         description=description,
-        returns=task_words(task)[0] + ". It is given x as one row" * vectorized,
-        residual=task_words(task)[1],
+        returns=returns,
+        residual=residual,
         imports=imports,
         tol=repr(settings.tolerance),
         max_calls=goal_of(settings).max_calls,

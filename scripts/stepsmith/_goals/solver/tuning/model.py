@@ -1,7 +1,8 @@
-"""A stand-in for the function on solved instances, on which forms are compared at no cost.
+"""A model of the function on solved instances, on which forms are compared at no cost.
 
-It is the family's Jacobian about the instance's solution, plus a correction that makes it pass
-through every value that the instance's own solve saw.
+With s = x - x* for the instance's solution x*, the residual is g(x*) + J s + c(s). J is the
+family's fitted Jacobian, and c is a kernel interpolant that makes the model pass through the values
+that the instance's training solve saw. The objective follows by the trapezoidal rule.
 """
 
 from collections.abc import Mapping, Sequence
@@ -19,12 +20,12 @@ from stepsmith._goals.solver.tuning.opponents import Grids, StockTuner
 from stepsmith._goals.solver.tuning.solves import TrainingSolve
 from stepsmith._problems.study import Study
 
-_NUGGET = 1e-7
-_MOST_POINTS = 60
+_NUGGET = 1e-7  # keeps the interpolation solvable where points nearly coincide
+_MOST_POINTS = 60  # the last of a solve; more would slow every call of the model
 
 
 def _jacobian(group: Group, parameters: Mapping[str, float], solution: Point) -> parts.Apply:
-    """The product with the matrix that the group's preconditioner inverts."""
+    """Return v -> J v for the J that the group's preconditioner inverts, or for the identity."""
     fitted = group.preconditioners.get("jacobian")
     if isinstance(fitted, parts.Banded):
         return sparse.dia_array((fitted.diagonals, fitted.offsets), (group.size,) * 2).dot
@@ -39,6 +40,7 @@ def _jacobian(group: Group, parameters: Mapping[str, float], solution: Point) ->
 
 
 def stand_in(study: Study, solve: TrainingSolve, group: Group) -> Signals:
+    """Return the model of the function on the instance of one training solve."""
     run, has_objective = run_at(study, solve.case), study.settings.task.has_objective
     centre, last_residual = solve.x[-1], solve.g[-1]
     times = _jacobian(group, run.instance.parameters, Point(centre, solve.f, last_residual, 0.0))
@@ -49,10 +51,15 @@ def stand_in(study: Study, solve: TrainingSolve, group: Group) -> Signals:
     directions = offsets / lengths
 
     def kernel(s: np.ndarray) -> np.ndarray:
-        """Linear in the offset, with a slope that changes over the distance from the start."""
+        """Return the kernel between the rows of s and the known offsets.
+
+        It is linear in s, with a slope that changes over the distance from the start.
+        """
         return (s @ directions.T) * parts.similarity(cdist(s, offsets, "sqeuclidean") / distance**2)
 
-    missed = solve.g[rows] - last_residual - np.array([*map(times, offsets)]).reshape(offsets.shape)
+    missed = (
+        solve.g[rows] - last_residual - np.array([times(s) for s in offsets]).reshape(offsets.shape)
+    )
     gram = kernel(offsets) / lengths + _NUGGET * np.eye(len(rows))
     coefficients = np.linalg.solve(gram, missed / lengths)
 
@@ -65,10 +72,14 @@ def stand_in(study: Study, solve: TrainingSolve, group: Group) -> Signals:
 
 
 class ModelTuner(StockTuner):
-    """The model's objective only roughly fits its gradient, which misleads the tuning of a
-    minimiser. So those keep their usual line searches, and L-BFGS-B its longest memory."""
+    """A tuner of the stock solvers on the model.
+
+    The model's objective only roughly fits its gradient, which misleads the tuning of a minimiser.
+    So those keep their usual line searches, and L-BFGS-B its longest memory.
+    """
 
     def grids(self, size: int, stable: float) -> Grids:
+        """Return each method's settings to try, with a single choice for a minimiser."""
         grids = super().grids(size, stable)
         if not self.bench.study.settings.task.has_objective:
             return grids
@@ -79,6 +90,11 @@ class ModelTuner(StockTuner):
 
 
 class Model(LocalBench):
+    """A bench on the models of some solved instances, `cases`.
+
+    `training_calls` has what the training solve of each took.
+    """
+
     def __init__(self, study: Study, solves: Sequence[tuple[TrainingSolve, Group]]) -> None:
         super().__init__(study)
         self.cases = [solve.case for solve, _ in solves]
@@ -86,4 +102,5 @@ class Model(LocalBench):
         self._stand_ins = {each.case: stand_in(study, each, group) for each, group in solves}
 
     def signals(self, case: Case) -> Signals:
+        """Return the model of the case's function."""
         return self._stand_ins[case]

@@ -13,15 +13,17 @@ from stepsmith._goals.solver.tuning.regression import skewed
 
 @dataclass(frozen=True)
 class Nearest:
-    """Each parameter counts by its share of its range, or of its logarithm's if it is skewed.
+    """A table of solutions, with a row of `parameters` and of `solutions` for each instance.
 
-    Of instances that are equally near, as all are without parameters, the first is taken.
+    Each parameter counts by its share of its range, or of its logarithm's if it is skewed. Of
+    instances that are equally near, as all are without parameters, the first is taken.
     """
 
     parameters: np.ndarray
     solutions: np.ndarray
 
     def __call__(self, parameters: np.ndarray) -> np.ndarray:
+        """Return the solution of the instance whose parameters are nearest to these."""
         places = np.vstack([self.parameters, parameters])
         np.log(places, out=places, where=skewed(self.parameters) & (parameters > 0))
         widths = np.ptp(places[:-1], axis=0)
@@ -30,7 +32,10 @@ class Nearest:
 
 
 def nearest_start(solved: Sequence[Solved]) -> Start:
-    """The most typical solutions come first. x0 is tried only where the function fails."""
+    """Return the start at the nearest solved instance, which tries x0 only if the function fails.
+
+    The most typical solutions come first, so that they win ties.
+    """
     solutions = np.array([each.x for each in solved])
     order = np.argsort(np.linalg.norm(solutions - np.median(solutions, axis=0), axis=1))
     nearest = Nearest(np.array([each.parameters for each in solved])[order], solutions[order])

@@ -1,4 +1,4 @@
-"""Tuning the stock solvers, and choosing the reference, which reaches the intended solution."""
+"""Tuning the stock solvers, which are the standard methods that the export must beat."""
 
 import math
 from collections.abc import Sequence
@@ -24,11 +24,14 @@ from stepsmith._settings.tasks import Task
 CONTENDING = 1.6  # times the best's calls; a method within this is tuned and tested in full
 _MOST_CONTENDERS = 4
 _WORK = 30_000  # for each of the two rounds
-_FIRST_CASES, _MOST_CASES = 3, 32
+_FIRST_CASES = 3  # instances in the first round
+_MOST_CASES = 32  # and in the second; more would rank the methods more surely
 _USUAL_SETTINGS = 25  # that the second round tries
 _LEAST_GAIN = 0.005  # in calls; less would not pay for the time that a longer memory takes
 _ALWAYS_TRIED = 3  # settings of each method, whatever the budget
-_CUT, _CUT_MARGIN = 2, 20  # a solve is cut short at this many times the fewest calls, plus these
+# A solve is cut short at this many times the fewest calls on its instance, plus the margin.
+_CUT = 2
+_CUT_MARGIN = 20
 _CANDIDATES = 5  # methods whose solutions are compared
 # From another start, so many of the best methods are tuned again, with this share of the work.
 _RETUNED = 4
@@ -39,16 +42,22 @@ Grids = dict[str, dict[str, Sequence[Any]]]
 
 @dataclass(frozen=True)
 class Opponent:
+    """A stock solver with its tuned settings."""
+
     stock: Stock
     calls: float  # the geometric mean of the smooth count, on the instances that it was tuned on
 
 
 def alone(stock: Stock, parts: tuple[Parts, ...] = ()) -> Solver:
+    """Return a solver that runs only this stock solver, from the start in `parts` if any."""
     return Solver(None, parts, (stock,), usual_calls=10**6)
 
 
 def grids_of(task: Task, size: int, stable: float) -> Grids:
-    """Each method's settings, the main one first. Plain iteration bears the scale `stable`."""
+    """Return the values to try for each method's settings, with the usual value first.
+
+    `stable` is about the largest scale at which plain iteration converges.
+    """
     grids: Grids
     if task.has_objective:
         grids = {
@@ -60,7 +69,9 @@ def grids_of(task: Task, size: int, stable: float) -> Grids:
         stable = float(f"{stable:.2g}")
         scales: Sequence[float] = (stable, 1.0, -1.0, 1.8 * stable, stable / 3, 8 * stable)
         if task.returns_point:
-            scales = (-1.0, -0.5, -1.6, *([stable] if abs(stable) < 0.5 else []))
+            scales = (-1.0, -0.5, -1.6)
+            if abs(stable) < 0.5:
+                scales = (*scales, stable)
         grids = {
             "Anderson": {"memory": (10, 50, 3, 20, 5, 2, 1), "scale": scales},
             "Broyden": {"search": (None, "armijo"), "update": (1, 2), "scale": (*scales, 0.0)},
@@ -75,6 +86,7 @@ def grids_of(task: Task, size: int, stable: float) -> Grids:
 
 
 def untuned(grids: Grids) -> list[Stock]:
+    """Return each method with its usual settings."""
     return [
         Stock(name, {key: values[0] for key, values in grid.items()})
         for name, grid in grids.items()
@@ -82,7 +94,10 @@ def untuned(grids: Grids) -> list[Stock]:
 
 
 class StockTuner:
-    """Tunes one setting at a time: every method on a few instances, then the best on more."""
+    """A coordinate search over the stock solvers' settings, from the start in `parts` if any.
+
+    A first round tunes every method on a few instances, and a second the best ones on more.
+    """
 
     def __init__(
         self,
@@ -97,10 +112,11 @@ class StockTuner:
         self._seen: dict[tuple[str, Case], float] = {}
 
     def grids(self, size: int, stable: float) -> Grids:
+        """Return the values to try for each method's settings."""
         return grids_of(self.bench.study.settings.task, size, stable)
 
     def ranked(self, known: Sequence[Opponent] = ()) -> list[Opponent]:
-        """Every method from its usual settings, or only the `known` ones from theirs."""
+        """Return the tuned methods, the best first. With `known`, only those are tuned further."""
         study, start = self.bench.study, run_at(self.bench.study, self.cases[0]).start
         stable = probed(self.bench, stable_scale, self.cases[0], start, typical_sizes(start[None]))
         size = max(family.maker.size for family in study.families)
@@ -125,6 +141,7 @@ class StockTuner:
     def _tuned(
         self, stock: Stock, grid: dict[str, Sequence[Any]], count: int, budget: float
     ) -> Opponent:
+        """Change one setting at a time on `count` instances, for two sweeps or `budget` calls."""
         end, best = self.bench.calls + budget, Opponent(stock, self._calls(stock, count))
         changes = [{key: value} for key, values in grid.items() for value in values]
         for number, change in enumerate(changes * 2):
@@ -135,6 +152,7 @@ class StockTuner:
         return best
 
     def _calls(self, stock: Stock, count: int) -> float:
+        """Return the geometric mean of the fractional calls on the first `count` instances."""
         cases = self.cases[:count]
         new = [case for case in cases if (repr(stock), case) not in self._seen]
         limits = [_CUT * self._fewest.get(case, math.inf) + _CUT_MARGIN for case in new]
@@ -146,7 +164,10 @@ class StockTuner:
 
 
 def solution_checker(ranked: Sequence[Opponent], start_decides: bool) -> SolutionChecker:
-    """Anderson's steps stay among the residuals, so it does not wander along the solutions."""
+    """Return the checker of solutions, with Anderson mixing as its corrector if possible.
+
+    Anderson's steps stay in the span of the residuals, so it does not wander along the solutions.
+    """
     mixing = [each for each in ranked if each.stock.method == "Anderson"]
     corrector = None if start_decides else alone((mixing or ranked)[0].stock)
     return SolutionChecker(corrector, math.ceil(3 * _CUT * ranked[0].calls + _CUT_MARGIN))

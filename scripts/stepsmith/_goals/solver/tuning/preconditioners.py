@@ -1,4 +1,8 @@
-"""Fitting approximate inverse Jacobians to a family, from secant pairs or from real Jacobians."""
+"""Fitting approximate inverse Jacobians, from secant pairs or from finite differences.
+
+A secant pair is a move in x and the change in the residual that it brought. `moves` and `changes`
+have one pair to a row.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -25,15 +29,16 @@ _LARGEST_PLACED = 10  # and up to which it follows the solution too
 LARGEST_DENSE = 1000
 _LARGEST_EXACT = 10_000  # numbers; a larger array is stored in single precision
 _WORK = 3000  # for dense Jacobians
-_MOST_JACOBIANS, _BANDED_JACOBIANS = 64, 4
-_RANK = 40
+_MOST_JACOBIANS = 64  # dense ones; more follow the parameters better, at a call an unknown each
+_BANDED_JACOBIANS = 4
+_RANK = 40  # more corrects more directions, and slows every step
 _UNEVEN = 5.0  # a spread of factors below this is noise, and one factor serves for all
 _NULL = 1e-9  # of the largest singular value; below it lies the error of differencing
 
 
 @dataclass(frozen=True)
 class Solved:
-    """An instance, with the best point that a stock solver found."""
+    """A tuning instance, with its varying parameters as a vector, its start and its solution x."""
 
     case: Case
     parameters: np.ndarray
@@ -42,16 +47,18 @@ class Solved:
 
 
 def compact(array: np.ndarray) -> np.ndarray:
+    """Return a large array in single precision if its values fit, to keep the export small."""
     fits = np.abs(array).max() < np.finfo(np.float32).max
     return array.astype(np.float32) if array.size > _LARGEST_EXACT and fits else array
 
 
 def secant_scale(moves: np.ndarray, changes: np.ndarray) -> float:
+    """Return the median of Barzilai and Borwein's factor s.y / y.y over the pairs, or else 1."""
     return float(np.median((moves * changes).sum(axis=1) / (changes**2).sum(axis=1))) or 1.0
 
 
 def secant_diagonal(moves: np.ndarray, changes: np.ndarray, is_symmetric: bool) -> Diagonal:
-    """How far each unknown moves for a change in its own residual, with each pair counted alike."""
+    """Return how far each unknown moves for a change in its own residual, over all pairs alike."""
     weights = 1 / np.sqrt((moves**2).sum(axis=1) * (changes**2).sum(axis=1))
     moved, changed = weights @ moves**2, weights @ changes**2
     known = (moved > 0) & (changed > 0)
@@ -62,16 +69,20 @@ def secant_diagonal(moves: np.ndarray, changes: np.ndarray, is_symmetric: bool) 
 
 
 def secant_low_rank(moves: np.ndarray, changes: np.ndarray, is_symmetric: bool) -> LowRank:
+    """Return a diagonal preconditioner with a low-rank correction, both fitted to the pairs."""
     factors = secant_diagonal(moves, changes, is_symmetric).factors
     if np.abs(factors).max() < _UNEVEN * np.abs(factors).min():
         factors = np.full(factors.size, secant_scale(moves, changes))
-    return low_rank(factors, moves, changes, min(_RANK, -(-len(moves) // 2)), is_symmetric)
+    return low_rank(factors, moves, changes, min(_RANK, (len(moves) + 1) // 2), is_symmetric)
 
 
 def low_rank(
     factors: np.ndarray, moves: np.ndarray, changes: np.ndarray, rank: int, is_symmetric: bool
 ) -> LowRank:
-    """The least-squares map from changes to moves, on the changes' leading directions."""
+    """Return the least-squares map from changes to moves, on the changes' leading directions.
+
+    On the other directions it multiplies by `factors`. A symmetric map is made positive definite.
+    """
     root = np.sqrt(np.abs(factors))
     lengths = np.linalg.norm(changes * root, axis=1, keepdims=True)
     left, singular, inputs = np.linalg.svd(changes * root / lengths, full_matrices=False)
@@ -88,7 +99,7 @@ def low_rank(
 
 
 def _inverse(matrix: np.ndarray, is_symmetric: bool) -> np.ndarray:
-    """A pseudo-inverse, after balancing, so that units do not decide what counts as null."""
+    """Return a pseudo-inverse, after equilibration so that units do not decide what is null."""
     rows, columns = np.ones((2, len(matrix)))
     for _ in range(8):
         balanced = np.abs(matrix) * rows[:, None] * columns
@@ -99,15 +110,17 @@ def _inverse(matrix: np.ndarray, is_symmetric: bool) -> np.ndarray:
 
 
 def drift_inputs(solved: Solved) -> np.ndarray:
-    """What a dense Jacobian may follow."""
+    """Return what a dense Jacobian may depend on: the parameters, and a small solution too."""
     size = solved.x.size
     if size > LARGEST_DRIFTING:
         return np.empty(0)
-    return np.concatenate([solved.parameters, solved.x[: size * (size <= _LARGEST_PLACED)]])
+    if size > _LARGEST_PLACED:
+        return solved.parameters
+    return np.concatenate([solved.parameters, solved.x])
 
 
 def dense(inputs: np.ndarray, matrices: np.ndarray, is_symmetric: bool) -> Dense:
-    """From a Jacobian for each row of `drift_inputs`."""
+    """Return the dense preconditioner, from a Jacobian for each row of `drift_inputs`."""
     if is_symmetric:
         matrices = (matrices + matrices.transpose(0, 2, 1)) / 2
     mean = matrices.mean(axis=0)
@@ -122,7 +135,7 @@ def dense(inputs: np.ndarray, matrices: np.ndarray, is_symmetric: bool) -> Dense
 
 
 def banded(found: Sequence[dict[int, np.ndarray]]) -> Banded | None:
-    """From Jacobians that are given by their diagonals."""
+    """Return the mean of Jacobians given as {offset: diagonal}, or None if it is singular."""
     offsets = tuple(sorted(set().union(*found)))
     mean = np.array([sum(each.get(k, 0.0) for each in found) / len(found) for k in offsets])
     try:
@@ -133,7 +146,7 @@ def banded(found: Sequence[dict[int, np.ndarray]]) -> Banded | None:
 
 
 class Jacobians:
-    """Finite differences at solutions. The size and the structure decide what is kept of them."""
+    """Preconditioners from finite differences at solutions. Each is None if it cannot be had."""
 
     def __init__(self, bench: Bench, solved: Sequence[Solved], checker: SolutionChecker) -> None:
         self.bench, self.size, self.checker = bench, solved[0].x.size, checker
@@ -148,15 +161,18 @@ class Jacobians:
         self.solved, self.central = solved, [solved[i] for i in np.argsort(distances)]
 
     def large(self) -> Preconditioner | None:
+        """Return a large problem's preconditioner: banded if possible, else dense or low-rank."""
         calls = affordable_calls(self.bench.study, _WORK)
         if on_a_grid := self._banded():
             return on_a_grid
         return self.dense(calls) if self.size <= LARGEST_DENSE else self._low_rank()
 
     def _at(self, each: Solved, method: Callable[..., Any]) -> Any:
+        """Return what a method of `probing` finds at one solution."""
         return probing.probed(self.bench, method, each.case, each.x, self.sizes)
 
     def dense(self, calls: float) -> Dense | None:
+        """Return the dense preconditioner, from as many Jacobians as `calls` pay for."""
         count = min(_MOST_JACOBIANS, int(calls / self.size))
         drifts = self.size <= LARGEST_DRIFTING
         chosen = (self.solved if drifts else self.central)[: max(count, 1)]
@@ -171,15 +187,17 @@ class Jacobians:
         return dense(inputs, matrices, self.is_symmetric)
 
     def _nullity(self, each: Solved, matrix: np.ndarray) -> int:
-        """The dimension of the set of solutions."""
+        """Return the dimension of the set of solutions, given the Jacobian at one of them."""
         free, corrector = singular.null_space(matrix), self.checker.corrector
         if not len(free) or not corrector:
             return 0
         way = free[0] * np.linalg.norm(free[0] * self.sizes) * np.sqrt(self.size)
         how = self.bench.study.settings.tolerance, corrector, self.checker.limit
-        return len(free) * bool(self.bench.apply(singular.is_free, each.case, each.x, way, *how))
+        is_free = self.bench.apply(singular.is_free, each.case, each.x, way, *how)
+        return len(free) if is_free else 0
 
     def _banded(self) -> Banded | None:
+        """Return the mean banded Jacobian at the most central solutions."""
         found = []
         for each in self.central[:_BANDED_JACOBIANS]:
             if (diagonals := self._at(each, probing.diagonals)) is None:
@@ -188,6 +206,7 @@ class Jacobians:
         return banded(found)
 
     def _low_rank(self) -> LowRank | None:
+        """Return a low-rank preconditioner from a Krylov space at the most central solution."""
         found = self._at(self.central[0], partial(probing.krylov_pairs, rank=_RANK))
         if not found:
             return None

@@ -1,7 +1,7 @@
-"""A family's Jacobian from the calls that its solves made anyway.
+"""Estimating a family's Jacobian from the calls that its training solves made anyway.
 
-Two points of a solve give a move s and a change y = J s. All pairs give one mean J; what that
-leaves unexplained is regressed on the parameters.
+Two points of a solve give a secant pair: a move s and a change in the residual, y = J s. All pairs
+give one mean J by least squares. What that leaves unexplained is regressed on the parameters.
 """
 
 import itertools
@@ -18,18 +18,23 @@ from stepsmith._goals.solver.tuning.solves import TrainingSolve
 _NOISE = 1e-13  # of a point's size; a shorter move shows rounding
 _BENDING = 3.0  # a pair this many times nearer than the start has half its weight
 _PRIORS = (1.0, 0.1, 1e-3, 10.0)  # weights of the first guess, as against a pair's
-_FIRST_PRIOR, _FOLDS = 0.1, 3
+_FIRST_PRIOR = 0.1  # that weight where it cannot be cross-validated
+_FOLDS = 3
 _LARGEST_TRIED = 300  # unknowns; beyond, trying each weight takes too long
 _MOST_PAIRS = 700  # for the regression on the parameters, whose work is cubic
 _LEAST_SOLVES = 5
-_STRETCHES, _NUGGETS = (1.2, 4.0), (1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0)
+_STRETCHES = (1.2, 4.0)  # inverse length scales of the kernel, on the parameters' ranges
+_NUGGETS = (1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0)
 _LEAST_GAIN = 0.05  # in the mean log error
 _FARTHEST = 10.0  # the factor by which a curvature may differ from the mean's
 
 
 @dataclass(frozen=True)
 class Pairs:
-    """A row a pair. `weights` fall with the distance from the solution, where J is wanted."""
+    """Secant pairs, one to a row. `solves` has the index of the solve that each comes from.
+
+    `weights` fall with the distance from the solution, where J is wanted.
+    """
 
     moves: np.ndarray
     changes: np.ndarray
@@ -41,7 +46,10 @@ class Pairs:
 
 
 def pairs_of(solves: Sequence[TrainingSolve], usual_distance: float) -> Pairs:
-    """Pair each point of each solve with the nearest point before it."""
+    """Pair each point of each solve with the nearest point before it.
+
+    `usual_distance` is that from a start to its solution, and sets how fast the weights fall.
+    """
     rows = []
     for number, solve in enumerate(solves):
         x, g, gaps = solve.x, solve.g, cdist(solve.x, solve.x)
@@ -54,7 +62,7 @@ def pairs_of(solves: Sequence[TrainingSolve], usual_distance: float) -> Pairs:
 
 
 def _units(rows: np.ndarray) -> np.ndarray:
-    """Of each column, with each row counted alike."""
+    """Return a typical size for each column, with every row counted alike whatever its length."""
     units = np.ones(rows.shape[1])
     for _ in range(3):
         shares = rows / np.linalg.norm(rows / units, axis=1, keepdims=True)
@@ -64,6 +72,7 @@ def _units(rows: np.ndarray) -> np.ndarray:
 
 
 def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
+    """Return a power of a symmetric matrix, with its eigenvalues kept positive."""
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.maximum(values, 1e-14 * values[-1]) ** exponent) @ vectors.T
 
@@ -71,15 +80,19 @@ def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
 def mean_jacobian(
     pairs: Pairs, guess: np.ndarray, is_symmetric: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Also gives the units in which the unknowns are compared. `guess` is a diagonal.
+    """Return the mean Jacobian, and the units in which the unknowns were compared.
 
-    The units and the guess's weight are those that best foretell solves that are left out.
+    `guess` is the diagonal of a prior estimate. Its weight and the units are chosen by
+    cross-validation over the solves.
     """
-    units = [_units(pairs.moves), *[np.ones(len(guess))] * (not is_symmetric)]
+    units = [_units(pairs.moves)]
+    if not is_symmetric:
+        units.append(np.ones(len(guess)))
     if pairs.solves[-1] + 1 < _FOLDS or len(guess) > _LARGEST_TRIED:
         return _mean(pairs, guess, is_symmetric, units[0], _FIRST_PRIOR), units[0]
 
     def loss(choice: tuple[np.ndarray, float]) -> float:
+        """Return the cross-validated error for a choice of (units, the guess's weight)."""
         steps = np.empty(pairs.moves.shape)
         for fold in range(_FOLDS):
             out = pairs.solves % _FOLDS == fold
@@ -94,7 +107,11 @@ def mean_jacobian(
 def _mean(
     pairs: Pairs, guess: np.ndarray, is_symmetric: bool, units: np.ndarray, weight: float
 ) -> np.ndarray:
-    """A Hessian solves J S J = Y for the moves' and changes' scatter, which keeps it definite."""
+    """Return the J that best fits y = J s, drawn towards the diagonal `guess` by `weight`.
+
+    A Hessian instead solves J S J = Y, for the scatter matrices S of the moves and Y of the
+    changes, which keeps it positive definite.
+    """
     prior = weight * np.eye(len(guess))
     if is_symmetric:
         root = np.sqrt(np.abs(guess))
@@ -114,7 +131,10 @@ def _mean(
 def own_jacobians(
     pairs: Pairs, mean: np.ndarray, units: np.ndarray, inputs: np.ndarray, is_symmetric: bool
 ) -> np.ndarray | None:
-    """One for each solve, from its row of `inputs`; or None if those foretell nothing."""
+    """Return a Jacobian for each solve, by kernel regression on its row of `inputs`.
+
+    Return None if that predicts the pairs no better than `mean` does.
+    """
     if len(inputs) < _LEAST_SOLVES or not np.ptp(inputs, axis=0).any():
         return None
     pairs = pairs[np.sort(np.argsort(-pairs.weights, kind="stable")[:_MOST_PAIRS])]
@@ -144,16 +164,20 @@ def own_jacobians(
 
 
 def step_loss(pairs: Pairs, steps: np.ndarray) -> float:
-    """How far the steps that a preconditioner makes of the changes are from the moves."""
+    """Return the mean log relative error of `steps` as estimates of the pairs' moves."""
     return _loss((steps - pairs.moves) / np.linalg.norm(pairs.moves, axis=1, keepdims=True), pairs)
 
 
 def _loss(errors: np.ndarray, pairs: Pairs) -> float:
+    """Return the weighted mean of the logarithms of the rows' norms."""
     return float(np.average(np.log(np.linalg.norm(errors, axis=1) + 1e-9), weights=pairs.weights))
 
 
 def _regressed(kernel: np.ndarray, errors: np.ndarray, pairs: Pairs) -> tuple[float, np.ndarray]:
-    """Kernel ridge regression, with the ridge that best foretells a solve that is left out."""
+    """Return the loss and the coefficients of a kernel ridge regression of `errors`.
+
+    The ridge is the one that best predicts the pairs of a solve that is left out.
+    """
     root = np.sqrt(pairs.weights)[:, None]
     values, vectors = np.linalg.eigh(kernel * root * root.T)
     turned, found = vectors.T @ (errors * root), []

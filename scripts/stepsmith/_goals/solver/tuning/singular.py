@@ -1,6 +1,6 @@
-"""Where solutions are not isolated, the Jacobian is singular along them.
+"""Regularising the Jacobian where solutions are not isolated, and it is singular along them.
 
-Its differences then leave a tiny singular value, whose inverse would throw a step far along the
+Finite differences then leave a tiny singular value, whose inverse would throw a step far along the
 solutions. Such values are raised to a usual size.
 """
 
@@ -15,7 +15,10 @@ _STEP = 0.02  # of the unknowns' size
 
 
 def null_space(matrix: np.ndarray) -> np.ndarray:
-    """Rows for the directions below the first wide gap. Poor units give one too: see `is_free`."""
+    """Return, as rows, the right singular vectors below the first wide gap in the values.
+
+    Poor units give such a gap too, which `is_free` tells apart.
+    """
     _, values, right = np.linalg.svd(matrix)
     gaps = np.flatnonzero((values[:-1] > _GAP * values[1:]) & (values[1:] < values[0] / _GAP**2))
     return right[gaps[0] + 1 :] if gaps.size else right[:0]
@@ -29,7 +32,7 @@ def is_free(
     corrector: Solver,
     limit: int,
 ) -> bool:
-    """Whether a short step that direction from the solution `x` settles at a new solution."""
+    """Return whether a short step in `direction` from the solution x leads to a new solution."""
     counter = Counter(signals, False, tol, limit)
     corrector.run(counter, x + _STEP * direction, {})
     if not counter.solved or counter.best is None:
@@ -38,9 +41,10 @@ def is_free(
 
 
 def filled(matrices: np.ndarray, nullity: int, task: Task) -> np.ndarray:
-    """Regular matrices that act alike on the other directions, and vary as smoothly.
+    """Return the matrices with their `nullity` null directions given a typical singular value.
 
-    With them, a fixed point's steps conserve what its iteration does.
+    The results act alike on the other directions, and vary as smoothly. With them, a fixed point's
+    steps conserve what its iteration does.
     """
     left, values, right = np.linalg.svd(matrices)
     outs = left[:, :, -nullity:]

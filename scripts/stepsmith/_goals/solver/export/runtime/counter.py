@@ -1,4 +1,4 @@
-"""The one way to the function: every call is counted, and every point is tested."""
+"""The counter, through which every method calls the function, and which decides when to stop."""
 
 import math
 from collections.abc import Callable
@@ -17,7 +17,10 @@ _UNDERFLOWING = 1e-150  # the squares of smaller numbers round to zero
 
 
 class Point(NamedTuple):
-    """Where the function failed, `f` and `norm` are infinite."""
+    """A point x with its objective f, its residual g and the norm of g.
+
+    Where the function failed, `f` and `norm` are infinite.
+    """
 
     x: np.ndarray
     f: float
@@ -26,6 +29,7 @@ class Point(NamedTuple):
 
 
 def _without_value(x: np.ndarray) -> Point:
+    """Return the point that stands for a failure of the function at x."""
     return Point(x, math.inf, np.full(x.size, math.nan), math.inf)
 
 
@@ -42,10 +46,14 @@ class WrongReturnError(TypeError):
 
 
 class Counter:
-    """Raises Finished at the first point that meets `tol`, from inside whichever method called.
+    """The function, with its calls counted and each point tested against `tol`.
 
-    A flat place that lies above an attempt's first point is no minimum, and does not count.
-    Where only rounding meets `tol`, the function counts as having no value.
+    It raises Finished at the first point that meets `tol`, from inside whichever method called. A
+    flat place that lies above an attempt's first point is no minimum, and does not count. Where
+    only rounding meets `tol`, the function counts as having no value.
+
+    `norms` has the residual's norm at each call, `best` the best point of all, and `lead` the best
+    of the current attempt.
     """
 
     def __init__(self, signals: Signals, has_objective: bool, tol: float, max_calls: int) -> None:
@@ -59,35 +67,47 @@ class Counter:
 
     @property
     def calls(self) -> int:
+        """The number of calls so far."""
         return len(self.norms)
 
     @property
     def solved(self) -> bool:
+        """Whether the best point meets the tolerance."""
         return self.best is not None and self.best.norm <= self.tol
 
     @property
     def is_overdue(self) -> bool:
-        return self.calls - self._marked >= self._patience or self.calls >= self._last_call
+        """Whether the current attempt has used up its patience or its allowance."""
+        return self.calls - self._progress_call >= self._patience or self.calls >= self._last_call
 
     def begin(self, patience: float = math.inf, allowance: float = math.inf) -> None:
-        """An attempt, Stalled after `patience` calls without progress or `allowance` in all."""
+        """Begin an attempt, which is one method's turn.
+
+        It stalls after `patience` calls in which the residual does not halve, or `allowance` in
+        all.
+        """
         self.lead: Point | None = None  # its own best point
         self._ceiling = math.inf
         self._patience, self._last_call = patience, self.calls + allowance
-        self._mark, self._marked, self._repeats = math.inf, self.calls, 0
+        self._progress_norm, self._progress_call, self._repeats = math.inf, self.calls, 0
 
     def is_better(self, point: Point, other: Point) -> bool:
+        """Return whether `point` has the lower objective or, if those tie, the smaller residual."""
         if self.has_objective and not math.isclose(point.f, other.f, rel_tol=ROUNDING):
             return point.f < other.f
         return point.norm < other.norm
 
     def __call__(self, x: np.ndarray) -> Point:
+        """Return the point at x, or raise Finished or Stalled.
+
+        The first, the last and the best point cost no further call.
+        """
         for known in (*self._known, self.best):
             if known is not None and known.x[0] == x[0] and np.array_equal(known.x, x):
                 self._repeats += 1
                 if self._repeats > _FREE_REPEATS:
                     raise Stalled("it stopped moving")
-                return self._weigh(known)
+                return self._record(known)
         if self.calls >= self.max_calls:
             raise Finished
         if not np.isfinite(x).all():
@@ -99,15 +119,17 @@ class Counter:
         if point.norm <= self.tol and is_rounded_away(self._probe, point.x, point.g, self.tol):
             point, self.met_by_rounding = _without_value(point.x), True
         self._known, self._repeats = [*self._known[:1], point], 0
-        return self._weigh(point)
+        return self._record(point)
 
     def _probe(self, x: np.ndarray) -> np.ndarray:
+        """Return the residual at x for the check on rounding, and count the call."""
         if self.calls >= self.max_calls:
             raise Finished
         self.norms.append(math.inf)  # a call, but no step
         return self._evaluate(x).g
 
     def _evaluate(self, x: np.ndarray) -> Point:
+        """Call the function. An exception or a value that is not finite gives a failed point."""
         try:
             f, g = self.signals(x)
         except WrongReturnError:
@@ -122,7 +144,8 @@ class Counter:
                 return Point(x, f, g, norm)
         return _without_value(x)
 
-    def _weigh(self, point: Point) -> Point:
+    def _record(self, point: Point) -> Point:
+        """Update the best points and the progress, and raise Finished if `point` is a solution."""
         if point.norm == math.inf:
             return point
         if self.lead is None:
@@ -134,6 +157,6 @@ class Counter:
             self.lead = point
         if self.best is None or self.is_better(point, self.best):
             self.best = point
-        if point.norm < _PROGRESS * self._mark:
-            self._mark, self._marked = point.norm, self.calls
+        if point.norm < _PROGRESS * self._progress_norm:
+            self._progress_norm, self._progress_call = point.norm, self.calls
         return point

@@ -27,10 +27,11 @@ _ALLOWANCE = 4  # times the stock solver's usual calls, for the tuned step
 
 @dataclass(frozen=True)
 class Solver:
-    """
+    """A solver: its own start and step, guarded by stock solvers that take over if those fail.
+
     Attributes:
         step: None for a stock solver, from the fitted start if there is one.
-        parts: empty if nothing is fitted.
+        parts: what is fitted, for each size of problem. It may be empty.
         stock: the best one first. Among them is one that runs at any size.
         usual_calls: what the best one took in the study. The guard's patience follows it.
     """
@@ -41,7 +42,7 @@ class Solver:
     usual_calls: int
 
     def run(self, counter: Counter, x0: np.ndarray, parameters: Mapping[str, Any]) -> list[str]:
-        """Leaves the result in `counter`, and returns what was tried, in order."""
+        """Solve from x0, leave the result in `counter`, and return what was tried, in order."""
         tried: list[str] = []
         with contextlib.suppress(Finished), np.errstate(all="ignore"):
             self._run_own(counter, x0, parameters, tried)
@@ -49,8 +50,11 @@ class Solver:
         return tried
 
     def _run_stock(self, counter: Counter, x0: np.ndarray, tried: list[str]) -> None:
-        """From x0, nothing that was fitted can spoil what a stock solver would find. One that
-        crawls gives way to the next, and has a longer turn if none succeeds."""
+        """Run the best stock solver from the best point, and then each in turn from x0.
+
+        From x0, nothing that was fitted can spoil what a stock solver would find. One that crawls
+        gives way to the next, and has a longer turn if none succeeds.
+        """
         usual = max(_LEAST_PATIENCE, self.usual_calls)
         first, *others = [stock for stock in self.stock if can_afford(stock.method, x0.size)]
         if counter.best and not np.array_equal(counter.best.x, x0):
@@ -70,6 +74,7 @@ class Solver:
     def _run_own(
         self, counter: Counter, x0: np.ndarray, parameters: Mapping[str, Any], tried: list[str]
     ) -> None:
+        """Try the fitted start and the tuned step, if they were fitted to this size of problem."""
         sized = [parts for parts in self.parts if parts.size == x0.size]
         if self.parts and not sized:
             return
@@ -97,7 +102,10 @@ class Solver:
 
 
 def _better_start(counter: Counter, x0: np.ndarray, start: Start, known: np.ndarray) -> Point:
-    """x0 costs a call, so it is tried only where there is reason to."""
+    """Return the predicted start, or x0 if that is better.
+
+    x0 costs a call, so it is tried only if it lies near the prediction, or that looks poor.
+    """
     guess = start.predict(known)
     if np.linalg.norm(x0 - guess) < start.near:
         given, fitted = counter(x0), counter(guess)
@@ -118,7 +126,10 @@ class Convention:
     is_vectorized: bool
 
     def read(self, returned: Any, x: np.ndarray) -> tuple[float, np.ndarray]:
-        """The objective and the residual. Derivatives after them in a tuple are passed over."""
+        """Return the objective and the residual from what the function returned at x.
+
+        The objective is NaN if there is no value. Further derivatives in a tuple are passed over.
+        """
         f = 0.0
         if self.has_objective:
             if not isinstance(returned, (tuple, list)) or len(returned) < 2:
@@ -147,12 +158,15 @@ def solve_with(
     tol: float,
     max_calls: int,
 ) -> optimize.OptimizeResult:
+    """Run a solver on a user's function, and return the result as SciPy's solvers do."""
     start = np.array(x0, dtype=float)
     if not start.size or not np.isfinite(start).all():
         raise ValueError("x0 must hold finite numbers")
     if not tol >= 0 or not max_calls >= 0:
         raise ValueError("tol and max_calls must not be negative")
-    shape = (1, start.size) if convention.is_vectorized else start.shape or (1,)
+    shape = start.shape or (1,)
+    if convention.is_vectorized:
+        shape = (1, start.size)
 
     def signals(x: np.ndarray) -> tuple[float, np.ndarray]:
         return convention.read(function(x.reshape(shape).copy(), **parameters), x)
@@ -164,7 +178,7 @@ def solve_with(
     return optimize.OptimizeResult(
         x=best.x.reshape(start.shape or (1,)),
         success=counter.solved,
-        status=0 if counter.solved else 1 if counter.calls >= max_calls else 2,
+        status=_status(counter),
         message=_message(counter, tried),
         nfev=counter.calls,
         residual=best.norm,
@@ -172,7 +186,15 @@ def solve_with(
     )
 
 
+def _status(counter: Counter) -> int:
+    """Return 0 if solved, 1 if out of calls, and 2 if no method made progress."""
+    if counter.solved:
+        return 0
+    return 1 if counter.calls >= counter.max_calls else 2
+
+
 def _message(counter: Counter, tried: list[str]) -> str:
+    """Return the result's message, which says how the solve ended and what was tried."""
     route = ", then ".join(tried)
     if counter.solved:
         return f"The tolerance is met, by {route}."

@@ -19,11 +19,13 @@ _MOST_FILL = 20  # entries of the sparse factors to each of the matrix, so their
 
 
 def unpacked(dtype: str, shape: tuple[int, ...], text: str) -> np.ndarray:
+    """Return the array whose bytes are stored in `text`, compressed and in base 64."""
     stored = np.frombuffer(zlib.decompress(base64.b64decode(text)), dtype)
     return stored.reshape(shape).astype(float)
 
 
 def similarity(squared_distance: np.ndarray) -> np.ndarray:
+    """Return the inverse multiquadric kernel of these squared distances."""
     return 1 / np.sqrt(1 + squared_distance)
 
 
@@ -45,6 +47,7 @@ class Surrogate:
     is_logarithm: bool
 
     def __call__(self, parameters: np.ndarray) -> np.ndarray:
+        """Return the predicted vector for these parameters."""
         place = np.clip(parameters, self.low, self.high)
         place = np.log(place, out=place, where=self.logged > 0) * self.stretch
         near = similarity(((self.centres - place) ** 2).sum(axis=1))
@@ -54,7 +57,8 @@ class Surrogate:
 
 @dataclass(frozen=True)
 class Start:
-    """
+    """A start that is predicted from the parameters.
+
     Attributes:
         near: an x0 within this distance of the prediction may be the better start.
         doubtful: so may any x0, if the prediction's residual is above this.
@@ -72,15 +76,18 @@ class Preconditioner:
         """Do now the work that would otherwise be done once, at the first use."""
 
     def at(self, parameters: np.ndarray | None, first: Point) -> Apply:
-        """For one solve."""
+        """Return the preconditioner for one solve, given its parameters and its first point."""
         return self.apply
 
     def apply(self, g: np.ndarray) -> np.ndarray:
+        """Return the approximate inverse of the family's mean Jacobian times g."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
 class Diagonal(Preconditioner):
+    """A factor for each unknown."""
+
     factors: np.ndarray
 
     def apply(self, g: np.ndarray) -> np.ndarray:
@@ -89,9 +96,9 @@ class Diagonal(Preconditioner):
 
 @dataclass(frozen=True)
 class LowRank(Preconditioner):
-    """Takes each row of `inputs` to that of `outputs`, and scales the rest by `factors`.
+    """A map that takes each row of `inputs` to that of `outputs`, and scales the rest by `factors`.
 
-    `duals @ g` are the shares of `inputs` in g. The symmetric kind is the block BFGS update.
+    The symmetric kind is the block BFGS update.
     """
 
     factors: np.ndarray
@@ -101,6 +108,7 @@ class LowRank(Preconditioner):
 
     @cached_property
     def duals(self) -> np.ndarray:
+        """The matrix whose product with g gives the coefficients of `inputs` in g."""
         tests = self.outputs if self.is_symmetric else self.inputs * self.factors**2
         return np.linalg.solve(tests @ self.inputs.T, tests)
 
@@ -114,17 +122,24 @@ class LowRank(Preconditioner):
 
 @dataclass(frozen=True)
 class Dense(Preconditioner):
-    """The mean Jacobian's inverse. `drift` predicts that inverse times an instance's Jacobian,
-    from the parameters and, if it has room for it, from an estimate of the solution."""
+    """The inverse of the mean Jacobian, corrected for each instance if there is a `drift`.
+
+    `drift` predicts that inverse times an instance's Jacobian, from the parameters and, for a small
+    problem, from an estimate of the solution.
+    """
 
     inverse: np.ndarray
     drift: Surrogate | None
 
     def at(self, parameters: np.ndarray | None, first: Point) -> Apply:
+        """Return the inverse of the Jacobian that is predicted for this instance.
+
+        If the prediction needs the solution, it is repeated after one Newton step from `first`.
+        """
         if self.drift is None or parameters is None:
             return self.apply
         x, sees_x = first.x, self.drift.low.size > parameters.size
-        for _ in range(1 + sees_x):
+        for _ in range(2 if sees_x else 1):
             relative = self.drift(np.concatenate([parameters, x]) if sees_x else parameters)
             own = np.linalg.solve(relative.reshape(self.inverse.shape), self.inverse)
             x = first.x - own @ first.g
@@ -143,6 +158,7 @@ class Banded(Preconditioner):
 
     @cached_property
     def factors(self) -> Any:
+        """The sparse LU factors, whose fill is bounded."""
         size = self.diagonals.shape[1]
         matrix = sparse.dia_array((self.diagonals, self.offsets), shape=(size, size)).tocsc()
         return spilu(matrix, drop_tol=0.0, fill_factor=_MOST_FILL, permc_spec="MMD_AT_PLUS_A")
@@ -160,7 +176,10 @@ class Banded(Preconditioner):
 
 @dataclass(frozen=True)
 class Parts:
-    """For the problems of one size. `parameters` has those that vary, and how many numbers."""
+    """What is fitted to the problems with `size` unknowns.
+
+    `parameters` names those that vary, each with how many numbers it holds.
+    """
 
     size: int
     parameters: dict[str, int]
@@ -168,7 +187,7 @@ class Parts:
     preconditioner: Preconditioner | None
 
     def read(self, given: Mapping[str, Any]) -> np.ndarray | None:
-        """The parameters as one vector, or None unless all are there as they were studied."""
+        """Return the parameters as one vector, or None unless all are given as in the study."""
         try:
             values = [
                 np.asarray(given[name], dtype=float).reshape(count)

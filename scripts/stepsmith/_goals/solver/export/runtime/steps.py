@@ -15,10 +15,13 @@ _LEAST_COSINE = 1e-10  # a secant pair closer to a right angle than this says no
 
 
 class Operator:
+    """A map from a direction to a better one, which may learn from the moves so far."""
+
     def __init__(self) -> None:
         self._last: tuple[Point, np.ndarray] | None = None
 
     def __call__(self, d: np.ndarray, point: Point) -> np.ndarray:
+        """Learn from the move to `point`, and return the improved direction there."""
         if self._last:
             before, d_before = self._last
             self.learn(point.x - before.x, point.g - before.g, d - d_before)
@@ -26,21 +29,27 @@ class Operator:
         return self.improve(d, point.g)
 
     def learn(self, dx: np.ndarray, dg: np.ndarray, dd: np.ndarray) -> None:
+        """Take in the last move's changes in x, in the residual and in the given direction."""
         pass
 
     def improve(self, d: np.ndarray, g: np.ndarray) -> np.ndarray:
+        """Return a better direction than d, at a point whose residual is g."""
         raise NotImplementedError
 
 
 def _are_aligned(product: float, a: np.ndarray, b: np.ndarray) -> bool:
+    """Return whether `product`, the inner product of a and b, is safely above 0."""
     return bool(product > _LEAST_COSINE * np.sqrt((a @ a) * (b @ b)))
 
 
 class Anderson(Operator):
-    """Step from the mix of the last points whose mixed direction is shortest (type II).
+    """Anderson mixing (type II): step from the mix of the last points with the shortest direction.
 
-    A long move saw more of the problem's bends. `distrust` damps each by its length, relative to
-    the first one's; 0 is the textbook method.
+    With rows dX and dD for the last changes in x and d, the weights w minimise |d - w dD|, and the
+    result is d + w (dX - dD) (Anderson, 1965; Walker and Ni, 2011).
+
+    A long move saw more of the problem's curvature. `distrust` damps each by its length, relative
+    to the first one's; 0 is the textbook method.
     """
 
     def __init__(self, memory: float, distrust: float = 0.0) -> None:
@@ -91,7 +100,10 @@ class Broyden(Operator):
 
 
 class Lbfgs(Operator):
-    """The two-loop recursion. Its argument gets the usual factor, to the power `rescale`."""
+    """The two-loop recursion of L-BFGS (Nocedal, 1980), with the given direction as H0 g.
+
+    H0 gets the usual factor s.y / y.H0 y, to the power `rescale`.
+    """
 
     def __init__(self, rescale: float, memory: float) -> None:
         super().__init__()
@@ -118,7 +130,7 @@ class Lbfgs(Operator):
 
 
 class Spectral(Operator):
-    """Barzilai and Borwein's length."""
+    """The step length of Barzilai and Borwein (1988), on the given direction."""
 
     factor = 1.0
 
@@ -131,6 +143,8 @@ class Spectral(Operator):
 
 
 class Momentum(Operator):
+    """The heavy ball, which adds `weight` times the last move to the step."""
+
     def __init__(self, weight: float) -> None:
         super().__init__()
         self.weight = weight

@@ -108,8 +108,7 @@ def _solver(judgement: Record) -> Section:
         f"The solver fell back to a stock solver on {inside['handed_over']} of the"
         f" {inside['instances']} instances inside the ranges."
     )
-    if judgement["budget"]:
-        text += " The search scored its candidates on a model of the function."
+    text += " The search scored its candidates on a model of the function."
     return Section("The solver", [text, *verdict.details(judgement)])
 
 

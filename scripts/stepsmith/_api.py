@@ -55,8 +55,8 @@ class SearchResult:
         make_function = getattr(stage(settings, "publishing"), "function", None)
         if make_function is None:
             raise StudyError(
-                f"goal.kind: a {settings.goal.kind} study gives no `function`, as a kernel study"
-                " does; `export` writes its code"
+                f"goal.kind: a {settings.goal.kind} study gives no `function`, as a kernel or a"
+                " fitter does; `export` writes its code"
             )
         function = make_function(settings, self._judge.judgement)
         if not function:

@@ -1,4 +1,4 @@
-"""Proofs of each kind of kernel: no point beats the bound, and a damaged kernel has none."""
+"""Proofs of each kind of kernel: no point exceeds the bound, and a damaged kernel has none."""
 
 import itertools
 import math

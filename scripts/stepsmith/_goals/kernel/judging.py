@@ -171,7 +171,7 @@ class KernelJudge(Judge):
         # bound in exact arithmetic stands.
         slack = _MEASURING_ERROR * self.space.problem.max_error
         if measured["measured_error"] > (proof.with_rounding or math.inf) + slack:
-            reason = "the compiled code beats the bound, so its build breaks an assumption"
+            reason = "the compiled code exceeds the bound, so its build breaks an assumption"
             proof = replace(proof, with_rounding=None, reason=reason)
         method = EVERY_INPUT if proof.is_exhaustive else RUNNING_BOUND
         # Only a running bound assumes how accurate the library's functions are.

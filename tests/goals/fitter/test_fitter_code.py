@@ -15,13 +15,16 @@ from special_functions import SHIFTS
 from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.nodes import call, number
 from stepsmith._expressions.operators import OPERATORS
+from stepsmith._goals.fitter.algorithm.forms import PLAIN, PLAIN_CONSTANTS
 from stepsmith._goals.fitter.algorithm.matrices import whole
 from stepsmith._goals.fitter.algorithm.model import Sums
 from stepsmith._goals.fitter.algorithm.stage import Stage, state_row
+from stepsmith._goals.fitter.export.files import in_python
 from stepsmith._goals.fitter.tuning.bench import runnable
 from stepsmith._goals.kernel.evidence.enclosures import incomplete
 from stepsmith._program.form.vector_library import quick_function
 from stepsmith._program.linear import Symmetric
+from stepsmith._program.loading import executed
 from stepsmith._program.machine.emitter import llvm_text
 from stepsmith._program.machine.expressions import Module
 from stepsmith._program.precision import FLOAT32, FLOAT64
@@ -223,3 +226,12 @@ def test_symmetric_solves_and_tells_a_definite_matrix(size, seed, shift):
         inverse = np.linalg.inv(matrix)
         assert values(factors.solve([*map(number, vector)])) == pytest.approx(inverse @ vector)
         assert values(factors.inverse_diagonal()) == pytest.approx(np.diag(inverse))
+
+
+def test_a_fitter_may_have_a_name_that_its_run_time_code_uses():
+    record = fitters.space().tuner.fitter(PLAIN, PLAIN_CONSTANTS).printed()
+    y = 200 * np.exp(-np.array(fitters.TIMES) / 5) + 4
+    for name, way in [("cache", "numba"), ("all", "numpy"), ("globals", "numpy"), ("np", "numpy")]:
+        fit = executed(in_python(name, record))[name]
+        fit.use(way)
+        assert fit(y).x == pytest.approx([200, 5, 4])

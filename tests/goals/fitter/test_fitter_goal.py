@@ -311,7 +311,7 @@ REFUSED = [
     ({"examples": "s.yaml.npy"}, r"curves\.examples: .*not an NPY file"),
     ({"goal": {"kind": "solver"}}, r"curves: this needs `goal: \{kind: fitter\}`"),
     ({"goal": {"name": "a b"}}, r"goal\.name: 'a b' cannot name the export"),
-    ({"goal": {"name": "layout"}}, r"goal\.name: .*its own use"),
+    ({"goal": {"name": "Result"}}, r"goal\.name: .*its own use"),
     (
         {"problem": {"parameters": {"k": {"uniform": [1, 2]}}}},
         r"parameters\.k: all curves share this",

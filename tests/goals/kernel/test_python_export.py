@@ -15,6 +15,7 @@ from decimal import Decimal
 from functools import cache
 from inspect import signature
 
+import mpmath
 import numba
 import numpy as np
 import pandas as pd
@@ -180,6 +181,18 @@ def test_names_do_not_clash_with_the_modules_own(name, inputs):
     assert function.__name__ == name + "_" and function(**named) == 2
 
 
+@pytest.mark.parametrize("name", ["cache", "library", "lazily", "LinkedCode", "linked_code"])
+def test_the_run_time_code_gives_way_to_the_functions_name(name):
+    for way in ("numba", "numpy"):
+        function = function_of(A - B, way, name=name)
+        assert function.__name__ == name and function([3, 5], 2).tolist() == [1, 3]
+
+
+@pytest.mark.parametrize("name", ["id", "min", "Trace"])
+def test_a_reserved_name_keeps_its_underscore(name):
+    assert function_of(A - B, "numpy", name=name).__name__ == name + "_"
+
+
 @each_precision
 def test_numba_has_every_function_of_a_formula(precision):
     by_shape = ("gammainc_d", "betainc_d")
@@ -191,10 +204,15 @@ def test_numba_has_every_function_of_a_formula(precision):
     for part in (values[:30], values[30:]):  # a ufunc takes few arrays
         program = Program(("a", "b"), tuple(f"y{i}" for i in range(len(part))), (*part,), precision)
         function = executed(in_python(Export(program)))["kernel"]
-        # Machine code has C's gammaln. Near a zero, SciPy's has only a small absolute error.
-        for way, floor in (("numba", FLOAT64.rounding), ("numpy", 0)):
+        for way in ("numba", "numpy"):
             function.use(way)
-            assert_allclose(function(*points), program(points), 200 * precision.rounding, floor)
+            expected = np.array(program(points))
+            if way == "numba" and (gammaln := call("gammaln", args[0])) in part:
+                # Machine code has C's, which near a zero is more accurate than SciPy's.
+                with mpmath.workdps(40):
+                    exact = [mpmath.log(abs(mpmath.gamma(float(a) / 8))) for a in points[0]]
+                expected[part.index(gammaln)] = exact
+            assert_allclose(function(*points), expected, 200 * precision.rounding)
 
 
 def test_numba_serves_derivatives_by_a_shape(monkeypatch):

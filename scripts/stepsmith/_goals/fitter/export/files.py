@@ -9,7 +9,7 @@ from stepsmith._files.embedding import merged
 from stepsmith._goals.fitter.export.printing import ENTRY
 from stepsmith._goals.fitter.export.runtime import arrays, calling, compiling, results
 from stepsmith._program import names
-from stepsmith._program.loading import global_names
+from stepsmith._program.renaming import without_global
 from stepsmith._program.runtime import building, jit, late_special, other_arrays, pickling, ways
 from stepsmith._program.runtime.jit import packed_text
 from stepsmith._program.text.layout import comment, paragraphs
@@ -18,7 +18,7 @@ _STATUS = (
     "A status is 0 where the fit has converged, 1 where it has converged at a limit, 2 where it has"
     " not converged, and 3 for bad data: a curve that is flat, not finite or saturated."
 )
-_USED_BY_THE_STAGES = {"a2b_base64", "special", "slice", "range", "bool"}
+_FUNCTION = "_the_function"  # stands for the user's name while the rest of the file gives way to it
 _RULE = f"# {'-' * 98}"
 
 
@@ -31,7 +31,7 @@ def _runtime() -> tuple[str, str]:
 
 def objection(name: str) -> str | None:
     """Return why a fitter's function cannot have this name, or None if it can."""
-    if name in global_names("\n".join(_runtime())) | _USED_BY_THE_STAGES:
+    if name == "Result":  # stored results name this class, so it cannot give way
         return f"the Python file has its own use for it; choose another, such as `fit_{name}`"
     return names.objection(name)
 
@@ -106,7 +106,7 @@ def in_python(name: str, record: Mapping[str, Any], notes: Sequence[str] = ()) -
     plain = [note.replace("\\", "/").replace('"', "'") for note in (*notes, _STATUS, how)]
     sizes = ", ".join(str(record[key]) for key in ("work_bytes", "points", "axes"))
     c_text = record["c"].replace("\\", "\\\\").replace('"""', '\\"\\"\\"')
-    return f'''\
+    module = f'''\
 """{paragraphs(plain, "")}
 """
 
@@ -135,8 +135,9 @@ _C = """\\
 _LLVM = """
 {packed_text(record["llvm"])}"""
 _CODE = FitterForms(_in_numpy, _C, _LLVM, {sizes})
-{name} = FitFunction("{name}", {record["unknowns"]!a}, _CODE, globals())
+{_FUNCTION} = FitFunction("{name}", {record["unknowns"]!a}, _CODE, globals())
 '''
+    return without_global(module, name).replace(f"\n{_FUNCTION} = ", f"\n{name} = ")
 
 
 def files(name: str, record: Mapping[str, Any], notes: Sequence[str]) -> dict[str, str]:

@@ -36,16 +36,32 @@ from stepsmith._goals.kernel.export.targets.ufunc_loop import (
 )
 from stepsmith._program.form.statements import Do, If, Routine, Statement
 from stepsmith._program.loading import global_names
+from stepsmith._program.renaming import without_global
 from stepsmith._program.runtime import building, jit, late_special, other_arrays, pickling, ways
 from stepsmith._program.text.layout import paragraphs
 
 _RULE = f"# {'-' * 98}"
+_DIVIDER = "\n# The imports end here.\n"
 _HOW = (
     "Each function is called as a NumPy ufunc is, also inside numba.njit. At its first use it"
     " compiles itself, with the system's C compiler or else with Numba. With neither it runs in"
     " NumPy. Its attribute `way` says which, `why` says why, and `use(way)` forces one. The code"
     " that comes first is the NumPy code; the file's last lines wrap it."
 )
+
+# A function with one of these names gains an underscore. Users' programs import it so, and the list
+# must therefore never change. For any other name, the run-time code gives way.
+_RESERVED = """
+    Any ArrayCode AttributeError BlockUfunc Callable Compiling Entry Exception FunctionType
+    ImportError IndexError Iterator LateSpecial MachineCode Mapping NamedTuple NotImplemented
+    NotImplementedError OSError OverflowError Path Routine RuntimeError Sequence TABLE_MARK
+    Template Trace Traced TracedTable TypeError UnavailableError ValueError WAYS all any bool
+    bytes c_compiler c_library cached_build ctypes dict enumerate exec float frozenset getattr
+    hasattr hashlib id inner_loop int isinstance itertools len list map math max min next
+    njit_function np object on_numbers operator os partial plain_entry platform property range
+    repr runpy safe_entry shlex shutil slice staticmethod str struct subprocess super suppress
+    sys tempfile threading through_compiler through_numba true_ufunc tuple type ufunc_name
+    update_wrapper zip"""
 
 
 @cache
@@ -92,8 +108,8 @@ class PythonModule:
     """The Python file of one export.
 
     Attributes:
-        name, safe_name: the names of its two functions. They gain an underscore if the file has
-            another use for the export's name.
+        name, safe_name: the names of its two functions. They gain an underscore if the export's
+            name is reserved.
         entries: those that it has, with the safe one first.
     """
 
@@ -104,8 +120,8 @@ class PythonModule:
         for program in export.programs:
             for op in {node.op for node in program.nodes}:
                 helpers.carry(op)
-        taken = global_names("\n".join([*_runtime(), *helpers.parts.values()]))
-        taken |= {"a2b_base64", *self._kernel.tables.values()}
+        taken = global_names("\n".join(helpers.parts.values()))
+        taken |= {*_RESERVED.split(), "a2b_base64", *self._kernel.tables.values()}
         self.name = free_name(NUMPY_NAMES.identifier(export.name), taken)
         self.safe_name = free_name(f"{export.name}_safe", taken)
         self.entries = [self.safe_name, self.name] if export.fallback else [self.name]
@@ -140,7 +156,10 @@ class PythonModule:
 
     def text(self) -> str:
         """Return the whole file."""
-        imports, runtime = _runtime()
+        shared = _DIVIDER.join(_runtime())
+        for name in self.entries:
+            shared = without_global(shared, name)
+        imports, runtime = shared.split(_DIVIDER)
         syntax = KernelNumPy()
         functions = [syntax.definition(routine) for routine in self._routines()]
         tables = [syntax.parts.pop(name) for name in self._kernel.tables.values()]

@@ -20,6 +20,8 @@ WORKFLOW = (
 
 
 class WorkflowHook(BuildHookInterface):
+    """The build step that puts the workflow's files into a wheel."""
+
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         if version == "editable":
             return

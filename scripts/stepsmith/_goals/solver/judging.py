@@ -20,9 +20,7 @@ from stepsmith._judging.judge import Judge, Record
 from stepsmith._search.fit import Fit, from_record, to_record
 
 _FOR_THE_TEST = 0.5  # the least share, of the calls that training leaves, that the test gets
-_AMPLE_FINALISTS = (
-    4  # the search's best forms that are raced without a cap; with one, only the best
-)
+_AMPLE_FINALISTS = 4  # the search's best forms that are raced without a cap; with one, the best
 _LEAST_SELECTING_SOLVES = 30  # without a cap, selection gets the calls of so many stock solves
 
 

@@ -153,6 +153,7 @@ def choose(
     calls: float,
 ) -> Choice:
     """Race the stock solvers from each start, and then the finalists, in about `calls` in all."""
+    # The winner from the study's start becomes the export's first fallback, and sets its patience.
     builder = training.usable_builder()
     cold_stock, cold = _race_from_start(meter, builder, cases, _COLD_SHARE * calls)
     cases = [case for case in cases if case not in cold.skipped]
@@ -175,6 +176,7 @@ def choose(
         solvers = [builder.solver(Form.read(fit.form), fit.constants) for fit in fits]
         race = Race(solvers, builder.usual_calls)
         race.run(meter, cases, _FINALIST_SHARE * calls, least=1.5 * builder.usual_calls)
+        # Only the winner ran on most instances, so the others are placed relative to it.
         paired = zip(race.trials[race.winner], cold_trials, strict=False)
         gaps = [math.log(own.fractional_calls / other.fractional_calls) for own, other in paired]
         winners_gap = float(np.mean(gaps)) if gaps else 0.0

@@ -170,6 +170,8 @@ class GroupFitter:
         fitted["secant"] = fitted["jacobian"] = low_rank
         if self.size > preconditioners.LARGEST_DENSE or self.banded:
             return
+        # A dense Jacobian can be afforded. Its fit is pulled towards this diagonal, where the pairs
+        # say nothing, and it follows the parameters if there are pairs enough.
         guess = np.full(self.size, -1.0) if task.returns_point else 1 / low_rank.factors
         mean, units = secants.mean_jacobian(pairs, guess, is_symmetric)
         inputs = np.array([preconditioners.drift_inputs(each) for each in solved])

@@ -122,10 +122,12 @@ class StockTuner:
         size = max(family.maker.size for family in study.families)
         grids = self.grids(size, stable or 1.0)
         usual = [each.stock for each in known] or untuned(grids)
+        # First every method is tuned on a few cases, as many as the cheapest solve can afford.
         first = min(self._calls(stock, 1) for stock in usual)
         count = int(np.clip(self.budget / (_USUAL_SETTINGS * first), 1, _FIRST_CASES))
         share = self.budget / len(usual)
         found = [self._tuned(stock, grids[stock.method], count, share) for stock in usual]
+        # Then those that came close are tuned again on more cases. The rest are only measured.
         least = min(each.calls for each in found)
         count = int(np.clip(self.budget / (_USUAL_SETTINGS * least), count, _MOST_CASES))
         close = [each for each in found if each.calls <= 1.5 * CONTENDING * least]

@@ -228,6 +228,8 @@ class TrainingRun:
         counts = [_count_to_fit(len(fitter.solves), len(fitters)) for fitter in fitters]
         if fitters and not self._start_decides:
             self._spend_the_rest(fitters, counts)
+        # The export is fitted to all solves. Forms are scored on a model of the last few, with
+        # parts that are fitted to the others, so that an overfitted start flatters no score.
         groups = tuple(fitter.group(len(fitter.solves)) for fitter in fitters)
         held_back = tuple(f.group(count) for f, count in zip(fitters, counts, strict=True))
         modelled = _solves_to_model(fitters, counts)

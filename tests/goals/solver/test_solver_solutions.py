@@ -13,6 +13,7 @@ from stepsmith._goals.solver.export.runtime.stock import Stock
 from stepsmith._goals.solver.tuning import singular
 from stepsmith._goals.solver.tuning.nearest import Nearest
 from stepsmith._goals.solver.tuning.opponents import alone
+from stepsmith._goals.stages import space_of
 from stepsmith._problems import sandbox
 from stepsmith._reporting.report import full_report
 from stepsmith._settings.tasks import TASKS
@@ -143,3 +144,19 @@ def test_nearness_takes_each_parameter_by_its_range():
     nearest = Nearest(table, table)
     assert nearest(np.array([5e-4, 2200.0])) == pytest.approx([1e-3, 3000])
     assert nearest(np.array([-1.0, 0.0])) == pytest.approx([1e-4, 1000])
+
+
+def test_an_ample_budget_buys_the_dense_jacobian_of_a_large_problem():
+    """A few solves' secant pairs span little of 120 unknowns, so only differences give this."""
+    size = 120
+    matrix = np.eye(size) + 0.06 * np.random.RandomState(0).normal(size=(size, size))
+    problem = {
+        "python": lambda x, a: matrix @ x - np.sin(a * np.arange(size)),
+        "parameters": {"a": {"uniform": [1, 2]}},
+        "starts": [[0] * size],
+    }
+    goal = {"kind": "solver", "effort": 0.02}
+    study = {"task": "root", "problems": [problem], "goal": goal, "instances": {"tune": 3}}
+    (group,) = space_of(stepsmith.load_study(study)).builder.groups
+    inverse = group.preconditioners["jacobian"].inverse
+    assert inverse @ matrix == pytest.approx(np.eye(size), abs=1e-3)

@@ -32,3 +32,17 @@ def test_masked_decoding_is_always_valid_and_training_repeats():
     assert not all(map(RICH.is_valid, codec.decode(points).tolist()))
     for name, weights in codec.weights.items():
         np.testing.assert_array_equal(weights, again.weights[name])
+
+
+def test_a_published_model_that_ends_in_a_local_minimum_is_trained_again(monkeypatch):
+    trees, losses = sample_trees(PAPER, 200, 0), [3.0, 1.0, 2.0]
+    poor_weights = train_vae(PAPER, trees, VaeSettings(trees=200, train=150, iterations=1))[
+        0
+    ].weights
+
+    def poor_attempt(*_):
+        return poor_weights, {"total_loss": losses.pop(0), "seconds": 1.0}
+
+    monkeypatch.setattr("stepsmith._latent.training._train", poor_attempt)
+    report = train_vae(PAPER, trees, VaeSettings(trees=200, train=150))[1]
+    assert (report["total_loss"], report["seconds"]) == (1.0, 3.0)

@@ -29,6 +29,11 @@ from stepsmith._settings.schema import VaeSettings
 
 _PAPER_NODES = 7  # in the paper's trees, of depth 2
 _VALIDITY_SAMPLES = 2000  # latent points that measure the share of valid trees to about 1%
+# With the paper's sizes, Adam sometimes ends in a local minimum at which the latent point ignores a
+# node. The processor's rounding decides when. A model that gives back less than this share of its
+# training trees is therefore trained again from other weights, up to so many times in all.
+_GOOD_SHARE = 0.9
+_MOST_ATTEMPTS = 3
 
 
 class _Hyperparameters(NamedTuple):
@@ -41,16 +46,21 @@ class _Hyperparameters(NamedTuple):
     batch: int  # trees in each iteration
 
 
+def _published(settings: VaeSettings) -> _Hyperparameters:
+    """Return the paper's sizes and training, which takes all the training trees at once."""
+    return _Hyperparameters(
+        hidden=[28, 64], latent=7, learning_rate=0.01, iterations=500, batch=settings.train
+    )
+
+
 def _hyperparameters(grammar: Grammar, settings: VaeSettings) -> _Hyperparameters:
     """Return the study's choices, with a default for each that it leaves empty.
 
-    For trees no larger than the paper's, the defaults are the paper's, on all the training trees at
-    once. Larger trees need one wider layer.
+    For trees no larger than the paper's, the defaults are the paper's. Larger trees need one wider
+    layer.
     """
     if grammar.nodes <= _PAPER_NODES:
-        default = _Hyperparameters(
-            hidden=[28, 64], latent=7, learning_rate=0.01, iterations=500, batch=settings.train
-        )
+        default = _published(settings)
     else:
         latent = min(2 * grammar.nodes, 64)
         default = _Hyperparameters(
@@ -124,10 +134,9 @@ def train_vae(
     try:
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(settings.seed)
-            weights, report = _train(grammar, torch.as_tensor(training).long(), settings)
+            codec, report = _best_attempt(grammar, training, settings)
     finally:
         torch.set_num_threads(threads)
-    codec = Codec(grammar, weights)
     return codec, report | {
         "latent": codec.size,
         "training_reconstruction": _reconstructed_share(codec, training),
@@ -135,6 +144,25 @@ def train_vae(
         "unseen_reconstruction": _reconstructed_share(codec, unseen),
         "valid_share": _valid_share(codec, settings.seed),
     }
+
+
+def _best_attempt(
+    grammar: Grammar, training: np.ndarray, settings: VaeSettings
+) -> tuple[Codec, dict[str, Any]]:
+    """Train until a model is good, and return the one with the least loss, with its report.
+
+    Sizes that a study chose get one attempt, since they may be too small for any model to be good.
+    """
+    is_published = _hyperparameters(grammar, settings) == _published(settings)
+    attempts = []
+    for _ in range(_MOST_ATTEMPTS if is_published else 1):
+        weights, report = _train(grammar, torch.as_tensor(training).long(), settings)
+        codec = Codec(grammar, weights)
+        attempts.append((codec, report))
+        if (_reconstructed_share(codec, training) or 0.0) >= _GOOD_SHARE:
+            break
+    codec, report = min(attempts, key=lambda attempt: attempt[1]["total_loss"])
+    return codec, report | {"seconds": sum(each["seconds"] for _, each in attempts)}
 
 
 def _train(

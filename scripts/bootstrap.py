@@ -8,6 +8,11 @@ import sys
 from pathlib import Path
 
 _SCRIPTS = Path(__file__).resolve().parent
+# An editable install of another checkout puts its own copy of this file first on a job's path. The
+# job's script tells which checkout is meant.
+_JOB = vars(sys.modules["__main__"])
+if "snakemake" in _JOB and (Path(_JOB.get("__file__", "")).parent / "bootstrap.py").is_file():
+    _SCRIPTS = Path(_JOB["__file__"]).resolve().parent
 # In a checkout the library is beside the scripts; in a wheel it holds them.
 _LIBRARY = _SCRIPTS / "stepsmith" if (_SCRIPTS / "stepsmith").is_dir() else _SCRIPTS.parents[1]
 

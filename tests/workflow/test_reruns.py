@@ -80,7 +80,7 @@ def test_the_results(finished, folder):
     best = json.loads((results / "best_rule.json").read_text())
     study = stepsmith.load_study(folder / "plain.yaml")
     assert stepsmith.tune(study, best["rule"]).score == best["score"]
-    assert f"Score of discovered rule: {best['score']:.6g}" in finished[1]
+    assert f"discovered rule: {best['score']:.6g} in tuning" in finished[1]
     assert {path.stem for path in (results / "plots").glob("*.png")} == {
         "convergence",
         "progress",

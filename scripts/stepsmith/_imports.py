@@ -5,6 +5,8 @@ import hashlib
 from functools import lru_cache
 from pathlib import Path
 
+from stepsmith._python_syntax import parse_module
+
 LIBRARY = Path(__file__).parent
 
 
@@ -63,7 +65,7 @@ def _imported_names(source: bytes) -> list[tuple[int, str]]:
     may or may not be a module.
     """
     try:
-        tree = ast.parse(source)
+        tree = parse_module(source)
     except (SyntaxError, ValueError):
         return []  # importing it reports the error
     names = []

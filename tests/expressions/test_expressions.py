@@ -1,4 +1,7 @@
+import gc
 import math
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -176,3 +179,23 @@ def test_each_c_is_its_own_constant_but_named_ones_are_tied():
 )
 def test_steps_that_vanish_at_a_solution(text, vanishes):
     assert Rule.parse(text, MINIMIZE).vanishes_at_solutions() == vanishes
+
+
+def test_formulas_are_read_in_several_threads_at_once():
+    """A collection of garbage can switch threads while a syntax tree is being built."""
+
+    def switch_threads(*_):
+        time.sleep(1e-5)
+
+    def read(depth):
+        return read(depth - 1) if depth else parse(" + ".join(["sin(x*x)"] * 40), ["x"])
+
+    thresholds = gc.get_threshold()
+    gc.callbacks.append(switch_threads)
+    gc.set_threshold(20)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            assert len(set(pool.map(read, range(16)))) == 1
+    finally:
+        gc.set_threshold(*thresholds)
+        gc.callbacks.remove(switch_threads)

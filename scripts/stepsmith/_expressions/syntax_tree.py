@@ -11,6 +11,7 @@ import re
 from stepsmith import _limits
 from stepsmith._errors import StudyError, quote
 from stepsmith._expressions.spelling import LIBRARIES, plain_text
+from stepsmith._python_syntax import parse_expression
 
 # Python reserves `lambda`, `yield` and `in`, but people call parameters so.
 _RESERVED = re.compile(rf"\b({'|'.join(keyword.kwlist)})\b")
@@ -38,7 +39,7 @@ def syntax_tree(text: str) -> ast.expr:
     source = _RESERVED.sub(rf"\1{ESCAPE}", text.strip().replace("^", "**"))
     try:
         if not _UNREADABLE.search(source):
-            tree = ast.parse(source, mode="eval").body
+            tree = parse_expression(source)
             encoded = source.encode()
             for node in ast.walk(tree):
                 if isinstance(node, ast.Constant):  # keep the digits that a double would lose

@@ -29,6 +29,7 @@ from stepsmith._expressions.nodes import SYMBOL, Expr, call, symbol
 from stepsmith._expressions.operators import OPERATORS
 from stepsmith._expressions.parser import parse
 from stepsmith._expressions.printer import to_text
+from stepsmith._python_syntax import parse_expression
 
 Tree = tuple[int, ...]  # the paper's y-hat: an index into `Grammar.symbols` for each node
 
@@ -200,7 +201,7 @@ class Grammar:
         if not self.own_arities:
             return parse(text, self.operands, vectors=True)
         try:
-            return self._read_call(ast.parse(text.strip(), mode="eval").body)
+            return self._read_call(parse_expression(text.strip()))
         except (SyntaxError, RecursionError, MemoryError):
             raise StudyError(f"{quote(text)} is not of the form name(part, part)") from None
 

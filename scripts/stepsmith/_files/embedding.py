@@ -8,6 +8,8 @@ from itertools import accumulate
 from types import ModuleType
 from typing import Any
 
+from stepsmith._python_syntax import parse_module
+
 
 def _union_members(node: ast.expr) -> list[ast.expr]:
     """Return A, B and C from the annotation `A | B | C`."""
@@ -45,7 +47,9 @@ def for_python_3_9(source: str) -> str:
     """
     text = source.encode()  # columns count bytes
     starts = [0, 0, *accumulate(map(len, text.splitlines(keepends=True)))]  # by line, from 1
-    for line, column, end_line, end_column, new in sorted(_edits(ast.parse(source)), reverse=True):
+    for line, column, end_line, end_column, new in sorted(
+        _edits(parse_module(source)), reverse=True
+    ):
         start, end = starts[line] + column, starts[end_line] + end_column
         if not new:  # from the comma before `strict`: the last argument may end in brackets
             start = text.rindex(b",", start, end)
@@ -66,7 +70,7 @@ def merged(embedded: Iterable[ModuleType]) -> tuple[str, str]:
         text = for_python_3_9(inspect.getsource(module))
         if "Union[" in text:
             from_imports["typing"].add("Union")
-        tree = ast.parse(text)
+        tree = parse_module(text)
         last_import_line = 0
         for node in tree.body:
             if isinstance(node, ast.Import):

@@ -20,6 +20,7 @@ import numpy as np
 from stepsmith._errors import StudyError, quote
 from stepsmith._imports import local_imports
 from stepsmith._problems.instances import Instance, Signals
+from stepsmith._python_syntax import parse_module
 from stepsmith._settings.tasks import Task
 
 # Relative steps of the first and second central differences: truncation against rounding.
@@ -58,7 +59,7 @@ def parameter_names(function: str | Callable[..., object], folder: Path) -> list
                 return None
             return [other.name for other in others]
         file, _, name = function.rpartition(":")
-        for node in reversed(ast.parse((folder / file).read_bytes()).body):
+        for node in reversed(parse_module((folder / file).read_bytes()).body):
             if isinstance(node, ast.FunctionDef) and node.name == name and not node.args.kwarg:
                 named = [*node.args.posonlyargs, *node.args.args][1:] + node.args.kwonlyargs
                 return [argument.arg for argument in named]

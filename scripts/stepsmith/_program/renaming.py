@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from itertools import accumulate
 
 from stepsmith._program.loading import global_names
+from stepsmith._python_syntax import parse_module
 
 _FUNCTIONS = (ast.FunctionDef, ast.Lambda)
 _DEFINITIONS = (ast.FunctionDef, ast.ClassDef)
@@ -66,7 +67,7 @@ def without_global(source: str, name: str) -> str:
     new_name = f"{name}_"
     while re.search(rf"\b{new_name}\b", source):
         new_name += "_"
-    tree = ast.parse(source)
+    tree = parse_module(source)
     text = source.encode()  # columns count bytes
     line_starts = [0, 0, *accumulate(map(len, text.splitlines(keepends=True)))]  # by line, from 1
     edits = []

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path
 
+from stepsmith._python_syntax import parse_module
+
 _NAME = re.compile(r"\bsf_\w+")
 
 
@@ -26,7 +28,7 @@ def _in_numpy(calls: tuple[str, ...]) -> str:
 
     There each function comes after those that it calls, so one pass backwards finds them all.
     """
-    body = ast.parse(Path(__file__).with_name("arrays.py").read_bytes()).body
+    body = parse_module(Path(__file__).with_name("arrays.py").read_bytes()).body
     functions = {n.name: _exported(n) for n in body if isinstance(n, ast.FunctionDef)}
     needed = set(calls)
     for name in reversed(functions):

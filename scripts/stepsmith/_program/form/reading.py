@@ -49,6 +49,7 @@ from stepsmith._program.form.statements import (
     While,
     whole_value,
 )
+from stepsmith._python_syntax import parse_module
 
 Typed = tuple[Expr, Kind]
 Scope = dict[str, Kind]
@@ -87,7 +88,7 @@ class Source:
         self.definitions = {
             node.name: (node, module)
             for module in modules
-            for node in ast.parse(Path(str(module.__file__)).read_bytes()).body
+            for node in parse_module(Path(str(module.__file__)).read_bytes()).body
             if isinstance(node, ast.FunctionDef | ast.ClassDef)
         }
 

@@ -10,13 +10,14 @@ import numpy as np
 from stepsmith._expressions.bits import LEAST_MANTISSA
 from stepsmith._goals.kernel.export.description import Export
 from stepsmith._program.precision import FLOAT64
+from stepsmith._python_syntax import parse_module
 
 _LEAST_MANTISSA_32 = 0x3F3504F4  # the bits of sqrt(1/2), rounded up, so it cuts where a double does
 
 
 def names_read(code: str) -> set[str]:
     """Return the names of the variables and functions that occur in Python code."""
-    return {node.id for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Name)}
+    return {node.id for node in ast.walk(parse_module(code)) if isinstance(node, ast.Name)}
 
 
 def _fields(export: Export) -> dict[str, object]:

@@ -125,7 +125,8 @@ def processor() -> str:
 def _record() -> dict[str, Any]:
     return {
         "benchmark": Path(sys.argv[0]).stem,
-        "arguments": sys.argv[1:],
+        # Figures are shared, and an absolute path means nothing on another machine.
+        "arguments": [Path(each).name if each.startswith("/") else each for each in sys.argv[1:]],
         "quick": QUICK,
         "hardware": {
             "processor": processor(),

@@ -26,7 +26,7 @@ class Fitter:
 
     @cached_property
     def bench(self) -> Bench:
-        """Its stages in NumPy, to be run one by one."""
+        """The fitter's stages in NumPy, to be run one by one."""
         return Bench(self.state.plan, self.guard, self.course)
 
     def printed(self) -> dict[str, Any]:

@@ -94,7 +94,7 @@ class Form:
 
     @property
     def text(self) -> str:
-        """That tree as text, which names the form in journals and tables."""
+        """The form's tree as text, which names the form in journals and tables."""
         return to_text(self.tree)
 
     @property

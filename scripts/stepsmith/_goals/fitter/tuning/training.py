@@ -79,7 +79,7 @@ class SharedParts:
 
     @cached_property
     def bench(self) -> Bench:
-        """Those two stages in NumPy."""
+        """The stages that scale a curve and take a Levenberg-Marquardt step, in NumPy."""
         return Fitter(self.state, self._descending).bench
 
     def from_truth(self, curves: Sample) -> tuple[np.ndarray, np.ndarray]:

@@ -246,6 +246,7 @@ class CappedMeter(Meter, LocalBench):
 
     def _call(self, case: Case, x: np.ndarray) -> Answer:
         """Call the function at x. A hang or a crash gives an answer with an error."""
+        # Only a call shows whether the function wants torch's tensors, so the journal notes that.
         note = f"torch {run_at(self.study, case).problem}"
         known = self.journal.notes.get(note)
         began = time.perf_counter()

@@ -44,7 +44,7 @@ class Rival:
 
     @property
     def row(self) -> Record:
-        """Its row in the table of stock solvers."""
+        """The rival's row in the table of stock solvers."""
         named = {"method": self.stock.method, "settings": describe(self.stock), "limit": self.limit}
         return named | self.counts.summary() | {"from": self.origin}
 

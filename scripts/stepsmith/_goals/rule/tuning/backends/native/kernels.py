@@ -149,6 +149,7 @@ def _arrays_for(places: Iterable[Place]) -> list[Statement]:
         elif isinstance(place, Given):
             lets.append(Let("parameters", Array(DOUBLE), at("stage", whole(NUMBERS))))
         elif isinstance(place, Operand):
+            # After its first entry, `extra` has a pair for each operand: its row and its stride.
             lets += [
                 Let("operands", Array(SIZE), symbol("extra")),
                 Let(f"row{place.place}", SIZE, at("operands", whole(2 * place.place + 1))),

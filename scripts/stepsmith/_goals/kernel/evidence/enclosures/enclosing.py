@@ -308,7 +308,7 @@ class Enclosure:
         if node.op != "cell":
             return np.nan if node.args or not node.value.is_integer() else node.value
         model = self.models[node]
-        # A cell's number is whole, so a model that is off by less than 1 leaves only one choice.
+        # A cell's model is a constant. Its remainder is infinite where the cell is not known.
         return np.where(model.remainder < 1, model.coefficients[0], np.nan)
 
     @staticmethod

@@ -16,4 +16,5 @@ dependencies:
   - python-flint >=0.8
   - pip
   - pip:
+      - clarabel>=0.10
       - pyomo>=6.11,<7

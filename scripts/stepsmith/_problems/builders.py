@@ -23,10 +23,14 @@ from stepsmith._problems.instances import (
     variable_names,
 )
 from stepsmith._problems.user_code import PythonInstance, UserFunction
-from stepsmith._settings.problems import Distribution, Regression
+from stepsmith._settings.problems import Distribution, Regression, RightHandSide
 
-# Makes an instance from its parameters, the data rows to use (None for all) and a generator.
-Make = Callable[[dict[str, float], np.ndarray | None, np.random.RandomState], Instance]
+# Makes an instance from its parameters, the data rows to use (None for all), a generator, and its
+# row of `samples` (None without those).
+Make = Callable[
+    [dict[str, float], np.ndarray | None, np.random.RandomState, np.ndarray | None], Instance
+]
+_EXAMPLE_SIZE = 20  # variables of the function that stands for a class in plots
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class Maker:
         rows: the number of rows in the problem's data.
         is_random: whether `make` draws a vector b of its own for each instance.
         row_numbers: how many numbers an instance stores for each row that it samples.
+        samples: a row of b for each instance, if the problem lists them.
         curves: the model and the data of a `curves` problem.
     """
 
@@ -46,6 +51,7 @@ class Maker:
     rows: int = 0
     is_random: bool = False
     row_numbers: float = 0
+    samples: np.ndarray | None = None
     curves: Curves | None = None
 
 
@@ -130,7 +136,7 @@ def fit(context: Context) -> Maker:
     observed = "observed value"
     model = Formulas(variables, (prediction - symbol(observed)) ** 2 * 0.5)
 
-    def make(parameters: dict[str, float], rows: np.ndarray | None, _: Any) -> Instance:
+    def make(parameters: dict[str, float], rows: np.ndarray | None, *_: Any) -> Instance:
         """Return the instance that sums over the given rows of the table, or over all."""
         chosen = data if rows is None else data[rows]
         return FormulaInstance(
@@ -200,6 +206,45 @@ def _vector(context: Context, given: Any, rows: int) -> np.ndarray | Distributio
         return (vector if isinstance(vector, np.ndarray) else vector.toarray()).ravel()
 
 
+def _samples(context: Context, given: Any, rows: int) -> np.ndarray | None:
+    """Return the rows of the file that `b: {samples: ...}` names, or None for any other `b`."""
+    if not isinstance(given, RightHandSide) or given.samples is None:
+        return None
+    with context.at(context.problem.kind, "b", "samples"):
+        path = context.file(given.samples)
+        found = read_array(path, context.problem.decimal, lambda _, columns: columns == rows)
+        samples = np.atleast_2d(found if isinstance(found, np.ndarray) else found.toarray())
+        if samples.shape[1] != rows:
+            raise StudyError(
+                f"{path}: expected a row of {rows} numbers for each instance, one for each row of"
+                f" A, but found {samples.shape[0]} by {samples.shape[1]}"
+            )
+        return samples
+
+
+def _drawn(
+    b: np.ndarray | Distribution, size: int, rng: np.random.RandomState, sample: np.ndarray | None
+) -> np.ndarray:
+    """Return one instance's b: its row of the samples, a draw, or the vector that all share."""
+    if sample is not None:
+        return sample
+    return b.draw(rng, size) if isinstance(b, Distribution) else b
+
+
+def functions(context: Context) -> Maker:
+    """Return the maker for a class of functions, which gives one quadratic of that class.
+
+    Scores are worst cases over the whole class. The quadratic serves the plots alone.
+    """
+    given = context.problem.functions
+    assert given is not None
+    constraints = context.problem.constraints
+    size = (constraints and constraints.size) or _EXAMPLE_SIZE
+    curvatures = np.geomspace(given.L, max(given.mu, given.L / 1000), size)
+    example = MatrixInstance("quadratic", np.diag(curvatures), np.zeros(size), None, {})
+    return Maker(lambda *_: example, size)
+
+
 def quadratic(context: Context) -> Maker:
     """Return the maker for x'Ax/2 - b'x, plus any formula in each coordinate."""
     settings = context.problem.quadratic
@@ -215,11 +260,13 @@ def quadratic(context: Context) -> Maker:
         with context.at("quadratic", "plus"):
             plus = Formulas(["x"], context.formula(settings.plus, context.reader("x")))
 
-    def make(parameters: dict[str, float], _: Any, rng: np.random.RandomState) -> Instance:
-        drawn = b.draw(rng, size) if isinstance(b, Distribution) else b
-        return MatrixInstance("quadratic", matrix, drawn, plus, parameters)
+    def make(
+        parameters: dict[str, float], _: Any, rng: np.random.RandomState, sample: np.ndarray | None
+    ) -> Instance:
+        return MatrixInstance("quadratic", matrix, _drawn(b, size, rng, sample), plus, parameters)
 
-    return Maker(make, size, size, is_random=isinstance(b, Distribution) and b.is_random)
+    is_random = isinstance(b, Distribution) and b.is_random
+    return Maker(make, size, size, is_random, samples=_samples(context, settings.b, size))
 
 
 def _regression_data(
@@ -260,10 +307,13 @@ def regression(context: Context) -> Maker:
     whole = _design_matrix(matrix, settings)
 
     def make(
-        parameters: dict[str, float], rows: np.ndarray | None, rng: np.random.RandomState
+        parameters: dict[str, float],
+        rows: np.ndarray | None,
+        rng: np.random.RandomState,
+        sample: np.ndarray | None,
     ) -> Instance:
-        """Return the instance on the given rows of the data, or on all, with b drawn if random."""
-        drawn = b.draw(rng, matrix.shape[0]) if isinstance(b, Distribution) else b
+        """Return the instance on the given rows of the data, or on all, with its own b."""
+        drawn = _drawn(b, matrix.shape[0], rng, sample)
         if rows is None:
             return MatrixInstance(loss, whole, drawn, plus, parameters)
         return MatrixInstance(
@@ -273,7 +323,9 @@ def regression(context: Context) -> Maker:
     is_random = isinstance(b, Distribution) and b.is_random
     row_count, size = whole.shape
     # A sampled row stores its entries of the matrix, and one of b.
-    return Maker(make, size, row_count, is_random, row_numbers=whole.size / row_count + 1)
+    row_numbers = whole.size / row_count + 1
+    samples = _samples(context, settings.b, row_count)
+    return Maker(make, size, row_count, is_random, row_numbers, samples)
 
 
 def _design_matrix(matrix: Matrix, settings: Regression) -> Matrix:
@@ -303,4 +355,5 @@ BUILDERS: dict[str, Callable[[Context], Maker]] = {
     "fit": fit,
     "python": python,
     "curves": curves,
+    "functions": functions,
 }

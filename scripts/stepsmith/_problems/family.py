@@ -19,6 +19,7 @@ from stepsmith._problems.builders import BUILDERS
 from stepsmith._problems.context import Context, is_variable
 from stepsmith._problems.instances import Instance, variable_names
 from stepsmith._problems.user_code import parameter_names
+from stepsmith._settings.constraints import Constraints
 from stepsmith._settings.problems import SPLITS, Distribution
 from stepsmith._settings.schema import Settings
 
@@ -36,6 +37,7 @@ class Run:
     problem: str  # the family's name
     draw: int  # the instance's number within its family and split, from 0
     label: str  # for reports
+    constraints: Constraints | None = None
 
 
 def _is_drawn(setting: object) -> bool:
@@ -71,6 +73,7 @@ class Family:
             stated = self.problem.variables or len(self.problem.unknowns or ())
             if stated not in (0, self.maker.size):
                 raise StudyError(f"the problem has {self.maker.size} variable(s)")
+        self._constraints = self._read_constraints()
         self.starts = self._read_starts()
         self._margins = Function(context.conditions())
         if settings.measure.is_users:  # the user's metric may read any parameter
@@ -79,6 +82,26 @@ class Family:
                 context.used.update(filter(table.holds_numbers, columns))
         self.columns = [name for name in columns if name in context.used]
         self.table = self._used_columns(table) if table else None
+        self._listed = self._count_listed()
+
+    def _read_constraints(self) -> Constraints | None:
+        """Return the problem's limits and L1 term, which must suit its number of variables."""
+        found = self.problem.constraints
+        if found and found.size not in (None, self.maker.size):
+            with self.context.at("limits"):
+                raise StudyError(
+                    f"there are {found.size} entries, but the problem has {self.maker.size}"
+                    " variable(s)"
+                )
+        return found
+
+    def _count_listed(self) -> int | None:
+        """Return how many instances the parameter table or the samples of b list, if any do."""
+        counts = {len(rows) for rows in (self.table, self.maker.samples) if rows is not None}
+        if len(counts) > 1:
+            with self.context.at("parameter_table"):
+                raise StudyError("this and `samples` must have a row each for the same instances")
+        return max(counts, default=None)
 
     def _check_task_and_names(self) -> None:
         """Refuse a kind of problem that does not suit the task, and a parameter named like x1."""
@@ -142,6 +165,8 @@ class Family:
                     raise StudyError("a bracket holds one unknown; for a system give `starts`")
             if self.problem.starts is None:
                 return [Function([(bracket[0] + bracket[1]) / 2])]
+        if self.problem.functions:  # at a distance of 1 from the minimum of the class's example
+            return [np.full(self.maker.size, self.maker.size**-0.5)]
         if not isinstance(self.problem.starts, list):
             return []
         starts: list[np.ndarray | Function] = []
@@ -173,9 +198,9 @@ class Family:
         if not self.is_random:  # its one instance is tuned on, unless the problem names a split
             return 1 if self.problem.split or split == "tune" else 0
         count: int = getattr(self.settings.instances, split)
-        if self.table is None or not count:
+        if self._listed is None or not count:
             return count
-        return len(self.table) if self.problem.split else min(count, len(self.table))
+        return self._listed if self.problem.split else min(count, self._listed)
 
     def most_runs(self, split: str) -> int:
         """Return how many runs `split` has at most, without drawing them."""
@@ -254,14 +279,15 @@ class Family:
         count = self._most_draws(split)
         if not count:
             return []
-        # A row of the parameter table makes one instance. From a data set, each instance samples
-        # `rows` rows of its split's part.
-        table_rows = data_rows = None
-        if self.table is not None:
-            with self.context.at("parameter_table"):
+        # A row of the parameter table, or of the samples, makes one instance. From a data set, each
+        # instance samples `rows` rows of its split's part.
+        listed = data_rows = None
+        if self._listed is not None:
+            key = ("parameter_table",) if self.table is not None else (self.problem.kind, "b")
+            with self.context.at(*key):
                 shares = tuple(getattr(self.settings.instances, name) for name in SPLITS)
-                table_rows = self.table[self._rows_of_split(len(self.table), split, shares)]
-            count = min(count, len(table_rows))
+                listed = self._rows_of_split(self._listed, split, shares)
+            count = min(count, len(listed))
         if self.problem.rows:
             with self.context.at("rows"):
                 data_rows = self._rows_of_split(self.maker.rows, split, _ROW_SHARES)
@@ -270,25 +296,27 @@ class Family:
                         f"only {len(data_rows)} of the {self.maker.rows} rows belong to the {split}"
                         " instances"
                     )
-        return [
-            run for draw in range(count) for run in self._draw(split, draw, table_rows, data_rows)
-        ]
+        return [run for draw in range(count) for run in self._draw(split, draw, listed, data_rows)]
 
     def _draw(
-        self, split: str, draw: int, table_rows: np.ndarray | None, data_rows: np.ndarray | None
+        self, split: str, draw: int, listed: np.ndarray | None, data_rows: np.ndarray | None
     ) -> list[Run]:
         """Return the runs of instance number `draw`, one for each start.
 
-        `table_rows` holds the split's part of the parameter table, and `data_rows` the indices of
-        its part of the data. Either is None if the problem has no such thing.
+        `listed` has the indices of the split's part of the parameter table or the samples, and
+        `data_rows` those of its part of the data. Either is None if the problem has no such thing.
         """
         rng = self._rng(SPLITS.index(split), draw)
-        row = [] if table_rows is None else table_rows[draw].tolist()
+        row, sample = [], None
+        if listed is not None and self.table is not None:
+            row = self.table[listed[draw]].tolist()
+        if listed is not None and self.maker.samples is not None:
+            sample = self.maker.samples[listed[draw]]
         parameters = self._valid_parameters(rng, dict(zip(self.columns, row, strict=True)))
         rows = None
         if data_rows is not None:
             rows = np.sort(rng.permutation(data_rows)[: self.problem.rows])
-        instance = self.maker.make(parameters, rows, rng)
+        instance = self.maker.make(parameters, rows, rng, sample)
         starts = self.starts
         if isinstance(self.problem.starts, Distribution):
             starts = [self.problem.starts.draw(rng, instance.size)]
@@ -299,9 +327,11 @@ class Family:
             place = self.context.at("starts", index) if self.starts else self.context.at("starts")
             with place, np.errstate(all="ignore"):
                 start = np.array(given(inputs)) if isinstance(given, Function) else given
+                if self._constraints:
+                    start = self._constraints.projected(start)
                 self._check_start(instance, start, name)
             label = f"{name}, start {index + 1}" if len(starts) > 1 else name
-            runs.append(Run(instance, start, self.name, draw, label))
+            runs.append(Run(instance, start, self.name, draw, label, self._constraints))
         return runs
 
     def _valid_parameters(

@@ -17,6 +17,7 @@ from stepsmith._settings.named import Named
 
 _G = symbol("g")
 L2_NORM = call("norm", _G)
+MINIMUM = "minimum"  # the name, in a metric, of the run's least objective
 
 
 @lru_cache(maxsize=64)
@@ -58,7 +59,12 @@ class Metric(Named):
     @property
     def signals(self) -> list[str]:
         """The names of the signals that `progress` reads."""
-        return symbols(self.progress)
+        return [name for name in symbols(self.progress) if name != MINIMUM]
+
+    @property
+    def needs_minimum(self) -> bool:
+        """Whether each run must first be solved, for its least objective."""
+        return MINIMUM in symbols(self.progress)
 
     def at(self, signals: Mapping[str, np.ndarray]) -> float:
         """Return `progress` at the point that has these signals."""
@@ -88,12 +94,14 @@ METRICS = {
         Metric("l2", is_norm=True),
         Metric("max", call("peak", call("abs", _G)), is_norm=True),
         Metric("objective", symbol("f"), is_signed=True),
+        Metric("objective_gap", call("max", symbol("f") - symbol(MINIMUM), number(0))),
         Metric("steps_to_tolerance", counts_steps=True),
         Metric("wall_time", counts_steps=True, is_timed=True),
         Metric("python", is_users=True),
     )
 }
 L2 = METRICS["l2"]
+OBJECTIVE_GAP = METRICS["objective_gap"]
 USERS = METRICS["python"]
 
 

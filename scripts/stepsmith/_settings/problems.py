@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, mo
 
 from stepsmith import _limits
 from stepsmith._errors import quote
+from stepsmith._settings.constraints import Constraints
 from stepsmith._settings.fields import (
     Constant,
     Count,
@@ -38,6 +39,7 @@ KINDS = (
     "fit",
     "python",
     "curves",
+    "functions",
 )
 
 
@@ -80,6 +82,12 @@ class Distribution(Section):
         return np.full(size, self.fill)
 
 
+class RightHandSide(Distribution):
+    """The distribution of a vector b. `samples` names a file with a row for each instance."""
+
+    samples: str | None = None
+
+
 def _checked_function(given: Any) -> Any:
     """Return a function or a text that may name one, and refuse anything else."""
     if not (isinstance(given, str) or callable(given)):
@@ -101,14 +109,14 @@ PythonFunction = Annotated[
 # `by_shape` builds types at run time, which a type checker cannot follow.
 if TYPE_CHECKING:
     MatrixSource = str | list[list[float]]
-    VectorSource = str | list[float] | Distribution
+    VectorSource = str | list[float] | RightHandSide
     Parameter = float | Distribution
     Starts = list[list[str]] | Distribution
     Points = str | dict[str, str | list[float]]
     Weights = str | list[float]
 else:
     MatrixSource = by_shape(text=str, list=Annotated[list[list[Number]], Field(min_length=1)])
-    VectorSource = by_shape(text=str, list=list[Number], mapping=Distribution)
+    VectorSource = by_shape(text=str, list=list[Number], mapping=RightHandSide)
     Parameter = by_shape(text=Constant, mapping=Distribution)
     Starts = by_shape(
         list=Annotated[list[Annotated[list[Formula], OneOrMore]], Field(min_length=1)],
@@ -142,7 +150,7 @@ class Quadratic(Section):
     """The objective x'Ax/2 - b'x, plus the sum over coordinates of the formula `plus` in x."""
 
     A: MatrixSource
-    b: VectorSource = Field(default_factory=lambda: Distribution(fill=0))
+    b: VectorSource = Field(default_factory=lambda: RightHandSide(fill=0))
     plus: Formula | None = None
 
 
@@ -173,6 +181,49 @@ def _open_ends(ends: Any) -> Any:
 
 
 Limit = Annotated[tuple[Number | None, Number | None], BeforeValidator(_open_ends)]
+
+
+def _open_entries(sign: str) -> BeforeValidator:
+    """Return a validator that takes the infinity of this sign, in a list of limits, as None."""
+
+    def read(entry: Any) -> Any:
+        is_negative = str(entry).strip().startswith("-")
+        if entry is not None and _open_end(entry) is None and is_negative != (sign == "-"):
+            raise ValueError(f"only {sign}inf leaves this end open")
+        return _open_end(entry)
+
+    return BeforeValidator(read)
+
+
+class LimitsByVariable(Section):
+    """The two ends for each variable. One number serves all variables, and None is an open end."""
+
+    low: Annotated[
+        list[Annotated[Number | None, _open_entries("-")]], Field(min_length=1), OneOrMore
+    ] = Field(default_factory=lambda: [None])
+    high: Annotated[
+        list[Annotated[Number | None, _open_entries("+")]], Field(min_length=1), OneOrMore
+    ] = Field(default_factory=lambda: [None])
+
+
+if TYPE_CHECKING:
+    Limits = tuple[float | None, float | None] | LimitsByVariable
+else:
+    Limits = by_shape(list=Limit, mapping=LimitsByVariable)
+
+
+class FunctionClass(Section):
+    """All convex functions whose curvature lies between `mu` and `L`."""
+
+    L: Positive = 1.0
+    mu: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        """Refuse a class that is empty, or that holds a single quadratic."""
+        if self.mu >= self.L:
+            raise refuse("mu", f"this must be below L, which is {self.L:g}")
+        return self
 
 
 class CurveFamily(Section):
@@ -213,6 +264,9 @@ class ProblemSettings(Section):
     fit: ModelFit | None = None
     python: PythonFunction | None = None
     curves: CurveFamily | None = None
+    functions: FunctionClass | None = None
+    limits: Limits | None = None
+    l1: NonNegative | None = None
     vectorized: bool | None = None
     define: dict[str, Formula] | None = None
     valid: Annotated[list[Formula], OneOrMore] | None = None
@@ -231,13 +285,14 @@ class ProblemSettings(Section):
         """Refuse keys that do not go together, and names that no formula can hold."""
         if sum(getattr(self, kind) is not None for kind in KINDS) != 1:
             raise refuse("", "give exactly one of " + ", ".join(KINDS))
-        if self.starts is None and not self.bracket:
-            raise refuse("starts", "this is required")
+        self._check_starts()
         for name in self.define or ():
             if not name.isidentifier():
                 raise refuse("define", f"{quote(name)} is not a name that a formula can hold")
         if self.rows and self.kind not in ("least_squares", "logistic", "fit"):
             raise refuse("rows", "only least_squares, logistic and fit have rows to sample")
+        if self.limits or self.l1:
+            _ = self.constraints  # this refuses limits that leave no room
         if self.vectorized and self.kind != "python":
             raise refuse("vectorized", "only a `python` problem takes this")
         for name in self.unknowns or ():
@@ -249,7 +304,32 @@ class ProblemSettings(Section):
             raise refuse("variables", f"`unknowns` names {len(self.unknowns)}")
         return self
 
+    def _check_starts(self) -> None:
+        """Refuse a problem with no start, and a class of functions with one."""
+        if self.functions:
+            for key in (
+                "starts",
+                "parameters",
+                "parameter_table",
+                "variables",
+                "unknowns",
+                "split",
+            ):
+                if getattr(self, key):
+                    raise refuse(key, "`functions` covers every size and start; leave this out")
+        elif self.starts is None and not self.bracket:
+            raise refuse("starts", "this is required")
+
     @property
     def kind(self) -> str:
         """The one key of `KINDS` that this problem has."""
         return next(kind for kind in KINDS if getattr(self, kind) is not None)
+
+    @property
+    def constraints(self) -> Constraints | None:
+        """The problem's limits and L1 term, or None if it has neither."""
+        if isinstance(self.limits, LimitsByVariable):
+            low, high = self.limits.low, self.limits.high
+        else:
+            low, high = ([end] for end in self.limits or (None, None))
+        return Constraints.of(low, high, self.l1 or 0.0)

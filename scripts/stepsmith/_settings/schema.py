@@ -21,6 +21,7 @@ from stepsmith import _limits
 from stepsmith._expressions.operators import GRAMMAR_OPERATORS
 from stepsmith._expressions.trees import Grammar
 from stepsmith._settings import metrics
+from stepsmith._settings.constraints import Constraints
 from stepsmith._settings.fields import (
     Count,
     Distinct,
@@ -38,7 +39,7 @@ from stepsmith._settings.fields import (
     refuse,
 )
 from stepsmith._settings.named import Named
-from stepsmith._settings.problems import ProblemSettings, PythonFunction
+from stepsmith._settings.problems import FunctionClass, ProblemSettings, PythonFunction
 from stepsmith._settings.tasks import MINIMIZE, TASKS, Task
 
 DEFAULT_KIND = "rule"
@@ -196,6 +197,12 @@ class PlotSettings(Section):
     dpi: Annotated[Count, Field(le=1200)] = 110
 
 
+class Guarantee(FunctionClass):
+    """A class of functions on which a rule's worst case is at most `within` times Nesterov's."""
+
+    within: Positive = 2.0
+
+
 class Defaults(Section):
     """The settings that config.yaml may give for every study."""
 
@@ -237,6 +244,8 @@ class Goal(Section):
     covers_domain: ClassVar[bool] = False
     # Whether its problem is `curves`, which no other goal takes.
     fits_curves: ClassVar[bool] = False
+    # Whether it takes `limits`, `l1`, `functions` and `guarantee`.
+    takes_constraints: ClassVar[bool] = False
     # Options that only change what is printed, so that editing them repeats no search.
     cosmetic: ClassVar[tuple[str, ...]] = ()
     # Defaults of an earlier release. A results folder that was searched with them keeps them.
@@ -280,6 +289,17 @@ class Given(Defaults):
     )
     task: TaskName = Field(default_factory=lambda: MINIMIZE)
     problems: Annotated[list[ProblemSettings], Field(min_length=1), at_most(_limits.PROBLEMS)]
+    guarantee: Guarantee | None = None
+
+    @property
+    def constraints(self) -> Constraints | None:
+        """The limits and the L1 term, which all the problems share."""
+        return self.problems[0].constraints
+
+    @property
+    def functions(self) -> FunctionClass | None:
+        """The class of functions whose worst case is the score, if the study is of that kind."""
+        return self.problems[0].functions
 
 
 class Settings(Given):
@@ -293,6 +313,11 @@ class Settings(Given):
                 raise refuse(f"problems.{index}.bracket", "only a kernel takes this; give `starts`")
             if problem.curves and not self.goal.fits_curves:
                 raise refuse(f"problems.{index}.curves", "this needs `goal: {kind: fitter}`")
+            for key in ("limits", "l1", "functions"):
+                if getattr(problem, key) is not None:
+                    self._check_constrained(f"problems.{index}.{key}")
+        if self.guarantee:
+            self._check_constrained("guarantee")
         self.goal.check(self)
         most = _limits.STEPS_WITH_OWN_CONSTANTS
         if "ck" in (self.grammar.operands or ()) and self.steps > most:
@@ -303,11 +328,23 @@ class Settings(Given):
             raise refuse("aggregate", "an objective may be negative, so it has no geometric mean")
         return self
 
+    def _check_constrained(self, key: str) -> None:
+        """Refuse a key for constraints or worst cases, unless the goal and the task take it."""
+        if not self.goal.takes_constraints:
+            hint = ""
+            if self.goal.fits_curves and key.endswith("limits"):
+                hint = "; a fitter's limits go inside `curves`"
+            raise refuse(key, f"only a rule takes this, and the goal is a {self.goal.kind}{hint}")
+        if not self.task.has_objective:
+            raise refuse(key, "this needs `task: minimize`")
+
     @property
     def measure(self) -> metrics.Metric:
         """The `Metric` that the setting `metric` names."""
         if isinstance(self.metric, PythonMetric):
             return metrics.USERS
+        if self.functions and self.metric == "objective":  # a class has no one minimum
+            return metrics.OBJECTIVE_GAP
         return metrics.SPELLINGS[self.metric or "gradient_l1"]
 
     @property

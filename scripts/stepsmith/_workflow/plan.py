@@ -40,6 +40,7 @@ _SCORING_SETTINGS = (
     "timeout",
     "bounds",
     "instances",
+    "guarantee",
 )
 _SEARCH_SCRIPTS = (
     "draw_design",

@@ -13,6 +13,7 @@ class RuleGoal(Goal):
     """The goal of finding the step g in x <- x + g(...), the paper's equation 2."""
 
     ignores: ClassVar[tuple[str, ...]] = ()
+    takes_constraints: ClassVar[bool] = True
 
     def grammar(self, settings: Settings) -> Grammar:
         """Return the trees over the study's operators and operands: the paper's B, U and L.

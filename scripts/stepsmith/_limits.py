@@ -21,6 +21,7 @@ EXAMPLE_CURVES = 100_000  # of a longer file, so many are read
 PROBLEMS = 10_000
 VARIABLES = 10_000_000  # also a sparse matrix's rows
 STEPS = 100_000
+WORST_CASE_STEPS = 40  # half as many under constraints; one SDP then takes about ten seconds
 STEPS_WITH_OWN_CONSTANTS = 1_000
 SOLVER_CALLS = 1_000_000  # in one solve
 SOLVER_EFFORT = 1_000

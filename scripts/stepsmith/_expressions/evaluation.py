@@ -61,6 +61,7 @@ class Function:
         nodes: the node whose value is in each *slot*. Each use of a number has a slot of its own,
             so that a tuner can change one use alone.
         steps: the operations in order, each as (its slot, its operator, its arguments' slots).
+        outputs: the slot of each root.
     """
 
     def __init__(
@@ -85,7 +86,7 @@ class Function:
                 slot = slot_of(node)
                 if arguments:
                     self.steps.append((slot, node.op, arguments))
-        self._outputs = [slot_of(root) for root in roots]
+        self.outputs = [slot_of(root) for root in roots]
         # The slots before a call: numbers and tables have their values, and the others wait.
         self._blank = [rows_of(n) if n.op == TABLE else np.float64(n.value) for n in self.nodes]
         self._inputs = [(slot, node.name) for node, slot in slots.items() if node.op == SYMBOL]
@@ -124,7 +125,7 @@ class Function:
     def __call__(self, inputs: Mapping[str, Any], width: int = 1) -> list[Any]:
         """Evaluate at `inputs`, the variables by name, and return the value of each root."""
         values = self.slots(inputs, (), width)
-        return [values[slot] for slot in self._outputs]
+        return [values[slot] for slot in self.outputs]
 
 
 def fold_numbers(expr: Expr) -> Expr:

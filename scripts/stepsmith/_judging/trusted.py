@@ -1,8 +1,8 @@
 """A reference solution that other results can be held against, from SciPy's methods.
 
 A run is one instance of a problem with its start. Its field is the vector that must vanish: the
-gradient, the residual, or G(x) - x. A minimum is sought by L-BFGS-B. A root is sought by one method
-after another, until one succeeds.
+gradient, the residual, or G(x) - x. Under constraints it is the gradient mapping. A minimum is
+sought by L-BFGS-B. A root is sought by one method after another, until one succeeds.
 
 A small field proves little: it depends on the units, and it may merely fade, as exp(-x) does. So a
 point counts as a root only if the field is far larger close by.
@@ -10,22 +10,28 @@ point counts as a root only if the field is far larger close by.
 
 import contextlib
 import math
+import weakref
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from scipy import optimize
 
-from stepsmith._errors import ignored_warnings
+from stepsmith._errors import StudyError, ignored_warnings, quote
 from stepsmith._problems.family import Run
+from stepsmith._problems.instances import Instance
 from stepsmith._problems.rounding import is_rounded_away
-from stepsmith._settings.tasks import Task
+from stepsmith._settings.constraints import Constraints
+from stepsmith._settings.tasks import MINIMIZE, Task
 
 # These limit the work. More would solve harder problems, and take longer to give up on others.
 _LARGEST_DENSE_SOLVE = 200  # unknowns, for a method that forms the Jacobian
 _CALLS = 3000  # for one method
 _RANDOM_STARTS = 6
 _MOST_BRACKETS = 8
+_MOST_RESTARTS = 8
+_STATIONARY = 1e-4  # of the gradient mapping at the start; a point with more is no minimum
+_FARTHEST = 1e30  # a search that ends further out has run away
 
 # At a root, a relative move of _CLOSE_BY makes the field at least _CONTRAST times larger.
 _CLOSE_BY = 1e-4
@@ -36,12 +42,72 @@ _FAR_AHEAD = 30.0  # times the way that an unknown has come
 _SCAN = np.geomspace(1e-12, 1e12, 193)  # distances from the start at which signs are compared
 _REFUSALS = (ArithmeticError, ValueError, RuntimeError)  # raised outside a function's domain
 
+# For each instance, its least objective by the bytes of the start.
+_LEAST_OBJECTIVES: weakref.WeakKeyDictionary[Instance, dict[bytes, float]] = (
+    weakref.WeakKeyDictionary()
+)
+
+
+class SmoothProblem:
+    """A problem with limits and an L1 term, as a smooth one with limits alone, for L-BFGS-B.
+
+    With an L1 term, x is written as u - v with u, v >= 0, and the term is then l1*sum(u + v).
+    """
+
+    def __init__(self, constraints: Constraints, size: int) -> None:
+        self._l1 = constraints.l1
+        low, high = (np.broadcast_to(ends, size) for ends in (constraints.low, constraints.high))
+        if self._l1:
+            low, high = np.concatenate([low, -high]).clip(0), np.concatenate([high, -low]).clip(0)
+        self._bounds = optimize.Bounds(low, high)
+
+    def lifted(self, x: np.ndarray) -> np.ndarray:
+        """Return the smooth problem's point for x."""
+        return np.concatenate([x, -x]).clip(0) if self._l1 else x
+
+    def lowered(self, point: np.ndarray) -> np.ndarray:
+        """Return the x that a point of the smooth problem stands for."""
+        return np.subtract(*np.split(point, 2)) if self._l1 else point
+
+    def minimize(
+        self, objective: Callable[[np.ndarray], Any], start: np.ndarray, **options: Any
+    ) -> Any:
+        """Run L-BFGS-B with no tolerance. `objective` gives f and its gradient at an x."""
+
+        def whole(point: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = objective(self.lowered(point))
+            if not self._l1:
+                return value, gradient
+            return value + self._l1 * point.sum(), np.concatenate([gradient, -gradient]) + self._l1
+
+        options |= {"ftol": 0, "gtol": 1e-100}
+        return optimize.minimize(
+            whole, start, jac=True, method="L-BFGS-B", bounds=self._bounds, options=options
+        )
+
 
 def solve(run: Run, task: Task, box: tuple[float, float] | None = None) -> np.ndarray | None:
     """Return a solution from the run's start, or None. A root is sought only within `box`."""
     search = _Search(run, box or (-math.inf, math.inf))
     with np.errstate(all="ignore"):
+        if run.constraints:
+            return search.constrained_minimum(run.constraints)
         return search.minimum() if task.has_objective else search.root(task)
+
+
+def least_objective(run: Run) -> float:
+    """Return the objective, with any L1 term, at the minimum that `solve` finds for the run."""
+    known, start = _LEAST_OBJECTIVES.setdefault(run.instance, {}), run.start.tobytes()
+    if start not in known:
+        x = solve(run, MINIMIZE)
+        if x is None:
+            raise StudyError(
+                f"metric: objective_gap needs each instance's minimum, and {quote(run.label)} seems"
+                " to have none; check the problem, or use the metric `objective`"
+            )
+        l1 = run.constraints.l1 if run.constraints else 0.0
+        known[start] = float(run.instance.signals(x, ("f",))["f"][0] + l1 * np.abs(x).sum())
+    return known[start]
 
 
 def largest(values: np.ndarray) -> float:
@@ -51,11 +117,12 @@ def largest(values: np.ndarray) -> float:
 
 
 def field_at(run: Run, x: np.ndarray) -> np.ndarray:
-    """Return the gradient or residual at `x`, or NaN if a user's function refuses that point."""
+    """Return the field at `x`, or NaN if a user's function refuses that point."""
     try:
-        return run.instance.signals(np.array(x, dtype=float), ("g",))["g"]
+        field = run.instance.signals(np.array(x, dtype=float), ("g",))["g"]
     except _REFUSALS:
         return np.full(len(x), math.nan)
+    return x - run.constraints.prox(x - field, 1.0) if run.constraints else field
 
 
 def neighbours(x: np.ndarray, widths: np.ndarray) -> Iterator[np.ndarray]:
@@ -227,8 +294,27 @@ class _Search:
         if self.residual < math.inf and self._value(self.x) <= level and is_root(self.run, self.x):
             return self.x
         # A kink, or a slow valley, is a minimum too if the objective rises again beyond it.
-        rises = not self._value(2 * found.x - start) <= level and largest(found.x) < 1e30
+        rises = not self._value(2 * found.x - start) <= level and largest(found.x) < _FARTHEST
         return found.x if rises or (found.x == start).all() else None
+
+    def constrained_minimum(self, constraints: Constraints) -> np.ndarray | None:
+        """Return a local minimum under the constraints, or None if L-BFGS-B finds none.
+
+        It is begun afresh until the objective stops falling, since it can stall short of a minimum.
+        """
+        smooth = SmoothProblem(constraints, len(self.run.start))
+        point, level = smooth.lifted(self.run.start), math.inf
+        for _ in range(_MOST_RESTARTS):
+            found = self._attempt(smooth.minimize, self.objective, point, maxfun=_CALLS - 100)
+            if found is None or not found.fun < level:
+                break
+            point, level = found.x, found.fun
+        x = smooth.lowered(point)
+        residual, first = (largest(field_at(self.run, each)) for each in (x, self.run.start))
+        # A start that is itself a solution has only rounding left to lose.
+        gradient = largest(self.run.instance.signals(self.run.start, ("g",))["g"])
+        is_stationary = residual <= _STATIONARY * max(first, _STATIONARY * gradient)
+        return x if is_stationary and largest(x) < _FARTHEST else None
 
     def _runs_away(self, x: np.ndarray) -> bool:
         """Return whether an unknown at `x` goes on downhill far ahead, on a slope that fades."""

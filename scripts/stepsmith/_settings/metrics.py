@@ -5,9 +5,9 @@ expressions, which every back end reads, so a new one is just an entry in a tabl
 reads the signals `g`, the gradient or residual, and `f`, the objective.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -65,11 +65,6 @@ class Metric(Named):
     def needs_minimum(self) -> bool:
         """Whether each run must first be solved, for its least objective."""
         return MINIMUM in symbols(self.progress)
-
-    def at(self, signals: Mapping[str, np.ndarray]) -> float:
-        """Return `progress` at the point that has these signals."""
-        size = signals[self.signals[0]].size
-        return float(function_of(self.progress)(signals, size)[0][0])
 
     def final(self, progress: Expr, steps: int, tolerance: float) -> Expr:
         """Return the value of a run that took all its steps, and ended at this `progress`.
@@ -140,14 +135,13 @@ class Aggregate(Named):
         """Return the scores of `values`, whose last axis holds the runs."""
         runs = values.shape[-1]
         inputs = {"values": values, "tolerance": tolerance, "runs": runs}
-        return _combined(self)(inputs, runs)[0][..., 0]
+        return self.function(inputs, runs)[0][..., 0]
 
-
-@cache
-def _combined(aggregate: Aggregate) -> Function:
-    """Return the aggregate as a NumPy function of `values`, `tolerance` and `runs`."""
-    terms = aggregate.term(symbol("values"), symbol("tolerance"))
-    return Function([aggregate.finish(call(aggregate.reduction, terms), symbol("runs"))])
+    @cached_property
+    def function(self) -> Function:
+        """The aggregate as a NumPy function of `values`, `tolerance` and `runs`."""
+        terms = self.term(symbol("values"), symbol("tolerance"))
+        return Function([self.finish(call(self.reduction, terms), symbol("runs"))])
 
 
 AGGREGATES = {

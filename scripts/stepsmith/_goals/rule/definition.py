@@ -1,12 +1,14 @@
 """The goal `rule`, which is the paper's: its grammar, and the check of its settings."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
+from stepsmith import _limits
 from stepsmith._errors import quote, suggest
 from stepsmith._expressions.operators import GRAMMAR_OPERATORS
 from stepsmith._expressions.trees import Grammar
+from stepsmith._settings import metrics
 from stepsmith._settings.fields import refuse
-from stepsmith._settings.schema import Goal, Settings
+from stepsmith._settings.schema import Given, Goal, Settings
 
 
 class RuleGoal(Goal):
@@ -14,6 +16,24 @@ class RuleGoal(Goal):
 
     ignores: ClassVar[tuple[str, ...]] = ()
     takes_constraints: ClassVar[bool] = True
+
+    def defaults(self, given: Given) -> dict[str, Any]:
+        """Return the settings that suit constraints or a worst case, if the study has either."""
+        has_worst_case = bool(given.functions or given.guarantee)
+        if not (has_worst_case or given.constraints):
+            return {}
+        defaults: dict[str, Any] = {
+            "metric": "objective_gap",
+            "grammar": {"depth": 3, "operators": ["+", "*"], "operands": ["g", "dx", "dg", "ck"]},
+            # Constants by step are many, so they need many instances or they overfit.
+            "instances": {"tune": 64, "select": 32, "test": 200},
+            "tuner": {"time_limit": 600},
+            "minlp": {"solvers": []},  # it models neither a projection nor a worst case
+        }
+        if has_worst_case or "grammar" not in given.model_fields_set:
+            # There are only a few linear forms, so no model of their scores is needed.
+            defaults["search"] = {"method": "evolution"}
+        return defaults
 
     def grammar(self, settings: Settings) -> Grammar:
         """Return the trees over the study's operators and operands: the paper's B, U and L.
@@ -29,7 +49,10 @@ class RuleGoal(Goal):
         )
 
     def check(self, settings: Settings) -> None:
-        """Refuse an operand that the study's task does not have."""
+        """Refuse an operand that the task does not have, and settings that do not go together."""
+        _check_constraints(settings)
+        if settings.guarantee or any(problem.functions for problem in settings.problems):
+            _check_worst_case(settings)
         task = settings.task
         for operand in settings.grammar.operands or ():
             if operand not in task.operands:
@@ -37,6 +60,36 @@ class RuleGoal(Goal):
                 raise refuse(
                     "grammar.operands", f"no operand {quote(operand)} in task {task}; {hint}"
                 )
+
+
+def _check_constraints(settings: Settings) -> None:
+    """Refuse problems whose constraints differ."""
+    for index, problem in enumerate(settings.problems):
+        if problem.constraints != settings.constraints:
+            raise refuse(
+                f"problems.{index}",
+                "its `limits` and `l1` must be the first problem's, since the export has them built in",
+            )
+
+
+def _check_worst_case(settings: Settings) -> None:
+    """Refuse what a worst case cannot be worked out for."""
+    if any(problem.functions for problem in settings.problems):
+        if len(settings.problems) > 1:
+            raise refuse(
+                "problems", "`functions` must be the only problem; for samples, use `guarantee`"
+            )
+        if settings.guarantee:
+            raise refuse("guarantee", "with `functions`, the score is the worst case itself")
+        if settings.measure not in (metrics.OBJECTIVE_GAP, metrics.L2):
+            raise refuse("metric", "a worst case is of `objective` or of `gradient_l2`")
+    if not settings.measure.has_closed_form:
+        raise refuse(
+            "metric", "a `guarantee` needs a metric of the last point, such as objective_gap"
+        )
+    most = _limits.WORST_CASE_STEPS // (2 if settings.constraints else 1)
+    if settings.steps > most:
+        raise refuse("steps", f"for this worst case, the limit is {most}")
 
 
 GOAL = RuleGoal

@@ -12,13 +12,18 @@ the constants of `ck` run out. `lower` spells it all out as an `Iteration`, whic
 
 The assignments are done in order, and each sees those before it. A name is a vector or one number,
 and numbers broadcast, also inside a reduction. A *pass* is the steps from one `begin` to the next.
+
+Under constraints, `step` leads to the proximal point of the rule's own step. The sum x + step is then
+clipped to the limits once more, since it may round to just outside them.
 """
 
 import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Protocol
 
+from stepsmith._errors import StudyError, quote
 from stepsmith._expressions.nodes import (
     ONE,
     ZERO,
@@ -31,12 +36,16 @@ from stepsmith._expressions.nodes import (
     symbols,
 )
 from stepsmith._expressions.operators import REDUCTIONS
-from stepsmith._goals.rule.algorithm.rules import SIGNALS, Rule
+from stepsmith._goals.rule.algorithm.linear import is_linear, split_at_gradient, suits_constraints
+from stepsmith._goals.rule.algorithm.rules import HISTORY, SIGNALS, Rule
 from stepsmith._program.form.statements import Set
+from stepsmith._settings.constraints import Constraints
 
 STEP = "step"  # the name that holds the result
 UNDEFINED = number(math.nan)
 VECTOR_INPUTS = frozenset({"x", *SIGNALS} - {"f"})
+# Under constraints: the step's length, and the point that it reaches before the proximal map.
+LENGTH, MOVED = "length", "moved"
 
 # Steps that were tuned one by one may be unstable when repeated, so later passes are damped.
 # Backing off faster than recovering keeps most passes on the stable side.
@@ -47,6 +56,20 @@ _LEAST_DAMPING = 1 / 64  # any lower, and recovering would take too many passes
 _X, _G, _K = symbol("x"), symbol("g"), symbol("k")
 _FIRST_SCALE = symbol("first_scale")
 _DAMPING, _PASS_NORM = symbol("damping"), symbol("pass_norm")
+_SAFE_LENGTH, _GROWTH = symbol("safe_length"), symbol("growth")
+
+
+class Setting(Protocol):
+    """What an iteration depends on besides its rule. A study's settings have these attributes."""
+
+    @property
+    def steps(self) -> int: ...
+    @property
+    def tolerance(self) -> float: ...
+    @property
+    def first_step(self) -> float: ...
+    @property
+    def constraints(self) -> Constraints | None: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +84,7 @@ class Iteration:
         step: the assignments of each step. One of them sets STEP.
         period: the steps in a pass, or None if there is only one pass.
         needs_first_step: whether the rule's own formula is undefined at the start of a pass.
+        constraints: those that the step obeys. It may read their `vectors`.
     """
 
     constants: tuple[str, ...]
@@ -70,11 +94,14 @@ class Iteration:
     step: tuple[Set, ...]
     period: int | None = None
     needs_first_step: bool = False
+    constraints: Constraints | None = None
 
     @cached_property
     def vectors(self) -> frozenset[str]:
         """The names that have an entry for each variable."""
         found = set(VECTOR_INPUTS)
+        if self.constraints:
+            found.update(self.constraints.vectors)
         for each in (*self.begin, *self.step):
             if is_vector(each.value, found):
                 found.add(each.target.name)
@@ -101,6 +128,15 @@ def is_vector(expr: Expr, vectors: Collection[str]) -> bool:
     return fold([expr], visit)[0]
 
 
+def iteration_of(rule: Rule, setting: Setting, runs_on: bool) -> Iteration:
+    """Return a rule's iteration in a study. `runs_on` says that it may take more than its steps."""
+    if setting.constraints:
+        return lower_constrained(
+            rule, setting.constraints, setting.first_step, setting.steps, runs_on
+        )
+    return lower(rule, setting.tolerance, setting.first_step, None if runs_on else setting.steps)
+
+
 @lru_cache(maxsize=64)
 def lower(rule: Rule, tolerance: float, first_step: float, steps: int | None = None) -> Iteration:
     """Return the iteration that a rule stands for.
@@ -117,12 +153,7 @@ def lower(rule: Rule, tolerance: float, first_step: float, steps: int | None = N
     if _K.name in symbols(body, *(mean.value for mean in before)):
         begin.insert(0, Set(_K, ZERO))
         before.insert(0, Set(_K, call("+", _K, ONE)))
-    for now in (_G, _X):
-        change, last = symbol(f"d{now.name}"), symbol(f"last_{now.name}")
-        if change.name in rule.operands:
-            begin.append(Set(last, now))
-            before.insert(0, Set(change, call("-", now, last)))
-            after.append(Set(last, now))
+    _keep_history(rule.operands, begin, before, after)
     if rule.uses_history:
         scale = call("/", number(-first_step), call("max", ONE, call("norm", _G)))
         begin.append(Set(_FIRST_SCALE, scale))
@@ -145,18 +176,111 @@ def lower(rule: Rule, tolerance: float, first_step: float, steps: int | None = N
     )
 
 
-def _with_running_means(body: Expr) -> tuple[list[Set], Expr]:
+def _keep_history(
+    operands: Collection[str], begin: list[Set], before: list[Set], after: list[Set]
+) -> None:
+    """Add the assignments for `dx` and `dg`, where those are among the operands, to each block."""
+    for now in (_G, _X):
+        change, last = symbol(f"d{now.name}"), symbol(f"last_{now.name}")
+        if change.name in operands:
+            begin.append(Set(last, now))
+            before.insert(0, Set(change, call("-", now, last)))
+            after.append(Set(last, now))
+
+
+@lru_cache(maxsize=64)
+def lower_constrained(
+    rule: Rule, constraints: Constraints, first_step: float, steps: int, runs_on: bool
+) -> Iteration:
+    """Return the iteration x <- prox(x + rest - length*g), for the step `rest - length*g`.
+
+    The proximal map takes the same length, which is kept from falling below 0. So every solution is
+    a fixed point, whatever the constants are.
+
+    Args:
+        rule: the formula for the step.
+        constraints: the limits and the L1 term.
+        first_step: the length where the formula gives none, as in 0/0.
+        steps: how many steps the rule is tuned for.
+        runs_on: whether more may be taken. Those are steps of a method that is sure to converge.
+    """
+    if rule.body is not ZERO and not suits_constraints(rule):
+        raise StudyError(
+            f"rule {quote(rule.text)}: with `limits` or `l1`, a step must be a multiple of g plus"
+            " terms in dx and dg, as c*g + c*dx is, so that solutions are fixed points"
+        )
+    own_steps = min(steps, rule.period or steps)
+    hands_over = runs_on or own_steps < steps
+    # Past its own steps the rule is not used, but its values by step must still exist.
+    counter = call("min", _K, number(own_steps)) if hands_over else _K
+    before, body = _with_running_means(rule.body, counter)
+    begin = [Set(_K, ZERO), *(Set(mean.target, ZERO) for mean in before)]
+    after: list[Set] = []
+    _keep_history(HISTORY if hands_over else rule.operands, begin, before, after)
+    slope, rest = split_at_gradient(body) or (ZERO, ZERO)
+    length = -slope
+    if rule.uses_history and not is_linear(rule.body):  # a quotient of differences may be 0/0
+        length, rest = call("finite_or", length, number(first_step)), call("finite_or", rest, ZERO)
+    length = call("max", length, ZERO)
+    if hands_over:
+        begin += [Set(_SAFE_LENGTH, number(first_step)), Set(_GROWTH, ZERO)]
+        before += _adaptive_length(own_steps)
+        length = call("choose", _K, number(own_steps), _SAFE_LENGTH, length)
+        rest = call("choose", _K, number(own_steps), ZERO, rest)
+    moving = [
+        Set(symbol(LENGTH), length),
+        Set(symbol(MOVED), _X + rest - symbol(LENGTH) * _G),
+        Set(symbol(STEP), call("-", constraints.prox_formula(symbol(MOVED), symbol(LENGTH)), _X)),
+    ]
+    return Iteration(
+        constants=tuple(rule.constants),
+        signals=tuple(name for name in SIGNALS if name == "g" or name in rule.operands),
+        memory={each.target.name: 0.0 for each in begin},
+        begin=tuple(begin),
+        step=(Set(_K, call("+", _K, ONE)), *before, *moving, *after),
+        needs_first_step=rule.needs_first_step(),
+        constraints=constraints,
+    )
+
+
+def _adaptive_length(own_steps: int) -> list[Set]:
+    """Return the assignments that give the length t of a step after the rule's own steps.
+
+    They are the adaptive proximal gradient method of Malitsky and Mishchenko (2024), which converges
+    on every convex problem, and needs no bound on the curvature. With the curvature L = |dg|/|dx|,
+    and the growth r of the last length over the one before it,
+
+        t <- t / sqrt(max(2 (t L)^2 - 1, 1/(2/3 + r))).
+
+    It begins with t = 1/(2 L) and r = 1/3. Where x has not moved, t stays as it is.
+    """
+    distance = call("norm", symbol("dx"))
+    curvature = call("norm", symbol("dg")) / distance
+    bound = call("max", (_SAFE_LENGTH * curvature) ** 2 * 2 - 1, ONE / (_GROWTH + 2 / 3))
+    first_safe_step = number(own_steps + 1)
+    adapted = _SAFE_LENGTH / call("sqrt", bound)
+    proposed = call("choose", _K, first_safe_step, adapted, number(0.5) / curvature)
+    length = call("choose", distance, ZERO, call("finite_or", proposed, _SAFE_LENGTH), _SAFE_LENGTH)
+    new_length = symbol("new_length")
+    return [
+        Set(new_length, length),
+        Set(_GROWTH, call("choose", _K, first_safe_step, new_length / _SAFE_LENGTH, number(1 / 3))),
+        Set(_SAFE_LENGTH, new_length),
+    ]
+
+
+def _with_running_means(body: Expr, counter: Expr = _K) -> tuple[list[Set], Expr]:
     """Return the updates of the running means, and `body` in terms of those means and of k.
 
     `average(rate, a)` becomes m <- m + w (a - m), with w = rate/(1 - (1 - rate)^k). That is Adam's
     moving average (Kingma and Ba, 2015), with its correction for starting at 0 folded into w.
-    `by_step(a, b, ...)` becomes `pick(k, a, b, ...)`.
+    `by_step(a, b, ...)` becomes `pick(counter, a, b, ...)`.
     """
     updates: list[Set] = []
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
         if node.op == "by_step":
-            return call("pick", _K, *args)
+            return call("pick", counter, *args)
         if node.op != "average":
             return call(node.op, *args) if args else node
         rate, value = args

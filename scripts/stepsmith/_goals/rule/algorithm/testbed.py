@@ -1,18 +1,21 @@
 """The testbed: the part of a study that is needed to score a rule."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from stepsmith._goals.rule.algorithm.lowering import Iteration, lower
+from stepsmith._expressions.nodes import Expr, substitute
+from stepsmith._goals.rule.algorithm.lowering import Iteration, iteration_of
 from stepsmith._goals.rule.algorithm.rules import SIGNALS, Rule
 from stepsmith._problems.family import Run
+from stepsmith._problems.instances import Signals
 from stepsmith._problems.sandbox import Sandbox
 from stepsmith._problems.study import Study, functions_called
 from stepsmith._problems.user_code import UserFunction
-from stepsmith._settings.metrics import Aggregate, Metric
+from stepsmith._settings.constraints import Constraints
+from stepsmith._settings.metrics import MINIMUM, Aggregate, Metric, function_of
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -27,6 +30,7 @@ class Testbed:
         timeout: the seconds that users' code may take without an answer.
         metric_function: the user's own metric, if there is one.
         sandbox: the worker process in which users' code runs.
+        constraints: the limits and the L1 term of all the runs, if there are any.
     """
 
     __test__ = False  # pytest goes by the name
@@ -41,6 +45,7 @@ class Testbed:
     timeout: float
     metric_function: UserFunction | None
     sandbox: Sandbox
+    constraints: Constraints | None = None
 
     @staticmethod
     def of(study: Study, split: str = "tune") -> "Testbed":
@@ -61,6 +66,7 @@ class Testbed:
                 timeout=settings.timeout,
                 metric_function=study.metric_function,
                 sandbox=study.sandbox,
+                constraints=settings.constraints,
             )
         testbed: Testbed = study.compiled[split]
         return testbed
@@ -79,7 +85,13 @@ class Testbed:
     def is_compiled(self) -> bool:
         """Whether machine code can score a rule on it."""
         needs_scipy = any(run.instance.has_special_functions for run in self.runs)
-        return not (self.has_user_code or self.metric.needs_python or needs_scipy)
+        needs_python = self.has_user_code or self.metric.needs_python or needs_scipy
+        return not (needs_python or self.constraints or self.metric.needs_minimum)
+
+    @property
+    def is_tuned_by_gradient(self) -> bool:
+        """Whether the gradient's tuner serves it, which alone is quick under these settings."""
+        return self.metric.has_closed_form and bool(self.constraints or self.metric.needs_minimum)
 
     @cached_property
     def is_vectorized(self) -> bool:
@@ -93,7 +105,41 @@ class Testbed:
 
     def iteration(self, rule: Rule) -> Iteration:
         """Return a rule lowered for this testbed's number of steps, and no more."""
-        return lower(rule, self.tolerance, self.first_step, self.steps)
+        return iteration_of(rule, self, runs_on=False)
+
+    def progress(self, metric: Metric | None = None) -> Expr:
+        """Return how far a point is from the goal, by `metric` or by the testbed's own.
+
+        Under constraints it measures the whole objective, or the gradient mapping. It reads what
+        `measured` gives.
+        """
+        progress = (metric or self.metric).progress
+        if self.constraints:
+            (progress,) = substitute([progress], self.constraints.whole_signals)
+        return progress
+
+    def measured(self, x: np.ndarray, signals: Signals, runs: Iterable[int] | None) -> Signals:
+        """Return what `progress` reads at x, which has a row for each of these runs, by index.
+
+        A norm is the same for every run, so for one `runs` may be None.
+        """
+        inputs = {**signals, "x": x, **(self.constraints.vectors if self.constraints else {})}
+        if runs is not None and self.metric.needs_minimum:
+            # SciPy is slow to load, and the jobs that only write reports do not have it.
+            from stepsmith._judging.trusted import least_objective
+
+            inputs[MINIMUM] = np.array([[least_objective(self.runs[index])] for index in runs])
+        return inputs
+
+    def value_at(self, index: int, x: np.ndarray, signals: Signals) -> float:
+        """Return the progress at one point of the run that has this index."""
+        (value,) = function_of(self.progress())(self.measured(x, signals, [index]), x.size)
+        return float(value.item())
+
+    def norm_at(self, norm: Metric, x: np.ndarray, signals: Signals) -> float:
+        """Return a norm of the residual, or under constraints of the gradient mapping, at x."""
+        (value,) = function_of(self.progress(norm))(self.measured(x, signals, None), x.size)
+        return float(value.item())
 
     def signals(self, operands: Collection[str]) -> tuple[str, ...]:
         """Return what the problems must compute, for a rule's operands and for the metric."""

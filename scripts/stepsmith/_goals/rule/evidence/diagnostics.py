@@ -34,9 +34,8 @@ def norm_of(metric: Metric) -> Metric:
 def _norms(testbed: Testbed, rule: Rule, run: Run, start: np.ndarray, steps: int) -> list[float]:
     """Return the residual's norm at `start` and after each step, until the run diverges."""
     points = iterates(testbed, rule, run.instance, start)
-    norms = (
-        norm_of(testbed.metric).at(signals) for _, signals in itertools.islice(points, steps + 1)
-    )
+    norm = norm_of(testbed.metric)
+    norms = (testbed.norm_at(norm, *point) for point in itertools.islice(points, steps + 1))
     return list(itertools.takewhile(math.isfinite, norms))
 
 
@@ -100,15 +99,19 @@ def near_solution(
         solution = solve(run, settings.task)
         if solution is None:
             return None
-        residual = norm_of(settings.measure).at(run.instance.signals(solution, ("g",)))
+        testbed, at_solution = Testbed.of(study), run.instance.signals(solution, ("g",))
+        residual = testbed.norm_at(norm_of(settings.measure), solution, at_solution)
         scale = max(largest(solution), 0.1 * largest(run.start)) or 1.0
         offset = np.random.RandomState(0).normal(size=solution.size) * _LOCAL_OFFSET * scale
-        results, testbed = [], Testbed.of(study)
+        close_by = (
+            run.constraints.projected(solution + offset) if run.constraints else solution + offset
+        )
+        results = []
         for text in texts:
             rule = Rule.of(study, text)
             signals = run.instance.signals(solution, testbed.signals(rule.operands))
             step = Stepper(testbed.iteration(rule)).step(solution, signals)
-            norms = _norms(testbed, rule, run, solution + offset, _LOCAL_STEPS)
+            norms = _norms(testbed, rule, run, close_by, _LOCAL_STEPS)
             results.append({"step": float(np.abs(step).max()), "rate": _rate(norms, residual)})
     return results
 

@@ -8,6 +8,8 @@ import numpy as np
 from scipy import optimize
 
 from stepsmith._errors import ignored_warnings
+from stepsmith._goals.rule.algorithm.testbed import Testbed
+from stepsmith._judging.trusted import SmoothProblem
 from stepsmith._problems.sandbox import calling_user_code
 from stepsmith._problems.study import Study
 
@@ -28,6 +30,8 @@ class _OutOfCallsError(Exception):
 
 def references(study: Study) -> list[str]:
     """Return the names of SciPy's solvers that suit the study's task and size."""
+    if study.settings.constraints:
+        return ["L-BFGS-B"]
     if study.settings.task.has_objective:
         return list(_MINIMISERS)
     size = max(run.instance.size for run in study.runs())
@@ -51,7 +55,7 @@ def reference_value(study: Study, split: str, index: int, method: str) -> float:
             if len(visited) > settings.steps:
                 raise _OutOfCallsError
             seen[x.tobytes()] = run.instance.signals(x.copy(), settings.task.basic_signals)
-            visited.append(settings.measure.at(seen[x.tobytes()]))
+            visited.append(Testbed.of(study, split).value_at(index, x, seen[x.tobytes()]))
         return seen[x.tobytes()]
 
     def field(x: np.ndarray) -> np.ndarray:
@@ -65,7 +69,10 @@ def reference_value(study: Study, split: str, index: int, method: str) -> float:
         ignored_warnings(),
         contextlib.suppress(_OutOfCallsError, ArithmeticError, ValueError),
     ):
-        if settings.task.has_objective:
+        if run.constraints:
+            smooth = SmoothProblem(run.constraints, len(run.start))
+            smooth.minimize(objective, smooth.lifted(run.start))
+        elif settings.task.has_objective:
             options = _MINIMISERS[method]
             optimize.minimize(objective, run.start, jac=True, method=method, options=options)
         else:

@@ -28,6 +28,16 @@ _LEAST_VECTORIZED = 3000
 _GLOBAL_SEARCH = 10_000  # the scores that a global search of a typical form's constants needs
 _TYPICAL_SIZE = 15  # of a form, in nodes
 
+# One performance estimation SDP takes so long for a basis of 7 vectors, times their fourth power.
+_SDP_SECONDS = 0.01 / 7**4
+_WORST_CASE_SECONDS = 25.0  # what one form may take, if that buys at least the least budget
+_LEAST_SDPS = 150
+_SDPS_A_CONSTANT = 300  # more seldom find a better basin
+_SDPS_FOR_FEW = 40  # the same, for one or two constants, whose bound has few local minima
+# Following the gradient of constants by step, after the fast tuner.
+_POLISHING_SECONDS = 1.0
+_LEAST_POLISHING = 30  # evaluations; with fewer, BFGS learns no curvature
+
 # For each testbed, the terms of its problems and their variables, summed over the runs.
 _totals: weakref.WeakKeyDictionary[Testbed, tuple[int, int]] = weakref.WeakKeyDictionary()
 
@@ -78,3 +88,37 @@ def is_starved(study: Study) -> bool:
     affordable = _TUNING_SECONDS / seconds_per_score(testbed, _TYPICAL_SIZE)
     samples = max(affordable, study.settings.tuner.samples or 0)
     return testbed.is_compiled and samples < _GLOBAL_SEARCH
+
+
+def seconds_per_bound(study: Study) -> float:
+    """Estimate the time of one semidefinite programme for a worst case."""
+    settings = study.settings
+    vectors = 2 + settings.steps * (2 if settings.constraints else 1)
+    return _SDP_SECONDS * max(vectors, 4) ** 4
+
+
+def worst_case_budget(study: Study, constants: int) -> int:
+    """Return how many worst cases the tuning of a rule with so many constants may work out."""
+    if study.settings.tuner.samples:
+        return study.settings.tuner.samples
+    thorough = constants * (_SDPS_A_CONSTANT if constants > 2 else _SDPS_FOR_FEW)
+    affordable = int(_WORST_CASE_SECONDS / seconds_per_bound(study))
+    return min(thorough, max(_LEAST_SDPS, affordable))
+
+
+def seconds_per_gradient(testbed: Testbed, rule_size: int) -> float:
+    """Estimate the time of one score with its gradient, which NumPy works out for all runs at once."""
+    instances = [run.instance for run in testbed.runs]
+    operations = 2 * sum(each.terms + each.size * (rule_size + 8) for each in instances)
+    calls = 4 * (rule_size + 20) + 20 * len(instances)
+    return testbed.steps * (operations * _NUMPY_OPERATION / 4 + calls * _NUMPY_CALL)
+
+
+def polishing_budget(study: Study, rule_size: int) -> int:
+    """Return the gradients that may refine the fast tuner's constants by step, which may be none."""
+    testbed = Testbed.of(study)
+    is_differentiable = study.settings.task.has_objective and testbed.metric.has_closed_form
+    if not is_differentiable or testbed.has_user_code:
+        return 0
+    affordable = int(_POLISHING_SECONDS / seconds_per_gradient(testbed, rule_size))
+    return affordable if affordable >= _LEAST_POLISHING else 0

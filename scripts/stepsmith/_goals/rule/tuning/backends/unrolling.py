@@ -60,6 +60,12 @@ def require_algebra(testbed: Testbed, solver: str) -> None:
         raise CannotModelError(
             f"{solver} cannot model the metric {testbed.metric}, which has no closed form"
         )
+    if testbed.constraints:
+        raise CannotModelError(f"{solver} cannot model the projection that `limits` and `l1` need")
+    if testbed.metric.needs_minimum:
+        raise CannotModelError(
+            f"{solver} cannot model a worst case, or the metric {testbed.metric}"
+        )
     if testbed.has_user_code:
         raise CannotModelError(
             f"{solver} cannot model a Python function; it needs formulas or matrices"

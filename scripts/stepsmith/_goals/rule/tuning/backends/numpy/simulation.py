@@ -113,8 +113,8 @@ class _Simulation:
         self.give_up, self.still_alive = give_up, still_alive
         self.iteration, self.names = testbed.iteration(rule), testbed.signals(rule.operands)
         metric, sets = testbed.metric, len(constants)
-        self.progress = function_of(metric.progress)
-        self.final = function_of(metric.final(metric.progress, testbed.steps, testbed.tolerance))
+        self.progress = function_of(testbed.progress())
+        self.final = function_of(metric.final(testbed.progress(), testbed.steps, testbed.tolerance))
         values = np.full((sets, len(testbed.runs)), math.inf)
         self.outcome = Outcome(values, np.zeros(sets), np.zeros(sets))
         self.failed = np.zeros(sets, bool)
@@ -196,14 +196,17 @@ class _Simulation:
                 self.failed[sets[broken]] = True
                 broken.clear()
             if testbed.metric.counts_steps:
-                reached = going & (self.progress(signals, size)[0][:, 0] <= testbed.tolerance)
+                measured = testbed.measured(x, signals, None)
+                reached = going & (self.progress(measured, size)[0][:, 0] <= testbed.tolerance)
                 values[sets[reached], group.first + owners[reached]] = taken
                 going &= ~reached
             if taken == testbed.steps:
-                final = self.final(signals, size)[0][:, 0]
+                final = self.final(testbed.measured(x, signals, group.first + owners), size)[0][
+                    :, 0
+                ]
                 values[sets[going], group.first + owners[going]] = final[going]
                 return
-            x = x + stepper.step(x, signals)
+            x = stepper.moved(x, signals)
             if going.all() and x.min() >= low and x.max() <= high:
                 continue
             steps_left = (groups_left + 1) * testbed.steps - taken

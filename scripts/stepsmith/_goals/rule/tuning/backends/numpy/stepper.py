@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from stepsmith._expressions.evaluation import Function
-from stepsmith._goals.rule.algorithm.lowering import STEP, Iteration, lower
+from stepsmith._goals.rule.algorithm.lowering import STEP, Iteration, iteration_of
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
 from stepsmith._problems.instances import Instance, Signals
 
 
 @lru_cache(maxsize=64)
-def _function(iteration: Iteration, begins: bool) -> tuple[list[str], Function]:
+def step_function(iteration: Iteration, begins: bool) -> tuple[list[str], Function]:
     """Return the names that one step sets, and the function that gives their new values.
 
     `begins` says that the step is the first of a pass, so that `begin` is done before it.
@@ -40,14 +40,22 @@ class Stepper:
         self._taken = 0
         memory = {name: np.float64(value) for name, value in self.iteration.memory.items()}
         self._names: dict[str, Any] = self._constants | memory
+        if self.iteration.constraints:
+            self._names |= self.iteration.constraints.vectors
 
     def step(self, x: np.ndarray, signals: Signals) -> np.ndarray:
         """Return the step from x, given the problem's signals there, and update the memory."""
-        names, function = _function(self.iteration, self.iteration.begins_pass(self._taken))
+        names, function = step_function(self.iteration, self.iteration.begins_pass(self._taken))
         values = function({**self._names, "x": x, **signals}, x.shape[-1])
         self._names.update(zip(names, values, strict=True))
         self._taken += 1
         return self._names.pop(STEP)
+
+    def moved(self, x: np.ndarray, signals: Signals) -> np.ndarray:
+        """Return the point that follows x, and update the memory."""
+        x = x + self.step(x, signals)
+        constraints = self.iteration.constraints
+        return constraints.projected(x) if constraints else x
 
     def keep(self, rows: np.ndarray) -> None:
         """Drop the memory and the constants of all rows but those where `rows` is true."""
@@ -65,7 +73,7 @@ class UsersRule:
 
     def __init__(self, rule: Rule, constants: Sequence[float], testbed: Testbed) -> None:
         self._inner_names = rule.task.inner_names
-        self._stepper = Stepper(lower(rule, testbed.tolerance, testbed.first_step), constants)
+        self._stepper = Stepper(iteration_of(rule, testbed, runs_on=True), constants)
         self.reset = self._stepper.reset
 
     def __call__(self, x: Any, g: Any, **others: Any) -> np.ndarray:
@@ -97,10 +105,10 @@ def iterates(
     That may be never. `rule` has numbers for its constants. The signals are those that the rule and
     the metric need, and those among `operands`.
     """
-    stepper = Stepper(lower(rule, testbed.tolerance, testbed.first_step))
+    stepper = Stepper(iteration_of(rule, testbed, runs_on=True))
     names, (low, high) = testbed.signals({*rule.operands, *operands}), testbed.bounds
     x = start
     while x.min() >= low and x.max() <= high:
         signals = instance.signals(x, names)
         yield x, signals
-        x = x + stepper.step(x, signals)
+        x = stepper.moved(x, signals)

@@ -1,0 +1,170 @@
+"""The tuner that follows the score's gradient, for many constants and for constrained problems.
+
+BFGS first tunes the rule with each `ck` tied to one value, from the best of a sample. It then frees the
+constants of each step. Each gradient costs about two scores, however many constants there are.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from stepsmith._goals.rule.algorithm.rules import Rule
+from stepsmith._goals.rule.algorithm.testbed import Testbed
+from stepsmith._goals.rule.tuning import bfgs, sampling
+from stepsmith._goals.rule.tuning.backends.numpy.adjoint import Runs
+from stepsmith._goals.rule.tuning.fit import first_feasible
+from stepsmith._problems.sandbox import calling_user_code, run_guarded
+from stepsmith._problems.study import Study
+from stepsmith._search.fit import Fit
+
+_SAMPLES_A_CONSTANT = 30  # more find the right scale more surely
+_TIED_STARTS = 2  # the best samples, from each of which BFGS runs
+# Evaluations for BFGS. More gain little on held-out instances, since they begin to overfit.
+_TIED_EVALUATIONS = 60
+_FREE_EVALUATIONS = 400
+_LEAST_PROGRESS = 1e-4  # in the logarithm of the score
+_PROBED_STEPS = 3  # enough for `dx` and `dg` to act, and too few to converge
+_PROBE_WIDTH = 1e-6
+_SCALE_SHARE = 0.3  # a change of one scale in a constant moves x by this share of its way
+
+
+class Clock:
+    """The tuner's time limit. Once it has passed, every point counts as infeasible."""
+
+    def __init__(self, seconds: float) -> None:
+        self._deadline = time.monotonic() + seconds
+        self.note = ""
+
+    def limited(self, function: bfgs.Differentiable) -> bfgs.Differentiable:
+        """Return the function under this limit. Its first call is always answered."""
+        is_first = True
+
+        def within_limit(point: np.ndarray) -> tuple[float, Callable[[], np.ndarray]]:
+            nonlocal is_first
+            if is_first or time.monotonic() < self._deadline:
+                is_first = False
+                return function(point)
+            self.note = "stopped at tuner.time_limit"
+            return math.inf, lambda: np.zeros(len(point))
+
+        return within_limit
+
+
+def log_score(testbed: Testbed, runs: Runs) -> bfgs.Differentiable:
+    """Return the score as BFGS should see it: its logarithm, unless it may be negative."""
+    if testbed.metric.is_signed:
+        return runs.score
+
+    def logarithm(constants: np.ndarray) -> tuple[float, Callable[[], np.ndarray]]:
+        score, gradient = runs.score(constants)
+        floored = max(score, testbed.tolerance)
+        return math.log(floored), lambda: gradient() / score if score == floored else 0 * constants
+
+    return logarithm
+
+
+def constant_scales(testbed: Testbed, runs: Runs, constants: np.ndarray) -> np.ndarray:
+    """Return a change in each constant that moves the first iterates by a like amount."""
+    steps = min(_PROBED_STEPS, testbed.steps)
+    scales = np.where(constants != 0, np.abs(constants), 1.0)
+    start, end = runs.last_points(constants, 0), runs.last_points(constants, steps)
+    if start is None or end is None:
+        return scales
+    for index, change in enumerate(np.diag(_PROBE_WIDTH * scales)):
+        moved = runs.last_points(constants + change, steps)
+        if moved is not None and (moved != end).any() and (start != end).any():
+            slope = np.linalg.norm(moved - end) / change[index]
+            scales[index] = _SCALE_SHARE * np.linalg.norm(end - start) / slope
+    return scales
+
+
+def scales_by_step(
+    testbed: Testbed, rule: Rule, constants: np.ndarray, still_alive: Callable[[], None]
+) -> np.ndarray:
+    """Return `constant_scales` for a rule that may have `ck`, whose values all get one scale."""
+    tied = rule.tied()
+    if tied is None:
+        return constant_scales(testbed, Runs(testbed, rule, still_alive), constants)
+    sources = np.array(tied.sources)
+    typical = np.array([np.median(constants[sources == own]) for own in range(sources.max() + 1)])
+    return constant_scales(testbed, Runs(testbed, tied.rule, still_alive), typical)[sources]
+
+
+def _from_a_sample(
+    testbed: Testbed,
+    rule: Rule,
+    bounds: sampling.Bounds,
+    starts: np.ndarray | None,
+    clock: Clock,
+    still_alive: Callable[[], None],
+) -> np.ndarray:
+    """Return the best constants that BFGS finds from the best few of a sample and `starts`."""
+    runs = Runs(testbed, rule, still_alive)
+    function = clock.limited(log_score(testbed, runs))
+    points = sampling.sample(_SAMPLES_A_CONSTANT * (len(rule.constants) + 1), bounds)
+    if starts is not None:
+        points = np.vstack([starts.clip(*bounds), points])
+    values = np.array([function(point)[0] for point in points])
+    best = bfgs.Minimum(points[values.argmin()], values.min(), 0)
+    for point in points[np.argsort(values, kind="stable")[:_TIED_STARTS]]:
+        for _ in range(2):  # the scales at a sampled point may be far from those at the minimum
+            scales = constant_scales(testbed, runs, point)
+            found = bfgs.minimize(
+                function, point, scales, bounds, _TIED_EVALUATIONS, _LEAST_PROGRESS
+            )
+            point, best = found.point, min(best, found, key=lambda each: each.value)
+    return best.point
+
+
+def _tuned_constants(
+    testbed: Testbed,
+    rule: Rule,
+    bounds: sampling.Bounds,
+    starts: np.ndarray | None,
+    budget: int,
+    seconds: float,
+) -> tuple[np.ndarray, str]:
+    """Return the best constants, and a note if the time ran out. This may call users' code.
+
+    A rule with `ck` starts from the first of `starts`, or else from the best tied constants.
+    """
+    clock = Clock(seconds)
+    with calling_user_code(testbed) as still_alive:
+        tied = rule.tied()
+        if tied is None:
+            return _from_a_sample(testbed, rule, bounds, starts, clock, still_alive), clock.note
+        if starts is None:
+            firsts = [tied.sources.index(own) for own in range(len(tied.rule.constants))]
+            tied_bounds = bounds[0][firsts], bounds[1][firsts]
+            alike = _from_a_sample(testbed, tied.rule, tied_bounds, None, clock, still_alive)
+            starts = alike[None, tied.sources]
+        function = clock.limited(log_score(testbed, Runs(testbed, rule, still_alive)))
+        scales = scales_by_step(testbed, rule, starts[0], still_alive)
+        found = bfgs.minimize(function, starts[0], scales, bounds, budget, _LEAST_PROGRESS)
+        return found.point, clock.note
+
+
+def tune_by_gradient(
+    study: Study,
+    rule: Rule,
+    bounds: sampling.Bounds | None = None,
+    starts: np.ndarray | None = None,
+    budget: int = _FREE_EVALUATIONS,
+) -> Fit:
+    """Return the best constants found. The same arguments always give the same fit.
+
+    `bounds` takes the place of `bounds.constants`, and each row of `starts` is tried too. `budget` is
+    the number of evaluations for constants by step.
+    """
+    if not rule.constants:
+        return first_feasible(study, rule, [()])
+    settings = study.settings
+    bounds = bounds or sampling.same_bounds(settings.bounds.constants, len(rule.constants))
+    constants, note = run_guarded(
+        _tuned_constants, Testbed.of(study), rule, bounds, starts, budget, settings.tuner.time_limit
+    )
+    fit = first_feasible(study, rule, [constants.tolist()])
+    return replace(fit, note=fit.note or note, method="gradient")

@@ -321,6 +321,8 @@ class Family:
         if isinstance(self.problem.starts, Distribution):
             starts = [self.problem.starts.draw(rng, instance.size)]
         name = f"{self.name} #{draw + 1}" if self.is_random else self.name
+        if self.problem.functions:
+            name = "one quadratic of the class"
         inputs = {key: np.float64(value) for key, value in parameters.items()}
         runs = []
         for index, given in enumerate(starts):

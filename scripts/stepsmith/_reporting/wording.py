@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from decimal import ROUND_CEILING, Context
 
 _TIME_UNITS = {"s": 1e9, "ms": 1e6, "µs": 1e3}  # in nanoseconds, largest first
 
@@ -16,6 +17,12 @@ def rounded(value: float | None) -> str:
     if value is not None and 999.5 <= abs(value) < 1e6:
         return f"{value:,.0f}"
     return figure(value, 3)
+
+
+def rounded_up(bound: float, digits: int = 3) -> str:
+    """Write an upper bound to so many digits, rounded up so that it stays a bound."""
+    shown = Context(prec=digits, rounding=ROUND_CEILING).create_decimal(repr(bound))
+    return f"{float(shown):.{digits}g}"
 
 
 def times(factor: float) -> str:

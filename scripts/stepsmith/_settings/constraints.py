@@ -70,6 +70,10 @@ class Constraints:
         if self.l1:
             threshold = length * self.l1
             x = call("-", x, call("min", call("max", x, -threshold), threshold))
+        return self.projected_formula(x)
+
+    def projected_formula(self, x: Expr) -> Expr:
+        """Return `projected` as an expression, which may read the names in `vectors`."""
         for op, name, ends in (("max", "low", self.low), ("min", "high", self.high)):
             if len(ends) > 1:
                 x = call(op, x, symbol(name))

@@ -18,6 +18,7 @@ from stepsmith._goals.kernel.export.targets.python import PythonModule, in_pytho
 from stepsmith._program.loading import loaded
 from stepsmith._program.precision import FLOAT64, PRECISIONS
 from stepsmith._reporting.report import Record, Report, Section, guess_notes
+from stepsmith._reporting.wording import rounded_up
 from stepsmith._settings.schema import Settings
 
 _KERNEL_EVIDENCE = (
@@ -156,7 +157,7 @@ def report(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Re
     if not kernel:
         return race_report
     export = export_of(settings, judgement)
-    error = claims.rounded_up(kernel["measured_error"])
+    error = rounded_up(kernel["measured_error"])
     return replace(
         race_report,
         verdict=[*race_report.verdict, *claims.error_sentences(judgement)],

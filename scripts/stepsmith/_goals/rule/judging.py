@@ -8,11 +8,18 @@ one start. The result is the judgement: one plain record, from which the report 
 import math
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from stepsmith._goals.rule.algorithm.rules import Rule
+from stepsmith._goals.rule.algorithm.standard import (
+    OPTIMISED_GRADIENT,
+    PROJECTED_GRADIENT,
+    optimised_gradient_method,
+)
 from stepsmith._goals.rule.algorithm.testbed import Testbed
-from stepsmith._goals.rule.evidence import diagnostics
+from stepsmith._goals.rule.evidence import diagnostics, proximal
 from stepsmith._goals.rule.evidence.baselines import tune_baselines
 from stepsmith._goals.rule.evidence.behaviour import traces_and_behaviour
 from stepsmith._goals.rule.evidence.holdout import (
@@ -31,6 +38,7 @@ from stepsmith._problems.sandbox import attempt
 from stepsmith._problems.study import Study
 from stepsmith._search.fit import Fit, from_record, to_record
 from stepsmith._search.records import History
+from stepsmith._search.space import Space
 from stepsmith._settings.tasks import FEWEST_STEPS, GRADIENT_DESCENT
 
 DISCOVERED = "discovered rule"
@@ -45,7 +53,16 @@ class RuleJudge(Judge):
     def tune_opponents(self) -> Record:
         """Tune the textbook rules on the tuning instances."""
         fits = tune_baselines(self.study, self.threads)
-        return {"fits": {name: to_record(fit) for name, fit in fits.items()}}
+        record: Record = {"fits": {name: to_record(fit) for name, fit in fits.items()}}
+        settings, descent = self.study.settings, fits.get(PROJECTED_GRADIENT)
+        if descent and descent.rule and settings.measure.has_closed_form and not settings.functions:
+            record["lengths"] = attempt(proximal.tuned_lengths, self.study, -descent.constants[0])
+        return record
+
+    @property
+    def _lengths(self) -> Mapping[str, float]:
+        """The tuned step length of FISTA and of its like, by name; none without constraints."""
+        return self.opponents.get("lengths") or {}
 
     @cached_property
     def _baselines(self) -> dict[str, Fit]:
@@ -69,45 +86,130 @@ class RuleJudge(Judge):
         """Whether no form of the grammar can score below the best of `history`."""
         return self.study.settings.seeks_proof and proof(self.study, self.history)["proved"]
 
+    @property
+    def _own_name(self) -> str:
+        """What the chosen rule is called among the methods."""
+        guesses = {entry.fit.form for entry in self.history if entry.proposal.origin == "guess"}
+        return GUESSED if self._choice.best.form in guesses else DISCOVERED
+
+    def _of_the_search(self) -> Record:
+        """Return the part of the judgement that needs no opponent."""
+        study, choice, settings = self.study, self._choice, self.study.settings
+        record = {
+            "best": to_record(choice.best),
+            "runs": {name: len(study.runs(name)) for name in ("tune", "select", "test")},
+            "norm": diagnostics.norm_of(settings.measure).name,
+            "constant_bounds": settings.bounds.constants,
+            "sizes": [
+                {"size": size, "select_score": choice.selection_scores.get(fit.form)}
+                | to_record(fit)
+                for size, fit in choice.by_size
+            ],
+            "proof": proof(study, self.history) if settings.seeks_proof else None,
+            "forms_on_a_bound": _forms_on_a_bound(study, self.history),
+            "best_vanishing": _best_vanishing(study, self.history),
+        }
+        if settings.functions or settings.guarantee:
+            from stepsmith._goals.rule.evidence.worst_case import worst_case_record
+
+            record["worst_case"] = worst_case_record(study, choice.best.rule)
+        return record
+
     def weigh(self) -> Record:
         """Compare the chosen rule with its opponents: on held-out runs, or else on tuning runs."""
         study, choice = self.study, self._choice
         split = "test" if study.runs("test") else "tune"
-        guesses = {entry.fit.form for entry in self.history if entry.proposal.origin == "guess"}
-        own_name = GUESSED if choice.best.form in guesses else DISCOVERED
+        own_name = self._own_name
         fits = {own_name: choice.best, **self._baselines}
-        methods, values = _methods(study, fits, split)
+        methods, values = _methods(study, fits, self._lengths, split)
 
         # The opponents are the baselines that have a feasible rule, and SciPy's solvers (the
         # methods without a fit) whose values are all finite.
         baselines = [name for name, fit in self._baselines.items() if fit.rule]
         scipy = [name for name in values if name not in fits and np.isfinite(values[name]).all()]
+        if study.settings.constraints:  # there the rule must beat FISTA and L-BFGS-B too
+            baselines, scipy = baselines + scipy, []
         comparison = _comparison(study, fits, values, baselines, split)
 
         # Diagnostics are made for the rule and the best baseline. Plots add gradient descent.
         compared = [own_name] if choice.best.rule else []
         if comparison:
             compared.append(comparison["baseline"])
-        plotted = [*compared, GRADIENT_DESCENT, FEWEST_STEPS]
+        plotted = [*compared, GRADIENT_DESCENT, PROJECTED_GRADIENT, FEWEST_STEPS]
         rules = {name: rule for name in plotted if name in fits and (rule := fits[name].rule)}
-        return {
-            "best": to_record(choice.best),
+        compared = [name for name in compared if name in rules]
+        record = self._of_the_search() | {
             "split": split,
-            "runs": {name: len(study.runs(name)) for name in ("tune", "select", "test")},
-            "norm": diagnostics.norm_of(study.settings.measure).name,
-            "constant_bounds": study.settings.bounds.constants,
             "methods": methods,
             "comparison": comparison,
             "stock_comparison": _comparison(study, fits, values, scipy, split),
-            "sizes": [
-                {"size": size, "select_score": choice.selection_scores.get(fit.form)}
-                | to_record(fit)
-                for size, fit in choice.by_size
-            ],
-            "proof": proof(study, self.history) if study.settings.seeks_proof else None,
-            "forms_on_a_bound": _forms_on_a_bound(study, self.history),
             "timing_spread": timing_spread(study, [rules[name] for name in compared], split),
-        } | traces_and_behaviour(study, rules, compared, split)
+        }
+        if self._lengths and comparison:
+            record["steps_to_match"] = {
+                name: attempt(
+                    proximal.steps_to_match,
+                    study,
+                    split,
+                    name,
+                    self._lengths[name],
+                    values[own_name],
+                )
+                for name in (proximal.FISTA, proximal.RESTARTED_FISTA)
+            }
+        return record | traces_and_behaviour(study, rules, compared, split)
+
+
+class WorstCaseJudge(RuleJudge):
+    """The judge of a study of `functions`, in which a method's score is its proved worst case."""
+
+    def doubts(self) -> list[str]:
+        """Return no doubt, since every function of the class has a solution within reach."""
+        return []
+
+    def weigh(self) -> Record:
+        """Compare the chosen rule's bound with the least bound of any opponent."""
+        study, settings, record = self.study, self.study.settings, self._of_the_search()
+        worst_case = record["worst_case"]
+        fits = {self._own_name: self.best, **self._baselines}
+        if not settings.constraints:
+            text = optimised_gradient_method(settings.steps, worst_case["L"])
+            fits[OPTIMISED_GRADIENT] = self.space.tune(text)
+        methods = [
+            {"method": name, "kind": _OWN_KINDS.get(name, "baseline")}
+            | {key: getattr(fit, key) for key in ("form", "rule", "score", "note")}
+            for name, fit in fits.items()
+        ]
+        methods.append(
+            {"method": worst_case["accelerated_method"], "kind": "reference", "form": None}
+            | {"rule": None, "score": worst_case["accelerated_bound"], "note": "as published"}
+        )
+        best, comparison = min(methods[1:], key=lambda row: row["score"]), None
+        if self.best.rule and math.isfinite(best["score"]):
+            comparison = {
+                "baseline": best["method"],
+                "ratio": best["score"] / self.best.score,
+                "score": self.best.score,
+                "baseline_score": best["score"],
+            } | dict.fromkeys(("low", "high", "tune_ratio"))
+        plotted = [self._own_name, best["method"], GRADIENT_DESCENT, PROJECTED_GRADIENT]
+        rules = {name: rule for name in plotted if name in fits and (rule := fits[name].rule)}
+        unmeasured = {"test_score": None, "divergent_share": None, "values": []}
+        return (
+            record
+            | {"split": "tune", "methods": [row | unmeasured for row in methods]}
+            | {"comparison": comparison, "stock_comparison": None, "timing_spread": None}
+            | traces_and_behaviour(study, rules, [], "tune")
+        )
+
+
+def _best_vanishing(study: Study, history: History) -> Record | None:
+    """Return the best fit on the tuning instances whose step is 0 at a solution, if there is one."""
+    fits = sorted((entry.fit for entry in history if entry.fit.rule), key=lambda fit: fit.score)
+    for fit in fits:
+        if "g" in (rule := Rule.of(study, str(fit.rule))).operands and rule.vanishes_at_solutions():
+            return to_record(fit)
+    return None
 
 
 def _forms_on_a_bound(study: Study, history: History) -> list[str]:
@@ -123,14 +225,17 @@ def _forms_on_a_bound(study: Study, history: History) -> list[str]:
 
 
 def _methods(
-    study: Study, fits: Mapping[str, Fit], split: str
+    study: Study, fits: Mapping[str, Fit], lengths: Mapping[str, float], split: str
 ) -> tuple[list[Record], dict[str, np.ndarray]]:
-    """Run the rules in `fits`, and SciPy's solvers, on a split.
+    """Run the rules in `fits`, the methods with tuned `lengths`, and SciPy's solvers on a split.
 
     Return a row of the judgement for each method, and by its name its value on each run. There a
     run that diverges is charged the worst value seen on it.
     """
     raw = {name: rule_values(study, fit.rule, split) for name, fit in fits.items()}
+    failed = np.full(len(study.runs(split)), math.inf)
+    for name, length in lengths.items():
+        raw[name] = attempt(proximal.method_values, study, split, name, length, otherwise=failed)
     if not study.settings.measure.needs_python:  # a time, or a user's loop, is only for rules
         runs = range(len(study.runs(split)))
         for name in references(study):
@@ -141,13 +246,18 @@ def _methods(
     rows = [
         _method_row(study, split, name, fits.get(name), raw[name], values[name]) for name in raw
     ]
+    for row in rows:
+        if length := lengths.get(row["method"]):
+            row["note"] = (
+                f"at its best point within as many calls, with a tuned length of {length:.4g}"
+            )
     return rows, values
 
 
 def _method_row(
     study: Study, split: str, name: str, fit: Fit | None, raw: np.ndarray, values: np.ndarray
 ) -> Record:
-    """Return one method's row. `fit` is None for one of SciPy's solvers.
+    """Return one method's row. `fit` is None for a method that is no rule, such as SciPy's.
 
     `raw` has its value on each run, infinite where it diverges, and `values` what is charged.
     """
@@ -233,4 +343,10 @@ def proof(study: Study, history: History) -> Record:
     }
 
 
-JUDGE = RuleJudge
+def _judge(space: Space, *arguments: Any) -> Judge:
+    """Return the judge that suits the study."""
+    kind = WorstCaseJudge if space.settings.functions else RuleJudge
+    return kind(space, *arguments)
+
+
+JUDGE = _judge

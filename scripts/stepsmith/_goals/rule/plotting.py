@@ -8,10 +8,11 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from stepsmith._goals.rule.evidence.describing import field_name
 from stepsmith._reporting.drawing import Drawings
 from stepsmith._reporting.plots import COLOURS, Record, numbers, progress, score_scale
 from stepsmith._settings.schema import Settings
-from stepsmith._settings.tasks import GRADIENT_DESCENT, Task
+from stepsmith._settings.tasks import GRADIENT_DESCENT
 
 _LEAST_SHOWN = 1e-17  # a logarithmic axis cannot show an exact zero
 _LINES = ("-", "--", "-.", ":")
@@ -34,14 +35,14 @@ def drawings(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> 
     found = {"progress": lambda: progress(judgement, minlp, levels)}
     if judgement["traces"]:
         found["convergence"] = lambda: convergence(
-            judgement, settings.task, settings.steps, settings.plots.horizon
+            judgement, field_name(settings), settings.steps, settings.plots.horizon
         )
     if judgement["split"] == "test":
         found["held_out"] = lambda: held_out(judgement)
     return found
 
 
-def convergence(judgement: Record, task: Task, steps: int, horizon: int) -> Figure:
+def convergence(judgement: Record, field: str, steps: int, horizon: int) -> Figure:
     """Draw each method's norm over `horizon` times the tuned `steps`, in a panel for each run."""
     traces, last_step = judgement["traces"], horizon * steps
     # Up to four panels stand in two columns, and more in four. Sizes are in inches.
@@ -57,7 +58,7 @@ def convergence(judgement: Record, task: Task, steps: int, horizon: int) -> Figu
         axes.xaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
         axes.set_title(trace["label"][:50], parse_math=False)
         if index % columns == 0:
-            axes.set_ylabel(f"{task.field_name}, {judgement['norm'].upper()} norm")
+            axes.set_ylabel(f"{field}, {judgement['norm'].upper()} norm")
     # The first panel's legend serves them all.
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside upper center", ncols=3 if columns <= 2 else 5)

@@ -1,12 +1,14 @@
 """A rule's exported files, evidence, tables and report, made from its judgement."""
 
+import json
 from collections.abc import Mapping, Sequence
 
 from stepsmith._goals.rule.algorithm.rules import Rule
-from stepsmith._goals.rule.evidence import describing, verdict
+from stepsmith._goals.rule.evidence import describing, verdict, worst_case_verdict
 from stepsmith._goals.rule.evidence.sections import sections
-from stepsmith._goals.rule.export import bundle
+from stepsmith._goals.rule.export import bundle, in_c
 from stepsmith._goals.rule.export.listing import Listing
+from stepsmith._reporting import comparison
 from stepsmith._reporting.report import Record, Report, is_guess
 from stepsmith._reporting.wording import counted, figure
 from stepsmith._settings.schema import Settings
@@ -32,6 +34,7 @@ _EVIDENCE = (
     "proof",
     "timing_spread",
 )
+_USE_IT = "Use it, for this number of steps."
 _CAPTIONS = {
     "held_out": "The metric on each held-out run, for each method. A bar marks the method's score."
     " Further left is better.",
@@ -43,13 +46,26 @@ _CAPTIONS = {
 def exports(settings: Settings, judgement: Record) -> Mapping[str, str]:
     """Return the text of each file of export/, by its name. With no rule there are none."""
     rule = judgement["best"]["rule"]
-    return bundle.exports(rule, settings, is_guess(judgement)) if rule else {}
+    if not rule:
+        return {}
+    files = bundle.exports(rule, settings, is_guess(judgement))
+    if judgement.get("worst_case", {}).get("bound"):
+        files["worst_case.json"] = json.dumps({"rule": rule, **judgement["worst_case"]}) + "\n"
+    return files
 
 
 def evidence(judgement: Record) -> Record:
     """Return the rule's part of evidence.json."""
     own = {key: judgement["methods"][0][key] for key in ("test_score", "divergent_share")}
-    return own | {key: judgement[key] for key in _EVIDENCE}
+    found = own | {key: judgement[key] for key in _EVIDENCE}
+    found |= {
+        key: judgement[key] for key in ("best_vanishing", "steps_to_match") if key in judgement
+    }
+    if "worst_case" in judgement:  # its certificate is long, and is in the export
+        found["worst_case"] = {
+            k: v for k, v in judgement["worst_case"].items() if k != "certificate"
+        }
+    return found
 
 
 def tables(judgement: Record) -> tuple[Sequence[Record], Sequence[Record]]:
@@ -62,20 +78,34 @@ def tables(judgement: Record) -> tuple[Sequence[Record], Sequence[Record]]:
 
 def report(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Report:
     """Return what the page, the summary and the terminal say of a rule study."""
-    rule = judgement["best"]["rule"]
+    rule, worst_case = judgement["best"]["rule"], judgement.get("worst_case")
+    if settings.functions and (main := worst_case_verdict.against_opponent(settings, judgement)):
+        outcome, said, gains = main.outcome, [main.sentence], [main.cell]
+        advice = comparison.advice(outcome, main.opponent, has_warnings=False, use=_USE_IT)
+    else:
+        outcome, advice = verdict.outcome(settings, judgement), verdict.advice(settings, judgement)
+        said = verdict.sentences(settings, judgement, minlp)
+        gains = verdict.gains(settings, judgement, minlp)
+    if worst_case:
+        said += worst_case_verdict.sentences(settings, worst_case)
+    files = exports(settings, judgement)
+    method = describing.in_full(rule, settings.task) if rule else ""
+    if rule and settings.constraints:
+        method += f" {describing.constraints_in_words(settings.constraints)}"
     return Report(
-        outcome=verdict.outcome(settings, judgement),
-        verdict=verdict.sentences(settings, judgement, minlp),
-        advice=verdict.advice(settings, judgement),
+        outcome=outcome,
+        verdict=said,
+        advice=advice,
         result=describing.in_brief(rule, settings.task) if rule else "no feasible rule",
-        method=describing.in_full(rule, settings.task) if rule else "",
-        gains=verdict.gains(settings, judgement, minlp),
-        proved=_proved(judgement),
+        method=method,
+        gains=gains,
+        proved=worst_case_verdict.headline(worst_case) if worst_case else _proved(judgement),
         limits=[_limit(settings)] if rule else [],
         notes=verdict.notes(settings, judgement),
         usage=_usage(settings, rule) if rule else "",
+        snippets={"C": in_c.USAGE} if "rule.c" in files else {},
         details=[*_scores(settings, judgement, minlp), *verdict.proof_sentences(judgement)],
-        sections=sections(settings, judgement, minlp, exports(settings, judgement).get("rule.tex")),
+        sections=sections(settings, judgement, minlp, files.get("rule.tex")),
         captions=_CAPTIONS,
     )
 
@@ -87,10 +117,18 @@ def _limit(settings: Settings) -> str:
             "It is tuned inside your metric's loop, on problems and starts like the study's. As a"
             " plain iteration, which the export's solvers run, it is untested."
         )
-    return (
-        f"It is tuned for exactly {counted(settings.steps, 'step')}, on problems and starts like"
-        " the study's. It has no safeguard, such as a line search."
+    scope = (
+        "the study's class of functions"
+        if settings.functions
+        else "problems and starts like the study's"
     )
+    text = f"It is tuned for exactly {counted(settings.steps, 'step')}, on {scope}."
+    if settings.constraints:
+        return (
+            f"{text} Those steps have no safeguard. Any further ones are those of an adaptive"
+            " proximal gradient method, which converges on every convex problem."
+        )
+    return f"{text} It has no safeguard, such as a line search."
 
 
 def _proved(judgement: Record) -> str:
@@ -142,6 +180,8 @@ def _scores(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> l
         lines.append(f"  MINLP, {result['solver']}: {found} ({result['status']})")
     if not lines:
         return []
+    if settings.functions:
+        return ["Each method's worst case:", *(line.removesuffix(" in tuning") for line in lines)]
     quantity = describing.quantity(settings)
     unit = f", in {quantity.unit}" if quantity.unit else ""
     return [f"Each method's {quantity.name}{unit}:", *lines]

@@ -5,9 +5,8 @@ ranges. The export has two functions: NAME, which is the bare kernel, and NAME_s
 handles inputs outside the domain.
 """
 
-from decimal import ROUND_CEILING, Context
-
 from stepsmith._reporting.report import Record
+from stepsmith._reporting.wording import rounded_up
 
 # The two ways to prove an error with rounding: bound each operation's, or try every float32 input.
 RUNNING_BOUND = "running bound"
@@ -68,12 +67,6 @@ def _outside(judgement: Record) -> str:
         " lies outside the bracket, or NaN if that branch ends, turns back or meets a pole. Each"
         " root is checked against the same error, and is NaN if that cannot be met."
     )
-
-
-def rounded_up(error: float) -> str:
-    """Write an error to three digits, rounded up so that a bound stays a bound."""
-    shown = Context(prec=3, rounding=ROUND_CEILING).create_decimal(repr(error))
-    return f"{float(shown):.3g}"
 
 
 def error_sentences(judgement: Record) -> list[str]:

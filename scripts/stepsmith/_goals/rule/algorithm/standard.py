@@ -7,8 +7,10 @@ from stepsmith._settings import textbook
 from stepsmith._settings.schema import Settings
 from stepsmith._settings.tasks import GRADIENT_DESCENT
 
+PROJECTED_GRADIENT = "projected gradient"
+OPTIMISED_GRADIENT = "the optimised gradient method"
 _PROJECTED = {
-    "projected gradient": textbook.DESCENT,
+    PROJECTED_GRADIENT: textbook.DESCENT,
     "projected heavy ball": textbook.HEAVY_BALL,
     "projected Nesterov": textbook.NESTEROV,
 }

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from stepsmith._goals.rule.algorithm.rules import Rule
+from stepsmith._goals.rule.algorithm.standard import standard_methods
 from stepsmith._goals.rule.searching import RuleSpace
 from stepsmith._goals.rule.tuning.backends.cost import is_starved, sample_budget
 from stepsmith._goals.rule.tuning.fit import first_feasible
@@ -34,14 +35,16 @@ def tune_baselines(study: Study, threads: int = 1) -> dict[str, Fit]:
     # Bounds chosen for the search must not keep a baseline from its textbook constants.
     widest = max(10.0, *map(abs, settings.bounds.constants))
     study = study.changed(tuner={"method": "fast"}, bounds={"constants": (-widest, widest)})
-    methods = settings.task.textbook_methods(settings.tree_grammar.operands)
+    if settings.guarantee:  # it binds the rule alone, which makes the baselines harder to beat
+        study = study.changed(guarantee=None)
+    methods = standard_methods(settings)
     side_by_side = 1 if settings.measure.is_timed else threads  # timings disturb each other
     effort = _EFFORT if is_starved(study) else 1
     tuned = map_in_threads(
         lambda method: _tune(study, method, effort), list(methods.values()), side_by_side
     )
     fits = dict(zip(methods, tuned, strict=True))
-    if settings.task.has_objective:
+    if settings.task.has_objective and not (settings.constraints or settings.functions):
         fits[FEWEST_STEPS] = _fewest_steps(study, threads)
     return fits
 

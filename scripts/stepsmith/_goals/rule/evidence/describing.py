@@ -5,6 +5,7 @@ from stepsmith._expressions.printer import to_text
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._reporting.comparison import Quantity, running_time
 from stepsmith._reporting.wording import counted, listed
+from stepsmith._settings.constraints import Constraints
 from stepsmith._settings.schema import Settings
 from stepsmith._settings.tasks import Task
 
@@ -54,6 +55,21 @@ def _operand_meanings(task: Task) -> dict[str, str]:
     }
 
 
+def field_name(settings: Settings) -> str:
+    """Name the vector that is 0 at a solution."""
+    return "gradient mapping" if settings.constraints else settings.task.field_name
+
+
+def constraints_in_words(constraints: Constraints) -> str:
+    """Say what the proximal map does after each step."""
+    actions = []
+    if constraints.l1:
+        actions.append(f"shrunk towards 0 by {constraints.l1:g} times the step's factor on -g")
+    if constraints.has_limits:
+        actions.append("clipped to the limits")
+    return f"After each step, x is {' and '.join(actions)}."
+
+
 def quantity(settings: Settings) -> Quantity:
     """Name a study's score, as in "mean L1 gradient norm after 5 steps"."""
     metric = settings.measure
@@ -64,8 +80,8 @@ def quantity(settings: Settings) -> Quantity:
         return running_time(f"{aggregate} time to reach the tolerance", "s")
     if metric.counts_steps:
         return Quantity(f"{aggregate} number of steps to reach the tolerance")
-    measured = metric.name
+    measured = metric.name.replace("_", " ")
     if metric.is_norm:
         order = "L-infinity" if metric.name == "max" else metric.name.upper()
-        measured = f"{order} {settings.task.field_name} norm"
+        measured = f"{order} {field_name(settings)} norm"
     return Quantity(f"{aggregate} {measured} after {counted(settings.steps, 'step')}")

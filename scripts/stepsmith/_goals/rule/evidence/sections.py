@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from stepsmith._goals.rule.evidence import describing
+from stepsmith._goals.rule.evidence import describing, worst_case_verdict
 from stepsmith._goals.rule.evidence.verdict import proof_sentences
 from stepsmith._reporting.report import Record, Section, Table
 from stepsmith._reporting.wording import counted, figure, percent
@@ -19,12 +19,18 @@ def sections(
     if rule:
         text = f"At full precision, the step that is added to x is `{rule}`."
         found.append(Section("The rule", [text], latex=latex or ""))
-    if proofs := proof_sentences(judgement):
+    proofs = proof_sentences(judgement)
+    if worst_case := judgement.get("worst_case"):
+        proofs = [*worst_case_verdict.sentences(settings, worst_case), *proofs]
+    if proofs:
         found.append(Section("What is proved", [" ".join(proofs)]))
-    found.append(_baselines(settings, judgement, minlp))
+    if settings.functions:
+        found.append(worst_case_verdict.opponents_section(settings, judgement))
+    else:
+        found.append(_baselines(settings, judgement, minlp))
     if judgement["behaviour"] and not settings.measure.is_users:
         found.append(_behaviour(settings, judgement["behaviour"]))
-    if judgement["sizes"]:
+    if judgement["sizes"] and not settings.functions:
         found.append(_sizes(settings, judgement))
     return found
 
@@ -81,7 +87,7 @@ def _behaviour(settings: Settings, methods: Sequence[Record]) -> Section:
         return figure(value, 3)
 
     tuned, long = counted(settings.steps, "step"), counted(10 * settings.steps, "step")
-    norm = f"{settings.task.field_name} norm"
+    norm = f"{describing.field_name(settings)} norm"
     # Each line of the table: its label, its key in a method's record, and how to write the value.
     lines = [
         (f"Median error in x after {tuned}, against a reference solution", "error", short),

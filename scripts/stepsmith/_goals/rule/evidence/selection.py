@@ -50,6 +50,8 @@ def with_retuned_guesses(
     tries_baselines = "classical" in guesses and study.settings.tuner.method == "fast"
     if not (tries_baselines or (guesses and is_starved(study))):
         return history
+    if study.settings.guarantee:  # a baseline need not keep it
+        return history
     low, high = study.settings.bounds.constants
     allowed = [
         fit for fit in baselines().values() if all(low <= value <= high for value in fit.constants)

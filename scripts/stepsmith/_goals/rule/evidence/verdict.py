@@ -13,7 +13,7 @@ from stepsmith._goals.rule.evidence import describing
 from stepsmith._reporting import comparison
 from stepsmith._reporting.comparison import Comparison, Gain, Margin, Outcome
 from stepsmith._reporting.report import Record
-from stepsmith._reporting.wording import figure
+from stepsmith._reporting.wording import counted, figure
 from stepsmith._settings.schema import Settings
 from stepsmith._settings.tasks import FEWEST_STEPS, GRADIENT_DESCENT
 
@@ -46,7 +46,9 @@ def _against_baseline(settings: Settings, judgement: Record) -> Comparison | Non
     """Return the comparison that decides the outcome, or None if no scores could be compared."""
     if not (measured := judgement["comparison"]):
         return None
-    found = _against(settings, judgement, measured, f"tuned {measured['baseline']}")
+    name = measured["baseline"]
+    # Under constraints L-BFGS-B is a baseline too, and it has nothing to tune.
+    found = _against(settings, judgement, measured, name if name == "L-BFGS-B" else f"tuned {name}")
     return replace(found, role="the best baseline")
 
 
@@ -137,6 +139,7 @@ def sentences(settings: Settings, judgement: Record, minlp: Sequence[Record] = (
             f"{paper[0].where}, by its {paper[0].quantity.name}, the rule is"
             f" {', and '.join(each.gain_over_opponent for each in paper)}."
         )
+    said += _vanishing_sentences(settings, judgement)
     main = _against_baseline(settings, judgement)
     if main is None:
         said.append("There is no comparison: no baseline, or no run, gave a finite score.")
@@ -146,6 +149,7 @@ def sentences(settings: Settings, judgement: Record, minlp: Sequence[Record] = (
         said.append(
             f"Unlike any rule of this grammar, {main.opponent} remembers its earlier steps."
         )
+    said += _matching_sentences(settings, judgement)
     if judgement["split"] != "test":
         said.append("No instances were held out, so nothing is known about unseen problems.")
     if (error := judgement["behaviour"][0]["error"]) is not None:
@@ -157,6 +161,34 @@ def sentences(settings: Settings, judgement: Record, minlp: Sequence[Record] = (
             f"{scipy.sentence} To reach a tolerance in fewer calls, use `goal: {{kind: solver}}`."
         )
     return said + warnings(judgement)
+
+
+def _vanishing_sentences(settings: Settings, judgement: Record) -> list[str]:
+    """Name the best rule that can settle at a solution, if the chosen one cannot."""
+    other, behaviour = judgement.get("best_vanishing"), judgement["behaviour"]
+    if not other or not behaviour or behaviour[0]["fixed_points"]:
+        return []
+    return [
+        "Of the rules whose step vanishes at a solution, the best is"
+        f" `{describing.short_rule(other['rule'], settings.task)}`. On the tuning instances its"
+        f" {describing.quantity(settings).name} is {figure(other['score'], 4)}, and the chosen rule's"
+        f" is {figure(judgement['best']['score'], 4)}."
+    ]
+
+
+def _matching_sentences(settings: Settings, judgement: Record) -> list[str]:
+    """Say how many steps FISTA needs to do as well as the rule, if that was measured."""
+    said = []
+    for name, found in judgement.get("steps_to_match", {}).items():
+        if found:
+            at_least = "at least " if found["unmatched_share"] else ""
+            said.append(f"{name} needs {at_least}{found['steps']:.3g}")
+    if not said:
+        return []
+    return [
+        f"To do as well on each run as the rule's {counted(settings.steps, 'step')},"
+        f" {' and '.join(said)}, in geometric mean."
+    ]
 
 
 def _baseline_sentences(main: Comparison, judgement: Record) -> list[str]:
@@ -195,7 +227,7 @@ def _loses_for_want_of_memory(settings: Settings, judgement: Record) -> bool:
     if measured["ratio"] >= 1 or set(describing.MEMORY) & set(settings.tree_grammar.symbols):
         return False
     (baseline,) = (row for row in judgement["methods"] if row["method"] == measured["baseline"])
-    return any(name in baseline["form"] for name in describing.MEMORY)
+    return any(name in (baseline["form"] or "") for name in describing.MEMORY)
 
 
 def warnings(judgement: Record) -> list[str]:

@@ -1,6 +1,7 @@
 """All the exports of a rule. Only the parsed rule reaches them, never users' text."""
 
 from stepsmith._goals.rule.algorithm.rules import Rule
+from stepsmith._goals.rule.export import in_c
 from stepsmith._goals.rule.export.code import numpy_module, torch_module
 from stepsmith._goals.rule.export.latex import iteration_latex, update_latex
 from stepsmith._goals.rule.export.listing import Listing
@@ -15,10 +16,10 @@ def exports(text: str, settings: Settings, is_guess: bool = False) -> dict[str, 
     """
     rule = Rule.parse(text, settings.task)
     listing = Listing(rule, settings, is_guess)
-    return {
+    return in_c.files(listing) | {
         "rule_numpy.py": numpy_module(listing),
         "rule_torch.py": torch_module(listing),
         "rule_sympy.py": sympy_module(listing),
-        "rule.tex": update_latex(rule.expr) + "\n",
+        "rule.tex": update_latex(rule.expr, has_prox=bool(settings.constraints)) + "\n",
         "iteration.tex": iteration_latex(listing.iteration),
     }

@@ -4,11 +4,14 @@ The templates beside this file hold the modules' interfaces, and none of the rul
 writes that. A NumPy module joins several templates, by the task.
 """
 
+import math
+import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 from string import Template
 
 from stepsmith._files.embedding import merged
+from stepsmith._goals.rule.evidence.describing import constraints_in_words
 from stepsmith._goals.rule.export.listing import Listing
 from stepsmith._goals.rule.export.printing import RuleInNumPy, RuleInTorch, printed_iteration
 from stepsmith._problems import rounding
@@ -18,6 +21,22 @@ _PASSES = """
 Its constants differ from step to step. After every {period} steps it begins again, as at the start.
 If the norm of g rose over a pass, the next passes are damped, until it falls.
 """
+_CONSTRAINED = """
+{}
+The step that this module gives includes that, so give it the gradient of the smooth part alone.
+After the tuned steps it goes on by the adaptive proximal gradient method of Malitsky and Mishchenko,
+which converges on every convex problem.
+"""
+# How torch moves a parameter `p` by its part of the step. A sum may round to just outside a limit.
+_PLAIN_UPDATE = """\
+        for p, state, part in zip(params, states, _parts(step, params)):
+            state["taken"] = state.get("taken", 0) + 1
+            p.add_(lr * part.view(p.shape))"""
+_CLIPPED_UPDATE = """\
+        moved = torch.clamp(x + lr * step, low.to(x), high.to(x))
+        for p, state, part in zip(params, states, _parts(moved, params)):
+            state["taken"] = state.get("taken", 0) + 1
+            p.copy_(part.view(p.shape))"""
 
 
 def numpy_module(listing: Listing) -> str:
@@ -29,15 +48,39 @@ def numpy_module(listing: Listing) -> str:
         solvers = ["root", "fixed_point"]
     else:
         solvers = ["root"]
-    code = printed_iteration(listing, RuleInNumPy())
-    text = _filled(["numpy", "loop", *solvers], listing, code, merged([pickling, rounding]))
+    code = _limits(listing, "np.array({})") + printed_iteration(listing, RuleInNumPy())
+    templates = ["numpy", "loop", *solvers]
+    if task.has_objective:
+        templates.append("constrained" if listing.settings.constraints else "unconstrained")
+    text = _filled(templates, listing, code, merged([pickling, rounding]))
     return text + _picklable(solvers)
 
 
 def torch_module(listing: Listing) -> str:
     """Return the text of `rule_torch.py`, whose class `Rule` is one of torch's optimisers."""
-    code = printed_iteration(listing, RuleInTorch())
+    limits = _limits(listing, "torch.tensor({}, dtype=torch.float64)")
+    code = limits + printed_iteration(listing, RuleInTorch())
     return _filled(["torch"], listing, code, merged([pickling])) + _picklable([])
+
+
+def _limits(listing: Listing, as_array: str) -> str:
+    """Return the definitions of the constraints, if there are any. `as_array` wraps a list."""
+    constraints = listing.settings.constraints
+    if not constraints:
+        return ""
+    lines = [f"L1 = {constraints.l1!r}"]
+    for name, ends in (("low", constraints.low), ("high", constraints.high)):
+        entries = [repr(end) if math.isfinite(end) else f'float("{end}")' for end in ends]
+        listed = f"[{', '.join(entries)}]" if len(entries) > 1 else entries[0]
+        lines.append(
+            textwrap.fill(
+                f"{name} = {as_array.format(listed)}",
+                100,
+                subsequent_indent="    ",
+                break_on_hyphens=False,
+            )
+        )
+    return "\n".join(lines) + "\n\n\n"
 
 
 def _filled(templates: Iterable[str], listing: Listing, code: str, shared: tuple[str, str]) -> str:
@@ -47,6 +90,9 @@ def _filled(templates: Iterable[str], listing: Listing, code: str, shared: tuple
     modules that the export carries with it.
     """
     period = listing.iteration.period
+    afterwards = _PASSES.format(period=period) if period else ""
+    if constraints := listing.settings.constraints:
+        afterwards = _CONSTRAINED.format(constraints_in_words(constraints))
     texts = (
         Path(__file__).with_suffix(f".{name}.template").read_text(encoding="utf-8")
         for name in templates
@@ -55,7 +101,8 @@ def _filled(templates: Iterable[str], listing: Listing, code: str, shared: tuple
         title=listing.title,
         tuned_for=listing.tuned_for,
         rule=listing.rule.text,
-        passes=_PASSES.format(period=period) if period else "",
+        passes=afterwards,
+        update=_CLIPPED_UPDATE if listing.settings.constraints else _PLAIN_UPDATE,
         imports="from scipy import special\n" if "special." in code else "",
         steps=listing.settings.steps,
         patience=2 * (period or 1) + 3,  # within a pass, the norm of g need not fall

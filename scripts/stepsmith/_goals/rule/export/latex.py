@@ -54,6 +54,9 @@ def _operation(op: str, args: list[Printed]) -> Printed:
     if op in ("by_step", "pick"):
         values = texts[1:] if op == "pick" else texts  # the first argument of `pick` is k
         return OPERATORS["by_step"].latex.format(", ".join(values)), ATOM
+    if op == "choose":
+        cases = r"{2} & \text{{if }} {0} > {1} \\ {3} & \text{{otherwise}}".format(*texts)
+        return rf"\begin{{cases}} {cases} \end{{cases}}", ATOM
     if op in ("**", "whole_power"):
         row = OPERATORS["**"]
         return row.latex.format(_bracketed(args[0], ATOM), texts[1]), row.precedence
@@ -80,10 +83,11 @@ def _arithmetic(op: str, args: list[Printed]) -> Printed:
     return row.latex.format(_bracketed(args[0], row.precedence), right), row.precedence
 
 
-def update_latex(expr: Expr) -> str:
-    """Return the assignment x <- x + step, for a rule's formula."""
+def update_latex(expr: Expr, has_prox: bool = False) -> str:
+    """Return the assignment x <- x + step for a rule's formula, within any proximal map."""
     step = to_latex(expr)
-    return r"x \leftarrow x " + (f"- {step[1:]}" if step.startswith("-") else f"+ {step}")
+    moved = f"x - {step[1:]}" if step.startswith("-") else f"x + {step}"
+    return r"x \leftarrow " + (rf"\mathrm{{prox}}\left({moved}\right)" if has_prox else moved)
 
 
 def iteration_latex(iteration: Iteration) -> str:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from stepsmith._expressions.nodes import substitute, symbol
-from stepsmith._goals.rule.algorithm.lowering import lower
+from stepsmith._goals.rule.algorithm.lowering import iteration_of
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._program.form.statements import Set
 from stepsmith._settings.schema import Settings
@@ -19,7 +19,7 @@ class Listing:
 
     def __init__(self, rule: Rule, settings: Settings, is_guess: bool = False) -> None:
         self.rule, self.settings, self._is_guess = rule, settings, is_guess
-        inner = lower(rule, settings.tolerance, settings.first_step)
+        inner = iteration_of(rule, settings, runs_on=True)
         # A root's `h` is `df` to users. `g` is known by that name in every task.
         outer = {own: name for name, own in rule.task.inner_names.items() if own != "g"}
         names = {own: symbol(name) for own, name in outer.items()}

@@ -32,6 +32,7 @@ class RuleInNumPy(NumPySyntax):
     library: ClassVar[Mapping[str, str]] = {
         "**": "{0}**{1}",
         "pick": "_pick",
+        "choose": "np.where({0} > {1}, {2}, {3})",
         "total": "np.sum",
         "ones_like": "np.ones_like",
         "scalar": "np.float64",
@@ -68,6 +69,7 @@ class RuleInTorch(RuleInNumPy):
     key = "torch"
     library: ClassVar[Mapping[str, str]] = {
         **RuleInNumPy.library,
+        "choose": "torch.where({0} > {1}, {2}, {3})",
         "total": "torch.sum",
         "ones_like": "torch.ones_like",
         "scalar": "x.new_full((), {0})",

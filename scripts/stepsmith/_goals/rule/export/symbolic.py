@@ -84,9 +84,11 @@ def _number(value: float) -> str:
 def _call(op: str, args: list[str]) -> str:
     """Return the code of a function's call, given that of its arguments."""
     if op in ("by_step", "pick"):
-        values = args[1:] if op == "pick" else args  # the first argument of `pick` is k
-        cases = (f"({value}, sympy.Eq(k, {i}))" for i, value in enumerate(values, 1))
+        counter, *values = args if op == "pick" else ["k", *args]
+        cases = (f"({value}, sympy.Eq({counter}, {i}))" for i, value in enumerate(values, 1))
         return f"sympy.Piecewise({', '.join(cases)})"
+    if op == "choose":
+        return "sympy.Piecewise(({2}, sympy.Gt({0}, {1})), ({3}, True))".format(*args)
     if op == "whole_power":
         return f"sympy.Pow({', '.join(args)})"
     if op == "S":

@@ -20,8 +20,9 @@ from stepsmith._goals.rule.algorithm.testbed import Testbed
 from stepsmith._goals.rule.tuning import bfgs, sampling
 from stepsmith._goals.rule.tuning.backends.cost import worst_case_budget
 from stepsmith._goals.rule.tuning.backends.numpy.adjoint import Runs
+from stepsmith._goals.rule.tuning.backends.numpy.stepper import Stepper
 from stepsmith._goals.rule.tuning.backends.worst_case.bounds import WorstCase
-from stepsmith._goals.rule.tuning.backends.worst_case.paths import accelerated_momenta, rule_path
+from stepsmith._goals.rule.tuning.backends.worst_case.paths import accelerated_momenta
 from stepsmith._goals.rule.tuning.by_gradient import Clock, log_score
 from stepsmith._goals.rule.tuning.fit import first_feasible
 from stepsmith._problems.sandbox import calling_user_code, run_guarded
@@ -45,17 +46,6 @@ def worst_case_of(study: Study) -> WorstCase:
     return found
 
 
-def _imitated_points(steps: int, momenta: list[float]) -> np.ndarray:
-    """Return the points at which Nesterov's method with these momenta takes its gradients."""
-    units = np.eye(steps + 2)
-    points, last = [units[0]], units[0]
-    for gradient, momentum in zip(units[1:], momenta, strict=False):
-        descended = points[-1] - gradient
-        points.append(descended + momentum * (descended - last))
-        last = descended
-    return np.array(points)
-
-
 class _Tuning:
     """One rule's logarithmic bound as a function of its constants, with starts and scales for it."""
 
@@ -65,27 +55,33 @@ class _Tuning:
         self.clock = Clock(settings.tuner.time_limit)
         self._unconstrained = lower(rule, settings.tolerance, settings.first_step, settings.steps)
         self.scales = np.ones(len(rule.constants))
+        self._points, unit_gradients = np.split(np.eye(2 * settings.steps), 2)
+        self._gradients = worst_case.functions.L * unit_gradients
 
-    def _points(self, constants: np.ndarray) -> np.ndarray:
-        """Return the rule's iterates without constraints, flattened, for each row of constants."""
-        smoothness = self.worst_case.functions.L
-        path = rule_path(self._unconstrained, self.settings.steps, smoothness, constants)
-        return path.smooth.points[:, 1:].reshape(len(constants), -1)
+    def _open_loop(self, constants: np.ndarray) -> np.ndarray:
+        """Return the rule's steps, flattened, when the points and gradients are all unrelated.
+
+        Then no term of a step can stand in for another, so the constants of an imitation are unique.
+        """
+        stepper = Stepper(self._unconstrained, constants)
+        pairs = zip(self._points, self._gradients, strict=True)
+        return np.concatenate([stepper.step(x, {"g": g}) for x, g in pairs])
 
     def _imitation(self, momenta: list[float]) -> np.ndarray:
-        """Return the constants whose iterates are nearest to those of a method with these momenta."""
-        wanted = _imitated_points(self.settings.steps, momenta).ravel()
+        """Return the constants whose steps are nearest to Nesterov's with these momenta."""
+        smoothness = self.worst_case.functions.L
+        descended = self._points - self._gradients / smoothness
+        changes = np.diff(descended, axis=0, prepend=descended[:1])
+        wanted = (descended + np.array(momenta)[:, None] * changes - self._points).ravel()
         # Products of constants have no slope at 0, so the fit starts just off it, and downhill.
-        start = np.full(len(self.scales), -1e-3 / max(1.0, self.worst_case.functions.L))
+        start = np.full(len(self.scales), -1e-3 / max(1.0, smoothness))
 
         def residuals(constants: np.ndarray) -> np.ndarray:
-            return np.nan_to_num(
-                self._points(constants[None])[0] - wanted, nan=1e6, posinf=1e6, neginf=1e6
-            )
+            return np.nan_to_num(self._open_loop(constants) - wanted).clip(-1e6, 1e6)
 
-        return optimize.least_squares(residuals, start, x_scale="jac", max_nfev=30).x.clip(
-            *self.bounds
-        )
+        fit = optimize.least_squares(residuals, start, x_scale="jac", max_nfev=30)
+        constants: np.ndarray = fit.x.clip(*self.bounds)
+        return constants
 
     def log_bound(self, constants: np.ndarray) -> tuple[float, Callable[[], np.ndarray]]:
         """Return the logarithm of the bound, and a function for its gradient."""
@@ -95,14 +91,16 @@ class _Tuning:
         """Return the best of the two imitations and the `given` rows, and set the scales for it."""
         steps, ratio = self.settings.steps, float(self.worst_case.claim.ratio)
         descent = self._imitation([0.0] * steps)
-        # A constant's scale changes some coordinate of the iterates by about 1.
-        widths = 1e-6 * np.where(descent != 0, np.abs(descent), 1.0).clip(
-            1e-3 * np.abs(descent).max()
-        )
-        moved = self._points(np.vstack([descent, descent + np.diag(widths)]))
-        slopes = np.abs(moved[1:] - moved[0]).max(axis=1) / widths
-        self.scales = 1 / np.where(slopes > 1e-9 * slopes.max(), slopes, slopes.max() or 1.0)
-        candidates = [descent, self._imitation(accelerated_momenta(steps, ratio))]
+        accelerated = self._imitation(accelerated_momenta(steps, ratio))
+        # A change of one scale in a constant changes some coordinate of a step by about 1.
+        widths = 1e-6 * np.maximum(np.abs(accelerated), 1e-3 * np.abs(accelerated).max())
+        moved = np.array([self._open_loop(accelerated + change) for change in np.diag(widths)])
+        slopes = np.abs(moved - self._open_loop(accelerated)).max(axis=1) / widths
+        self.scales = 1 / np.where(slopes > 0, slopes, slopes.max() or 1.0)
+        # A constant with no effect, such as that of `dx` at the first step, is left at 0.
+        candidates = [
+            np.where(slopes > 0, each, 0.0).clip(*self.bounds) for each in (descent, accelerated)
+        ]
         if given is not None:
             candidates += list(given.clip(*self.bounds))
         return min(candidates, key=lambda constants: self.log_bound(constants)[0])

@@ -28,11 +28,12 @@ _LEAST_VECTORIZED = 3000
 _GLOBAL_SEARCH = 10_000  # the scores that a global search of a typical form's constants needs
 _TYPICAL_SIZE = 15  # of a form, in nodes
 
-# One performance estimation SDP takes so long for a basis of 7 vectors, times their fourth power.
-_SDP_SECONDS = 0.01 / 7**4
-_WORST_CASE_SECONDS = 25.0  # what one form may take, if that buys at least the least budget
+# A worst case's SDP takes the first time, plus the second times the fourth power of its size.
+_SDP_SECONDS = 5e-3
+_SDP_GROWTH = 1e-6
+_WORST_CASE_SECONDS = 20.0  # what one form may take, if that buys at least the least budget
 _LEAST_SDPS = 150
-_SDPS_A_CONSTANT = 300  # more seldom find a better basin
+_SDPS_A_CONSTANT = 200  # more seldom find a better basin
 _SDPS_FOR_FEW = 40  # the same, for one or two constants, whose bound has few local minima
 # Following the gradient of constants by step, after the fast tuner.
 _POLISHING_SECONDS = 1.0
@@ -94,7 +95,7 @@ def seconds_per_bound(study: Study) -> float:
     """Estimate the time of one semidefinite programme for a worst case."""
     settings = study.settings
     vectors = 2 + settings.steps * (2 if settings.constraints else 1)
-    return _SDP_SECONDS * max(vectors, 4) ** 4
+    return _SDP_SECONDS + _SDP_GROWTH * vectors**4
 
 
 def worst_case_budget(study: Study, constants: int) -> int:

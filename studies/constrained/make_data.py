@@ -1,0 +1,51 @@
+"""Writes the data files of the constrained studies. Run it from anywhere."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import linalg
+
+DATA = Path(__file__).parent / "data"
+INSTANCES = 296  # 64 to tune on, 32 to select on and 200 to test on
+rng = np.random.RandomState(0)
+
+
+def save(name, matrix, samples):
+    """Write a problem's matrix, and a row of its right-hand side for each instance."""
+    DATA.mkdir(exist_ok=True)
+    np.save(DATA / f"{name}_A.npy", matrix)
+    np.save(DATA / f"{name}_b.npy", samples.astype(np.float32))
+
+
+# Three unit masses between two walls, joined by unit springs. Two actuators pull neighbours together.
+# The cost is the sum of |state|^2 + 0.1 |force|^2 over 20 periods of 0.5, with the states eliminated.
+HORIZON = 20
+springs = -2 * np.eye(3) + np.eye(3, k=1) + np.eye(3, k=-1)
+continuous = np.zeros((8, 8))
+continuous[:3, 3:6], continuous[3:6, :3] = np.eye(3), springs
+continuous[3:6, 6:] = [[1, 0], [-1, 1], [0, -1]]
+dynamics, actuation = np.hsplit(linalg.expm(0.5 * continuous)[:6], [6])
+powers = [np.linalg.matrix_power(dynamics, k) for k in range(HORIZON + 1)]
+from_state = np.vstack(powers[1:])
+from_forces = np.block(
+    [
+        [powers[i - j] @ actuation if j <= i else np.zeros((6, 2)) for j in range(HORIZON)]
+        for i in range(HORIZON)
+    ]
+)
+hessian = from_forces.T @ from_forces + 0.1 * np.eye(2 * HORIZON)
+states = rng.uniform(-1, 1, (INSTANCES, 6))
+save("control", (hessian + hessian.T) / 2, -states @ from_state.T @ from_forces)
+
+# A random dictionary of 100 unit atoms in 50 dimensions. A signal has about 10 of them, and noise.
+dictionary = rng.normal(size=(50, 100))
+dictionary /= np.linalg.norm(dictionary, axis=0)
+codes = rng.normal(size=(INSTANCES, 100)) * (rng.uniform(size=(INSTANCES, 100)) < 0.1)
+save("sparse_coding", dictionary, codes @ dictionary.T + rng.normal(0, 0.01, (INSTANCES, 50)))
+
+# Spectra of 80 channels with about 6 lines, blurred by a Gaussian of width 2, with noise.
+channels = np.arange(80)
+blur = np.exp(-0.5 * ((channels[:, None] - channels) / 2) ** 2)
+blur /= blur[40].sum()
+lines = rng.exponential(size=(INSTANCES, 80)) * (rng.uniform(size=(INSTANCES, 80)) < 0.075)
+save("deblurring", blur, lines @ blur.T + rng.normal(0, 0.005, (INSTANCES, 80)))

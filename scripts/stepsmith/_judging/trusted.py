@@ -21,6 +21,7 @@ from stepsmith._errors import StudyError, ignored_warnings, quote
 from stepsmith._problems.family import Run
 from stepsmith._problems.instances import Instance
 from stepsmith._problems.rounding import is_rounded_away
+from stepsmith._problems.sandbox import restart_watchdog
 from stepsmith._settings.constraints import Constraints
 from stepsmith._settings.tasks import MINIMIZE, Task
 
@@ -42,8 +43,8 @@ _FAR_AHEAD = 30.0  # times the way that an unknown has come
 _SCAN = np.geomspace(1e-12, 1e12, 193)  # distances from the start at which signs are compared
 _REFUSALS = (ArithmeticError, ValueError, RuntimeError)  # raised outside a function's domain
 
-# For each instance, its least objective by the bytes of the start.
-_LEAST_OBJECTIVES: weakref.WeakKeyDictionary[Instance, dict[bytes, float]] = (
+# For each instance, a minimiser and the objective there, by the bytes of the start.
+_MINIMISERS: weakref.WeakKeyDictionary[Instance, dict[bytes, tuple[np.ndarray, float]]] = (
     weakref.WeakKeyDictionary()
 )
 
@@ -95,19 +96,26 @@ def solve(run: Run, task: Task, box: tuple[float, float] | None = None) -> np.nd
         return search.minimum() if task.has_objective else search.root(task)
 
 
-def least_objective(run: Run) -> float:
-    """Return the objective, with any L1 term, at the minimum that `solve` finds for the run."""
-    known, start = _LEAST_OBJECTIVES.setdefault(run.instance, {}), run.start.tobytes()
+def minimiser(run: Run) -> np.ndarray:
+    """Return the minimum that `solve` finds for a run, which is solved only once; or raise."""
+    known, start = _MINIMISERS.setdefault(run.instance, {}), run.start.tobytes()
     if start not in known:
+        restart_watchdog()
         x = solve(run, MINIMIZE)
         if x is None:
             raise StudyError(
-                f"metric: objective_gap needs each instance's minimum, and {quote(run.label)} seems"
-                " to have none; check the problem, or use the metric `objective`"
+                f"{quote(run.label)} seems to have no minimum, which the metric objective_gap and the"
+                " operands `scale` and `start` need; check the problem, or do without those"
             )
         l1 = run.constraints.l1 if run.constraints else 0.0
-        known[start] = float(run.instance.signals(x, ("f",))["f"][0] + l1 * np.abs(x).sum())
-    return known[start]
+        known[start] = x, float(run.instance.signals(x, ("f",))["f"][0] + l1 * np.abs(x).sum())
+    return known[start][0]
+
+
+def least_objective(run: Run) -> float:
+    """Return the objective, with any L1 term, at the run's `minimiser`."""
+    minimiser(run)
+    return _MINIMISERS[run.instance][run.start.tobytes()][1]
 
 
 def largest(values: np.ndarray) -> float:

@@ -46,6 +46,7 @@ from stepsmith._problems.sandbox import serve
 serve()
 """
 _in_worker = False  # whether this process is a worker
+_watchdogs: list[Callable[[], None]] = []  # the one that is armed, if any
 _lacks_a_package = False  # whether users' code has failed on an import in this process
 
 
@@ -137,10 +138,18 @@ def watchdog(seconds: float) -> Iterator[Callable[[], None]]:
             faulthandler.dump_traceback_later(min((1 + _GRACE) * seconds, 1e9), exit=True)
 
     still_alive()
+    _watchdogs.append(still_alive)
     try:
         yield still_alive
     finally:
+        _watchdogs.pop()
         faulthandler.cancel_dump_traceback_later()
+
+
+def restart_watchdog() -> None:
+    """Start the time of the present `watchdog` anew, from code that was not handed its function."""
+    for still_alive in _watchdogs:
+        still_alive()
 
 
 def import_user_code(subject: Subject) -> None:

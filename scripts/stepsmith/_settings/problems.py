@@ -195,15 +195,20 @@ def _open_entries(sign: str) -> BeforeValidator:
     return BeforeValidator(read)
 
 
+def _open_list() -> list[float | None]:
+    """Return the limits that leave one end open for all variables."""
+    return [None]
+
+
 class LimitsByVariable(Section):
     """The two ends for each variable. One number serves all variables, and None is an open end."""
 
     low: Annotated[
         list[Annotated[Number | None, _open_entries("-")]], Field(min_length=1), OneOrMore
-    ] = Field(default_factory=lambda: [None])
+    ] = Field(default_factory=_open_list)
     high: Annotated[
         list[Annotated[Number | None, _open_entries("+")]], Field(min_length=1), OneOrMore
-    ] = Field(default_factory=lambda: [None])
+    ] = Field(default_factory=_open_list)
 
 
 if TYPE_CHECKING:

@@ -71,7 +71,7 @@ class Task(Named):
 
 MINIMIZE = Task(
     name="minimize",
-    operands=("x", "g", "c", "dx", "dg", "k", "f", "h", "ck"),
+    operands=("x", "g", "c", "dx", "dg", "k", "f", "h", "ck", "scale", "start"),
     default_operands=("x", "g", "c"),
     returns=("f", "g", "h"),
     field_name="gradient",

@@ -22,9 +22,12 @@ class RuleGoal(Goal):
         has_worst_case = bool(given.functions or given.guarantee)
         if not (has_worst_case or given.constraints):
             return {}
+        operands = ["g", "dx", "dg", "ck"]
+        if not has_worst_case:  # what is fitted to some problems can do anything on the others
+            operands += ["scale", "start"]
         defaults: dict[str, Any] = {
             "metric": "objective_gap",
-            "grammar": {"depth": 3, "operators": ["+", "*"], "operands": ["g", "dx", "dg", "ck"]},
+            "grammar": {"depth": 3, "operators": ["+", "*"], "operands": operands},
             # Constants by step are many, so they need many instances or they overfit.
             "instances": {"tune": 64, "select": 32, "test": 200},
             "tuner": {"time_limit": 600},
@@ -63,7 +66,9 @@ class RuleGoal(Goal):
 
 
 def _check_constraints(settings: Settings) -> None:
-    """Refuse problems whose constraints differ."""
+    """Refuse problems whose constraints differ, and fitted operands without any."""
+    if not settings.constraints and {"scale", "start"} & set(settings.grammar.operands or ()):
+        raise refuse("grammar.operands", "`scale` and `start` need `limits` or `l1`")
     for index, problem in enumerate(settings.problems):
         if problem.constraints != settings.constraints:
             raise refuse(

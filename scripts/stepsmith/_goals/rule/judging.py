@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from stepsmith._goals.rule.algorithm.fitted import FITTED
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.standard import (
     OPTIMISED_GRADIENT,
@@ -34,7 +35,7 @@ from stepsmith._goals.rule.evidence.selection import Choice, choose, with_retune
 from stepsmith._goals.rule.tuning.fit import allowed_gap
 from stepsmith._judging.judge import Judge, Record
 from stepsmith._parallel import one_blas_thread
-from stepsmith._problems.sandbox import attempt
+from stepsmith._problems.sandbox import attempt, calling_user_code, run_guarded
 from stepsmith._problems.study import Study
 from stepsmith._search.fit import Fit, from_record, to_record
 from stepsmith._search.records import History
@@ -109,6 +110,8 @@ class RuleJudge(Judge):
             "forms_on_a_bound": _forms_on_a_bound(study, self.history),
             "best_vanishing": _best_vanishing(study, self.history),
         }
+        if choice.best.rule and Rule.of(study, choice.best.rule).operands & FITTED:
+            record["fitted"] = run_guarded(_fitted_vectors, Testbed.of(study))
         if settings.functions or settings.guarantee:
             from stepsmith._goals.rule.evidence.worst_case import worst_case_record
 
@@ -201,6 +204,12 @@ class WorstCaseJudge(RuleJudge):
             | {"comparison": comparison, "stock_comparison": None, "timing_spread": None}
             | traces_and_behaviour(study, rules, [], "tune")
         )
+
+
+def _fitted_vectors(testbed: Testbed) -> Record:
+    """Return the vectors behind `scale` and `start`, for the export. This may call users' code."""
+    with calling_user_code(testbed):
+        return dict(testbed.fitted.vectors)
 
 
 def _best_vanishing(study: Study, history: History) -> Record | None:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 
+from stepsmith._goals.rule.algorithm.fitted import Fitted
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.evidence import describing, verdict, worst_case_verdict
 from stepsmith._goals.rule.evidence.sections import sections
@@ -48,7 +49,8 @@ def exports(settings: Settings, judgement: Record) -> Mapping[str, str]:
     rule = judgement["best"]["rule"]
     if not rule:
         return {}
-    files = bundle.exports(rule, settings, is_guess(judgement))
+    fitted = Fitted.from_record(judgement["fitted"]) if "fitted" in judgement else None
+    files = bundle.exports(rule, settings, is_guess(judgement), fitted)
     if judgement.get("worst_case", {}).get("bound"):
         files["worst_case.json"] = json.dumps({"rule": rule, **judgement["worst_case"]}) + "\n"
     return files

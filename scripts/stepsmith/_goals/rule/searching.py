@@ -18,6 +18,7 @@ from stepsmith._errors import StudyError
 from stepsmith._expressions.nodes import Expr
 from stepsmith._goals.rule.algorithm.canonical import UNDEFINED, canonical
 from stepsmith._goals.rule.algorithm.linear import is_linear, suits_constraints, widened
+from stepsmith._goals.rule.algorithm.lowering import check_suits
 from stepsmith._goals.rule.algorithm.rules import Rule, is_constant
 from stepsmith._goals.rule.algorithm.standard import standard_methods
 from stepsmith._goals.rule.algorithm.testbed import Testbed
@@ -105,7 +106,7 @@ class RuleSpace(Space):
             )
         for guess in self.guesses:
             try:
-                Testbed.of(self.study).iteration(Rule.of(self.study, guess.form))
+                check_suits(Rule.of(self.study, guess.form), self.settings.constraints)
             except StudyError as error:
                 raise self.study.source.error(["search", "guesses"], error) from None
         super().check()

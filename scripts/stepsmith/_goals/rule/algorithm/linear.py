@@ -9,7 +9,19 @@ from functools import reduce
 
 import numpy as np
 
-from stepsmith._expressions.nodes import NUMBER, ONE, SYMBOL, ZERO, Expr, call, fold, symbol, walk
+from stepsmith._expressions.nodes import (
+    NUMBER,
+    ONE,
+    SYMBOL,
+    ZERO,
+    Expr,
+    call,
+    fold,
+    substitute,
+    symbol,
+    walk,
+)
+from stepsmith._goals.rule.algorithm.fitted import SCALE, START
 from stepsmith._goals.rule.algorithm.rules import FREE_BY_STEP, HISTORY, Rule, is_constant
 
 _VECTORS = ("g", *HISTORY)
@@ -47,23 +59,30 @@ def is_linear(step: Expr) -> bool:
 def widened(step: Expr) -> Expr | None:
     """Return the sum of `ck` times each vector in a linear step whose constants are all `ck`.
 
-    Its constants reach every step that the given form's do, so only it needs tuning. The result is
-    None for any other step.
+    Its constants reach every step that the given form's do, so only it needs tuning. If the step has
+    `scale`, that multiplies g and dg, and `start` is one more term. The result is None for any other
+    step.
     """
     nodes = walk([step])
     constants = {node for node in nodes if node.op == SYMBOL and is_constant(node.name)}
     has_other_memory = any(node.op == "average" for node in nodes)
-    if constants != {FREE_BY_STEP} or has_other_memory or not is_linear(step):
+    (unfitted,) = substitute([step], {SCALE: ONE, START: symbol("dx")})
+    if constants != {FREE_BY_STEP} or has_other_memory or not is_linear(unfitted):
         return None
-    terms = [call("*", FREE_BY_STEP, symbol(name)) for name in _VECTORS if symbol(name) in nodes]
+    terms = [symbol(START)] if symbol(START) in nodes else []
+    for name in _VECTORS:
+        is_scaled = symbol(SCALE) in nodes and name != "dx"
+        factor = call("*", FREE_BY_STEP, symbol(SCALE)) if is_scaled else FREE_BY_STEP
+        if symbol(name) in nodes:
+            terms.append(call("*", factor, symbol(name)))
     return reduce(lambda total, term: call("+", total, term), terms)
 
 
-def split_at_gradient(step: Expr) -> tuple[Expr, Expr] | None:
-    """Return `slope` and `rest`, both free of g, such that the step is slope*g + rest; or None."""
+def split_at(step: Expr, operand: str) -> tuple[Expr, Expr] | None:
+    """Return `slope` and `rest`, which lack the operand, if the step is slope*operand + rest."""
 
     def split(node: Expr, args: list[tuple[Expr, Expr] | None]) -> tuple[Expr, Expr] | None:
-        if node is symbol("g"):
+        if node is symbol(operand):
             return ONE, ZERO
         parts = [each for each in args if each]
         if len(parts) < len(args):
@@ -89,11 +108,12 @@ def split_at_gradient(step: Expr) -> tuple[Expr, Expr] | None:
 def suits_constraints(rule: Rule) -> bool:
     """Return whether a step has a length, and scales with the distance from a solution.
 
-    Then `rest` is 0 at a solution, which is therefore a fixed point of the projected step.
+    Then `rest` is 0 at a solution, which is therefore a fixed point of the projected step. The
+    operand `start` may only be added to the step.
     """
-    parts = split_at_gradient(rule.body)
-    if parts is None or parts[0] is ZERO:
+    by_gradient, by_start = split_at(rule.body, "g"), split_at(rule.body, START)
+    if not by_gradient or not by_start or by_gradient[0] is ZERO or by_start[0] not in (ZERO, ONE):
         return False
-    step, doubled = rule.probe(), rule.probe(g=2.0, dx=2.0, dg=2.0)
+    step, doubled = rule.probe(), rule.probe(g=2.0, dx=2.0, dg=2.0, start=2.0)
     is_defined = np.isfinite(step)
     return bool(is_defined.any()) and np.allclose(doubled[is_defined], 2 * step[is_defined])

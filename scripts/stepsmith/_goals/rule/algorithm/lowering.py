@@ -19,9 +19,11 @@ clipped to the limits once more, since it may round to just outside them.
 
 import math
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Protocol
+
+import numpy as np
 
 from stepsmith._errors import StudyError, quote
 from stepsmith._expressions.nodes import (
@@ -36,7 +38,8 @@ from stepsmith._expressions.nodes import (
     symbols,
 )
 from stepsmith._expressions.operators import REDUCTIONS
-from stepsmith._goals.rule.algorithm.linear import is_linear, split_at_gradient, suits_constraints
+from stepsmith._goals.rule.algorithm.fitted import FITTED, START, Fitted
+from stepsmith._goals.rule.algorithm.linear import split_at, suits_constraints
 from stepsmith._goals.rule.algorithm.rules import HISTORY, SIGNALS, Rule
 from stepsmith._program.form.statements import Set
 from stepsmith._settings.constraints import Constraints
@@ -84,7 +87,8 @@ class Iteration:
         step: the assignments of each step. One of them sets STEP.
         period: the steps in a pass, or None if there is only one pass.
         needs_first_step: whether the rule's own formula is undefined at the start of a pass.
-        constraints: those that the step obeys. It may read their `vectors`.
+        constraints: those that the step obeys.
+        given: the fixed vectors that it reads, by name: limits, and what is fitted to the family.
     """
 
     constants: tuple[str, ...]
@@ -95,13 +99,12 @@ class Iteration:
     period: int | None = None
     needs_first_step: bool = False
     constraints: Constraints | None = None
+    given: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def vectors(self) -> frozenset[str]:
         """The names that have an entry for each variable."""
-        found = set(VECTOR_INPUTS)
-        if self.constraints:
-            found.update(self.constraints.vectors)
+        found = {*VECTOR_INPUTS, *self.given}
         for each in (*self.begin, *self.step):
             if is_vector(each.value, found):
                 found.add(each.target.name)
@@ -128,13 +131,31 @@ def is_vector(expr: Expr, vectors: Collection[str]) -> bool:
     return fold([expr], visit)[0]
 
 
-def iteration_of(rule: Rule, setting: Setting, runs_on: bool) -> Iteration:
-    """Return a rule's iteration in a study. `runs_on` says that it may take more than its steps."""
+def iteration_of(
+    rule: Rule, setting: Setting, runs_on: bool, fitted: Fitted | None = None
+) -> Iteration:
+    """Return a rule's iteration in a study. `runs_on` says that it may take more than its steps.
+
+    `fitted` is needed if the rule reads `scale` or `start`.
+    """
+    check_suits(rule, setting.constraints)
     if setting.constraints:
         return lower_constrained(
-            rule, setting.constraints, setting.first_step, setting.steps, runs_on
+            rule, setting.constraints, fitted, setting.first_step, setting.steps, runs_on
         )
     return lower(rule, setting.tolerance, setting.first_step, None if runs_on else setting.steps)
+
+
+@lru_cache(maxsize=64)
+def check_suits(rule: Rule, constraints: Constraints | None) -> None:
+    """Raise a StudyError if the rule cannot be run with these constraints, or without any."""
+    if not constraints and rule.operands & FITTED:
+        raise StudyError(f"rule {quote(rule.text)}: `scale` and `start` need `limits` or `l1`")
+    if constraints and rule.body is not ZERO and not suits_constraints(rule):
+        raise StudyError(
+            f"rule {quote(rule.text)}: with `limits` or `l1`, a step must be a multiple of g plus"
+            " terms in dx and dg, as c*g + c*dx is, so that solutions are fixed points"
+        )
 
 
 @lru_cache(maxsize=64)
@@ -190,25 +211,27 @@ def _keep_history(
 
 @lru_cache(maxsize=64)
 def lower_constrained(
-    rule: Rule, constraints: Constraints, first_step: float, steps: int, runs_on: bool
+    rule: Rule,
+    constraints: Constraints,
+    fitted: Fitted | None,
+    first_step: float,
+    steps: int,
+    runs_on: bool,
 ) -> Iteration:
     """Return the iteration x <- prox(x + rest - length*g), for the step `rest - length*g`.
 
     The proximal map takes the same length, which is kept from falling below 0. So every solution is
-    a fixed point, whatever the constants are.
+    a fixed point, whatever the constants are. In a rule with `start`, the move to the predicted
+    solution takes the place of the first step, and the history begins after it.
 
     Args:
         rule: the formula for the step.
         constraints: the limits and the L1 term.
+        fitted: the vectors behind `scale` and `start`, if the rule reads either.
         first_step: the length where the formula gives none, as in 0/0.
         steps: how many steps the rule is tuned for.
         runs_on: whether more may be taken. Those are steps of a method that is sure to converge.
     """
-    if rule.body is not ZERO and not suits_constraints(rule):
-        raise StudyError(
-            f"rule {quote(rule.text)}: with `limits` or `l1`, a step must be a multiple of g plus"
-            " terms in dx and dg, as c*g + c*dx is, so that solutions are fixed points"
-        )
     own_steps = min(steps, rule.period or steps)
     hands_over = runs_on or own_steps < steps
     # Past its own steps the rule is not used, but its values by step must still exist.
@@ -217,30 +240,49 @@ def lower_constrained(
     begin = [Set(_K, ZERO), *(Set(mean.target, ZERO) for mean in before)]
     after: list[Set] = []
     _keep_history(HISTORY if hands_over else rule.operands, begin, before, after)
-    slope, rest = split_at_gradient(body) or (ZERO, ZERO)
+    _, body = split_at(body, START) or (ZERO, ZERO)
+    slope, rest = split_at(body, "g") or (ZERO, ZERO)
     length = -slope
-    if rule.uses_history and not is_linear(rule.body):  # a quotient of differences may be 0/0
+    if rule.needs_first_step():  # a quotient of differences may be 0/0
         length, rest = call("finite_or", length, number(first_step)), call("finite_or", rest, ZERO)
     length = call("max", length, ZERO)
+    if fitted and START in rule.operands:
+        begin.append(Set(symbol(START), fitted.predicted - _X))
+        length, rest = _from_step(2, length, ZERO), _from_step(2, rest, symbol(START))
+        before = [
+            Set(each.target, _from_step(3, each.value, ZERO))
+            if each.target.name in HISTORY
+            else each
+            for each in before
+        ]
     if hands_over:
         begin += [Set(_SAFE_LENGTH, number(first_step)), Set(_GROWTH, ZERO)]
         before += _adaptive_length(own_steps)
-        length = call("choose", _K, number(own_steps), _SAFE_LENGTH, length)
-        rest = call("choose", _K, number(own_steps), ZERO, rest)
+        length = _from_step(own_steps + 1, _SAFE_LENGTH, length)
+        rest = _from_step(own_steps + 1, ZERO, rest)
     moving = [
         Set(symbol(LENGTH), length),
         Set(symbol(MOVED), _X + rest - symbol(LENGTH) * _G),
         Set(symbol(STEP), call("-", constraints.prox_formula(symbol(MOVED), symbol(LENGTH)), _X)),
     ]
+    step = (Set(_K, call("+", _K, ONE)), *before, *moving, *after)
+    vectors = {**constraints.vectors, **(fitted.vectors if fitted else {})}
+    read = symbols(*(each.value for each in (*begin, *step)))
     return Iteration(
         constants=tuple(rule.constants),
         signals=tuple(name for name in SIGNALS if name == "g" or name in rule.operands),
         memory={each.target.name: 0.0 for each in begin},
         begin=tuple(begin),
-        step=(Set(_K, call("+", _K, ONE)), *before, *moving, *after),
+        step=step,
         needs_first_step=rule.needs_first_step(),
         constraints=constraints,
+        given={name: vectors[name] for name in read if name in vectors},
     )
+
+
+def _from_step(first: int, later: Expr, earlier: Expr) -> Expr:
+    """Return `later` from the step numbered `first` on, and `earlier` before it."""
+    return call("choose", _K, number(first - 1), later, earlier)
 
 
 def _adaptive_length(own_steps: int) -> list[Set]:
@@ -257,14 +299,13 @@ def _adaptive_length(own_steps: int) -> list[Set]:
     distance = call("norm", symbol("dx"))
     curvature = call("norm", symbol("dg")) / distance
     bound = call("max", (_SAFE_LENGTH * curvature) ** 2 * 2 - 1, ONE / (_GROWTH + 2 / 3))
-    first_safe_step = number(own_steps + 1)
     adapted = _SAFE_LENGTH / call("sqrt", bound)
-    proposed = call("choose", _K, first_safe_step, adapted, number(0.5) / curvature)
+    proposed = _from_step(own_steps + 2, adapted, number(0.5) / curvature)
     length = call("choose", distance, ZERO, call("finite_or", proposed, _SAFE_LENGTH), _SAFE_LENGTH)
     new_length = symbol("new_length")
     return [
         Set(new_length, length),
-        Set(_GROWTH, call("choose", _K, first_safe_step, new_length / _SAFE_LENGTH, number(1 / 3))),
+        Set(_GROWTH, _from_step(own_steps + 2, new_length / _SAFE_LENGTH, number(1 / 3))),
         Set(_SAFE_LENGTH, new_length),
     ]
 

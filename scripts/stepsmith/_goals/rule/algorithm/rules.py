@@ -141,7 +141,7 @@ class Rule:
     def vanishes_at_solutions(self) -> bool:
         """Return whether the step goes to zero with g and the history, for any constants."""
         tiny = 1e-60
-        steps = self.probe(g=tiny, dx=tiny, dg=tiny)
+        steps = self.probe(g=tiny, dx=tiny, dg=tiny, start=tiny)
         defined = steps[~np.isnan(steps)]
         return defined.size > 0 and bool((np.abs(defined) < 1e-13).all())
 

@@ -6,7 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from stepsmith._errors import StudyError
 from stepsmith._expressions.nodes import Expr, substitute
+from stepsmith._goals.rule.algorithm.fitted import FITTED, Fitted
 from stepsmith._goals.rule.algorithm.lowering import Iteration, iteration_of
 from stepsmith._goals.rule.algorithm.rules import SIGNALS, Rule
 from stepsmith._problems.family import Run
@@ -31,6 +33,7 @@ class Testbed:
         metric_function: the user's own metric, if there is one.
         sandbox: the worker process in which users' code runs.
         constraints: the limits and the L1 term of all the runs, if there are any.
+        tuning_runs: under constraints, the runs to which `scale` and `start` are fitted.
     """
 
     __test__ = False  # pytest goes by the name
@@ -46,6 +49,7 @@ class Testbed:
     metric_function: UserFunction | None
     sandbox: Sandbox
     constraints: Constraints | None = None
+    tuning_runs: tuple[Run, ...] = ()
 
     @staticmethod
     def of(study: Study, split: str = "tune") -> "Testbed":
@@ -67,6 +71,7 @@ class Testbed:
                 metric_function=study.metric_function,
                 sandbox=study.sandbox,
                 constraints=settings.constraints,
+                tuning_runs=tuple(study.runs()) if settings.constraints else (),
             )
         testbed: Testbed = study.compiled[split]
         return testbed
@@ -103,9 +108,24 @@ class Testbed:
         """Return the aggregate of the runs' values, which lie along the last axis."""
         return self.aggregate.of(values, self.tolerance)
 
-    def iteration(self, rule: Rule) -> Iteration:
-        """Return a rule lowered for this testbed's number of steps, and no more."""
-        return iteration_of(rule, self, runs_on=False)
+    def iteration(self, rule: Rule, runs_on: bool = False) -> Iteration:
+        """Return a rule lowered for this testbed's number of steps, or for more if it `runs_on`."""
+        needs_fitting = self.constraints and rule.operands & FITTED
+        return iteration_of(rule, self, runs_on, self.fitted if needs_fitting else None)
+
+    @cached_property
+    def fitted(self) -> Fitted:
+        """The operands `scale` and `start`, fitted to the tuning runs. This may call users' code."""
+        from stepsmith._judging.trusted import minimiser
+
+        runs = self.tuning_runs
+        if len({run.instance.size for run in runs + self.runs}) > 1:
+            raise StudyError("`scale` and `start` need problems that all have the same size")
+        solutions = np.array([minimiser(run) for run in runs])
+        gradients = [run.instance.signals(run.start, ("g",))["g"] for run in runs]
+        pairs = zip(runs, solutions, strict=True)
+        diagonals = [run.instance.signals(x, ("h",))["h"] for run, x in pairs]
+        return Fitted.to_runs(np.array(gradients), solutions, np.array(diagonals))
 
     def progress(self, metric: Metric | None = None) -> Expr:
         """Return how far a point is from the goal, by `metric` or by the testbed's own.

@@ -52,6 +52,8 @@ def _operand_meanings(task: Task) -> dict[str, str]:
         "dx": "the previous step",
         "dg": f"the last change in the {task.field_name}",
         "k": "the step's number",
+        "scale": "a fitted factor for each variable",
+        "start": "a first move to a solution that is predicted from the first gradient",
     }
 
 

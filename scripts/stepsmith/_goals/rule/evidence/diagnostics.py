@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from stepsmith._expressions.nodes import ZERO, substitute
+from stepsmith._goals.rule.algorithm.fitted import START
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
 from stepsmith._goals.rule.tuning.backends.numpy.stepper import Stepper, iterates
@@ -109,6 +111,8 @@ def near_solution(
         results = []
         for text in texts:
             rule = Rule.of(study, text)
+            if START in rule.operands:  # it is made to leave its start, wherever that is
+                rule = Rule(substitute([rule.expr], {START: ZERO})[0], settings.task)
             signals = run.instance.signals(solution, testbed.signals(rule.operands))
             step = Stepper(testbed.iteration(rule)).step(solution, signals)
             norms = _norms(testbed, rule, run, close_by, _LOCAL_STEPS)

@@ -66,7 +66,10 @@ def with_retuned_guesses(
 
 def choose(study: Study, history: History) -> Choice:
     """Choose the best rule of a search: on the selection instances, or else on the tuning ones."""
-    fits = {entry.fit.form: entry.fit for entry in history if math.isfinite(entry.fit.score)}
+    fits: dict[str, Fit] = {}
+    for fit in (entry.fit for entry in history if math.isfinite(entry.fit.score)):
+        # Searches with other warm starts may have tuned one form differently.
+        fits[fit.form] = min(fit, fits.get(fit.form, fit), key=lambda each: each.score)
     if not fits:
         return Choice(_no_rule(study, history), [], {})
     sizes = {form: Rule.of(study, form).expr.size for form in fits}

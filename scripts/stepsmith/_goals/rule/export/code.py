@@ -5,7 +5,6 @@ writes that. A NumPy module joins several templates, by the task.
 """
 
 import math
-import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 from string import Template
@@ -16,6 +15,7 @@ from stepsmith._goals.rule.export.listing import Listing
 from stepsmith._goals.rule.export.printing import RuleInNumPy, RuleInTorch, printed_iteration
 from stepsmith._problems import rounding
 from stepsmith._program.runtime import pickling
+from stepsmith._program.text.layout import wrapped
 
 _PASSES = """
 Its constants differ from step to step. After every {period} steps it begins again, as at the start.
@@ -64,22 +64,21 @@ def torch_module(listing: Listing) -> str:
 
 
 def _limits(listing: Listing, as_array: str) -> str:
-    """Return the definitions of the constraints, if there are any. `as_array` wraps a list."""
+    """Return the definitions of any constraints and fitted vectors. `as_array` wraps a list."""
     constraints = listing.settings.constraints
     if not constraints:
         return ""
-    lines = [f"L1 = {constraints.l1!r}"]
-    for name, ends in (("low", constraints.low), ("high", constraints.high)):
-        entries = [repr(end) if math.isfinite(end) else f'float("{end}")' for end in ends]
+    lines = [
+        f"L1 = {constraints.l1!r}",
+        f"SIZE = {listing.size}  # the number of variables, if it is fixed",
+    ]
+    vectors = {"low": constraints.low, "high": constraints.high, **listing.iteration.given}
+    for name, values in vectors.items():
+        entries = [
+            repr(float(each)) if math.isfinite(each) else f'float("{each}")' for each in values
+        ]
         listed = f"[{', '.join(entries)}]" if len(entries) > 1 else entries[0]
-        lines.append(
-            textwrap.fill(
-                f"{name} = {as_array.format(listed)}",
-                100,
-                subsequent_indent="    ",
-                break_on_hyphens=False,
-            )
-        )
+        lines.append(wrapped(f"{name} = {as_array.format(listed)}", indent=0))
     return "\n".join(lines) + "\n\n\n"
 
 

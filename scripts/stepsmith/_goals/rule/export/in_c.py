@@ -14,7 +14,7 @@ from stepsmith._expressions.evaluation import fold_numbers, unroll_powers
 from stepsmith._expressions.lookups import whole
 from stepsmith._expressions.nodes import NUMBER, ZERO, Expr, call, fold, symbol, symbols, walk
 from stepsmith._expressions.operators import rewritten
-from stepsmith._goals.rule.algorithm.lowering import STEP, Iteration, iteration_of
+from stepsmith._goals.rule.algorithm.lowering import STEP, Iteration
 from stepsmith._goals.rule.evidence.describing import constraints_in_words
 from stepsmith._goals.rule.export.listing import Listing
 from stepsmith._program.form.scheduling import INDEX, scheduled
@@ -48,6 +48,7 @@ class _RuleInC(CSyntax):
     library: ClassVar[Mapping[str, str]] = {
         **CSyntax.library,
         "finite_or": "(isfinite({0}) ? {0} : {1})",
+        "choose": "({0} > {1} ? {2} : {3})",
         "whole_power": "pow",
     }
 
@@ -62,7 +63,7 @@ class _Writer:
         self.iteration = iteration
         self.vectors = [name for name in iteration.memory if name in iteration.vectors]
         self.scalars = [name for name in iteration.memory if name not in iteration.vectors]
-        self.tables = dict(iteration.constraints.vectors) if iteration.constraints else {}
+        self.tables = dict(iteration.given)
         self._varying = [*("x", "g"), *self.tables, *self.vectors]
         self._places = {symbol(name): at(name, INDEX) for name in ("x", "g", *self.tables)}
         for row, name in enumerate(self.vectors):
@@ -119,7 +120,7 @@ def _can_be_printed(listing: Listing, iteration: Iteration) -> bool:
 def files(listing: Listing) -> dict[str, str]:
     """Return the text of rule.c and of rule.h, or nothing if the rule has no C."""
     settings = listing.settings
-    iteration = iteration_of(listing.rule, settings, runs_on=False)
+    iteration = listing.tuned_steps
     if not _can_be_printed(listing, iteration):
         return {}
     writer, syntax, constraints = _Writer(iteration), _RuleInC(), settings.constraints
@@ -136,7 +137,7 @@ def files(listing: Listing) -> dict[str, str]:
         notes.append(
             f"{constraints_in_words(constraints)} The gradient is the smooth part's alone."
         )
-    size = constraints.size if constraints else None
+    size = listing.size
     fields = {
         "heading": comment(*notes),
         "steps": settings.steps,

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from stepsmith._expressions.nodes import substitute, symbol
+from stepsmith._goals.rule.algorithm.fitted import Fitted
 from stepsmith._goals.rule.algorithm.lowering import iteration_of
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._program.form.statements import Set
@@ -14,12 +15,16 @@ class Listing:
 
     Attributes:
         iteration: the rule lowered for any number of steps, with the task's names for the signals.
+        tuned_steps: the rule lowered for the study's steps alone.
         vectors: the names in it that have an entry for each variable.
     """
 
-    def __init__(self, rule: Rule, settings: Settings, is_guess: bool = False) -> None:
+    def __init__(
+        self, rule: Rule, settings: Settings, is_guess: bool = False, fitted: Fitted | None = None
+    ) -> None:
         self.rule, self.settings, self._is_guess = rule, settings, is_guess
-        inner = iteration_of(rule, settings, runs_on=True)
+        self.tuned_steps = iteration_of(rule, settings, False, fitted)
+        inner = iteration_of(rule, settings, True, fitted)
         # A root's `h` is `df` to users. `g` is known by that name in every task.
         outer = {own: name for name, own in rule.task.inner_names.items() if own != "g"}
         names = {own: symbol(name) for own, name in outer.items()}
@@ -39,6 +44,11 @@ class Listing:
     def needs(self) -> tuple[str, ...]:
         """The signals that a caller must give besides `g`."""
         return tuple(name for name in self.iteration.signals if name != "g")
+
+    @property
+    def size(self) -> int | None:
+        """The number of variables that its limits or its fitted vectors are for, if it has any."""
+        return max(map(len, self.iteration.given.values()), default=None)
 
     @property
     def title(self) -> str:

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stepsmith._expressions.nodes import call
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
 from stepsmith._goals.rule.tuning import bfgs, sampling
@@ -19,16 +20,27 @@ from stepsmith._goals.rule.tuning.fit import first_feasible
 from stepsmith._problems.sandbox import calling_user_code, run_guarded
 from stepsmith._problems.study import Study
 from stepsmith._search.fit import Fit
+from stepsmith._settings.metrics import Aggregate
 
 _SAMPLES_A_CONSTANT = 30  # more find the right scale more surely
 _TIED_STARTS = 2  # the best samples, from each of which BFGS runs
 # Evaluations for BFGS. More gain little on held-out instances, since they begin to overfit.
 _TIED_EVALUATIONS = 60
-_FREE_EVALUATIONS = 400
+_FREE_EVALUATIONS = 200
 _LEAST_PROGRESS = 1e-4  # in the logarithm of the score
 _PROBED_STEPS = 3  # enough for `dx` and `dg` to act, and too few to converge
 _PROBE_WIDTH = 1e-6
 _SCALE_SHARE = 0.3  # a change of one scale in a constant moves x by this share of its way
+
+# Constants by step can lower a geometric mean by solving a few tuning runs exactly, which does nothing
+# for others. The square of the mean root gives those runs less weight. On sparse coding it halves the
+# held-out score.
+_CAUTIOUS_MEAN = Aggregate(
+    "squared mean root",
+    "total",
+    lambda value, tolerance: call("sqrt", call("max", value, tolerance)),
+    lambda total, runs: (total / runs) ** 2,
+)
 
 
 class Clock:
@@ -125,13 +137,13 @@ def _tuned_constants(
     bounds: sampling.Bounds,
     starts: np.ndarray | None,
     budget: int,
-    seconds: float,
+    is_cautious: bool,
+    clock: Clock,
 ) -> tuple[np.ndarray, str]:
     """Return the best constants, and a note if the time ran out. This may call users' code.
 
     A rule with `ck` starts from the first of `starts`, or else from the best tied constants.
     """
-    clock = Clock(seconds)
     with calling_user_code(testbed) as still_alive:
         tied = rule.tied()
         if tied is None:
@@ -141,10 +153,12 @@ def _tuned_constants(
             tied_bounds = bounds[0][firsts], bounds[1][firsts]
             alike = _from_a_sample(testbed, tied.rule, tied_bounds, None, clock, still_alive)
             starts = alike[None, tied.sources]
-        function = clock.limited(log_score(testbed, Runs(testbed, rule, still_alive)))
+        runs = Runs(testbed, rule, still_alive, _CAUTIOUS_MEAN if is_cautious else None)
         scales = scales_by_step(testbed, rule, starts[0], still_alive)
+        function = clock.limited(log_score(testbed, runs))
         found = bfgs.minimize(function, starts[0], scales, bounds, budget, _LEAST_PROGRESS)
-        return found.point, clock.note
+        score = Runs(testbed, rule, still_alive).score
+        return min(found.point, starts[0], key=lambda point: score(point)[0]), clock.note
 
 
 def tune_by_gradient(
@@ -163,8 +177,8 @@ def tune_by_gradient(
         return first_feasible(study, rule, [()])
     settings = study.settings
     bounds = bounds or sampling.same_bounds(settings.bounds.constants, len(rule.constants))
-    constants, note = run_guarded(
-        _tuned_constants, Testbed.of(study), rule, bounds, starts, budget, settings.tuner.time_limit
-    )
+    is_cautious = settings.aggregate.takes_logarithms and bool(study.runs("test"))
+    arguments = rule, bounds, starts, budget, is_cautious, Clock(settings.tuner.time_limit)
+    constants, note = run_guarded(_tuned_constants, Testbed.of(study), *arguments)
     fit = first_feasible(study, rule, [constants.tolist()])
     return replace(fit, note=fit.note or note, method="gradient")

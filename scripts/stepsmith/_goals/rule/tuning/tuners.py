@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from stepsmith._errors import CannotModelError
+from stepsmith._goals.rule.algorithm.lowering import check_suits
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
 from stepsmith._goals.rule.tuning.backends.cost import polishing_budget
@@ -40,6 +41,7 @@ def tune_rule(study: Study, rule: Rule, threads: int = 1, warm_starts: Sequence[
     `warm_starts` are good rules, with numbers for their constants, to start from. The `certified`
     tuner first runs the fast one, and then proves a bound.
     """
+    check_suits(rule, study.settings.constraints)
     method = study.settings.tuner.method
     if method == "scip":
         from stepsmith._goals.rule.tuning.scip import tune_scip

@@ -25,7 +25,7 @@ from stepsmith._goals.rule.algorithm.testbed import Testbed
 from stepsmith._goals.rule.tuning.backends.numpy.batches import Batch, batches_of
 from stepsmith._goals.rule.tuning.backends.numpy.stepper import step_function
 from stepsmith._problems.instances import Signals
-from stepsmith._settings.metrics import function_of
+from stepsmith._settings.metrics import Aggregate, function_of
 
 _DIFFERENCE_WIDTH = 1e-7  # of the size of x; it balances truncation against rounding
 
@@ -66,6 +66,9 @@ def _shares(op: str, args: list[Any], value: Any, adjoint: Any) -> Mapping[int, 
             if is_finite.all():
                 return {0: adjoint}
             return {0: np.where(is_finite, adjoint, 0.0), 1: np.where(is_finite, 0.0, adjoint)}
+        case "choose":
+            is_above = args[0] > args[1]
+            return {2: np.where(is_above, adjoint, 0.0), 3: np.where(is_above, 0.0, adjoint)}
         case "zero_within":
             return {}
     partials = _partials(op)({str(place): arg for place, arg in enumerate(args)})
@@ -145,9 +148,17 @@ class Runs:
 
     The task must be `minimize`, and the metric must have a closed form. This may call users' code,
     so use it inside the sandbox. `still_alive` tells the sandbox that their code has not hung.
+    `aggregate` takes the place of the testbed's own.
     """
 
-    def __init__(self, testbed: Testbed, rule: Rule, still_alive: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        testbed: Testbed,
+        rule: Rule,
+        still_alive: Callable[[], None],
+        aggregate: Aggregate | None = None,
+    ) -> None:
+        self._aggregate = aggregate or testbed.aggregate
         self._testbed, self._still_alive = testbed, still_alive
         self._iteration = testbed.iteration(rule)
         self._last_signals = testbed.signals(())
@@ -161,8 +172,7 @@ class Runs:
         testbed, iteration = self._testbed, self._iteration
         known: dict[str, Any] = dict(zip(iteration.constants, constants, strict=True))
         known |= {name: np.float64(value) for name, value in iteration.memory.items()}
-        if testbed.constraints:
-            known |= testbed.constraints.vectors
+        known |= iteration.given
         x, width, points = batch.starts, batch.starts.shape[1], []
         for taken in range(steps):
             signals = batch.signals(x, iteration.signals, self._still_alive)
@@ -195,7 +205,7 @@ class Runs:
             paths.append(points)
         values = np.concatenate([points[-1].tape.results[0][:, 0] for points in paths])
         inputs = {"values": values, "tolerance": testbed.tolerance, "runs": len(values)}
-        tape = _Tape.record(testbed.aggregate.function, inputs, len(values))
+        tape = _Tape.record(self._aggregate.function, inputs, len(values))
 
         def gradient() -> np.ndarray:
             weights = tape.pulled_back([np.ones(1)])["values"][:, None]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stepsmith._expressions.evaluation import Function
-from stepsmith._goals.rule.algorithm.lowering import STEP, Iteration, iteration_of
+from stepsmith._goals.rule.algorithm.lowering import STEP, Iteration
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
 from stepsmith._problems.instances import Instance, Signals
@@ -39,9 +39,7 @@ class Stepper:
         """Forget the history, to begin another run."""
         self._taken = 0
         memory = {name: np.float64(value) for name, value in self.iteration.memory.items()}
-        self._names: dict[str, Any] = self._constants | memory
-        if self.iteration.constraints:
-            self._names |= self.iteration.constraints.vectors
+        self._names: dict[str, Any] = {**self._constants, **self.iteration.given, **memory}
 
     def step(self, x: np.ndarray, signals: Signals) -> np.ndarray:
         """Return the step from x, given the problem's signals there, and update the memory."""
@@ -73,7 +71,7 @@ class UsersRule:
 
     def __init__(self, rule: Rule, constants: Sequence[float], testbed: Testbed) -> None:
         self._inner_names = rule.task.inner_names
-        self._stepper = Stepper(iteration_of(rule, testbed, runs_on=True), constants)
+        self._stepper = Stepper(testbed.iteration(rule, runs_on=True), constants)
         self.reset = self._stepper.reset
 
     def __call__(self, x: Any, g: Any, **others: Any) -> np.ndarray:
@@ -105,7 +103,7 @@ def iterates(
     That may be never. `rule` has numbers for its constants. The signals are those that the rule and
     the metric need, and those among `operands`.
     """
-    stepper = Stepper(iteration_of(rule, testbed, runs_on=True))
+    stepper = Stepper(testbed.iteration(rule, runs_on=True))
     names, (low, high) = testbed.signals({*rule.operands, *operands}), testbed.bounds
     x = start
     while x.min() >= low and x.max() <= high:

@@ -31,6 +31,47 @@ rule all:
         PROJECT.targets(),
 
 
+# Each stage is a target too, for all the studies: `snakemake -c2 search` stops after the searches.
+rule trees:
+    input:
+        PROJECT.files(lambda plan: [plan.vae.trees] if plan.vae else []),
+
+
+rule vae:
+    input:
+        PROJECT.files(lambda plan: [plan.vae.weights] if plan.vae else []),
+
+
+rule initial_design:
+    input:
+        PROJECT.files(StudyPlan.initial_designs),
+
+
+rule search:
+    input:
+        PROJECT.files(StudyPlan.search_results),
+
+
+rule minlp:
+    input:
+        PROJECT.files(StudyPlan.minlp_results),
+
+
+rule baselines:
+    input:
+        PROJECT.files(lambda plan: [plan.working("baselines", "baselines")]),
+
+
+rule judgement:
+    input:
+        PROJECT.files(lambda plan: [plan.working("judgement", "judgement")]),
+
+
+rule report:
+    input:
+        PROJECT.targets(),
+
+
 onstart:
     with plain_errors():
         PROJECT.begin()

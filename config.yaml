@@ -6,6 +6,9 @@ studies:
   - studies/fitters/decay_fitter.yaml
   - studies/solvers/h_equation_solver.yaml
 results: results
+# Settings that win over every study's own, such as {search: {iterations: 60}}. With the key
+# `studies`, they apply only to the studies of those names.
+override: null
 
 # The rest are the defaults. A study may set any of them, and the study wins. The other goals
 # have defaults of their own, which give way to what you change here.
@@ -49,10 +52,10 @@ vae:
   seed: 0
 
 search:
-  method: guided_bo   # or latent_bo, exhaustive, evolution, random
+  method: guided_bo   # or latent_bo, exhaustive, evolution, random; or a list, to compare them
   initial: 10
   iterations: 40
-  seed: 0             # or a list
+  seed: 0             # or a list; each method runs with each seed
   batch: 1            # forms proposed together, and tuned in parallel
   guesses: []         # rules to try first; `classical` stands for the textbook ones
   penalty: 1000       # what latent_bo records for an infeasible or invalid tree

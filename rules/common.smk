@@ -10,8 +10,9 @@ runpy.run_path(str(ROOT / "scripts" / "bootstrap.py"))
 
 from stepsmith._errors import StudyError
 from stepsmith._workflow.configuration import Configuration
-from stepsmith._workflow.plan import SHARED
+from stepsmith._workflow.plan import StudyPlan
 from stepsmith._workflow.project import Project
+from stepsmith._workflow.vae_plan import SHARED
 
 
 @contextlib.contextmanager
@@ -49,6 +50,11 @@ def plan(wildcards):
     return PROJECT.plans[wildcards.study]
 
 
+def search_plan(wildcards):
+    """Return the plan of the job's search method, which the key in its path identifies."""
+    return plan(wildcards).search(wildcards.key)
+
+
 def vae(wildcards):
     """Return the plan of the VAE whose trees or weights the job makes."""
     return PROJECT.vaes[wildcards.key]
@@ -57,6 +63,10 @@ def vae(wildcards):
 def vae_file(name):
     """Return an input function for the VAE's file `name`, which gives none without a VAE."""
     return lambda wildcards: getattr(plan(wildcards).vae, name, [])
+
+
+def search_weights(wildcards):
+    return search_plan(wildcards).weights
 
 
 def judgement_file(wildcards):
@@ -78,7 +88,7 @@ def stamp_file(part):
 
 def earlier_evaluations(wildcards):
     """Return the files of this seed's evaluations before the job's first."""
-    return plan(wildcards).history(wildcards.seed, int(wildcards.start))
+    return search_plan(wildcards).history(wildcards.seed, int(wildcards.start))
 
 
 def search_params(wildcards):
@@ -137,11 +147,23 @@ def search_minutes(wildcards):
         batch = f"{wildcards.start}-{wildcards.end}"
     else:
         batch = wildcards.get("batch", "design")
-    evaluations = plan(wildcards).evaluations_in(batch, wildcards.get("shards", 1))
+    evaluations = search_plan(wildcards).evaluations_in(batch, wildcards.get("shards", 1))
     return plan(wildcards).estimate.minutes(evaluations)
 
 
 def search_threads(wildcards):
-    """Return the threads for a block of iterations. SCIP can use only one."""
+    """Return the threads for a block of iterations.
+
+    SCIP can use only one. Methods that are compared get one too, so that a fit's seconds are CPU
+    time, whichever job tuned it.
+    """
     settings = plan(wildcards).study.settings
-    return 1 if settings.tuner.method == "scip" else min(8, max(2, settings.search.batch_size))
+    if settings.tuner.method == "scip" or len(settings.search.methods) > 1:
+        return 1
+    return min(8, max(2, settings.search.batch_size))
+
+
+def judgement_params(wildcards):
+    """Return what the judge is told, with the method and the seed of each search."""
+    searches = [(search.method, seed) for search, seed in plan(wildcards).seeded_searches()]
+    return plan(wildcards).params("judgement", wildcards.key, searches=searches)

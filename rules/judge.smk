@@ -39,8 +39,6 @@ rule judge_rule:
         mem_mb=memory,
         runtime=capped(judging_minutes),
     params:
-        job=lambda wildcards: plan(wildcards).params(
-            "judgement", wildcards.key, seeds=plan(wildcards).search.seeds
-        ),
+        job=judgement_params,
     script:
         "../scripts/judge_rule.py"

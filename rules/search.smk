@@ -68,7 +68,7 @@ rule iterate_search:
     """Run one block of iterations. A longer search reuses the blocks of a shorter one."""
     input:
         history=earlier_evaluations,
-        weights=vae_file("weights"),
+        weights=search_weights,
         prepared=prepared_file,
     output:
         evaluations=SEARCH / "iterated_{start}-{end}.json",
@@ -92,7 +92,7 @@ rule propose_batch:
     """Under `search.fan_out`, propose a batch for `evaluate_batch` jobs to share."""
     input:
         history=earlier_evaluations,
-        weights=vae_file("weights"),
+        weights=search_weights,
         prepared=prepared_file,
     output:
         proposals=SEARCH / "proposed_{start}-{end}.json",
@@ -116,7 +116,7 @@ rule propose_batch:
 rule certify_forms:
     """For `exhaustive` with `certified`: prove that a shard of forms cannot beat the best."""
     input:
-        history=lambda wildcards: plan(wildcards).history(wildcards.seed),
+        history=lambda wildcards: search_plan(wildcards).history(wildcards.seed),
         prepared=prepared_file,
     output:
         evaluations=SEARCH / "certified_{shard}_of_{shards}.json",

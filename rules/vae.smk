@@ -27,6 +27,7 @@ rule latent_sweep:
         reports=[model.report for model in PROJECT.sweep],
     output:
         plot=report(COMMON / "latent_sweep.png", caption="captions/sweep.rst", category="VAE"),
+        pdf=COMMON / "latent_sweep.pdf",
         table=COMMON / "latent_sweep.csv",
     log:
         COMMON / "latent_sweep.log",

@@ -1,10 +1,12 @@
 """Draw the VAE's losses against its latent size."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import bootstrap
-from stepsmith._files.stored import read_json, write_bytes, write_csv
-from stepsmith._reporting import plots
+from stepsmith._files.stored import read_json, write_csv
+from stepsmith._reporting.drawing import write_figure
+from stepsmith._reporting.plots import latent_sweep
 from stepsmith._workflow.job import running
 
 if TYPE_CHECKING:
@@ -13,5 +15,4 @@ if TYPE_CHECKING:
 with running(snakemake) as job:
     reports = [read_json(path) for path in job.inputs("reports")]
     write_csv(job.output["table"], reports, [column for column in reports[0] if column != "hidden"])
-    with plots.styled():
-        write_bytes(job.output["plot"], plots.png(plots.latent_sweep(reports), 110))
+    write_figure(lambda: latent_sweep(reports), Path(job.output["plot"]))

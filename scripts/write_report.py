@@ -8,7 +8,7 @@ import bootstrap
 from stepsmith._files.stored import read_json, write_json, write_text
 from stepsmith._goals.stages import settings_of, stage
 from stepsmith._reporting.drawing import left_out_notes
-from stepsmith._reporting.page import render_page, search_section
+from stepsmith._reporting.page import methods_section, render_page, search_section
 from stepsmith._reporting.report import full_report, how_to_start_afresh
 from stepsmith._reporting.results import headline, summary_text
 from stepsmith._workflow.job import running
@@ -32,6 +32,7 @@ with running(snakemake) as job:
     if report.has_replayed:  # the results may be moved, so the page names no absolute path
         afresh = f"{how_to_start_afresh(Path(name))}, in the results folder."
         report = replace(report, notes=[*report.notes, afresh])
-    page = render_page(name, report, search, folder, written, judgement["versions"])
+    methods = methods_section(judgement)
+    page = render_page(name, report, search, folder, written, judgement["versions"], methods)
     write_text(job.output["page"], page)
     write_json(job.output["settings"], written)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -33,6 +33,7 @@ class SearchResult:
         best: the chosen rule, as a `Fit`. It is the best on the selection instances if the study
             has any, and else on the tuning instances.
         history: a pandas table with a row for each evaluation, and the columns of history.csv.
+            Its columns `search` and `seed` tell the searches apart.
         proved: whether the lowest score in `history` is proved the best of the whole grammar.
             Only the search `exhaustive` with the tuner `certified` can prove that.
     """
@@ -115,15 +116,17 @@ def tune(study: Study, rule: str, tuner: str | None = None) -> Fit:
         return space.tune(rule, available_threads())
 
 
-def search(study: Study, method: str | None = None, seed: int | None = None) -> SearchResult:
+def search(
+    study: Study, method: str | Sequence[str] | None = None, seed: int | None = None
+) -> SearchResult:
     """Search for the study's best algorithm, as `stepsmith run` does, but without the report.
 
     The search is held in memory, so it cannot be resumed.
 
     Args:
         study: from `load_study`.
-        method: "guided_bo", "latent_bo", "exhaustive", "evolution" or "random". The default is
-            the study's own.
+        method: "guided_bo", "latent_bo", "exhaustive", "evolution" or "random", or a list of
+            them. By default each of the study's methods is run.
         seed: the search's random seed. By default each of the study's seeds is run.
 
     Returns:
@@ -132,7 +135,7 @@ def search(study: Study, method: str | None = None, seed: int | None = None) -> 
     import pandas as pd
 
     from stepsmith._search.records import COLUMNS
-    from stepsmith._search.runner import run_search
+    from stepsmith._search.runner import run_searches
 
     changes = {
         key: value for key, value in (("method", method), ("seed", seed)) if value is not None
@@ -144,9 +147,7 @@ def search(study: Study, method: str | None = None, seed: int | None = None) -> 
     codec = None
     if settings.search.uses_vae:
         codec = trained_codec(settings.tree_grammar, settings.vae.model_dump_json())
-    histories = {
-        seed: run_search(space, seed, codec, available_threads()) for seed in settings.search.seeds
-    }
+    histories = run_searches(space, codec, available_threads())
     judge = judge_of(space, available_threads(), histories)
     return SearchResult(
         best=judge.best,

@@ -7,7 +7,7 @@ from stepsmith._goals.stages import space_of
 from stepsmith._problems.sandbox import import_user_code, run_guarded
 from stepsmith._problems.study import Study
 from stepsmith._search.evaluator import Evaluator
-from stepsmith._search.runner import design, screening
+from stepsmith._search.runner import design, screening, with_method
 from stepsmith._search.space import Space, show_count
 from stepsmith._workflow.checks import checked_study, doubts_here
 from stepsmith._workflow.project import check_names
@@ -27,7 +27,6 @@ def check_report(path: str) -> str:
     """Return what `stepsmith check` prints for the study at `path`, or raise its first fault."""
     check_names([path])
     study = checked_study(path)
-    settings = study.settings
     space = space_of(study)
     estimate = Estimate(space)
     doubts = doubts_here(space)
@@ -35,19 +34,19 @@ def check_report(path: str) -> str:
     if space.grammar.count() <= _COUNTED_TREES:
         size += f", {len(space.everything):,} distinct forms"
         # No form is tuned twice, so the number of distinct forms caps the work.
-        if settings.search.method == "exhaustive":
-            estimate.evaluations = len(space.everything)
-        else:
-            estimate.evaluations = min(estimate.evaluations, len(space.everything))
+        for method, count in estimate.evaluations.items():
+            if method == "exhaustive" or count > len(space.everything):
+                estimate.evaluations[method] = len(space.everything)
     cost = _cost(estimate)
     largest = max(run.instance.size for run in study.runs())
     facts = [
         ("problems", f"{len(study.families)}, with up to {largest:,} variable(s)"),
         ("runs", "{:,} to tune on, {:,} to select on, {:,} to test on".format(*space.run_counts)),
         ("space", size),
-        ("search", f"{settings.search.method}, {estimate.evaluations:,} evaluations a seed"),
-        ("cost", cost),
     ]
+    for method, count in estimate.evaluations.items():
+        facts.append(("search", f"{method}, {count:,} evaluations a seed"))
+    facts.append(("cost", cost))
     facts += [("budget", line) for line in space.forecast()]
     facts += [("warning", doubt) for doubt in doubts]
     first = f"{path} is valid" + (", but its verdict would mean nothing." if doubts else ".")
@@ -87,6 +86,7 @@ def _seconds_a_call(study: Study) -> float:
 
 def _seconds_an_evaluation(space: Space) -> float:
     """Return the mean seconds of tuning, over a few forms spread through the initial design."""
+    space = with_method(space, space.settings.search.methods[0])
     evaluator = Evaluator(screening(space))
     seconds: list[float] = []
     proposals = design(space, space.settings.search.seeds[0])

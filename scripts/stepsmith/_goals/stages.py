@@ -16,9 +16,8 @@ from stepsmith._settings.fields import refuse
 from stepsmith._settings.schema import DEFAULT_KIND, Goal, Settings
 
 if TYPE_CHECKING:
-    from stepsmith._judging.judge import Judge, Record
+    from stepsmith._judging.judge import Histories, Judge, Record
     from stepsmith._problems.study import Study
-    from stepsmith._search.records import History
     from stepsmith._search.space import Space
 
 GOALS = Path(__file__).parent
@@ -58,12 +57,12 @@ def space_of(study: Study) -> Space:
 def judge_of(
     space: Space,
     threads: int = 1,
-    histories: Mapping[int, History] | None = None,
+    histories: Histories | None = None,
     opponents: Record | None = None,
 ) -> Judge:
     """Return the goal's judge, which chooses the winner and tests it against the opponents.
 
-    `histories` holds the evaluations of each seed. `opponents` is their stored record, if an
+    `histories` holds the evaluations of each search. `opponents` is their stored record, if an
     earlier job has tuned them.
     """
     return stage(space.settings, "judging").JUDGE(space, threads, histories, opponents)

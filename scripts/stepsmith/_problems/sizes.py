@@ -6,7 +6,7 @@ from stepsmith import _limits
 from stepsmith._files.documents import Source
 from stepsmith._problems.family import Family
 from stepsmith._settings.problems import SPLITS
-from stepsmith._settings.schema import Settings
+from stepsmith._settings.schema import SearchSettings, Settings
 
 
 def check_sizes(settings: Settings, families: Sequence[Family], source: Source) -> None:
@@ -56,8 +56,20 @@ def _check_runs(settings: Settings, families: Sequence[Family], source: Source) 
 
 
 def _check_jobs(settings: Settings, source: Source) -> None:
-    """Refuse a search that would be cut into more jobs than Snakemake can plan."""
-    search = settings.search
+    """Refuse searches that would be cut into more jobs than Snakemake can plan."""
+    jobs = sum(_job_count(alone) for alone in settings.search.by_method().values())
+    if jobs > _limits.JOBS:
+        raise source.error(
+            ["search", "iterations"],
+            f"with `method`, `seed`, `shards` and `block`, that makes {jobs:,} jobs; the limit is"
+            f" {_limits.JOBS:,}",
+        )
+
+
+def _job_count(search: SearchSettings) -> int:
+    """Return about how many jobs one method needs, for all its seeds."""
+    if search.method == "exhaustive":
+        return search.shards
     design_jobs = min(search.shards, search.initial)
     if search.fan_out:
         block = search.batch_size
@@ -65,10 +77,4 @@ def _check_jobs(settings: Settings, source: Source) -> None:
     else:
         block = max(search.block, search.batch_size)
         jobs_a_block = 1
-    jobs = len(search.seeds) * (design_jobs + search.iterations // block * jobs_a_block)
-    if jobs > _limits.JOBS and search.method != "exhaustive":
-        raise source.error(
-            ["search", "iterations"],
-            f"with `seed`, `shards` and `block`, that makes {jobs:,} jobs; the limit is"
-            f" {_limits.JOBS:,}",
-        )
+    return len(search.seeds) * (design_jobs + search.iterations // block * jobs_a_block)

@@ -3,7 +3,9 @@
 import base64
 import io
 import json
+import math
 import re
+import statistics
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -12,11 +14,13 @@ from markupsafe import Markup, escape
 from matplotlib import mathtext
 from matplotlib.font_manager import FontProperties
 
-from stepsmith._reporting.report import Record, Report, Section, Table, seed_sentences
-from stepsmith._reporting.wording import counted, percent
+from stepsmith._reporting.report import Record, Report, Section, Table
+from stepsmith._reporting.searches import summaries
+from stepsmith._reporting.wording import counted, figure, percent, rounded
 
 _CAPTIONS = {
-    "progress": "The best score on the tuning instances as the search went on. Lower is better.",
+    "progress": "The best score on the tuning instances as each search went on. Lower is better."
+    " With several seeds, a line is a method's median, and its band spans the middle half of them.",
     "latent": "The candidates that the search evaluated, in the latent space of the VAE.",
 }
 _LONGEST_LISTING = 20_000  # characters; fitted matrices would swell the page
@@ -63,9 +67,36 @@ def _listing(text: str) -> str:
     return text
 
 
+def methods_section(judgement: Record) -> Section:
+    """Compare the search methods: their best scores, their wasted evaluations and their times."""
+    columns = (
+        *("Search", "Seeds", "Best score", "Median", "Worst"),
+        *("Evaluations", "Repeats", "Invalid trees", "CPU seconds"),
+    )
+    rows = []
+    for method, searches in summaries(judgement["history"]).items():
+        scores = [search["score"] for search in searches]
+        row = [method, f"{len(searches):,}"]
+        for score in (min(scores), statistics.median(scores), max(scores)):
+            row.append(figure(score if math.isfinite(score) else None))
+        for count in ("evaluations", "repeats", "invalid"):
+            row.append(f"{sum(search[count] for search in searches):,}")
+        row.append(rounded(sum(search["cpu_seconds"] for search in searches)))
+        rows.append(row)
+    text = (
+        "Each seed ends with one best score on the tuning instances; a dash means that it found"
+        " nothing feasible. The counts and the seconds are sums over the seeds. A repeat is a"
+        " candidate that the same search had tried before. Each search is charged for tuning all"
+        " its other candidates, even those that another search tuned first. `searches.csv` has a"
+        " row for each seed."
+    )
+    return Section("The search", [text], Table(columns, rows))
+
+
 def search_section(judgement: Record, minlp: Sequence[Record], vae: Record | None) -> Section:
     """Report the time that each stage of the search took, and how well any VAE was trained."""
-    history, text = judgement["history"], seed_sentences(judgement)
+    history = judgement["history"]
+    text = []
     times = {}
     if vae:
         times["Training the VAE (shared between studies)"] = vae["seconds"]
@@ -83,7 +114,7 @@ def search_section(judgement: Record, minlp: Sequence[Record], vae: Record | Non
         if result["seconds"]:
             times[f"MINLP, {result['solver']}"] = result["seconds"]
     rows = [(stage, f"{seconds:.2f} s") for stage, seconds in times.items()]
-    return Section("The search", text, Table(("Stage", "Time"), rows))
+    return Section("The time of each stage", text, Table(("Stage", "Time"), rows))
 
 
 def render_page(
@@ -93,8 +124,12 @@ def render_page(
     folder: Path,
     settings: Record,
     versions: Mapping[str, str],
+    methods: Section | None = None,
 ) -> str:
-    """Return the HTML of a study's page, which embeds what is in `folder`'s plots/ and export/."""
+    """Return the HTML of a study's page, which embeds what is in `folder`'s plots/ and export/.
+
+    `methods` and `search` are the sections on the search itself, which follow the plots.
+    """
     plots = []
     for stem, caption in {**report.captions, **_CAPTIONS}.items():
         path = folder / "plots" / f"{stem}.png"
@@ -115,6 +150,7 @@ def render_page(
     return template.render(
         name=name,
         report=report,
+        methods=methods,
         search=search,
         plots=plots,
         exports=exports,

@@ -2,9 +2,8 @@
 
 import contextlib
 import io
-import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
@@ -16,6 +15,7 @@ from matplotlib.figure import Figure
 
 from stepsmith._errors import ignored_warnings
 from stepsmith._latent.codec import Codec
+from stepsmith._reporting.searches import rows_by_search
 
 Record = Mapping[str, Any]
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -45,6 +45,18 @@ def png(figure: Figure, dpi: int) -> bytes:
     return buffer.getvalue()
 
 
+def images(figure: Figure, dpi: int) -> dict[str, bytes]:
+    """Return a figure as the bytes of a PNG and of a PDF file, by their suffixes.
+
+    The PDF holds no date, so the same figure always gives the same bytes.
+    """
+    raster = png(figure, dpi)
+    figure.set_layout_engine("none")  # the layout is done, and is slow to do again
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="pdf", dpi=dpi, metadata={"CreationDate": None})
+    return {".png": raster, ".pdf": buffer.getvalue()}
+
+
 def numbers(values: Any) -> np.ndarray:
     """Return stored figures as numbers that an axis can hold. A null is NaN, which is not drawn.
 
@@ -72,16 +84,17 @@ def label_plainly(axis: Axis) -> None:
 
 
 def progress(judgement: Record, minlp: Sequence[Record], levels: Mapping[str, float]) -> Figure:
-    """Draw the search's best score so far, against the evaluations and against the time.
+    """Draw each search method's best score so far, against the evaluations and the CPU time.
 
+    A line is the median over the method's seeds, and its band lies between their quartiles.
     `levels` has opponents' scores by their names. The first two are drawn as horizontal lines.
     """
     figure = Figure(figsize=(8, 3.6))
     by_count = figure.add_subplot(1, 2, 1, xlabel="evaluation", ylabel="best score")
     by_time = figure.add_subplot(
-        1, 2, 2, xlabel="seconds, proposing and evaluating", xscale="log", sharey=by_count
+        1, 2, 2, xlabel="CPU seconds, proposing and tuning", xscale="log", sharey=by_count
     )
-    _draw_searches(by_count, by_time, judgement["history"])
+    band_edges = _draw_searches(by_count, by_time, judgement["history"])
     _draw_minlp(by_time, minlp)
     drawn_levels = {name: float(numbers(at)) for name, at in levels.items() if at is not None}
     for (name, level), line in zip(drawn_levels.items(), ("--", ":"), strict=False):
@@ -91,7 +104,7 @@ def progress(judgement: Record, minlp: Sequence[Record], levels: Mapping[str, fl
     drawn = [
         np.asarray(line.get_ydata(), dtype=float) for axes in figure.axes for line in axes.lines
     ]
-    by_count.set_yscale(score_scale(np.concatenate(drawn)))
+    by_count.set_yscale(score_scale(np.concatenate([*drawn, *band_edges])))
     by_count.set_xlim(left=0)
     by_time.xaxis.set_minor_formatter(ticker.NullFormatter())
     by_count.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
@@ -103,29 +116,73 @@ def progress(judgement: Record, minlp: Sequence[Record], levels: Mapping[str, fl
     return figure
 
 
-def _draw_searches(by_count: Axes, by_time: Axes, history: Sequence[Record]) -> None:
-    """Draw each seed's best score so far on both axes, with one entry in the legend for all."""
-    style: Any = {"where": "post", "color": COLOURS[0], "ms": 3}
-    for index, (_, group) in enumerate(itertools.groupby(history, lambda row: row["seed"])):
-        rows = list(group)
-        best = numbers([row["best_score"] for row in rows])
-        durations = numbers([[row["seconds"], row["proposal_seconds"]] for row in rows])
-        seconds = np.cumsum(np.nansum(durations, axis=1)) + _EARLIEST
-        label = "search" if index == 0 else None
-        by_count.step(range(1, len(rows) + 1), best, ".-", label=label, **style)
-        by_time.step(seconds, best, ".-", **style)
+class Quartiles(NamedTuple):
+    """The quartiles over several seeds of the best score so far, at each cost in `costs`.
+
+    A seed that has found nothing feasible yet has an infinite score.
+    """
+
+    costs: np.ndarray
+    lower: np.ndarray
+    median: np.ndarray
+    upper: np.ndarray
+
+
+def quartiles(costs: Sequence[np.ndarray], scores: Sequence[np.ndarray]) -> Quartiles:
+    """Return the quartiles of the seeds' best scores, wherever one of them changes or ends.
+
+    For each seed, `costs` has what it had spent after each evaluation, and `scores` its best score
+    by then. A seed that has ended keeps its last score.
+    """
+    changes = []
+    for spent, best in zip(costs, scores, strict=True):
+        is_change = np.append(True, best[1:] != best[:-1])
+        changes += [spent[is_change], spent[-1:]]
+    grid = np.unique(np.concatenate(changes))
+    table = [
+        np.append(np.inf, best)[np.searchsorted(spent, grid, side="right")]
+        for spent, best in zip(costs, scores, strict=True)
+    ]
+    # The outer quartiles are seeds' own scores, since one cannot interpolate towards infinity.
+    ranked = np.sort(table, axis=0)
+    outside = (len(ranked) - 1) // 4
+    return Quartiles(grid, ranked[outside], np.median(ranked, axis=0), ranked[-1 - outside])
+
+
+def _draw_searches(by_count: Axes, by_time: Axes, history: Sequence[Record]) -> list[np.ndarray]:
+    """Draw each method's median and band on both axes, and return the edges of the bands."""
+    # Where the upper quartile is infinite, a band reaches up to the worst score that is drawn.
+    all_scores = numbers([row["best_score"] for row in history])
+    ceiling = np.nanmax(all_scores, initial=-np.inf)
+    edges = []
+    for (method, by_seed), colour in zip(rows_by_search(history).items(), COLOURS, strict=False):
+        scores, counts, seconds = [], [], []
+        for rows in by_seed.values():
+            scores.append(np.nan_to_num(numbers([row["best_score"] for row in rows]), nan=np.inf))
+            counts.append(np.arange(1, len(rows) + 1))
+            durations = numbers([[row["seconds"], row["proposal_seconds"]] for row in rows])
+            seconds.append(np.cumsum(np.nansum(durations, axis=1)) + _EARLIEST)
+        label = method if len(by_seed) == 1 else f"{method}, {len(by_seed)} seeds"
+        style: Any = {"where": "post", "color": colour, "markevery": [-1]}  # a dot marks the end
+        for axes, costs, name in ((by_count, counts, label), (by_time, seconds, None)):
+            curve = quartiles(costs, scores)
+            axes.step(curve.costs, numbers(curve.median), ".-", label=name, **style)
+            if len(by_seed) > 1:
+                band = numbers(curve.lower), numbers(np.minimum(curve.upper, ceiling))
+                axes.fill_between(curve.costs, *band, step="post", color=colour, alpha=0.18, lw=0)
+                edges += band
+    return edges
 
 
 def _draw_minlp(by_time: Axes, minlp: Sequence[Record]) -> None:
     """Draw each MINLP solver's incumbent against its time, up to the end of its run."""
-    for result, colour in zip(minlp, COLOURS[1:], strict=False):
+    style: Any = {"where": "post", "color": "black", "ms": 4, "linewidth": 1}
+    for result, line in zip(minlp, ("s-", "^-"), strict=False):
         if result["trace"]:
             times = [max(point["seconds"], _EARLIEST) for point in result["trace"]]
             scores = numbers([point["score"] for point in [*result["trace"], result]])
             label = f"MINLP, {result['solver']}"
-            by_time.step(
-                [*times, result["seconds"]], scores, ".-", where="post", color=colour, label=label
-            )
+            by_time.step([*times, result["seconds"]], scores, line, label=label, **style)
 
 
 def latent_space(judgement: Record, codec: Codec, trees: np.ndarray) -> Figure:

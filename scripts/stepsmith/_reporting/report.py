@@ -7,14 +7,14 @@ backticks as code. A form is a candidate algorithm whose constants are still fre
 
 import logging
 import shlex
-import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Protocol
 
 from stepsmith._reporting.comparison import Gain
-from stepsmith._reporting.wording import counted, figure
+from stepsmith._reporting.searches import score_sentences
+from stepsmith._reporting.wording import counted
 from stepsmith._settings.schema import Settings
 
 Record = Mapping[str, Any]
@@ -110,7 +110,11 @@ def full_report(
         report,
         notes=[*guess_notes(judgement), *report.notes, *replayed],
         has_replayed=bool(replayed),
-        details=[*report.details, *seed_sentences(judgement), *_history_notes(judgement)],
+        details=[
+            *report.details,
+            *score_sentences(judgement["history"]),
+            *_history_notes(judgement),
+        ],
     )
     if judgement["doubts"]:
         return _voided(report, judgement["doubts"])
@@ -192,18 +196,3 @@ def how_to_start_afresh(folder: Path) -> str:
     if stored.startswith("-"):
         stored = f"./{stored}"
     return f"To start afresh, delete the stored search and run again: `rm -r {shlex.quote(stored)}`"
-
-
-def seed_sentences(judgement: Record) -> list[str]:
-    """Say how the search's best score varies with its seed, if the study ran several."""
-    seeds = judgement["seeds"]
-    scores = [entry["score"] for entry in seeds if entry["score"] is not None]
-    if len(seeds) < 2 or not scores:
-        return []
-    text = (
-        f"Scores over {len(seeds)} seeds: best {figure(min(scores))}, median"
-        f" {figure(statistics.median(scores))}, worst {figure(max(scores))}"
-    )
-    if len(scores) < len(seeds):
-        text += f"; {len(seeds) - len(scores)} found nothing feasible"
-    return [f"{text}."]

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from stepsmith._files.stored import write_csv, write_json, write_text
 from stepsmith._reporting.report import Publisher, Record, Report, full_report
+from stepsmith._reporting.searches import summaries
 from stepsmith._settings.schema import Settings
 
 _COLUMNS_OF_AN_EMPTY_TABLE = ("size", "form", "rule", "score", "select_score")
@@ -37,6 +38,8 @@ def publish(
     ]
     baselines, sizes = publisher.tables(judgement)
     _write_table(folder / "history.csv", history)
+    by_method = summaries(judgement["history"])
+    _write_table(folder / "searches.csv", [row for rows in by_method.values() for row in rows])
     _write_table(folder / "baselines.csv", baselines)
     _write_table(folder / "sizes.csv", sizes)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from stepsmith._search.fit import Fit, from_record, to_record
 
@@ -22,7 +22,15 @@ COLUMNS = (  # of history.csv
     "seed",
     "note",
     "method",
+    "search",
 )
+
+
+class Search(NamedTuple):
+    """The name of one search of a study: a value of `search.method`, and one of `search.seed`."""
+
+    method: str
+    seed: int
 
 
 @dataclass(frozen=True)
@@ -92,10 +100,12 @@ def count_replayed(history: History) -> dict[str, int]:
     }
 
 
-def history_rows(history: History, seed: int) -> list[dict[str, Any]]:
+def history_rows(history: History, search: Search) -> list[dict[str, Any]]:
     """Return a row of history.csv for each evaluation, with the best score up to it.
 
-    A form that repeats was looked up, not tuned again, so its row counts no seconds.
+    A search is charged what it would have cost alone. So a fit that another search left in the
+    journal counts the seconds that its tuning took there. A form that this search repeats was
+    looked up, and counts none.
     """
     rows = []
     best = float("inf")
@@ -109,7 +119,8 @@ def history_rows(history: History, seed: int) -> list[dict[str, Any]]:
             "seconds": 0.0 if is_looked_up else entry.fit.seconds,
             "proposal_seconds": entry.proposal.seconds,
             "origin": entry.proposal.origin,
-            "seed": seed,
+            "seed": search.seed,
+            "search": search.method,
         }
         seen.add(entry.fit.form)
         rows.append({column: row[column] for column in COLUMNS})

@@ -1,7 +1,9 @@
 """The search loop: tune an initial design, then propose and tune batches until the budget ends.
 
-`stepsmith.search` runs it whole, through `run_search`. The workflow runs it in pieces, and passes a
-`Trail`, the record of proposals on disk. What a trail holds is replayed, not proposed again.
+`stepsmith.search` runs it whole, through `run_searches`. The workflow runs it in pieces, and passes
+a `Trail`, the record of proposals on disk. What a trail holds is replayed, not proposed again.
+
+A study may list several methods. The loop runs one, so it takes a space from `with_method`.
 """
 
 import time
@@ -11,17 +13,27 @@ from dataclasses import replace
 from stepsmith._latent.codec import Codec
 from stepsmith._parallel import one_blas_thread
 from stepsmith._search.evaluator import Evaluator
-from stepsmith._search.journal import Trail
+from stepsmith._search.journal import Journal, Trail
 from stepsmith._search.methods import Evolution, Exhaustive, RandomSearch, RandomTrees
-from stepsmith._search.records import Evaluation, History, Proposal
+from stepsmith._search.records import Evaluation, History, Proposal, Search
 from stepsmith._search.space import Space
 
 _WITHOUT_VAE = {"random": RandomSearch, "exhaustive": Exhaustive, "evolution": Evolution}
 
 
+def with_method(space: Space, method: str) -> Space:
+    """Return the space that the study would have if `method` were its only search method."""
+    if space.settings.search.method == method:
+        return space
+    alone = type(space)(space.study.changed(search={"method": method}))
+    if space.needs_preparing:  # once for all the methods, since it may spend a budget of calls
+        alone.prepared = space.prepared
+    return alone
+
+
 def make_method(space: Space, seed: int, codec: Codec | None) -> RandomSearch:
     """Return the search that `search.method` names. `codec` is the trained VAE, if it needs one."""
-    name = space.settings.search.method
+    (name,) = space.settings.search.methods
     if not space.settings.search.uses_vae:
         return _WITHOUT_VAE[name](space, seed)
     assert codec is not None
@@ -107,13 +119,29 @@ def best_score(history: History) -> float:
     return min((entry.fit.score for entry in history), default=float("inf"))
 
 
-def run_search(space: Space, seed: int, codec: Codec | None, threads: int = 1) -> list[Evaluation]:
-    """Run a whole search in this process, with nothing kept on disk, and return its history."""
+def run_search(
+    space: Space, seed: int, codec: Codec | None, threads: int = 1, journal: Journal | None = None
+) -> list[Evaluation]:
+    """Run a whole search in this process, and return its history.
+
+    `journal` may hold the fits of the study's earlier searches.
+    """
     search, method = space.settings.search, make_method(space, seed, codec)
-    evaluator = Evaluator(screening(space), threads)
+    evaluator = Evaluator(screening(space), threads, journal)
     history = evaluator.evaluate(design(space, seed))
     if space.settings.seeks_proof:
-        return Evaluator(space, threads).certify(history, best_score(history))
+        return Evaluator(space, threads, journal).certify(history, best_score(history))
     if search.method == "exhaustive":
         return history
     return advance(method, evaluator, history, search.initial + search.iterations)
+
+
+def run_searches(space: Space, codec: Codec | None, threads: int = 1) -> dict[Search, History]:
+    """Run each method with each seed, with nothing kept on disk, and return their histories."""
+    journal = Journal()
+    histories: dict[Search, History] = {}
+    for method in space.settings.search.methods:
+        alone = with_method(space, method)
+        for seed in alone.settings.search.seeds:
+            histories[Search(method, seed)] = run_search(alone, seed, codec, threads, journal)
+    return histories

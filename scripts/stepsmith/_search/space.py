@@ -279,7 +279,7 @@ class Space(ABC):
         search = self.settings.search
         error = self.study.source.error
         guesses = self.guesses
-        if search.method == "exhaustive" and not self.is_enumerable:
+        if "exhaustive" in search.methods and not self.is_enumerable:
             raise error(
                 ["search", "method"],
                 f"the grammar has {show_count(self.grammar.count())} trees, and exhaustive search"

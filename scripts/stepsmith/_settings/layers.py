@@ -1,6 +1,7 @@
 """Merging a study's settings from their layers.
 
-From the lowest, they are the schema's defaults, the goal's, config.yaml's, and the study's own.
+From the lowest, they are the schema's defaults, the goal's, config.yaml's, the study's own, and the
+configuration's `override`.
 """
 
 import logging
@@ -11,10 +12,12 @@ from stepsmith._files.documents import Source
 from stepsmith._settings.fields import validate
 from stepsmith._settings.schema import Defaults, Given, Goal, Settings, overlay
 
+OVERRIDE = "override"  # the section of the configuration that wins over the studies
 _LOG = logging.getLogger("stepsmith")
 
 
 def layered_settings(
+    study_name: str,
     written: Mapping[str, Any],
     source: Source,
     chosen: Mapping[str, Any],
@@ -23,8 +26,8 @@ def layered_settings(
 ) -> Settings:
     """Return the study's `written` settings, over the `chosen` defaults, over its goal's.
 
-    `read_goal` makes a `Goal` of the setting `goal`. With `formerly`, the goal's defaults are those
-    of its earlier release.
+    `chosen` may hold an `override` too, which wins over them all. `read_goal` makes a `Goal` of the
+    setting `goal`. With `formerly`, the goal's defaults are those of its earlier release.
     """
     # This also spells the keys as the other layers do.
     given = validate(Given, written, source, read_goal)
@@ -34,11 +37,24 @@ def layered_settings(
         if any(is_within(name, [key]) for name in own):
             cause = f"ignored, since the goal is a {goal.kind}"
             _LOG.warning("%s", source.error(key.split("."), cause))
+    overriding = override_entries(chosen, study_name)
     merged = overlay(goal.defaults(given), goal.former_defaults if formerly else {})
-    for name, value in (entries(chosen) | own).items():
+    for name, value in (default_entries(chosen) | own | overriding).items():
         if not is_within(name, goal.ignores):
             merged = overlay(merged, from_entries({name: value}))
     return validate(Settings, merged, source, read_goal)
+
+
+def default_entries(chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the `entries` of the configuration that give way to a study's own."""
+    return entries({name: value for name, value in chosen.items() if name != OVERRIDE})
+
+
+def override_entries(chosen: Mapping[str, Any], study_name: str) -> dict[str, Any]:
+    """Return the `entries` of the configuration that win over those of this study."""
+    override = dict(chosen.get(OVERRIDE, {}))
+    named = override.pop("studies", None)
+    return entries(override) if named is None or study_name in named else {}
 
 
 def chosen_defaults(config: Mapping[str, Any], typed: Collection[str] = ()) -> dict[str, Any]:

@@ -132,10 +132,29 @@ class VaeSettings(Section):
         return self
 
 
-class SearchSettings(Section):
-    """How forms are proposed, and how the search is cut into jobs."""
+def _unwrapped(methods: str | list[str]) -> str | list[str]:
+    """Return a list of one method as that method, so that both spellings have one digest."""
+    return methods[0] if isinstance(methods, list) and len(methods) == 1 else methods
 
-    method: Annotated[str, one_of(*SEARCH_METHODS), Word] = "guided_bo"
+
+if TYPE_CHECKING:
+    SearchMethods = str | list[str]
+else:
+    _Method = Annotated[str, one_of(*SEARCH_METHODS), Word]
+    SearchMethods = Annotated[
+        by_shape(text=_Method, list=Annotated[list[_Method], Field(min_length=1), Distinct]),
+        AfterValidator(_unwrapped),
+        PlainSerializer(_unwrapped),
+    ]
+
+
+class SearchSettings(Section):
+    """How forms are proposed, and how the search is cut into jobs.
+
+    Each listed `method` runs one search for each `seed`.
+    """
+
+    method: SearchMethods = "guided_bo"
     initial: Annotated[Count, at_most(_limits.EVALUATIONS)] = 10
     iterations: Annotated[Whole, at_most(_limits.EVALUATIONS)] = 40
     seed: Annotated[
@@ -149,8 +168,21 @@ class SearchSettings(Section):
     fan_out: bool = False
 
     @property
+    def methods(self) -> list[str]:
+        """The methods to run, whether the study names one or several."""
+        return [self.method] if isinstance(self.method, str) else self.method
+
+    def by_method(self) -> dict[str, Self]:
+        """Return for each method the settings that it would have if it were the only one.
+
+        A search's own jobs are given these, so there `method` is always one name.
+        """
+        return {method: self.model_copy(update={"method": method}) for method in self.methods}
+
+    @property
     def uses_vae(self) -> bool:
-        return self.method in ("latent_bo", "guided_bo")
+        """Whether any of the methods needs the VAE."""
+        return any(method in ("latent_bo", "guided_bo") for method in self.methods)
 
     @property
     def seeds(self) -> list[int]:
@@ -225,11 +257,18 @@ class Defaults(Section):
     plots: PlotSettings = Field(default_factory=PlotSettings)
 
 
+class Override(Defaults):
+    """Settings that win over those of every study, or of the `studies` that are named here."""
+
+    studies: Annotated[list[str], Field(min_length=1), OneOrMore] | None = None
+
+
 class Config(Defaults):
     """The whole of config.yaml: the defaults, the studies to run, and where results go."""
 
     studies: Annotated[list[str], OneOrMore] = []
     results: str = "results"
+    override: Override | None = None
 
 
 class Goal(Section):
@@ -354,8 +393,8 @@ class Settings(Given):
 
     @property
     def seeks_proof(self) -> bool:
-        """Whether the search sets out to prove that no form of the grammar beats its best."""
-        return self.search.method == "exhaustive" and self.tuner.method == "certified"
+        """Whether a search sets out to prove that no form of the grammar beats its best."""
+        return "exhaustive" in self.search.methods and self.tuner.method == "certified"
 
     @property
     def tree_grammar(self) -> Grammar:

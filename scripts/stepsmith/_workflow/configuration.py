@@ -1,16 +1,25 @@
 """The run's configuration: config.yaml, under what was given on the command line."""
 
+import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from stepsmith._errors import DuplicateKeyError, StudyError
+from stepsmith._errors import DuplicateKeyError, StudyError, quote
 from stepsmith._files.documents import Source, read_yaml
 from stepsmith._problems.study import Study
 from stepsmith._settings.fields import validate
-from stepsmith._settings.layers import chosen_defaults, entries, from_entries, is_within
-from stepsmith._settings.schema import Config
+from stepsmith._settings.layers import (
+    OVERRIDE,
+    chosen_defaults,
+    default_entries,
+    entries,
+    from_entries,
+    is_within,
+    override_entries,
+)
+from stepsmith._settings.schema import Config, SearchSettings
 
 COMMAND_LINE = "the command line (--config)"
 _NOT_FOR_STUDIES = ("studies", "results")
@@ -21,7 +30,7 @@ class Configuration:
 
     Attributes:
         settings: the checked settings.
-        defaults: those that the user chose for every study.
+        defaults: those that the user chose for every study, with any section `override`.
     """
 
     def __init__(
@@ -63,14 +72,38 @@ class Configuration:
     def without_effect(self, study: Study) -> Iterator[str]:
         """Yield a warning for each setting from the command line that this study does not use."""
         in_force = entries(study.settings.model_dump())
-        for name, value in entries(self.defaults).items():
+        overriding = override_entries(self.defaults, study.name)
+        for name, value in default_entries(self.defaults).items():
             if name not in self._origins:
                 continue
             cause = _why_unused(study, name)
             if not cause and in_force.get(name) != value:
-                cause = f"the study sets it itself ({study.source.place(name.split('.'))})"
+                cause = "`override` sets it" if name in overriding else _set_by(study, name, value)
             if cause:
                 yield f"{name} from {self._origins[name]} has no effect, since {cause}"
+        for name in overriding:
+            section = name.partition(".")[0]  # origins are kept for two levels of keys
+            origin = self._origins.get(f"{OVERRIDE}.{section}")
+            if origin and (cause := _why_unused(study, name)):
+                yield f"{OVERRIDE}.{name} from {origin} has no effect, since {cause}"
+
+    def unmatched_names(self, studies: Iterable[Study]) -> Iterator[str]:
+        """Yield a warning for each name in `override.studies` that none of `studies` has."""
+        names = {study.name for study in studies}
+        for name in self.defaults.get(OVERRIDE, {}).get("studies", ()):
+            if name not in names:
+                yield f"{OVERRIDE}.studies: this run has no study named {quote(name)}"
+
+
+def _set_by(study: Study, name: str, value: Any) -> str:
+    """Say where the study sets `name`, and give the option that makes `value` win over that."""
+    written = json.dumps(value)
+    for key in reversed(name.split(".")):
+        written = f"{{{key}: {written}}}"
+    return (
+        f"the study sets it itself ({study.source.place(name.split('.'))}); to win over the study,"
+        f" use --config '{OVERRIDE}={written}'"
+    )
 
 
 def _why_unused(study: Study, name: str) -> str:
@@ -79,16 +112,21 @@ def _why_unused(study: Study, name: str) -> str:
     search, goal = settings.search, settings.goal
     if is_within(name, goal.ignores):
         return f"the goal is a {goal.kind}"
-    unused_by_search = ["search.batch"] if search.method == "latent_bo" else ["search.penalty"]
-    if not search.uses_vae:
-        unused_by_search.append("vae")
-    if search.method == "exhaustive":
-        unused_by_search += [f"search.{key}" for key in ("initial", "iterations", "batch", "block")]
-    if is_within(name, unused_by_search):
-        return f"search.method is {search.method}"
+    if all(is_within(name, _unused_by(alone)) for alone in search.by_method().values()):
+        return f"search.method is {', '.join(search.methods)}"
     if not settings.minlp.solvers and is_within(name, ["minlp.time_limit", "minlp.warm_start"]):
         return "minlp.solvers is empty"
     return ""
+
+
+def _unused_by(search: SearchSettings) -> list[str]:
+    """Return the settings, and the whole sections, that a search with one method does not read."""
+    unused = ["search.batch"] if search.method == "latent_bo" else ["search.penalty"]
+    if not search.uses_vae:
+        unused.append("vae")
+    if search.method == "exhaustive":
+        unused += [f"search.{key}" for key in ("initial", "iterations", "batch", "block")]
+    return unused
 
 
 def _names(settings: Mapping[str, Any]) -> set[str]:

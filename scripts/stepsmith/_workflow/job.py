@@ -29,6 +29,12 @@ class Job:
         return [files] if isinstance(files, str) else list(files)
 
 
+def with_sorted_keys(params: dict[str, Any]) -> dict[str, Any]:
+    """Return a job's params with their keys sorted, since Snakemake compares params as text."""
+    plain: dict[str, Any] = json.loads(json.dumps(params, sort_keys=True))
+    return plain
+
+
 @contextlib.contextmanager
 def running(snakemake: Any) -> Iterator[Job]:
     """Yield the job, and send all output to its log, even that of solvers in C.

@@ -11,8 +11,6 @@ form, the "trail" each search's proposals in order, and "calls" the problem's va
 of calls.
 """
 
-import itertools
-import json
 from collections.abc import Iterable
 from functools import cache, cached_property
 from pathlib import Path
@@ -24,9 +22,11 @@ from stepsmith._goals.stages import GOALS, space_of
 from stepsmith._imports import LIBRARY, library_digest
 from stepsmith._problems.study import Study
 from stepsmith._settings.schema import DEFAULT_KIND
+from stepsmith._workflow.job import with_sorted_keys
 from stepsmith._workflow.resources import Estimate
+from stepsmith._workflow.search_plan import SearchPlan
+from stepsmith._workflow.vae_plan import VaePlan
 
-SHARED = "_shared"  # the folder, beside the studies' results, for what they have in common
 # The settings that any score depends on, and so every stage.
 _SCORING_SETTINGS = (
     "goal",
@@ -63,8 +63,6 @@ _GOAL_STAGES = {
 # Journals and trails outlive the code. Format version 1 named their folders after digests of its
 # code, so those digests stay in every name, as constants.
 _JOURNAL_SALT = "78ad8f2b88f6af7d"
-_TREES_SALT = "9079173e8ae1ff18"
-_VAE_SALT = "b05f1d52f3656d37"
 _TRAIL_SALT = (
     "f1b8ebf6e7449699",
     "e55bb88533b83c55",
@@ -76,52 +74,6 @@ _TRAIL_SALT = (
 _code = cache(library_digest)  # of a file, with all of the library that it imports
 
 
-def _with_sorted_keys(params: dict[str, Any]) -> dict[str, Any]:
-    """Return the params with their keys sorted, since Snakemake compares params as text."""
-    plain: dict[str, Any] = json.loads(json.dumps(params, sort_keys=True))
-    return plain
-
-
-class VaePlan:
-    """The files and parameters of one VAE, which studies with equal settings for it share.
-
-    Attributes:
-        tree_params, params: for the jobs that sample its trees and that train it.
-        tree_key, key: the digests in those two jobs' paths.
-        lasting_key: like `key`, but without the code, for the name of a trail.
-        trees, weights, report: its files.
-    """
-
-    def __init__(
-        self, study: Study, results: str, scripts: Path, latent: int | None = None
-    ) -> None:
-        """Plan the study's VAE. `latent` replaces its latent size, for the sweep over sizes."""
-        grammar, vae = study.settings.tree_grammar, study.settings.vae
-        shape = grammar.shape
-        self.nodes = grammar.nodes
-        self.tree_params = _with_sorted_keys(
-            {"grammar": shape, "count": vae.trees, "seed": vae.seed}
-        )
-        self.params = _with_sorted_keys(
-            {"grammar": shape, "vae": vae.model_dump() | {"latent": latent or vae.latent}}
-        )
-        self.tree_key = digest(self.tree_params, _code(scripts / "sample_trees.py"))
-        self.key = digest(self.params, self.tree_key, _code(scripts / "train_vae.py"))
-        first = _with_sorted_keys(
-            {"grammar": study.settings.goal.first_grammar(study.settings).shape}
-        )
-        trees = digest(self.tree_params | first, _TREES_SALT)
-        self.lasting_key = digest(self.params | first, trees, _VAE_SALT)
-        shared = Path(results, SHARED).as_posix()
-        self.trees = f"{shared}/trees/{self.tree_key}.npz"
-        self.weights = f"{shared}/vae/{self.key}.npz"
-        self.report = f"{shared}/vae/{self.key}.json"
-        # Generous guesses, to ask a cluster for.
-        self.megabytes = 1500 + vae.trees * grammar.nodes * len(grammar.symbols) // 20_000
-        self.minutes = 10 + (vae.iterations or 1500) * grammar.nodes // 2000
-        self.most_minutes = study.settings.max_job_minutes
-
-
 class StudyPlan:
     """The files of one study in the folder `results`, and the parameters of its jobs.
 
@@ -130,12 +82,11 @@ class StudyPlan:
 
     def __init__(self, study: Study, results: str, scripts: Path) -> None:
         self.study = study
-        self.search = study.settings.search
         self.estimate = Estimate(space_of(study))
         self.most_minutes = study.settings.max_job_minutes
         self.folder = Path(results, study.name).as_posix()
         self._scripts = scripts
-        self.vae = VaePlan(study, results, scripts) if self.search.uses_vae else None
+        self.vae = VaePlan(study, results, scripts) if study.settings.search.uses_vae else None
         self._settings = study.settings.model_dump(mode="json", exclude_none=True)
         self._goal = study.settings.goal
         grammar = study.settings.tree_grammar
@@ -170,9 +121,12 @@ class StudyPlan:
 
     @cached_property
     def _slices(self) -> dict[str, dict[str, Any]]:
-        """The settings that each stage reads. Its jobs are given no others."""
+        """The settings that each stage reads. Its jobs are given no others.
+
+        `_search_slice` adds to those of a search the one method that it runs.
+        """
         # The number of iterations is left out, so that a longer run reuses a shorter one.
-        steering = ("method", "initial", "batch", "guesses", "penalty")
+        steering = ("initial", "batch", "guesses", "penalty")
         return {
             "journal": self._slice("tuner"),
             "prepared": self._slice("tuner"),
@@ -186,55 +140,104 @@ class StudyPlan:
             "judgement": self._slice("tuner", "grammar", search=("method",)),
         }
 
-    def _name(self, stage: str, code: Iterable[str], *upstream: Any) -> str:
-        """Return a digest of a stage's settings, the data, its `code` and what it builds on."""
+    def _search_slice(self, method: str) -> dict[str, Any]:
+        """Return the settings of one method's jobs, which name none of the other methods."""
+        shared = self._slices["search"]
+        return shared | {"search": shared["search"] | {"method": method}}
+
+    def _name(self, settings: dict[str, Any] | None, code: Iterable[str], *upstream: Any) -> str:
+        """Return a digest of a stage's `settings`, the data, its `code` and what it builds on."""
         environment = file_digest(Path(self.environment)) if self.environment else None
-        return digest(self._slices.get(stage), self._files, environment, code, upstream)
+        return digest(settings, self._files, environment, code, upstream)
+
+    def _stage_code(self, stage: str, scripts: Iterable[str]) -> list[str]:
+        """Return the digests of a stage's `scripts`, and of the goal's modules that they load."""
+        code = [_code(self._scripts / f"{script}.py") for script in scripts]
+        modules = ("definition", *_GOAL_STAGES.get(stage, ()))
+        return code + [_code(GOALS / self._goal.kind / f"{module}.py") for module in modules]
+
+    def _key(self, stage: str, script: str, *upstream: Any) -> str:
+        """Return the key of a stage whose job runs `script`, after those of `upstream`."""
+        return self._name(self._slices.get(stage), self._stage_code(stage, [script]), *upstream)
+
+    @cached_property
+    def _prepared_key(self) -> str | None:
+        """The key of the work that the goal prepares for later jobs, or None if it has none."""
+        if not self.estimate.space.needs_preparing:
+            return None
+        return self._key("prepared", "prepare_search")
 
     @cached_property
     def keys(self) -> dict[str, str]:
-        """The key of each stage, and the names of the journal and the trail."""
-
-        def key(stage: str, scripts: Iterable[str], *upstream: Any) -> str:
-            """Return the key of a stage whose jobs run `scripts`, after those of `upstream`."""
-            code = [_code(self._scripts / f"{script}.py") for script in scripts]
-            modules = ("definition", *_GOAL_STAGES.get(stage, ()))
-            code += [_code(GOALS / self._goal.kind / f"{module}.py") for module in modules]
-            return self._name(stage, code, *upstream)
-
+        """The name of the journal, and the key of each stage. A search's is in `searches`."""
         # Each key takes in those of the stages that it reads, so a change reruns all that follows.
-        keys = {"journal": self._name("journal", [], _JOURNAL_SALT)}
-        keys["trail"] = self._trail_key()
-        keys["prepared"] = key("prepared", ["prepare_search"])
-        prepared = keys["prepared"] if self.estimate.space.needs_preparing else None
-        vae = self.vae.key if self.vae else None
-        keys["search"] = key("search", _SEARCH_SCRIPTS, prepared, vae)
-        keys["baselines"] = key("baselines", ["tune_baselines"], prepared)
-        keys["minlp"] = key("minlp", ["solve_minlp"])
-        keys["judgement"] = key(
+        keys = {"journal": self._name(self._slices["journal"], [], _JOURNAL_SALT)}
+        if self._prepared_key:
+            keys["prepared"] = self._prepared_key
+        keys["baselines"] = self._key("baselines", "tune_baselines", self._prepared_key)
+        keys["minlp"] = self._key("minlp", "solve_minlp")
+        keys["judgement"] = self._key(
             "judgement",
-            ["judge_rule"],
-            keys["search"],
+            "judge_rule",
+            [(search.key, seed) for search, seed in self.seeded_searches()],
             keys["baselines"],
-            self.search.seeds,
-            self.search.iterations,
+            self.study.settings.search.iterations,
         )
         # What the results and the plots both read: the judgement, and the MINLP baselines.
         solved = [keys["judgement"], keys["minlp"], self.study.settings.minlp.solvers]
-        keys["results"] = key("results", ["publish_results"], solved, self._settings["goal"])
-        keys["plots"] = key("plots", ["draw_plots"], solved, self._settings["plots"])
-        keys["report"] = key(
-            "report", ["write_report"], keys["results"], keys["plots"], self._settings
+        keys["results"] = self._key("results", "publish_results", solved, self._settings["goal"])
+        keys["plots"] = self._key("plots", "draw_plots", solved, self._settings["plots"])
+        keys["report"] = self._key(
+            "report", "write_report", keys["results"], keys["plots"], self._settings
         )
         return keys
 
-    def _trail_key(self) -> str:
-        """Return the name of the trail, which depends on all that steers a search but its code."""
-        upstream: list[Any] = [self.vae.lasting_key if self.vae else None]
+    @cached_property
+    def searches(self) -> list[SearchPlan]:
+        """The plan of each search method, in the study's order."""
+        code = self._stage_code("search", _SEARCH_SCRIPTS)
+        plans = []
+        for method, alone in self.study.settings.search.by_method().items():
+            vae = self.vae if alone.uses_vae else None
+            upstream = self._prepared_key, vae.key if vae else None
+            key = self._name(self._search_slice(method), code, *upstream)
+            plan = SearchPlan(
+                method=method,
+                settings=alone,
+                key=key,
+                folder=f"{self.folder}/work/search/{key}",
+                trail=f"{self.folder}/work/search/{self._trail_name(method, vae)}",
+                weights=[vae.weights] if vae else [],
+                evaluations=self.estimate.evaluations[method],
+                seeks_proof=method == "exhaustive" and self.study.settings.seeks_proof,
+            )
+            plans.append(plan)
+        return plans
+
+    def seeded_searches(self) -> list[tuple[SearchPlan, int]]:
+        """Return every search to run, as its method's plan and its seed."""
+        return [(search, seed) for search in self.searches for seed in search.settings.seeds]
+
+    def search(self, key: str) -> SearchPlan:
+        """Return the plan of the search method whose files have `key` in their paths."""
+        for search in self.searches:
+            if search.key == key:
+                return search
+        raise self._changed_error()
+
+    def _changed_error(self) -> StudyError:
+        """Return the error for an unknown key. A cluster job reads the study again as it starts."""
+        return StudyError(
+            f"{self.study.path}: the study or the code changed during the run; run again"
+        )
+
+    def _trail_name(self, method: str, vae: VaePlan | None) -> str:
+        """Return the name of a trail, which depends on all that steers a search but its code."""
+        upstream: list[Any] = [vae.lasting_key if vae else None]
         grammar = self._goal.first_grammar(self.study.settings)
         if grammar.own_arities:  # a goal's own grammar, which the settings do not spell out
             upstream.append(grammar.shape)
-        return self._name("search", _TRAIL_SALT, *upstream)
+        return self._name(self._search_slice(method), _TRAIL_SALT, *upstream)
 
     @cached_property
     def _tuner_code(self) -> str:
@@ -249,9 +252,9 @@ class StudyPlan:
         return f"{self.folder}/work/journal/{self.keys['journal']}"
 
     @property
-    def trail(self) -> str:
-        """The folder of the proposals, with one folder in it for each seed."""
-        return f"{self.folder}/work/search/{self.keys['trail']}"
+    def has_trail(self) -> bool:
+        """Whether any of the study's search methods has stored its proposals."""
+        return any(Path(search.trail).exists() for search in self.searches)
 
     @property
     def calls(self) -> str:
@@ -262,26 +265,32 @@ class StudyPlan:
         name = digest(self._settings["task"], self._settings["problems"], self._files)
         return f"{self.folder}/work/calls/{name}"
 
-    def params(self, stage: str, key: str, **more: Any) -> dict[str, Any]:
-        """Return what a job of `stage` is told, with `more`. `key` is from its output's path."""
-        if key != self.keys[stage]:  # a cluster job reads the study again when it starts
-            raise StudyError(
-                f"{self.study.path}: the study or the code changed during the run; run again"
-            )
+    def _job_params(self, settings: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:
+        """Return what a job needs to rebuild the study with these `settings`, and `more`."""
         params = {
             "path": str(self.study.path),
             "files": self._files,
             "own_environment": bool(self.environment),
-            "settings": self._slices[stage],
+            "settings": settings,
         }
         if self.study.counts_calls:
             params["calls"] = self.calls
+        return with_sorted_keys(params | more)
+
+    def params(self, stage: str, key: str, **more: Any) -> dict[str, Any]:
+        """Return what a job of `stage` is told, with `more`. `key` is from its output's path."""
         if stage == "search":
-            params["journal"] = self.journal
-            params["trail"] = self.trail
-            params["tuner_code"] = self._tuner_code
-            params["search_code"] = self.keys["search"]
-        return _with_sorted_keys(params | more)
+            search = self.search(key)
+            stores = {"journal": self.journal, "trail": search.trail}
+            code = {"tuner_code": self._tuner_code, "search_code": key}
+            return self._job_params(self._search_slice(search.method), stores | code | more)
+        if key != self.keys[stage]:
+            raise self._changed_error()
+        return self._job_params(self._slices[stage], more)
+
+    def whole_params(self) -> dict[str, Any]:
+        """Return what a job is told that may read every setting of the study."""
+        return self._job_params(self._settings, {})
 
     def final_params(self, part: str) -> dict[str, Any]:
         """Return what the job that writes `results`, `plots` or `report` for users is told."""
@@ -290,7 +299,7 @@ class StudyPlan:
             "plots": self._slice("grammar", "plots"),
             "report": self._settings,
         }
-        return _with_sorted_keys(
+        return with_sorted_keys(
             {"name": self.study.name, "key": self.keys[part], "settings": slices[part]}
         )
 
@@ -305,55 +314,24 @@ class StudyPlan:
         """Return the path of a stage's working file `name`."""
         return f"{self.folder}/work/{stage}/{self.keys[stage]}/{name}.json"
 
-    def _shards(self, seed: int | str, stem: str, count: int) -> list[str]:
-        """Return the files of one batch of a search, which `count` jobs share out."""
-        return [
-            self.working("search", f"seed_{seed}/{stem}_{shard}_of_{count}")
-            for shard in range(1, count + 1)
-        ]
-
-    def history(self, seed: int | str, end: int | None = None) -> list[str]:
-        """Return the files that hold a seed's first `end` evaluations, or all, in order."""
-        search = self.search
-        files = self._shards(seed, "evaluated_design", search.shards)
-        if search.method == "exhaustive":
-            return files
-        if end is None:
-            end = search.initial + search.iterations
-        # After the initial design, evaluations come in blocks. With `fan_out` a block is one batch,
-        # which several jobs share. Otherwise one job does a whole block, and writes one file.
-        block = search.batch_size if search.fan_out else search.block
-        cuts = [*range(search.initial, end, block), end]
-        for start, stop in itertools.pairwise(cuts):
-            if search.fan_out:
-                files += self._shards(
-                    seed, f"evaluated_{start}-{stop}", min(search.shards, stop - start)
-                )
-            else:
-                files.append(self.working("search", f"seed_{seed}/iterated_{start}-{stop}"))
-        return files
+    def initial_designs(self) -> list[str]:
+        """Return the files that hold the evaluations of every search's initial design."""
+        return [file for search, seed in self.seeded_searches() for file in search.design(seed)]
 
     def final_histories(self) -> dict[str, list[str]]:
-        """Return the files that the judge reads for each seed: after the proof, if there is one."""
-        seeds = self.search.seeds
-        if self.study.settings.seeks_proof:
-            return {f"seed_{s}": self._shards(s, "certified", self.search.shards) for s in seeds}
-        return {f"seed_{s}": self.history(s) for s in seeds}
+        """Return the files that the judge reads for each search, under the name METHOD_SEED."""
+        return {
+            f"{search.method}_{seed}": search.final_history(seed)
+            for search, seed in self.seeded_searches()
+        }
 
-    def evaluations_in(self, batch: str, shards: int | str = 1) -> float:
-        """Return the evaluations in one shard of a batch, which is `design` or `START-END`."""
-        if batch != "design":
-            start, end = map(int, batch.split("-"))
-            count = end - start
-        elif self.search.method == "exhaustive":
-            count = self.estimate.evaluations
-        else:
-            count = self.search.initial
-        return count / int(shards)
+    def search_results(self) -> list[str]:
+        """Return the files that exist once every search has ended, with any proof."""
+        return [file for files in self.final_histories().values() for file in files]
 
     def prepared(self) -> list[str]:
         """Return the file of the goal's prepared work in a list, which is empty without one."""
-        return [self.working("prepared", "prepared")] if self.estimate.space.needs_preparing else []
+        return [self.working("prepared", "prepared")] if self._prepared_key else []
 
     def minlp_results(self) -> list[str]:
         """Return the file of each MINLP solver that the study asks for."""
@@ -362,6 +340,7 @@ class StudyPlan:
 
     def targets(self) -> list[str]:
         """Return the files that exist once the study is finished."""
-        names = ("best_rule.json", "history.csv", "baselines.csv", "plots", "report.html")
+        tables = ("history.csv", "searches.csv", "baselines.csv")
+        names = ("best_rule.json", *tables, "plots", "report.html")
         stamps = [self.stamp(part) for part in ("results", "plots", "report")]
         return stamps + [f"{self.folder}/{name}" for name in names]

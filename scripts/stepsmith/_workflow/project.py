@@ -3,7 +3,7 @@
 import errno
 import os
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,9 @@ from stepsmith._problems.study import Study
 from stepsmith._settings.schema import Config
 from stepsmith._workflow.checks import checked_study, doubts_here, withdrawals
 from stepsmith._workflow.configuration import Configuration
-from stepsmith._workflow.plan import SHARED, StudyPlan, VaePlan
+from stepsmith._workflow.plan import StudyPlan
 from stepsmith._workflow.reading import read_study
+from stepsmith._workflow.vae_plan import SHARED, VaePlan
 
 SWEPT_SIZES = range(2, 15)  # of the VAE's latent space, for the rule `latent_sweep`
 
@@ -46,13 +47,9 @@ def _plan(study: Study, config: Configuration, scripts: Path) -> StudyPlan:
     """Return the study's plan, with the goal's former defaults if its stored search used them."""
     results = os.path.normpath(config.settings.results)
     plan = StudyPlan(study, results, scripts)
-    if (
-        study.settings.goal.former_defaults
-        and Path(plan.folder).exists()
-        and not Path(plan.trail).exists()
-    ):
+    if study.settings.goal.former_defaults and Path(plan.folder).exists() and not plan.has_trail:
         former = StudyPlan(read_study(study.path, config.defaults, formerly=True), results, scripts)
-        if Path(former.trail).exists():
+        if former.has_trail:
             return former
     return plan
 
@@ -117,6 +114,8 @@ class Project:
         if not studies:
             raise StudyError("studies: list at least one study file")
         if is_main:
+            for warning in config.unmatched_names(studies):
+                self.watcher.warn(warning)
             for study in studies:
                 for warning in config.without_effect(study):
                     self.watcher.warn(f"{study.name}: {warning}")
@@ -129,9 +128,13 @@ class Project:
         self.workdir = Path.cwd()
         self.watcher.planned(self)
 
+    def files(self, of_study: Callable[[StudyPlan], Iterable[str]]) -> list[str]:
+        """Return the files that `of_study` names in each study's plan, each file once."""
+        return list(dict.fromkeys(file for plan in self.plans.values() for file in of_study(plan)))
+
     def targets(self) -> list[str]:
         """Return the files that exist once every study is finished."""
-        return [target for plan in self.plans.values() for target in plan.targets()]
+        return self.files(StudyPlan.targets)
 
     def finished(self) -> dict[str, Path]:
         """Return the results folder of each study that is complete for its present settings."""

@@ -20,15 +20,15 @@ def read_study(
 ) -> Study:
     """Return the study with its instances drawn, and all checked that runs no user's code.
 
-    `config` holds the defaults that the user chose. With `formerly`, the goal's defaults are those
-    of its earlier release.
+    `config` holds the defaults that the user chose, and any `override`. With `formerly`, the goal's
+    defaults are those of its earlier release.
     """
     if isinstance(given, Mapping):  # its files are found from the working directory
         path, written, source = Path("study"), given, Source("the study")
     else:
         path = Path(given)
         written, source = read_yaml(path)
-    settings = layered_settings(written, source, config or {}, read_goal, formerly)
+    settings = layered_settings(path.stem, written, source, config or {}, read_goal, formerly)
     study = Study(settings, path.absolute(), source)
     names = [family.name for family in study.families]
     for index, name in enumerate(names):

@@ -26,12 +26,13 @@ class Estimate:
         self.calling_seconds = 0.0  # of `space.usual_calls`, once a call has been timed
 
     @cached_property
-    def evaluations(self) -> int:
-        """The evaluations for one seed. Exhaustive search has about one for every ten trees."""
+    def evaluations(self) -> dict[str, int]:
+        """The evaluations for one seed, by search method."""
         search = self.settings.search
-        if search.method == "exhaustive":
-            return max(1, self.grammar.count() // 10)
-        return search.initial + search.iterations
+        counts = dict.fromkeys(search.methods, search.initial + search.iterations)
+        if "exhaustive" in counts:  # about one tree in ten has a form of its own
+            counts["exhaustive"] = max(1, self.grammar.count() // 10)
+        return counts
 
     @cached_property
     def seconds_per_evaluation(self) -> float:
@@ -44,9 +45,11 @@ class Estimate:
     def run_seconds(self) -> float:
         """The seconds that the whole study takes on one core, with nothing stored yet."""
         settings, search, vae = self.settings, self.settings.search, self.settings.vae
-        batches = search.iterations / search.batch_size
-        proposing = _PROPOSAL_SECONDS.get(search.method, 0.0) * batches
-        searching = len(search.seeds) * (self.evaluations * self.seconds_per_evaluation + proposing)
+        searching = 0.0
+        for method, alone in search.by_method().items():
+            proposing = _PROPOSAL_SECONDS.get(method, 0.0) * alone.iterations / alone.batch_size
+            tuning = self.evaluations[method] * self.seconds_per_evaluation
+            searching += len(alone.seeds) * (tuning + proposing)
         solves_minlp = "minlp" not in settings.goal.ignores and not self.study.has_user_code
         minlp = training = 0.0
         if solves_minlp and "scip" in settings.minlp.solvers:
@@ -84,4 +87,4 @@ class Estimate:
         # In bytes: the instances' data, and the work arrays for many sets of constants at once.
         data = 12 * sum(instance.terms for instance in instances)
         lanes = 64 * (10 + self.grammar.depth) * max(instance.size for instance in instances) * 4
-        return 1500 + (data + lanes) // 10**6 + self.evaluations // 500
+        return 1500 + (data + lanes) // 10**6 + max(self.evaluations.values()) // 500

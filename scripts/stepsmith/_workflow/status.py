@@ -8,6 +8,7 @@ from pathlib import Path
 from stepsmith._files.ledger import Ledger
 from stepsmith._search.journal import Trail
 from stepsmith._workflow.plan import StudyPlan
+from stepsmith._workflow.search_plan import SearchPlan
 
 SEARCHING, JUDGING, DONE = "searching", "judging", "done"
 
@@ -18,7 +19,7 @@ class Status:
 
     stage: str  # the first that is not finished, in words
     evaluated: int
-    total: int  # evaluations expected, over all seeds
+    total: int  # evaluations expected, over all methods and seeds
     best: float  # the lowest score so far
 
 
@@ -29,14 +30,14 @@ class Follower:
         self.plan = plan
         self._scores: dict[str, float] = {}  # by form
         self._journal = Ledger(Path(plan.journal))
-        search = plan.search
-        self._total = plan.estimate.evaluations * len(search.seeds)
+        self._searches = plan.seeded_searches()
+        self._total = sum(search.evaluations for search, _ in self._searches)
         self._stages = [  # each with the files that it leaves
             ("preparing", plan.prepared()),
-            ("initial design", [f for s in search.seeds for f in plan.history(s, search.initial)]),
+            ("initial design", plan.initial_designs()),
             ("training the VAE", [plan.vae.weights] if plan.vae else []),
-            (SEARCHING, [file for seed in search.seeds for file in plan.history(seed)]),
-            ("proving", [file for files in plan.final_histories().values() for file in files]),
+            (SEARCHING, [file for search, seed in self._searches for file in search.history(seed)]),
+            ("proving", plan.search_results()),
             ("tuning opponents", [plan.working("baselines", "baselines")]),
             (JUDGING, [plan.working("judgement", "judgement")]),
             ("solving the MINLP", plan.minlp_results()),
@@ -47,14 +48,15 @@ class Follower:
         """Return the present status, reading only what is new in the journal."""
         for record in self._journal.unread():
             self._scores[record["form"]] = math.inf if record["score"] is None else record["score"]
-        forms = list(self._scores)
-        if self.plan.search.method != "exhaustive":  # the journal also holds other searches
-            proposed: list[str] = []
-            for seed in self.plan.search.seeds:
-                trail = Trail(Path(self.plan.trail, f"seed_{seed}"))
-                proposed += trail.forms(self.plan.estimate.evaluations)
-            # An invalid tree has an empty form. It counts at once, since it needs no tuning.
-            forms = [form for form in proposed if form in self._scores or not form]
+        forms = [form for search, seed in self._searches for form in self._evaluated(search, seed)]
         waiting = (name for name, files in self._stages if not all(map(os.path.exists, files)))
         best = min((self._scores[form] for form in forms if form), default=math.inf)
         return Status(next(waiting, DONE), len(forms), max(self._total, len(forms)), best)
+
+    def _evaluated(self, search: SearchPlan, seed: int) -> list[str]:
+        """Return the forms of one search that have a score. The journal holds other forms too."""
+        if search.method == "exhaustive":  # it keeps no trail, and needs every form
+            return list(self._scores)
+        proposed = Trail(Path(search.trail, f"seed_{seed}")).forms(search.evaluations)
+        # An invalid tree has an empty form. It counts at once, since it needs no tuning.
+        return [form for form in proposed if form in self._scores or not form]

@@ -9,6 +9,7 @@ WORKFLOW = (
     "Snakefile",
     "config.yaml",
     "published.yaml",
+    "study.schema.json",
     "rules",
     "envs",
     "profiles",

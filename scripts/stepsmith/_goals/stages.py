@@ -28,6 +28,11 @@ def goal_kinds() -> list[str]:
     return sorted(path.parent.name for path in GOALS.glob("*/definition.py"))
 
 
+def goal_class(kind: str) -> type[Goal]:
+    """Return the class whose fields are the options of the goal `kind`."""
+    return importlib.import_module(f"stepsmith._goals.{kind}.definition").GOAL
+
+
 def read_goal(given: Any) -> Goal:
     """Return the `Goal` for the setting `goal`: a name, or `kind` with that goal's options."""
     options = given if isinstance(given, Mapping) else {"kind": given}
@@ -35,8 +40,7 @@ def read_goal(given: Any) -> Goal:
     kind = str(next(named, None) or DEFAULT_KIND).strip().lower()
     if kind not in goal_kinds():
         raise refuse("kind", f"unknown value {quote(kind)}; {suggest(kind, goal_kinds())}")
-    goal: type[Goal] = importlib.import_module(f"stepsmith._goals.{kind}.definition").GOAL
-    return goal.model_validate(options)
+    return goal_class(kind).model_validate(options)
 
 
 def settings_of(dump: Mapping[str, Any]) -> Settings:

@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from numbers import Real
 from typing import Annotated, Any, TypeVar
 
@@ -26,7 +27,7 @@ _UNSIGNED = r"((?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)"
 _MAYBE_RANGE = re.compile(f"{_UNSIGNED} *- *{_UNSIGNED}")  # 1-5 is hardly a way to write -4
 
 
-def _read_number(value: Any) -> Any:
+def read_number(value: Any) -> Any:
     """Return the number that a text spells or that a formula such as pi/2 comes to.
 
     A value that is not text is left for pydantic to check.
@@ -88,19 +89,29 @@ def _without_repeats(items: list[Any]) -> list[Any]:
     return items
 
 
+def as_list(value: Any) -> Any:
+    """Return a list as it is, and any other value as a list of one."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def as_formula(value: Any) -> Any:
+    """Return a number as the text of a formula, and any other value as it is."""
+    return repr(value) if isinstance(value, int | float) else value
+
+
 # Modifiers for `Annotated`. `OneOrMore` lets a single value stand for a list of one.
 Word = BeforeValidator(_normalised_word)
-OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+OneOrMore = BeforeValidator(as_list)
 Distinct = AfterValidator(_without_repeats)
 # Types of setting. A `Constant` is a `Number` that remembers any formula it was given as.
-Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_read_number)]
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(read_number)]
 Constant = Annotated[Number, WrapValidator(_with_formula)]
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_read_number)]
-NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_read_number)]
-Count = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_read_number)]
-Whole = Annotated[int, Field(ge=0, lt=2**32), BeforeValidator(_read_number)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(read_number)]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(read_number)]
+Count = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(read_number)]
+Whole = Annotated[int, Field(ge=0, lt=2**32), BeforeValidator(read_number)]
 Range = Annotated[tuple[Number, Number], AfterValidator(_checked_range)]
-Formula = Annotated[str, BeforeValidator(lambda v: repr(v) if isinstance(v, int | float) else v)]
+Formula = Annotated[str, BeforeValidator(as_formula)]
 
 
 def at_most(limit: int) -> BeforeValidator:
@@ -110,22 +121,28 @@ def at_most(limit: int) -> BeforeValidator:
         if isinstance(value, list | tuple):
             if len(value) > limit:
                 raise ValueError(f"the limit is {limit:,} entries")
-        elif isinstance(value, str | Real) and _read_number(value) > limit:
+        elif isinstance(value, str | Real) and read_number(value) > limit:
             raise ValueError(f"the limit is {limit:,}")
         return value
 
     return BeforeValidator(check)
 
 
-def one_of(*words: str) -> AfterValidator:
-    """Return a validator that takes only these words, and suggests the nearest to any other."""
+@dataclass(frozen=True)
+class Choices:
+    """A check that takes only these `words`, and suggests the nearest to any other."""
 
-    def check(word: str) -> str:
-        if word not in words:
-            raise ValueError(f"unknown value {quote(word)}; {suggest(word, words)}")
+    words: tuple[str, ...]
+
+    def __call__(self, word: str) -> str:
+        if word not in self.words:
+            raise ValueError(f"unknown value {quote(word)}; {suggest(word, self.words)}")
         return word
 
-    return AfterValidator(check)
+
+def one_of(*words: str) -> AfterValidator:
+    """Return a validator that takes only these words."""
+    return AfterValidator(Choices(words))
 
 
 def refuse(key: str, cause: str) -> PydanticCustomError:

@@ -88,7 +88,9 @@ class KernelGoal(Goal):
     constants: dict[str, Formula] | None = None
     outputs: (
         Annotated[
-            list[tuple[str, Formula]], BeforeValidator(_as_named_formulas), Field(min_length=1)
+            list[tuple[str, Formula]],
+            BeforeValidator(_as_named_formulas, json_schema_input_type=dict | list | str),
+            Field(min_length=1),
         ]
         | None
     ) = None

@@ -26,7 +26,8 @@ def test_the_run_names_the_study_and_the_key(tmp_path):
     line = (folder / "s.yaml").read_text().splitlines().index("  iterations: 5") + 1
     assert (
         "warning: s: search.iterations from the command line (--config) has no effect, since the"
-        f" study sets it itself (s.yaml, line {line})"
+        f" study sets it itself (s.yaml, line {line}); to win over the study, use --config"
+        " 'override={search: {iterations: 60}}'"
     ) in output
 
 
@@ -49,6 +50,13 @@ def test_the_run_blames_the_command_line(tmp_path):
         (small(search={"method": "random"}), {"vae": {"beta": 1}}, "search.method is random"),
         (small(), {"search": {"penalty": 9}}, "search.method is guided_bo"),
         (small(), {"minlp": {"time_limit": 9}}, "minlp.solvers is empty"),
+        (small(), {"steps": 9, "override": {"steps": 8}}, "`override` sets it"),
+        (tiny("kernel"), {"override": {"steps": 9}}, "override.steps from the command line"),
+        (
+            small(search={"method": ["random", "evolution"]}),
+            {"vae": {"beta": 1}},
+            "search.method is random, evolution",
+        ),
     ],
 )
 def test_a_setting_without_effect_gets_a_warning(tmp_path, study, typed, cause):
@@ -59,6 +67,27 @@ def test_a_setting_without_effect_gets_a_warning(tmp_path, study, typed, cause):
 def test_a_setting_that_acts_or_agrees_gets_none(tmp_path):
     settings, warnings = configured(tmp_path, small(), {"steps": 3, "tuner": {"samples": 9}})
     assert (settings.tuner.samples, warnings) == (9, [])
+
+
+def test_a_setting_that_one_listed_method_reads_gets_none(tmp_path):
+    study = small(search={"method": ["random", "latent_bo"]})
+    assert configured(tmp_path, study, {"search": {"penalty": 9}, "vae": {"beta": 1}})[1] == []
+
+
+def test_an_override_wins_over_the_study_key_by_key(tmp_path):
+    # 40 is the built-in value, which elsewhere in config.yaml would be no choice.
+    override = {"override": {"search": {"iterations": 40}}}
+    for typed, in_file in ((override, FILE), ({}, FILE | override)):
+        settings, warnings = configured(tmp_path, small(), typed, in_file)
+        assert (settings.search.iterations, settings.search.initial, warnings) == (40, 4, [])
+
+
+def test_an_override_may_name_its_studies(tmp_path):
+    for names, steps in ((["s", "other"], 9), ("other", 3)):
+        typed = {"override": {"studies": names, "steps": 9}}
+        assert configured(tmp_path, small(), typed)[0].steps == steps
+    (warning,) = Configuration(typed, [], typed).unmatched_names([read_study(small())])
+    assert "no study named 'other'" in warning
 
 
 def test_a_typed_value_beats_the_goals_default_even_if_it_is_the_built_in_one(tmp_path):
@@ -80,6 +109,8 @@ def test_a_file_on_the_command_line_is_named(tmp_path):
     [
         ({"steps": -1}, FILE, "the command line (--config): steps: "),
         ({"stepz": 1}, FILE, "the command line (--config): stepz: unknown key"),
+        ({"override": {"stepz": 1}}, FILE, "(--config): override.stepz: unknown key"),
+        ({"override": {"grammar": {"operands": ["q"]}}}, FILE, "(--config): with override.grammar"),
         ({"steps": 4}, FILE | {"tolerance": 0}, "config.yaml, line 5: tolerance: "),
         (
             {"grammar": {"operands": ["q"]}},

@@ -116,3 +116,16 @@ def test_the_same_holds_for_the_other_goals(tmp_path, cluster, goal):
     assert history(folder, "s")["score"].tolist() == pytest.approx(
         local["score"].tolist(), rel=1e-14
     )
+
+
+@pytest.mark.slurm
+def test_methods_and_seeds_fan_out_and_give_the_local_history(tmp_path, cluster):
+    study = small(
+        search={"method": ["evolution", "random"], "seed": [1, 2], "shards": 1, "block": 9}
+    )
+    folder = write_project(tmp_path, s=study)
+    profile = "--profile", str(ROOT / "profiles" / "slurm")
+    snakemake(folder, *profile, *OPTIONS, "--until", "publish_results", env=cluster)
+    local = stepsmith.search(stepsmith.load_study(study)).history
+    columns = ["search", "seed", "evaluation", "score"]
+    pd.testing.assert_frame_equal(history(folder, "s")[columns], local[columns])

@@ -3,11 +3,16 @@ CORES ?= all
 BIN := .venv/bin
 READY := .venv/.installed
 EXAMPLES := least_squares logistic kinetics kepler colebrook bratu line_search
+# `make` sets the paper's search beside two others, on the paper's studies alone.
+COMPARED := {studies: [paper_case_1, paper_case_2], search: {method: [guided_bo, latent_bo, random]}}
+# SCIP's limits in `make paper`. They fit 10 minutes on two cores, even if every tree uses its own up.
+TREE_SECONDS ?= 10
+MINLP_SECONDS ?= 120
 
-.PHONY: run install examples test lint test-slow test-slurm test-envs test-conda test-benchmarks format dag
+.PHONY: run install examples paper schema test lint test-slow test-slurm test-envs test-conda test-benchmarks format dag
 
 run: $(READY)
-	@$(BIN)/stepsmith run -- --cores $(CORES)
+	@$(BIN)/stepsmith run -- --config 'override=$(COMPARED)' --cores $(CORES)
 
 install: $(READY)
 
@@ -20,6 +25,17 @@ $(READY): requirements.lock pyproject.toml
 
 examples: $(READY)
 	$(BIN)/stepsmith run $(EXAMPLES:%=studies/%.yaml) --out results -- --cores $(CORES)
+
+paper: $(READY)
+	@echo "The paper's settings, with shortened time limits: $(TREE_SECONDS) s a tree (the paper: none)," \
+		"and $(MINLP_SECONDS) s for the MINLP (the paper: 3600 s)."
+	@$(BIN)/stepsmith run --out results/published -- paper --configfile published.yaml \
+		--config 'tuner={time_limit: $(TREE_SECONDS)}' 'minlp={time_limit: $(MINLP_SECONDS)}' \
+		--cores $(CORES)
+	@echo "The figures and claims.md are in results/published/_shared/paper."
+
+schema: $(READY)
+	PYTHONPATH=scripts $(BIN)/python -m stepsmith._workflow.study_schema study.schema.json
 
 test: lint
 	$(BIN)/pytest -q -rfEs -n 2 --dist loadgroup

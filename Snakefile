@@ -20,6 +20,7 @@ include: "rules/search.smk"
 include: "rules/minlp.smk"
 include: "rules/judge.smk"
 include: "rules/report.smk"
+include: "rules/paper.smk"
 
 
 report: "rules/captions/workflow.rst"
@@ -70,6 +71,15 @@ rule judgement:
 rule report:
     input:
         PROJECT.targets(),
+
+
+# The reports, with the paper's figures and the table of its claims. `make paper` runs this.
+rule paper:
+    input:
+        PROJECT.targets(),
+        PAPER / "figure_2.png",
+        PAPER / "claims.md",
+        COMMON / "latent_sweep.png",
 
 
 onstart:

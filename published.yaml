@@ -1,4 +1,5 @@
-# The paper's settings: snakemake -c2 --configfile published.yaml
+# The paper's settings: snakemake paper -c2 --configfile published.yaml
+# That takes hours. `make paper` runs the same with shorter time limits.
 # The paper solves each tree to optimality; the time limit keeps one tree from taking hours.
 studies: [studies/paper_case_1.yaml, studies/paper_case_2.yaml]
 search: {method: latent_bo}

@@ -9,6 +9,7 @@ import runpy
 runpy.run_path(str(ROOT / "scripts" / "bootstrap.py"))
 
 from stepsmith._errors import StudyError
+from stepsmith._workflow import paper
 from stepsmith._workflow.configuration import Configuration
 from stepsmith._workflow.plan import StudyPlan
 from stepsmith._workflow.project import Project
@@ -30,6 +31,7 @@ with plain_errors():
     PROJECT = Project(CONFIGURATION, ROOT, workflow.is_main_process)
 
 COMMON = Path(PROJECT.results, SHARED)
+PAPER = COMMON / "paper"
 STUDY = Path(PROJECT.results, "{study}")
 SEARCH = STUDY / "work/search/{key}/seed_{seed}"
 
@@ -167,3 +169,14 @@ def judgement_params(wildcards):
     """Return what the judge is told, with the method and the seed of each search."""
     searches = [(search.method, seed) for search, seed in plan(wildcards).seeded_searches()]
     return plan(wildcards).params("judgement", wildcards.key, searches=searches)
+
+
+def paper_inputs(wildcards):
+    """Return the files that the paper's figures and table are made from."""
+    with plain_errors():
+        return paper.inputs(PROJECT)
+
+
+def paper_params(script):
+    """Return a function that gives what the job of `script`, one of the paper's two, is told."""
+    return lambda wildcards: paper.params(PROJECT, ROOT / "scripts" / f"{script}.py")

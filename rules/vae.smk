@@ -22,7 +22,7 @@ rule train_vae:
 
 
 rule latent_sweep:
-    """Draw the paper's figure of losses, for the first study's grammar. Not part of `all`."""
+    """Draw the VAE's losses by latent size, for the first study's grammar. Not part of `all`."""
     input:
         reports=[model.report for model in PROJECT.sweep],
     output:

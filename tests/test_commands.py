@@ -41,7 +41,8 @@ FILLED = {
     "RULE": "'c*g'",
     r"NAME\.c": "results/colebrook_kernel/export/kernel.c",
     r"(.*(--profile|published\.yaml).*)": r"\1 -n",
-    "^make examples": "make examples CORES='2 -n'",
+    "^make (examples|paper)": r"make \1 CORES='2 -n'",
+    r"(.*override=.*)": r"\1 -n",
 }
 
 

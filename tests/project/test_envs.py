@@ -109,7 +109,10 @@ def jobs(tmp_path_factory):
         solver=tiny("solver"),
         fitter=tiny("fitter"),
         guided=small(search={"fan_out": True, "iterations": 2, "shards": 1}),
-        published=small(
+        paper_case_2=small(
+            search={"method": "latent_bo", "initial": 2, "iterations": 0, "shards": 1}
+        ),
+        paper_case_1=small(
             problems=[sparse],
             search={"method": "latent_bo", "initial": 2, "iterations": 1, "shards": 1},
             tuner={"method": "scip", "time_limit": 1},
@@ -127,7 +130,7 @@ def jobs(tmp_path_factory):
             tuner={"samples": 10},
         ),
     )
-    snakemake(folder, "all", "latent_sweep")
+    snakemake(folder, "paper")
     return folder, [
         json.loads(path.read_text().splitlines()[0])
         for path in sorted(folder.glob("results/**/*.log"))

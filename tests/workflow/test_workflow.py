@@ -73,11 +73,38 @@ def test_seeds_and_batches_fan_out_through_a_generic_scheduler(tmp_path):
 
 
 def test_the_latent_sweep_and_the_published_settings_plan(tmp_path):
-    output = snakemake(
-        tmp_path, "-n", "--configfile", str(ROOT / "published.yaml"), "--", "all", "latent_sweep"
-    )
+    output = snakemake(tmp_path, "-n", "--configfile", str(ROOT / "published.yaml"), "--", "paper")
     assert output.count("rule train_vae:") == 1 + 13
     assert output.count("rule solve_minlp:") == 2 * 2
+    assert "rule draw_paper:" in output and "rule tabulate_paper:" in output
+
+
+@pytest.mark.slow
+def test_the_target_paper_refuses_another_search(tmp_path):
+    assert "add --configfile published.yaml" in snakemake(tmp_path, "paper", "-n", succeeds=False)
+
+
+@pytest.mark.slow
+def test_the_papers_figures_and_table_come_from_the_run(tmp_path):
+    override = {
+        "vae": {"trees": 300, "train": 250, "iterations": 60},
+        "search": {"initial": 5, "iterations": 3, "shards": 1},
+        "tuner": {"time_limit": 0.5},
+        "minlp": {"solvers": ["scip"], "time_limit": 2},
+    }
+    published = str(ROOT / "published.yaml")
+    snakemake(tmp_path, "paper", "--configfile", published, "--config", f"override={override}")
+    paper = tmp_path / "results" / "_shared" / "paper"
+    figures = {f"figure_{number}.{kind}" for number in (2, 3, 4) for kind in ("png", "pdf")}
+    assert {path.name for path in paper.iterdir()} == {"claims.md", *figures}
+    claims = (paper / "claims.md").read_text()
+    assert "had 0.5 s for each tree" in claims and "had 2 s from a cold start" in claims
+    # The paper's forms are tuned whatever the search found. docs/paper.md has these scores.
+    assert "1.27486 against 1.50239, a gain of 1.18" in claims
+    assert "0.807745 against 0.831538" in claims
+    for number in (1, 2):
+        best = history(tmp_path, f"paper_case_{number}")["score"].min()
+        assert f"Case {number}: BO {best:.6g}, SCIP" in claims.replace("nothing feasible", "inf")
 
 
 def test_no_job_asks_for_more_minutes_than_the_cap(tmp_path):

@@ -5,7 +5,7 @@ READY := .venv/.installed
 EXAMPLES := least_squares logistic kinetics kepler colebrook bratu line_search
 # `make` sets the paper's search beside two others, on the paper's studies alone.
 COMPARED := {studies: [paper_case_1, paper_case_2], search: {method: [guided_bo, latent_bo, random]}}
-# SCIP's limits in `make paper`. They fit 10 minutes on two cores, even if every tree uses its own up.
+# SCIP's limits in `make paper`. They are chosen to fit about 10 minutes on two cores.
 TREE_SECONDS ?= 10
 MINLP_SECONDS ?= 120
 

@@ -28,9 +28,7 @@ rule publish_results:
     output:
         best_rule=STUDY / "best_rule.json",
         history=report(STUDY / "history.csv", caption="captions/history.rst", category="{study}"),
-        searches=report(
-            STUDY / "searches.csv", caption="captions/searches.rst", category="{study}"
-        ),
+        searches=report(STUDY / "searches.csv", caption="captions/searches.rst", category="{study}"),
         baselines=report(
             STUDY / "baselines.csv", caption="captions/baselines.rst", category="{study}"
         ),

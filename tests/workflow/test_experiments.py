@@ -15,7 +15,7 @@ from stepsmith._search.journal import Journal
 from stepsmith._search.records import Search, history_rows
 from stepsmith._search.runner import run_search
 from stepsmith._workflow.plan import StudyPlan
-from workflows import history, small, snakemake, write_project
+from workflows import history, small, snakemake, tiny, write_project
 
 TIMES = ["seconds", "proposal_seconds"]
 
@@ -77,6 +77,18 @@ def test_each_search_of_a_list_is_the_one_that_it_is_alone():
     ]
     assert together.to_csv(index=False) == pd.concat(alone).to_csv(index=False)
     assert together.groupby(["search", "seed"]).size().tolist() == [9] * 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("goal", ["kernel", "fitter", "solver"])
+def test_the_other_goals_take_a_list_too(goal):
+    given = tiny(goal)
+    given["search"] |= {"method": ["random", "evolution"], "iterations": 2}
+    found = stepsmith.search(stepsmith.load_study(given))
+    random, evolution = (rows for _, rows in found.history.groupby("search", sort=False))
+    assert len(random) == len(evolution) == given["search"]["initial"] + 2
+    assert random["score"].tolist()[:-2] == evolution["score"].tolist()[:-2]  # one initial design
+    assert found.best.rule
 
 
 def test_a_fit_from_the_journal_is_charged_its_tuning_time(tmp_path, monkeypatch):

@@ -20,7 +20,7 @@ from stepsmith._reporting.wording import counted, figure, percent, rounded
 
 _CAPTIONS = {
     "progress": "The best score on the tuning instances as each search went on. Lower is better."
-    " With several seeds, a line is a method's median, and its band spans the middle half of them.",
+    " With several seeds, a line is a method's median, and its band lies between the quartiles.",
     "latent": "The candidates that the search evaluated, in the latent space of the VAE.",
 }
 _LONGEST_LISTING = 20_000  # characters; fitted matrices would swell the page

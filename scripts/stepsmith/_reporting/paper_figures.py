@@ -16,7 +16,7 @@ from stepsmith._settings.tasks import FEWEST_STEPS
 _LAST_STEP = 20  # the paper's text follows gradient descent to step 12
 _LEAST_SHOWN = 1e-17  # a logarithmic axis cannot show an exact zero
 _LOSSES = {
-    "total_loss": r"$\mathcal{L}$",
+    "total_loss": r"$\mathcal{L} = \mathcal{L}_\mathrm{rec} + \beta\,\mathcal{L}_\mathrm{KL}$",
     "reconstruction_loss": r"$\mathcal{L}_\mathrm{rec}$",
     "kl_loss": r"$\mathcal{L}_\mathrm{KL}$",
 }
@@ -46,7 +46,7 @@ def gradient_norms(judgement: Record, steps: int, first_problem_only: bool = Fal
         traces = [trace for trace in traces if _problem(trace) == _problem(traces[0])]
     curves = {  # by the method's name in the judgement: its label, its colour and its line
         judgement["methods"][0]["method"]: ("discovered algorithm", COLOURS[0], ".-"),
-        FEWEST_STEPS: ("gradient descent", COLOURS[1], ".--"),
+        FEWEST_STEPS: (FEWEST_STEPS, COLOURS[1], ".--"),
     }
     rows = math.ceil(len(traces) / 2)
     figure = Figure(figsize=(8, 0.7 + 2.5 * rows))
@@ -56,12 +56,12 @@ def gradient_norms(judgement: Record, steps: int, first_problem_only: bool = Fal
             # A method has no norms if it has no feasible rule, and fewer if it diverges.
             norms = numbers(trace["norms"].get(method, [])[: _LAST_STEP + 1])
             axes.plot(np.maximum(norms, _LEAST_SHOWN), line, color=colour, label=label)
-        axes.axvspan(0, steps, color="0.93", zorder=0)
+        axes.axvspan(0, steps, color="0.93", zorder=0, label="steps tuned for")
         axes.set_xlim(0, _LAST_STEP)
         axes.xaxis.set_major_locator(ticker.MultipleLocator(5))
         axes.set_ylabel(f"gradient, {judgement['norm'].upper()} norm")
         axes.set_title(trace["label"], parse_math=False)
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return figure
 
 

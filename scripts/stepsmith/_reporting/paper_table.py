@@ -49,13 +49,13 @@ class Case:
         """Return the score of the tuned textbook method `name`, or None if it is infeasible."""
         return next(row["score"] for row in self.judgement["methods"] if row["method"] == name)
 
-    def first_tried(self, form: str) -> int | None:
-        """Return the number of the first evaluation that simplifies to `form`, if there is one."""
+    def first_tried(self, form: str) -> Record | None:
+        """Return the first row of the history that simplifies to `form`, if there is one."""
         space = self.space
         wanted = space.simplified(space.parse(form))
         for row in self.history:
             if row["form"] and space.simplified(space.parse(row["form"])) == wanted:
-                return row["evaluation"]
+                return row
         return None
 
     def tuned_score(self, form: str) -> float:
@@ -136,9 +136,12 @@ def _validity(case: Case) -> str:
 
 
 def _tried(case: Case, form: str) -> str:
-    """Say whether and when the search tried `form`."""
-    number = case.first_tried(form)
-    return "not tried" if number is None else f"tried at evaluation {number}"
+    """Say whether the search tried `form`, and whether BO suggested it or it came before."""
+    row = case.first_tried(form)
+    if row is None:
+        return "not tried"
+    how = "suggested by BO" if row["origin"] == "latent" else "in the initial design"
+    return f"{how}, at evaluation {row['evaluation']}"
 
 
 def _found(case: Case, published: str) -> str:

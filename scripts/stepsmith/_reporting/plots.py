@@ -154,7 +154,7 @@ def _draw_searches(by_count: Axes, by_time: Axes, history: Sequence[Record]) -> 
     # Where the upper quartile is infinite, a band reaches up to the worst score that is drawn.
     all_scores = numbers([row["best_score"] for row in history])
     ceiling = np.nanmax(all_scores, initial=-np.inf)
-    edges = []
+    edges: list[np.ndarray] = []
     for (method, by_seed), colour in zip(rows_by_search(history).items(), COLOURS, strict=False):
         scores, counts, seconds = [], [], []
         for rows in by_seed.values():

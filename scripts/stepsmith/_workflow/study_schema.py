@@ -13,7 +13,7 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from stepsmith._files.stored import write_text
 from stepsmith._goals.stages import goal_class, goal_kinds
-from stepsmith._settings.fields import Choices, as_formula, as_list, read_number
+from stepsmith._settings.fields import Choices, Section, as_formula, as_list, read_number
 from stepsmith._settings.schema import DEFAULT_KIND, Given, Goal
 
 Schema = dict[str, Any]
@@ -54,7 +54,10 @@ class _AsWritten(GenerateJsonSchema):
 
     def default_schema(self, schema: Any) -> Schema:
         """Describe a setting that may be empty. Its default is left out: each goal has its own."""
-        return _or_type(self.generate_inner(schema["schema"]), "null")
+        inner = self.generate_inner(schema["schema"])
+        if "le" in inner:  # pydantic leaves a limit that follows a validator under its own name
+            inner["maximum"] = inner.pop("le")
+        return _or_type(inner, "null")
 
     def field_title_should_be_set(self, schema: Any) -> bool:
         """Return False, since a title would only repeat the key."""
@@ -76,8 +79,9 @@ def _goal_schema(options: dict[str, Schema]) -> Schema:
 def study_schema() -> Schema:
     """Return the schema of a study of any goal."""
     goals = {kind: goal_class(kind) for kind in goal_kinds()}
+    models: list[type[Section]] = [Given, *goals.values()]
     references, shared = models_json_schema(
-        [(model, "validation") for model in (Given, *goals.values())], schema_generator=_AsWritten
+        [(model, "validation") for model in models], schema_generator=_AsWritten
     )
     definitions = shared["$defs"]
     del definitions[Goal.__name__]  # the goals themselves take their base class's place

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import stepsmith
-from entries import judge_of, main, read_study, space_of
+from entries import judge_of, main, read_study, settings_of, space_of
 from helpers import BOWL, ROOT, STUDIES
 from stepsmith import StudyError
 from stepsmith._search.evaluator import Evaluator
@@ -65,6 +65,13 @@ def test_a_methods_files_and_jobs_do_not_depend_on_the_other_methods_or_seeds(me
     assert together.params("search", own.key)["settings"]["search"]["method"] == method
     assert together.keys["judgement"] != alone.keys["judgement"]
     assert len(together.final_histories()) == 3 * 2 + 1  # exhaustive search needs one seed
+
+
+def test_the_judge_is_told_the_guesses():
+    """It gives a guess that is also a baseline the better constants, as `stepsmith.search` does."""
+    plan = plan_of(guesses=["c*g"])
+    told = settings_of(plan.params("judgement", plan.keys["judgement"])["settings"])
+    assert told.search.guesses == ["c*g"]
 
 
 def test_each_search_of_a_list_is_the_one_that_it_is_alone():

@@ -137,7 +137,7 @@ class StudyPlan:
             "minlp": self._slice(
                 "grammar", tuner=("gap", "samples"), minlp=("time_limit", "warm_start")
             ),
-            "judgement": self._slice("tuner", "grammar", search=("method",)),
+            "judgement": self._slice("tuner", "grammar", search=("method", "guesses")),
         }
 
     def _search_slice(self, method: str) -> dict[str, Any]:

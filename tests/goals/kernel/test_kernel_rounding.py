@@ -214,6 +214,11 @@ def test_a_kernel_with_rounding_proved_is_preferred():
 CALLS = [op for op, row in OPERATORS.items() if row.in_formulas and assumed_ulps(op)]
 
 
+def test_nothing_is_assumed_of_the_special_functions_that_an_export_carries():
+    assert {"exp", "erfc", "gamma"} <= set(CALLS)
+    assert not {"gammaln", "digamma", "betainc", "gammainc", "i0"} & set(CALLS)
+
+
 @pytest.mark.parametrize("op", CALLS)
 @pytest.mark.parametrize(("kind", "ending"), [(np.float64, ""), (np.float32, "f")])
 def test_this_machines_library_is_as_good_as_assumed(op, kind, ending):

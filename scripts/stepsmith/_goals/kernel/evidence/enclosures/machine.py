@@ -16,6 +16,7 @@ from stepsmith._expressions.operators import OPERATORS
 from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.evidence.enclosures.preparing import all_prepared
 from stepsmith._goals.kernel.evidence.enclosures.vanishing import Side
+from stepsmith._program.form.library import C_FUNCTIONS
 from stepsmith._program.precision import Precision
 
 Powers = tuple[Fraction, ...]  # of the distance from each of a code's `sides`
@@ -35,9 +36,7 @@ def assumed_ulps(op: str) -> int | None:
 
     Return None for any other operator, and for atan2, which jumps where its slope does not show it.
     """
-    row = OPERATORS[op]
-    is_call = row.written.get("c", op).isidentifier() and "c" not in row.source
-    if not is_call or op in (*ROUNDED, *UNROUNDED, "atan2"):
+    if op not in C_FUNCTIONS or op in (*ROUNDED, *UNROUNDED, "atan2"):
         return None
     return _SHARP_ULPS if op in _SHARP_CALLS else _OTHER_ULPS
 

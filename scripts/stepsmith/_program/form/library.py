@@ -26,7 +26,6 @@ def _source(real: str) -> Source:
     return Source([stand_ins, special_functions], stand_ins.IN_SINGLES if real == SINGLE else {})
 
 
-@cache
 def stand_in(op: str, real: str) -> tuple[Routine, tuple[Expr, ...]] | None:
     """Return the routine for an operator, and the arguments that come before the operator's own.
 

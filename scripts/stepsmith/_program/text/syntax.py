@@ -57,6 +57,7 @@ _PLACE = re.compile(r"\{(\d)\}")
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^][]*\]")
 # A line may break at a space after an operator. Julia would end a statement at any other.
 _BREAK = re.compile(r"(?<=[-+*/,=<>&|?:.]) ")
+_UNBROKEN_SPACE = "\N{NO-BREAK SPACE}"
 
 
 def _is_atom(template: str) -> bool:
@@ -268,8 +269,10 @@ class Syntax:
         prefix = self.words["comment"] if prefix is None else prefix
         text = "".join(each if each.isprintable() else " " for each in text)
         text = text.replace("\\", "/").replace("??", "? ?")
+        # Some languages read comments as Markdown, where a line such as "+ 1" would begin a list.
+        text = re.sub(r" (?=([-+*>]|\d+[.)]) )", _UNBROKEN_SPACE, text)
         lines = textwrap.wrap(text, WIDTH - len(prefix), break_on_hyphens=False)
-        return [prefix + line for line in lines]
+        return [prefix + line.replace(_UNBROKEN_SPACE, " ") for line in lines]
 
     def rows(self, values: Sequence[float], real: str) -> list[str]:
         """Return a table's numbers as lines, with a few in each."""

@@ -20,6 +20,7 @@ include: "rules/search.smk"
 include: "rules/minlp.smk"
 include: "rules/judge.smk"
 include: "rules/report.smk"
+include: "rules/paper.smk"
 
 
 report: "rules/captions/workflow.rst"
@@ -29,6 +30,56 @@ rule all:
     default_target: True
     input:
         PROJECT.targets(),
+
+
+# Each stage is a target too, for all the studies: `snakemake -c2 search` stops after the searches.
+rule trees:
+    input:
+        PROJECT.files(lambda plan: [plan.vae.trees] if plan.vae else []),
+
+
+rule vae:
+    input:
+        PROJECT.files(lambda plan: [plan.vae.weights] if plan.vae else []),
+
+
+rule initial_design:
+    input:
+        PROJECT.files(StudyPlan.initial_designs),
+
+
+rule search:
+    input:
+        PROJECT.files(StudyPlan.search_results),
+
+
+rule minlp:
+    input:
+        PROJECT.files(StudyPlan.minlp_results),
+
+
+rule baselines:
+    input:
+        PROJECT.files(lambda plan: [plan.working("baselines", "baselines")]),
+
+
+rule judgement:
+    input:
+        PROJECT.files(lambda plan: [plan.working("judgement", "judgement")]),
+
+
+rule report:
+    input:
+        PROJECT.targets(),
+
+
+# The reports, with the paper's figures and the table of its claims. `make paper` runs this.
+rule paper:
+    input:
+        PROJECT.targets(),
+        PAPER / "figure_2.png",
+        PAPER / "claims.md",
+        COMMON / "latent_sweep.png",
 
 
 onstart:

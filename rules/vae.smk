@@ -22,11 +22,12 @@ rule train_vae:
 
 
 rule latent_sweep:
-    """Draw the paper's figure of losses, for the first study's grammar. Not part of `all`."""
+    """Draw the VAE's losses by latent size, for the first study's grammar. Not part of `all`."""
     input:
         reports=[model.report for model in PROJECT.sweep],
     output:
         plot=report(COMMON / "latent_sweep.png", caption="captions/sweep.rst", category="VAE"),
+        pdf=COMMON / "latent_sweep.pdf",
         table=COMMON / "latent_sweep.csv",
     log:
         COMMON / "latent_sweep.log",

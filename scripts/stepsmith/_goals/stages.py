@@ -16,9 +16,8 @@ from stepsmith._settings.fields import refuse
 from stepsmith._settings.schema import DEFAULT_KIND, Goal, Settings
 
 if TYPE_CHECKING:
-    from stepsmith._judging.judge import Judge, Record
+    from stepsmith._judging.judge import Histories, Judge, Record
     from stepsmith._problems.study import Study
-    from stepsmith._search.records import History
     from stepsmith._search.space import Space
 
 GOALS = Path(__file__).parent
@@ -29,6 +28,11 @@ def goal_kinds() -> list[str]:
     return sorted(path.parent.name for path in GOALS.glob("*/definition.py"))
 
 
+def goal_class(kind: str) -> type[Goal]:
+    """Return the class whose fields are the options of the goal `kind`."""
+    return importlib.import_module(f"stepsmith._goals.{kind}.definition").GOAL
+
+
 def read_goal(given: Any) -> Goal:
     """Return the `Goal` for the setting `goal`: a name, or `kind` with that goal's options."""
     options = given if isinstance(given, Mapping) else {"kind": given}
@@ -36,8 +40,7 @@ def read_goal(given: Any) -> Goal:
     kind = str(next(named, None) or DEFAULT_KIND).strip().lower()
     if kind not in goal_kinds():
         raise refuse("kind", f"unknown value {quote(kind)}; {suggest(kind, goal_kinds())}")
-    goal: type[Goal] = importlib.import_module(f"stepsmith._goals.{kind}.definition").GOAL
-    return goal.model_validate(options)
+    return goal_class(kind).model_validate(options)
 
 
 def settings_of(dump: Mapping[str, Any]) -> Settings:
@@ -58,12 +61,12 @@ def space_of(study: Study) -> Space:
 def judge_of(
     space: Space,
     threads: int = 1,
-    histories: Mapping[int, History] | None = None,
+    histories: Histories | None = None,
     opponents: Record | None = None,
 ) -> Judge:
     """Return the goal's judge, which chooses the winner and tests it against the opponents.
 
-    `histories` holds the evaluations of each seed. `opponents` is their stored record, if an
+    `histories` holds the evaluations of each search. `opponents` is their stored record, if an
     earlier job has tuned them.
     """
     return stage(space.settings, "judging").JUDGE(space, threads, histories, opponents)

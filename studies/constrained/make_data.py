@@ -17,8 +17,9 @@ def save(name, matrix, samples):
     np.save(DATA / f"{name}_b.npy", samples.astype(np.float32))
 
 
-# Three unit masses between two walls, joined by unit springs. Two actuators pull neighbours together.
-# The cost is the sum of |state|^2 + 0.1 |force|^2 over 20 periods of 0.5, with the states eliminated.
+# Three unit masses between two walls, joined by unit springs. Two actuators pull neighbours
+# together. The cost is the sum of |state|^2 + 0.1 |force|^2 over 20 periods of 0.5, with the states
+# eliminated.
 HORIZON = 20
 springs = -2 * np.eye(3) + np.eye(3, k=1) + np.eye(3, k=-1)
 continuous = np.zeros((8, 8))
@@ -49,3 +50,10 @@ blur = np.exp(-0.5 * ((channels[:, None] - channels) / 2) ** 2)
 blur /= blur[40].sum()
 lines = rng.exponential(size=(INSTANCES, 80)) * (rng.uniform(size=(INSTANCES, 80)) < 0.075)
 save("deblurring", blur, lines @ blur.T + rng.normal(0, 0.005, (INSTANCES, 80)))
+
+# A membrane on a 10 by 10 grid, pressed by three random patches of load towards a floor.
+line = 2 * np.eye(10) - np.eye(10, k=1) - np.eye(10, k=-1)
+grid = np.stack(np.meshgrid(np.arange(10), np.arange(10)), axis=-1).reshape(100, 2)
+centres, weights = rng.uniform(0, 9, (INSTANCES, 3, 1, 2)), rng.uniform(0, 1, (INSTANCES, 3, 1))
+patches = weights * np.exp(-((grid - centres) ** 2).sum(axis=-1) / 4)
+save("obstacle", np.kron(line, np.eye(10)) + np.kron(np.eye(10), line), -patches.sum(axis=1))

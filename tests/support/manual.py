@@ -6,7 +6,7 @@ import re
 from helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NAMED_BY_OTHERS = ("versions", "worst_point", "assumed_ulps", "parameters")
+NAMED_BY_OTHERS = ("versions", "worst_point", "assumed_ulps", "parameters", "steps_to_match")
 
 
 def keys_of(value):

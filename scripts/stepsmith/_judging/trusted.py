@@ -104,8 +104,8 @@ def minimiser(run: Run) -> np.ndarray:
         x = solve(run, MINIMIZE)
         if x is None:
             raise StudyError(
-                f"{quote(run.label)} seems to have no minimum, which the metric objective_gap and the"
-                " operands `scale` and `start` need; check the problem, or do without those"
+                f"{quote(run.label)} seems to have no minimum, which the metric objective_gap and"
+                " the operands `scale` and `start` need; check the problem, or do without those"
             )
         l1 = run.constraints.l1 if run.constraints else 0.0
         known[start] = x, float(run.instance.signals(x, ("f",))["f"][0] + l1 * np.abs(x).sum())

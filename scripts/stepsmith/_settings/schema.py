@@ -340,6 +340,11 @@ class Given(Defaults):
         """The class of functions whose worst case is the score, if the study is of that kind."""
         return self.problems[0].functions
 
+    @property
+    def function_class(self) -> FunctionClass | None:
+        """The class over which a worst case is taken: that of `functions`, or of the guarantee."""
+        return self.functions or self.guarantee
+
 
 class Settings(Given):
     """A study's complete settings, checked against each other and by its goal."""

@@ -229,7 +229,8 @@ def test_the_backward_sweep_gives_the_scores_gradient(form, changes, seed):
 def test_the_fitted_start_solves_a_family_whose_solutions_are_linear_in_b():
     wide = {"quadratic": {"A": A, "b": {"normal": [0, 1]}}, "limits": [-99, 99], "l1": None}
     of = study(wide, steps=1, instances={"tune": 12})
-    assert stepsmith.tune(of, "start - 0.1*g").score < 1e-12 < 0.1 < stepsmith.tune(of, "c*g").score
+    assert stepsmith.tune(of, "start - 0.1*g").score < 1e-12
+    assert stepsmith.tune(of, "c*g").score > 0.1
     assert Testbed.of(of).fitted.vectors["scale"] * np.diag(A) == pytest.approx(
         [1.2 ** (1 / 3)] * 3
     )
@@ -312,7 +313,7 @@ def test_samples_of_b_are_shared_out_among_the_splits(tmp_path):
         ({"limits": [1, 0]}, {}, "limits: a low end lies above"),
         ({"limits": {"low": ["inf", 0, 0]}}, {}, "only -inf leaves this end open"),
         ({"limits": {"low": [0, 0]}}, {}, "limits: there are 2 entries, but the problem has 3"),
-        ({"l1": -1}, {}, r"problems\.0\.l1"),
+        ({"l1": -1}, {}, "l1: it should be greater than or equal to 0"),
         ({}, {"goal": "solver"}, "limits: only a rule takes this"),
         ({"quadratic": None, "equations": ["x1", "x2", "x3"]}, {"task": "root"}, "task: minimize"),
         ({}, {"tuner": {"method": "scip"}}, "cannot model the projection"),

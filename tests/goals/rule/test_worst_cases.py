@@ -30,9 +30,11 @@ def assert_tight(bound, true):
 @pytest.mark.parametrize(
     ("given", "rule", "true"),
     [
-        # Gradient descent: Drori and Teboulle (2014), and Taylor, Hendrickx and Glineur (2017, 2018).
+        # Gradient descent: Drori and Teboulle (2014), and Taylor, Hendrickx and Glineur (2017,
+        # 2018).
         (study(5), "-g", 1 / 22),
         (study(3, {"L": 8}), "-0.0625*g", 8 / (4 * 3 * 0.5 + 2)),
+        (study(1, {"L": 0.01}), "c*g", 0.01 / 8),
         (study(2), "-1.9*g", 0.9**4 / 2),
         (study(4, {"L": 2}, metric="gradient_l2"), "-0.5*g", 2 / 5),
         (study(3, {"mu": 0.1}), "-g", 0.05 / (0.1 - 1 + 0.9**-6)),
@@ -189,6 +191,7 @@ def test_a_rule_that_is_not_linear_has_no_bound(rule):
         ({"guarantee": {"L": 1}}, "guarantee: with `functions`"),
         ({"goal": "solver"}, "functions: only a rule takes this"),
         ({"tuner": {"method": "scip"}}, "cannot model a worst case"),
+        ({"tuner": {"method": "certified"}, "metric": "gradient_l2"}, "cannot model a worst case"),
         ({"grammar": {"depth": 1, "operands": ["x", "c"]}}, "grammar: no rule .* is linear"),
     ],
 )

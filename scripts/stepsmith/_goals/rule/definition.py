@@ -19,7 +19,7 @@ class RuleGoal(Goal):
 
     def defaults(self, given: Given) -> dict[str, Any]:
         """Return the settings that suit constraints or a worst case, if the study has either."""
-        has_worst_case = bool(given.functions or given.guarantee)
+        has_worst_case = bool(given.function_class)
         if not (has_worst_case or given.constraints):
             return {}
         operands = ["g", "dx", "dg", "ck"]
@@ -33,6 +33,9 @@ class RuleGoal(Goal):
             "tuner": {"time_limit": 600},
             "minlp": {"solvers": []},  # it models neither a projection nor a worst case
         }
+        if given.function_class:  # a step's length is a multiple of 1/L
+            widest = 10 * max(1.0, 1 / given.function_class.L)
+            defaults["bounds"] = {"constants": [-widest, widest]}
         if has_worst_case or "grammar" not in given.model_fields_set:
             # There are only a few linear forms, so no model of their scores is needed.
             defaults["search"] = {"method": "evolution"}
@@ -73,7 +76,7 @@ def _check_constraints(settings: Settings) -> None:
         if problem.constraints != settings.constraints:
             raise refuse(
                 f"problems.{index}",
-                "its `limits` and `l1` must be the first problem's, since the export has them built in",
+                "its `limits` and `l1` must be the first problem's, which the export has built in",
             )
 
 

@@ -112,7 +112,7 @@ class RuleJudge(Judge):
         }
         if choice.best.rule and Rule.of(study, choice.best.rule).operands & FITTED:
             record["fitted"] = run_guarded(_fitted_vectors, Testbed.of(study))
-        if settings.functions or settings.guarantee:
+        if settings.function_class:
             from stepsmith._goals.rule.evidence.worst_case import worst_case_record
 
             record["worst_case"] = worst_case_record(study, choice.best.rule)
@@ -178,7 +178,7 @@ class WorstCaseJudge(RuleJudge):
         if not settings.constraints:
             text = optimised_gradient_method(settings.steps, worst_case["L"])
             fits[OPTIMISED_GRADIENT] = self.space.tune(text)
-        methods = [
+        methods: list[Record] = [
             {"method": name, "kind": _OWN_KINDS.get(name, "baseline")}
             | {key: getattr(fit, key) for key in ("form", "rule", "score", "note")}
             for name, fit in fits.items()
@@ -188,16 +188,16 @@ class WorstCaseJudge(RuleJudge):
             | {"rule": None, "score": worst_case["accelerated_bound"], "note": "as published"}
         )
         best, comparison = min(methods[1:], key=lambda row: row["score"]), None
-        if self.best.rule and math.isfinite(best["score"]):
+        if worst_case["bound"] and math.isfinite(best["score"]):
             comparison = {
                 "baseline": best["method"],
-                "ratio": best["score"] / self.best.score,
-                "score": self.best.score,
+                "ratio": best["score"] / worst_case["bound"],
+                "score": worst_case["bound"],
                 "baseline_score": best["score"],
             } | dict.fromkeys(("low", "high", "tune_ratio"))
         plotted = [self._own_name, best["method"], GRADIENT_DESCENT, PROJECTED_GRADIENT]
         rules = {name: rule for name in plotted if name in fits and (rule := fits[name].rule)}
-        unmeasured = {"test_score": None, "divergent_share": None, "values": []}
+        unmeasured: Record = {"test_score": None, "divergent_share": None, "values": []}
         return (
             record
             | {"split": "tune", "methods": [row | unmeasured for row in methods]}
@@ -213,11 +213,11 @@ def _fitted_vectors(testbed: Testbed) -> Record:
 
 
 def _best_vanishing(study: Study, history: History) -> Record | None:
-    """Return the best fit on the tuning instances whose step is 0 at a solution, if there is one."""
+    """Return the best fit on the tuning instances whose step is 0 at a solution, or None."""
     fits = sorted((entry.fit for entry in history if entry.fit.rule), key=lambda fit: fit.score)
     for fit in fits:
         if "g" in (rule := Rule.of(study, str(fit.rule))).operands and rule.vanishes_at_solutions():
-            return to_record(fit)
+            return {"form": fit.form, "rule": fit.rule, "score": fit.score}
     return None
 
 
@@ -256,7 +256,8 @@ def _methods(
         _method_row(study, split, name, fits.get(name), raw[name], values[name]) for name in raw
     ]
     for row in rows:
-        if length := lengths.get(row["method"]):
+        if row["method"] in lengths:
+            length = lengths[row["method"]]
             row["note"] = (
                 f"at its best point within as many calls, with a tuned length of {length:.4g}"
             )

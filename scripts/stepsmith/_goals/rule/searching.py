@@ -76,7 +76,7 @@ class RuleSpace(Space):
 
     @property
     def _has_worst_case(self) -> bool:
-        return bool(self.settings.functions or self.settings.guarantee)
+        return bool(self.settings.function_class)
 
     @cached_property
     def _needs_structure(self) -> bool:

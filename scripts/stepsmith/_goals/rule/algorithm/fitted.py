@@ -1,8 +1,8 @@
 """The two operands that are fitted to a family of constrained problems: `scale` and `start`.
 
-`scale` is a factor for each variable: the inverse of the Hessian's diagonal, averaged over the tuning
-instances. `start` is the move from x to a predicted solution. The prediction is linear in the first
-gradient, which tells the instances apart:
+`scale` is a factor for each variable: the inverse of the Hessian's diagonal, averaged over the
+tuning instances. `start` is the move from x to a predicted solution. The prediction is linear in
+the first gradient, which tells the instances apart:
 
     predicted = mean_start + sum over j of direction_j * <probe_j, g>.
 
@@ -33,7 +33,7 @@ class Fitted:
     def to_runs(
         cls, gradients: np.ndarray, solutions: np.ndarray, diagonals: np.ndarray
     ) -> "Fitted":
-        """Fit both. Each array has a row for each run, and the gradients are those at the starts."""
+        """Fit both. Each array has a row for each run, and the gradients are at the starts."""
         curvatures = diagonals.mean(axis=0)
         is_usable = np.isfinite(curvatures) & (curvatures > 0)
         typical = np.exp(np.log(curvatures[is_usable]).mean()) if is_usable.any() else 1.0

@@ -1,8 +1,8 @@
 """Rules that are linear in the gradient, or in the gradient and the history together.
 
-Constraints need the first kind. The step is then `slope*g + rest`, and minus the slope is the step's
-length, which sets the threshold of an L1 term. A worst case needs the second kind, in which every
-iterate is the start plus a fixed combination of the gradients so far.
+Constraints need the first kind. The step is then `slope*g + rest`, and minus the slope is the
+step's length, which sets the threshold of an L1 term. A worst case needs the second kind, in which
+every iterate is the start plus a fixed combination of the gradients so far.
 """
 
 from functools import reduce
@@ -27,7 +27,7 @@ from stepsmith._goals.rule.algorithm.rules import FREE_BY_STEP, HISTORY, Rule, i
 _VECTORS = ("g", *HISTORY)
 _SCALAR, _LINEAR, _OTHER = "scalar", "linear", "other"
 # The kind of each operator's result, by the kinds of its arguments. Any other pair is _OTHER.
-_KINDS = {
+_KINDS: dict[str, dict[tuple[str, ...], str]] = {
     "+": {(_SCALAR, _SCALAR): _SCALAR, (_LINEAR, _LINEAR): _LINEAR},
     "-": {(_SCALAR, _SCALAR): _SCALAR, (_LINEAR, _LINEAR): _LINEAR},
     "*": {(_SCALAR, _SCALAR): _SCALAR, (_SCALAR, _LINEAR): _LINEAR, (_LINEAR, _SCALAR): _LINEAR},
@@ -59,9 +59,9 @@ def is_linear(step: Expr) -> bool:
 def widened(step: Expr) -> Expr | None:
     """Return the sum of `ck` times each vector in a linear step whose constants are all `ck`.
 
-    Its constants reach every step that the given form's do, so only it needs tuning. If the step has
-    `scale`, that multiplies g and dg, and `start` is one more term. The result is None for any other
-    step.
+    Its constants reach every step that the given form's do, so only it needs tuning. If the step
+    has `scale`, that multiplies g and dg, and `start` is one more term. The result is None for any
+    other step.
     """
     nodes = walk([step])
     constants = {node for node in nodes if node.op == SYMBOL and is_constant(node.name)}

@@ -13,8 +13,8 @@ the constants of `ck` run out. `lower` spells it all out as an `Iteration`, whic
 The assignments are done in order, and each sees those before it. A name is a vector or one number,
 and numbers broadcast, also inside a reduction. A *pass* is the steps from one `begin` to the next.
 
-Under constraints, `step` leads to the proximal point of the rule's own step. The sum x + step is then
-clipped to the limits once more, since it may round to just outside them.
+Under constraints, `step` leads to the proximal point of the rule's own step. The sum x + step is
+then clipped to the limits once more, since it may round to just outside them.
 """
 
 import math
@@ -288,9 +288,9 @@ def _from_step(first: int, later: Expr, earlier: Expr) -> Expr:
 def _adaptive_length(own_steps: int) -> list[Set]:
     """Return the assignments that give the length t of a step after the rule's own steps.
 
-    They are the adaptive proximal gradient method of Malitsky and Mishchenko (2024), which converges
-    on every convex problem, and needs no bound on the curvature. With the curvature L = |dg|/|dx|,
-    and the growth r of the last length over the one before it,
+    They are the adaptive proximal gradient method of Malitsky and Mishchenko (2024), which
+    converges on every convex problem, and needs no bound on the curvature. With the curvature L =
+    |dg|/|dx|, and the growth r of the last length over the one before it,
 
         t <- t / sqrt(max(2 (t L)^2 - 1, 1/(2/3 + r))).
 

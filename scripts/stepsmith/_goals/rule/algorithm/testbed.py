@@ -34,6 +34,7 @@ class Testbed:
         sandbox: the worker process in which users' code runs.
         constraints: the limits and the L1 term of all the runs, if there are any.
         tuning_runs: under constraints, the runs to which `scale` and `start` are fitted.
+        has_worst_case: whether the runs are not all that a rule is judged on.
     """
 
     __test__ = False  # pytest goes by the name
@@ -50,6 +51,7 @@ class Testbed:
     sandbox: Sandbox
     constraints: Constraints | None = None
     tuning_runs: tuple[Run, ...] = ()
+    has_worst_case: bool = False
 
     @staticmethod
     def of(study: Study, split: str = "tune") -> "Testbed":
@@ -71,6 +73,7 @@ class Testbed:
                 metric_function=study.metric_function,
                 sandbox=study.sandbox,
                 constraints=settings.constraints,
+                has_worst_case=bool(settings.function_class),
                 tuning_runs=tuple(study.runs()) if settings.constraints else (),
             )
         testbed: Testbed = study.compiled[split]
@@ -115,7 +118,7 @@ class Testbed:
 
     @cached_property
     def fitted(self) -> Fitted:
-        """The operands `scale` and `start`, fitted to the tuning runs. This may call users' code."""
+        """The operands `scale` and `start`, fitted to the tuning runs. It may call users' code."""
         from stepsmith._judging.trusted import minimiser
 
         runs = self.tuning_runs

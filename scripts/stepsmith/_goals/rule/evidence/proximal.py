@@ -29,8 +29,8 @@ _LENGTH_FACTORS = np.geomspace(0.1, 1.6, 41)
 # The line search of the spectral method, with its authors' usual constants.
 _MEMORY = 10
 _SUFFICIENT_DECREASE = 1e-4
-# In the count of FISTA's steps: the multiples of its tuned length that are tried, since a longer run
-# may need a shorter one, and the multiple of the rule's steps at which a run is given up.
+# In the count of FISTA's steps: the multiples of its tuned length that are tried, since a longer
+# run may need a shorter one, and the multiple of the rule's steps at which a run is given up.
 _LONG_RUN_FACTORS = (1.0, 0.9, 0.75, 0.6)
 LONGEST_RUN = 20
 
@@ -40,7 +40,8 @@ def _fista(
 ) -> Iterator[np.ndarray]:
     """Yield the iterates of FISTA (Beck and Teboulle, 2009).
 
-    With `restarts`, the momentum is dropped whenever it points uphill (O'Donoghue and Candes, 2015).
+    With `restarts`, the momentum is dropped whenever it points uphill (O'Donoghue and Candes,
+    2015).
     """
     y, t = x, np.ones((len(x), 1))
     while True:
@@ -126,8 +127,9 @@ def steps_to_match(
 ) -> dict[str, float]:
     """Return the steps that a method needs to reach each run's target, in geometric mean.
 
-    A run that never does counts as LONGEST_RUN times the study's steps, and `unmatched_share` is the
-    share of those. Of a few lengths up to `length`, the one that needs the fewest steps is taken.
+    A run that never does counts as LONGEST_RUN times the study's steps, and `unmatched_share` is
+    the share of those. Of a few lengths up to `length`, the one that needs the fewest steps is
+    taken.
     """
     testbed = Testbed.of(study, split)
     most = LONGEST_RUN * testbed.steps

@@ -171,8 +171,8 @@ def _vanishing_sentences(settings: Settings, judgement: Record) -> list[str]:
     return [
         "Of the rules whose step vanishes at a solution, the best is"
         f" `{describing.short_rule(other['rule'], settings.task)}`. On the tuning instances its"
-        f" {describing.quantity(settings).name} is {figure(other['score'], 4)}, and the chosen rule's"
-        f" is {figure(judgement['best']['score'], 4)}."
+        f" {describing.quantity(settings).name} is {figure(other['score'], 4)}, and the"
+        f" chosen rule's is {figure(judgement['best']['score'], 4)}."
     ]
 
 

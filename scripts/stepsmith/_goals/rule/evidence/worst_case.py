@@ -14,7 +14,7 @@ from stepsmith._problems.study import Study
 
 
 def worst_case_record(study: Study, text: str | None) -> Record:
-    """Return the judgement's `worst_case`. Its `bound` is None unless one is proved for the rule."""
+    """Return the judgement's `worst_case`. Its `bound` is None unless one is proved."""
     worst_case, settings = worst_case_of(study), study.settings
     functions, is_on_gradient = worst_case.functions, worst_case.claim.is_on_gradient
     proved = worst_case.proved(Rule.of(study, text)) if text else None

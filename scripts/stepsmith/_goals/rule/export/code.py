@@ -24,8 +24,8 @@ If the norm of g rose over a pass, the next passes are damped, until it falls.
 _CONSTRAINED = """
 {}
 The step that this module gives includes that, so give it the gradient of the smooth part alone.
-After the tuned steps it goes on by the adaptive proximal gradient method of Malitsky and Mishchenko,
-which converges on every convex problem.
+After the tuned steps it goes on by the adaptive proximal gradient method of Malitsky and
+Mishchenko, which converges on every convex problem.
 """
 # How torch moves a parameter `p` by its part of the step. A sum may round to just outside a limit.
 _PLAIN_UPDATE = """\

@@ -1,4 +1,4 @@
-"""A rule as C99 for a controller: its tuned steps, with no allocation, and the gradient as a callback.
+"""A rule's tuned steps as C99 for a controller: no allocation, and the gradient as a callback.
 
 A rule that reads more of the problem than its gradient or residual has no such file.
 """
@@ -85,7 +85,7 @@ class _Writer:
         return symbol(f"{name}_now")
 
     def routine(self, name: str, note: str, block: Sequence[Set]) -> Routine:
-        """Return the routine that does a block of the iteration, and moves x if that has the step."""
+        """Return the routine that does a block of the iteration, and any move of x."""
         results = self.iteration.results(block)
         if STEP in results:
             results["x"] = symbol("x") + results.pop(STEP)

@@ -1,7 +1,7 @@
 """The tuner that follows the score's gradient, for many constants and for constrained problems.
 
-BFGS first tunes the rule with each `ck` tied to one value, from the best of a sample. It then frees the
-constants of each step. Each gradient costs about two scores, however many constants there are.
+BFGS first tunes the rule with each `ck` tied to one value, from the best of a sample. It then frees
+the constants of each step. Each gradient costs about two scores, however many constants there are.
 """
 
 import math
@@ -32,9 +32,9 @@ _PROBED_STEPS = 3  # enough for `dx` and `dg` to act, and too few to converge
 _PROBE_WIDTH = 1e-6
 _SCALE_SHARE = 0.3  # a change of one scale in a constant moves x by this share of its way
 
-# Constants by step can lower a geometric mean by solving a few tuning runs exactly, which does nothing
-# for others. The square of the mean root gives those runs less weight. On sparse coding it halves the
-# held-out score.
+# Constants by step can lower a geometric mean by solving a few tuning runs exactly, which does
+# nothing for others. The square of the mean root gives those runs less weight. On sparse coding it
+# halves the held-out score.
 _CAUTIOUS_MEAN = Aggregate(
     "squared mean root",
     "total",
@@ -170,8 +170,8 @@ def tune_by_gradient(
 ) -> Fit:
     """Return the best constants found. The same arguments always give the same fit.
 
-    `bounds` takes the place of `bounds.constants`, and each row of `starts` is tried too. `budget` is
-    the number of evaluations for constants by step.
+    `bounds` takes the place of `bounds.constants`, and each row of `starts` is tried too. `budget`
+    is the number of evaluations for constants by step.
     """
     if not rule.constants:
         return first_feasible(study, rule, [()])

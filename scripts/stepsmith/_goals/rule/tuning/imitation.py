@@ -86,7 +86,7 @@ def _sampled_iterates(
         for name, value in {"x": x, **at_x}.items():
             point[name] = value[kept] if value.size > 1 else value.repeat(width)
         points.append(point)
-        if L2.at(at_x) <= study.settings.tolerance:
+        if Testbed.of(study).norm_at(L2, x, at_x) <= study.settings.tolerance:
             break  # later steps are rounding noise
     return points
 

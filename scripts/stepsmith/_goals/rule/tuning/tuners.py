@@ -25,8 +25,6 @@ def check_tuner(study: Study) -> None:
     """Raise CannotModelError if the study's tuner needs formulas that the study cannot give."""
     method = study.settings.tuner.method
     try:
-        if method != "fast" and study.settings.guarantee:
-            raise CannotModelError(f"the {method} tuner cannot keep a `guarantee`")
         if method != "fast":
             require_algebra(Testbed.of(study), f"the {method} tuner")
     except CannotModelError as error:
@@ -93,14 +91,14 @@ def tune_within(
 
 def has_own_tuner(study: Study) -> bool:
     """Return whether constants are tuned by derivatives alone, with no machine code."""
-    return bool(study.settings.guarantee) or Testbed.of(study).is_tuned_by_gradient
+    return bool(study.settings.function_class) or Testbed.of(study).is_tuned_by_gradient
 
 
 def _tune_by_derivatives(
     study: Study, rule: Rule, bounds: Bounds | None = None, starts: np.ndarray | None = None
 ) -> Fit:
     """Tune for a worst case, under a guarantee, or by the gradient of the score."""
-    if study.settings.functions or study.settings.guarantee:
+    if study.settings.function_class:
         from stepsmith._goals.rule.tuning.worst_case import tune_with_guarantee, tune_worst_case
 
         if study.settings.functions:

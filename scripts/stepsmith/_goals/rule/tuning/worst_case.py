@@ -1,8 +1,8 @@
 """The tuners for a worst case: one minimises it, and the other keeps it within a guarantee.
 
-Both run BFGS on the gradient that the SDP's multipliers give. They start from the constants with which
-the rule best imitates gradient descent or Nesterov's method. Whatever they find, the bound that is
-reported is proved afresh for the rule as it is printed.
+Both run BFGS on the gradient that the SDP's multipliers give. They start from the constants with
+which the rule best imitates gradient descent or Nesterov's method. Whatever they find, the bound
+that is reported is proved afresh for the rule as it is printed.
 """
 
 import math
@@ -34,8 +34,8 @@ _LEAST_PROGRESS = 1e-5  # in the logarithm of the bound
 # Restarts. A wider spread reaches further basins, and more often a start that diverges.
 _LONG_STEP = (1.5, 3.0)  # the range of the factor on one constant
 _SPREAD = 0.1  # of the factors on the others
-# A guarantee is an exact penalty on the logarithm of the bound. It must outweigh what the logarithm of
-# the score can gain by breaking the bound, but a steeper one makes a narrower valley.
+# A guarantee is an exact penalty on the logarithm of the bound. It must outweigh what the logarithm
+# of the score can gain by breaking the bound, but a steeper one makes a narrower valley.
 _PENALTY = 10.0
 _SAFETY = 1e-3  # tuning stays this share below the allowed bound, which leaves room for the proof
 
@@ -47,7 +47,7 @@ def worst_case_of(study: Study) -> WorstCase:
 
 
 class _Tuning:
-    """One rule's logarithmic bound as a function of its constants, with starts and scales for it."""
+    """One rule's logarithmic bound as a function of its constants, with its start and scales."""
 
     def __init__(self, worst_case: WorstCase, rule: Rule, bounds: sampling.Bounds) -> None:
         self.worst_case, self.rule, self.bounds = worst_case, rule, bounds
@@ -61,7 +61,8 @@ class _Tuning:
     def _open_loop(self, constants: np.ndarray) -> np.ndarray:
         """Return the rule's steps, flattened, when the points and gradients are all unrelated.
 
-        Then no term of a step can stand in for another, so the constants of an imitation are unique.
+        Then no term of a step can stand in for another, so the constants of an imitation are
+        unique.
         """
         stepper = Stepper(self._unconstrained, constants)
         pairs = zip(self._points, self._gradients, strict=True)

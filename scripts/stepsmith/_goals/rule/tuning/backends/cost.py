@@ -108,7 +108,7 @@ def worst_case_budget(study: Study, constants: int) -> int:
 
 
 def seconds_per_gradient(testbed: Testbed, rule_size: int) -> float:
-    """Estimate the time of one score with its gradient, which NumPy works out for all runs at once."""
+    """Estimate the time of one score with its gradient, in NumPy on all runs at once."""
     instances = [run.instance for run in testbed.runs]
     operations = 2 * sum(each.terms + each.size * (rule_size + 8) for each in instances)
     calls = 4 * (rule_size + 20) + 20 * len(instances)
@@ -116,7 +116,7 @@ def seconds_per_gradient(testbed: Testbed, rule_size: int) -> float:
 
 
 def polishing_budget(study: Study, rule_size: int) -> int:
-    """Return the gradients that may refine the fast tuner's constants by step, which may be none."""
+    """Return how many gradients, if any, may refine the fast tuner's constants by step."""
     testbed = Testbed.of(study)
     is_differentiable = study.settings.task.has_objective and testbed.metric.has_closed_form
     if not is_differentiable or testbed.has_user_code:

@@ -62,9 +62,11 @@ def require_algebra(testbed: Testbed, solver: str) -> None:
         )
     if testbed.constraints:
         raise CannotModelError(f"{solver} cannot model the projection that `limits` and `l1` need")
+    if testbed.has_worst_case:
+        raise CannotModelError(f"{solver} cannot model a worst case")
     if testbed.metric.needs_minimum:
         raise CannotModelError(
-            f"{solver} cannot model a worst case, or the metric {testbed.metric}"
+            f"{solver} cannot model the metric {testbed.metric}; use `objective`"
         )
     if testbed.has_user_code:
         raise CannotModelError(

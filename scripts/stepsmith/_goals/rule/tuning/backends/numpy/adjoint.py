@@ -5,8 +5,8 @@ derivative of the score by it. The forward sweep keeps every value of every step
 sweep hands each adjoint on to the values that its own was computed from.
 
 The gradient g depends on x through the Hessian H, so x gains the adjoint H times that of g. That
-product is a finite difference of gradients, and costs one more call of the problem. The dependence of
-the Hessian's diagonal `h` on x is left out, which is exact for a quadratic.
+product is a finite difference of gradients, and costs one more call of the problem. The dependence
+of the Hessian's diagonal `h` on x is left out, which is exact for a quadratic.
 """
 
 import math
@@ -76,7 +76,7 @@ def _shares(op: str, args: list[Any], value: Any, adjoint: Any) -> Mapping[int, 
 
 
 def _summed_to(share: Any, shape: tuple[int, ...]) -> Any:
-    """Return a share of an adjoint, summed over the axes along which a value of `shape` was spread."""
+    """Return a share of an adjoint, summed over the axes that broadcasting added to `shape`."""
     if np.shape(share) == shape:
         return share
     if not shape:
@@ -216,7 +216,7 @@ class Runs:
         return score if math.isfinite(score) else math.inf, gradient
 
     def _backward(self, batch: Batch, points: list[_Point], weights: np.ndarray) -> np.ndarray:
-        """Return one batch's part of the gradient. `weights` are the adjoints of its runs' values."""
+        """Return one batch's part of the gradient, given the adjoints of its runs' values."""
         constants = self._iteration.constants
         gradient = np.zeros(len(constants))
         of_x = np.zeros_like(batch.starts)

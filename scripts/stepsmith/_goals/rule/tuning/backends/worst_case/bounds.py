@@ -47,7 +47,7 @@ class WorstCase:
     """
 
     def __init__(self, settings: Settings) -> None:
-        functions = settings.functions or settings.guarantee
+        functions = settings.function_class
         assert functions is not None
         self.settings, self.functions = settings, functions
         self.claim = Claim(Fraction(functions.mu) / Fraction(functions.L), settings.measure is L2)

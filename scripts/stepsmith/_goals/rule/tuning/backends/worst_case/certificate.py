@@ -12,10 +12,10 @@ and a multiplier w_ij >= 0 for each of these inequalities, such that
 2. S = tau |x0 - x*|^2 + sum of w_ij Q_ij, less |g_N|^2 if that is to be bounded, is a positive
    semidefinite quadratic form in the basis of `paths.py`.
 
-Adding up the weighted inequalities then shows that the quantity is at most tau |x0 - x*|^2 - S, and so
-at most tau from any start within 1 of a solution. Under constraints, g_N stands for the sum of the
-gradient and a subgradient. `proves` checks both conditions with no rounding, so it trusts nothing that
-the SDP solver did.
+Adding up the weighted inequalities then shows that the quantity is at most tau |x0 - x*|^2 - S, and
+so at most tau from any start within 1 of a solution. Under constraints, g_N stands for the sum of
+the gradient and a subgradient. `proves` checks both conditions with no rounding, so it trusts
+nothing that the SDP solver did.
 """
 
 from fractions import Fraction
@@ -31,8 +31,8 @@ class Claim(NamedTuple):
 
     Attributes:
         ratio: mu/L, as a double or as an exact fraction.
-        is_on_gradient: whether the quantity is the squared norm of the last gradient. Otherwise it is
-            the last objective, less the minimum.
+        is_on_gradient: whether the quantity is the squared norm of the last gradient. Otherwise it
+            is the last objective, less the minimum.
     """
 
     ratio: Any
@@ -57,7 +57,7 @@ def last_gradient(path: Path) -> np.ndarray:
 
 
 def imbalance(multipliers: np.ndarray, claim: Claim) -> np.ndarray:
-    """Return by how much each function value's factor misses condition 1, but for the solution's."""
+    """Return by how much the factor of each function value but f_* misses condition 1."""
     factors = multipliers.sum(axis=0) - multipliers.sum(axis=1)
     if not claim.is_on_gradient:
         factors[-1] -= 1

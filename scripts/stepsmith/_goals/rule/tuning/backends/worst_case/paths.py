@@ -4,9 +4,9 @@ A vector is held as its coordinates in a basis of unknown vectors: first x0 - x*
 that the method sees, and under constraints each subgradient of the part h that is not smooth. The
 function is scaled so that L = 1.
 
-The gradient at the solution x* is taken to be 0, and so is the subgradient. That loses nothing. Adding
-a linear function to f and taking it from h changes no iterate, because `dg` is a difference, and the
-proximal map has the step's own length.
+The gradient at the solution x* is taken to be 0, and so is the subgradient. That loses nothing.
+Adding a linear function to f and taking it from h changes no iterate, because `dg` is a difference,
+and the proximal map has the step's own length.
 """
 
 import math

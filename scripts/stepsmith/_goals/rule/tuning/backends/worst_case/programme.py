@@ -1,9 +1,9 @@
 """The semidefinite programme that finds the best certificate for a method's path.
 
-This is the dual of Drori and Teboulle's performance estimation problem (2014). `certificate.py` states
-its conditions, and the programme minimises the bound tau under them. The matrix that is dual to S is
-the Gram matrix of the basis on the worst function, so the bound's derivative by anything in the path
-is minus its inner product with the derivative of S.
+This is the dual of Drori and Teboulle's performance estimation problem (2014). `certificate.py`
+states its conditions, and the programme minimises the bound tau under them. The matrix that is dual
+to S is the Gram matrix of the basis on the worst function, so the bound's derivative by anything in
+the path is minus its inner product with the derivative of S.
 """
 
 import math
@@ -24,8 +24,9 @@ from stepsmith._goals.rule.tuning.backends.worst_case.certificate import (
 )
 from stepsmith._goals.rule.tuning.backends.worst_case.paths import Path, Samples, as_fractions
 
-# The best S is singular, so the solver's rounding leaves it slightly indefinite. For a proof it must
-# therefore exceed a margin times the identity. A smaller margin gives a tighter bound, if it is enough.
+# The best S is singular, so the solver's rounding leaves it slightly indefinite. For a proof it
+# must therefore exceed a margin times the identity. A smaller margin gives a tighter bound, if it
+# is enough.
 _MARGINS = (1e-10, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4)
 _LARGEST_COORDINATE = (
     1e6  # a path that goes further has diverged, and would only trouble the solver

@@ -150,3 +150,17 @@ def test_an_idle_term_does_not_win_the_selection(make_study):
         ).best.form
 
     assert (chosen(-1e-6), chosen(-0.1)) == ("c*g", "c*g + c*x")
+
+
+def test_a_rule_that_diverges_when_run_on_is_passed_over(make_study):
+    problem = {"objective": "a*x1^2/2", "parameters": {"a": {"uniform": [1, 1.1]}}, "starts": [[1]]}
+    unstable, steady = "-0.9*(k - 1)*g", "-0.3*g"  # the first ends near 0, and then overshoots
+
+    def chosen(*guesses):
+        search = {"method": "random", "guesses": guesses, "initial": len(guesses), "iterations": 0}
+        return stepsmith.search(make_study(problem, steps=2, search=search))
+
+    found = chosen(unstable, steady)
+    assert found.history["score"][0] < found.history["score"][1] == found.best.score
+    assert "k" in found._judge.judgement["passed_over"]["rule"]
+    assert "k" in chosen(unstable).best.rule  # with no other, it stays

@@ -110,6 +110,13 @@ class RuleJudge(Judge):
             "forms_on_a_bound": _forms_on_a_bound(study, self.history),
             "best_vanishing": _best_vanishing(study, self.history),
         }
+        if other := choice.passed_over:
+            scores = choice.selection_scores
+            record["passed_over"] = {
+                "rule": other.rule,
+                "select_score": scores[other.form],
+                "chosen_select_score": scores[choice.best.form],
+            }
         if choice.best.rule and Rule.of(study, choice.best.rule).operands & FITTED:
             record["fitted"] = run_guarded(_fitted_vectors, Testbed.of(study))
         if settings.function_class:

@@ -35,6 +35,7 @@ _EVIDENCE = (
     "proof",
     "timing_spread",
 )
+_OPTIONAL_EVIDENCE = ("best_vanishing", "passed_over", "steps_to_match")
 _USE_IT = "Use it, for this number of steps."
 _CAPTIONS = {
     "held_out": "The metric on each held-out run, for each method. A bar marks the method's score."
@@ -60,9 +61,7 @@ def evidence(judgement: Record) -> Record:
     """Return the rule's part of evidence.json."""
     own = {key: judgement["methods"][0][key] for key in ("test_score", "divergent_share")}
     found = own | {key: judgement[key] for key in _EVIDENCE}
-    found |= {
-        key: judgement[key] for key in ("best_vanishing", "steps_to_match") if key in judgement
-    }
+    found |= {key: judgement[key] for key in _OPTIONAL_EVIDENCE if key in judgement}
     if "worst_case" in judgement:  # its certificate is long, and is in the export
         found["worst_case"] = {
             k: v for k, v in judgement["worst_case"].items() if k != "certificate"

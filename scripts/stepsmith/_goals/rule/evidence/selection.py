@@ -2,24 +2,32 @@
 
 A form is a rule whose constants are free, and a fit is a form with tuned constants and its score on
 the tuning instances. The best of those scores is flattered by the search. So, if the study has
-selection instances, the leading forms are scored again on those, and that decides.
+selection instances, the leading forms are scored again on those, and that decides. A rule that
+diverges on one of them when it is run on past its steps is passed over, if any other does not.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
+from stepsmith._goals.rule.evidence.diagnostics import LONG_RUN
 from stepsmith._goals.rule.evidence.holdout import charged, rule_values
 from stepsmith._goals.rule.tuning.backends.cost import is_starved
+from stepsmith._goals.rule.tuning.backends.scoring import score
+from stepsmith._problems.sandbox import UserCodeError
 from stepsmith._problems.study import Study
 from stepsmith._search.fit import Fit
 from stepsmith._search.records import Evaluation, History
+from stepsmith._settings.metrics import L2
 
 _LEADERS = 12  # forms that are scored again; with many more, one would win there by luck
+_MOST_RUN_ON = 100  # forms that are tried on long runs; each costs ten scores
 _TIE = 1e-3  # an idle term can gain this share of a score, which is not worth a longer rule
 
 
@@ -30,11 +38,13 @@ class Choice:
     Attributes:
         by_size: the chosen rule, and each that beats every shorter one, with its number of nodes.
         selection_scores: by form. It is empty if there are no selection instances.
+        passed_over: the rule that would have been chosen, had it not diverged on a long run.
     """
 
     best: Fit
     by_size: list[tuple[int, Fit]]
     selection_scores: dict[str, float]
+    passed_over: Fit | None = None
 
 
 def with_retuned_guesses(
@@ -75,20 +85,45 @@ def choose(study: Study, history: History) -> Choice:
     sizes = {form: Rule.of(study, form).expr.size for form in fits}
     # Below this floor, scores differ by rounding alone.
     scores = {form: max(fit.score, study.settings.score_floor) for form, fit in fits.items()}
-    front = _pareto_front(sizes, scores)
+    front, passed_over = _pareto_front(sizes, scores), None
     if study.runs("select"):
         guesses = [
             entry.fit.form
             for entry in history
             if entry.proposal.origin == "guess" and entry.fit.rule
         ]
-        leaders = sorted(fits, key=lambda form: scores[form])[:_LEADERS]
-        finalists = {form: fits[form] for form in [*guesses, *front, *leaders]}
+        ranked = sorted(fits, key=lambda form: scores[form])
+        finalists = {form: fits[form] for form in [*guesses, *front, *ranked[:_LEADERS]]}
         winner, selection_scores = _select(study, finalists, sizes)
+        if not _can_run_on(study, fits[winner]):
+            is_steady = cache(lambda form: _can_run_on(study, fits[form]))
+            leaders = itertools.islice(filter(is_steady, ranked[:_MOST_RUN_ON]), _LEADERS)
+            steady = {form: fits[form] for form in [*filter(is_steady, finalists), *leaders]}
+            if steady:
+                passed_over = fits[winner]
+                # All are scored together, since a run that diverges is charged the worst seen.
+                _, selection_scores = _select(study, finalists | steady, sizes)
+                winner, _ = _select(study, steady, sizes)
     else:
         winner, selection_scores = front[-1], {}
     listed = sorted(dict.fromkeys([*front, winner]), key=lambda form: sizes[form])
-    return Choice(fits[winner], [(sizes[form], fits[form]) for form in listed], selection_scores)
+    by_size = [(sizes[form], fits[form]) for form in listed]
+    return Choice(fits[winner], by_size, selection_scores, passed_over)
+
+
+def _can_run_on(study: Study, fit: Fit) -> bool:
+    """Return whether a rule stays within the bounds on a long run of every selection instance.
+
+    A user's own loop has no long run. Under constraints, one goes on by a method that converges.
+    """
+    testbed = Testbed.of(study, "select")
+    if testbed.metric.is_users or testbed.constraints:
+        return True
+    long_runs = replace(testbed, steps=LONG_RUN * testbed.steps, metric=L2)
+    try:
+        return math.isfinite(score(long_runs, Rule.of(study, str(fit.rule))))
+    except UserCodeError:
+        return False
 
 
 def _no_rule(study: Study, history: History) -> Fit:

@@ -150,6 +150,13 @@ def sentences(settings: Settings, judgement: Record, minlp: Sequence[Record] = (
             f"Unlike any rule of this grammar, {main.opponent} remembers its earlier steps."
         )
     said += _matching_sentences(settings, judgement)
+    if other := judgement.get("passed_over"):
+        said.append(
+            "A rule that diverges when it is run on was passed over; `evidence.json` has it. On the"
+            f" selection instances its {describing.quantity(settings).name} is"
+            f" {figure(other['select_score'], 3)}, and the chosen rule's is"
+            f" {figure(other['chosen_select_score'], 3)}."
+        )
     if judgement["split"] != "test":
         said.append("No instances were held out, so nothing is known about unseen problems.")
     if (error := judgement["behaviour"][0]["error"]) is not None:

@@ -10,6 +10,7 @@ point counts as a root only if the field is far larger close by.
 
 import contextlib
 import math
+import sys
 import weakref
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -31,7 +32,7 @@ _CALLS = 3000  # for one method
 _RANDOM_STARTS = 6
 _MOST_BRACKETS = 8
 _MOST_RESTARTS = 8
-_STATIONARY = 1e-4  # of the gradient mapping at the start; a point with more is no minimum
+_STATIONARY = 1e-4  # of the step from the start; a point with a longer one is no minimum
 _FARTHEST = 1e30  # a search that ends further out has run away
 
 # At a root, a relative move of _CLOSE_BY makes the field at least _CONTRAST times larger.
@@ -318,11 +319,23 @@ class _Search:
                 break
             point, level = found.x, found.fun
         x = smooth.lowered(point)
-        residual, first = (largest(field_at(self.run, each)) for each in (x, self.run.start))
-        # A start that is itself a solution has only rounding left to lose.
-        gradient = largest(self.run.instance.signals(self.run.start, ("g",))["g"])
-        is_stationary = residual <= _STATIONARY * max(first, _STATIONARY * gradient)
+        is_stationary = self._is_stationary(x, constraints)
         return x if is_stationary and largest(x) < _FARTHEST else None
+
+    def _is_stationary(self, x: np.ndarray, constraints: Constraints) -> bool:
+        """Return whether a proximal gradient step from x is far shorter than one from the start.
+
+        Its length is the inverse of the curvature between the two, so the units do not matter.
+        """
+        start, self._calls_left = self.run.start, _CALLS
+        first_gradient, gradient = (self.objective(point)[1] for point in (start, x))
+        change = largest(gradient - first_gradient)
+        length = largest(x - start) / change if 0 < change < math.inf else 1.0
+        first = largest(start - constraints.prox(start - length * first_gradient, length))
+        last = largest(x - constraints.prox(x - length * gradient, length))
+        # Far out, rounding may hide the step. A start that is a solution has nothing left to lose.
+        hidden = sys.float_info.epsilon * largest(x)
+        return last + hidden <= _STATIONARY * max(first, _STATIONARY * largest(start))
 
     def _runs_away(self, x: np.ndarray) -> bool:
         """Return whether an unknown at `x` goes on downhill far ahead, on a slope that fades."""

@@ -185,11 +185,16 @@ class Family:
         return starts
 
     @property
-    def is_random(self) -> bool:
-        """Whether two draws of this problem can differ."""
+    def has_many_instances(self) -> bool:
+        """Whether two draws of this problem can differ by more than their starts."""
         if self.maker.is_random or self.problem.rows or self.problem.parameter_table:
             return True
-        return any(map(_is_drawn, [self.problem.starts, *self.problem.parameters.values()]))
+        return any(map(_is_drawn, self.problem.parameters.values()))
+
+    @property
+    def is_random(self) -> bool:
+        """Whether two draws of this problem can differ."""
+        return self.has_many_instances or _is_drawn(self.problem.starts)
 
     def _most_draws(self, split: str) -> int:
         """Return how many instances `split` draws at most."""

@@ -61,7 +61,7 @@ def _check_jobs(settings: Settings, source: Source) -> None:
     if jobs > _limits.JOBS:
         raise source.error(
             ["search", "iterations"],
-            f"with `method`, `seed`, `shards` and `block`, that makes {jobs:,} jobs; the limit is"
+            f"with `seed`, `method`, `shards` and `block`, that makes {jobs:,} jobs; the limit is"
             f" {_limits.JOBS:,}",
         )
 

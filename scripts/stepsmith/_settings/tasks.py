@@ -30,6 +30,7 @@ class Task(Named):
         textbook_with: more of them, for a search that may use the operand that they need.
         inner_names: the signal that an operand stands for, where the two names differ.
         returns_point: whether the problem states G(x), from which x is still to be subtracted.
+        fitted_operands: more names, which only a rule under constraints may use.
     """
 
     operands: tuple[str, ...]
@@ -40,6 +41,12 @@ class Task(Named):
     textbook_with: Mapping[str, Mapping[str, Method]] = field(default_factory=dict)
     inner_names: Mapping[str, str] = field(default_factory=dict)
     returns_point: bool = False
+    fitted_operands: tuple[str, ...] = ()
+
+    @property
+    def every_operand(self) -> tuple[str, ...]:
+        """The operands of any study of this task, with or without constraints."""
+        return self.operands + self.fitted_operands
 
     @property
     def has_objective(self) -> bool:
@@ -71,7 +78,8 @@ class Task(Named):
 
 MINIMIZE = Task(
     name="minimize",
-    operands=("x", "g", "c", "dx", "dg", "k", "f", "h", "ck", "scale", "start"),
+    operands=("x", "g", "c", "dx", "dg", "k", "f", "h", "ck"),
+    fitted_operands=("scale", "start"),
     default_operands=("x", "g", "c"),
     returns=("f", "g", "h"),
     field_name="gradient",

@@ -23,6 +23,7 @@ from stepsmith._goals.rule.evidence import proximal
 from stepsmith._goals.rule.export.bundle import exports
 from stepsmith._goals.rule.tuning.backends.numpy.adjoint import Runs
 from stepsmith._goals.stages import space_of
+from stepsmith._judging.trusted import minimiser
 from stepsmith._reporting.report import full_report
 
 A = np.array([[2.0, 0.5, 0.0], [0.5, 1.0, 0.3], [0.0, 0.3, 0.6]])
@@ -289,10 +290,38 @@ def test_a_python_function_is_tuned_as_its_formula_is():
 
 
 def test_the_default_grammar_has_each_linear_form_with_and_without_the_fitted_parts():
-    space, rng, forms = space_of(study()), random.Random(0), set()
+    space, rng, forms = space_of(family()), random.Random(0), set()
     while tree := space.draw(rng, forms):
         forms.add(space.form(tree))
     assert {"ck*g", "start + ck*scale*g + ck*dx + ck*scale*dg"} <= forms and len(forms) == 16
+
+
+def test_what_cannot_be_fitted_is_left_out_of_the_search():
+    small = {"objective": "x1^2 + x2^2", "limits": [0, 1], "starts": {"uniform": [0, 1]}}
+    large = small | {"objective": "x1^2 + x2^2 + x3^2"}
+    for problems, admits_scale in (([small], True), ([small, large], False)):
+        space = space_of(stepsmith.load_study({"problems": problems}))
+        assert space.form(space.parse("start + ck*g")) is None
+        assert bool(space.form(space.parse("ck*scale*g"))) == admits_scale
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
+def test_the_minimum_is_found_in_any_units(scale):
+    factor = np.random.RandomState(0).normal(size=(20, 20))
+    matrix = scale * (factor @ factor.T / 20 + 0.05 * np.eye(20))
+    problem = {"quadratic": {"A": matrix, "b": {"normal": [0, scale]}}, "limits": [-1, 1], "l1": 0}
+    root = np.linalg.cholesky(matrix / scale).T
+    for run in study(problem, instances={"tune": 30, "select": 0, "test": 0}).runs():
+        side = np.linalg.solve(root.T, run.instance.b / scale)
+        exact = optimize.lsq_linear(root, side, (-1, 1), method="bvls").x
+        assert minimiser(run) == pytest.approx(exact, abs=1e-5)
+
+
+def test_a_gap_from_a_local_minimum_that_the_rule_beats_gives_no_win():
+    wells = {"quadratic": None, "objective": "(x^2 - 1)^2 + 0.5*x", "limits": [-1.1, 1.1], "l1": 0}
+    search = {"guesses": ["-4*g"], "initial": 1, "iterations": 0}  # it jumps to the lower well
+    of = study(wells | {"starts": [[1.0]]}, steps=1, search=search)
+    assert "ends below the local minimum" in stepsmith.search(of)._judge.doubts()[0]
 
 
 def test_samples_of_b_are_shared_out_among_the_splits(tmp_path):
@@ -318,6 +347,7 @@ def test_samples_of_b_are_shared_out_among_the_splits(tmp_path):
         ({"quadratic": None, "equations": ["x1", "x2", "x3"]}, {"task": "root"}, "task: minimize"),
         ({}, {"tuner": {"method": "scip"}}, "cannot model the projection"),
         ({}, {"tuner": {"method": "certified"}}, "cannot model the projection"),
+        ({}, {"search": {"guesses": ["start + c*g"]}}, "would only store a solution"),
         ({}, {"search": {"guesses": ["c*x"]}}, "guesses: .*solutions are fixed points"),
         ({}, {"search": {"guesses": ["c*average(c, g)"]}}, "solutions are fixed points"),
         ({}, {"grammar": {"depth": 1, "operands": ["x", "c"]}}, "grammar: no rule of this grammar"),

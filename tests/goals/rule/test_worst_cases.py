@@ -51,7 +51,7 @@ def test_known_worst_cases(given, rule, true):
 def test_droris_limit_and_nesterovs_bound_are_the_published_ones():
     assert [round(first_order_limit(n, 1), 6) for n in (5, 10)] == [0.018588, 0.006286]
     for problem in ({}, {"l1": 1}):
-        bound = WorstCase(study(5, problem=problem).settings).accelerated
+        bound = WorstCase(study(5, problem=problem).settings).accelerated.bound
         assert first_order_limit(5, 1) < bound < 2 / (5 + 1) ** 2
 
 
@@ -160,7 +160,7 @@ def test_a_guarantee_binds_a_rule_that_is_tuned_on_easier_samples(constraints):
         | {"metric": "objective_gap", "instances": {"tune": 8, "select": 0, "test": 4}}
     )
     bound = study(3, problem=constraints)
-    allowed = 1.5 * WorstCase(bound.settings).accelerated
+    allowed = 1.5 * WorstCase(bound.settings).accelerated.bound
     unbound = stepsmith.tune(free, "ck*g")
     assert stepsmith.tune(bound, unbound.rule).score > allowed
 
@@ -173,6 +173,18 @@ def test_a_guarantee_binds_a_rule_that_is_tuned_on_easier_samples(constraints):
     assert found.history["note"][1] == "no constants were found that keep the guarantee"
     report = full_report(publishing, given.settings, found._judge.judgement, [])
     assert "did not check that your own problems lie in this class" in " ".join(report.verdict)
+
+
+def test_bounds_that_the_solver_cannot_resolve_are_not_compared():
+    search = {"guesses": ["ck*g"], "initial": 1, "iterations": 0}
+    given = study(4, {"mu": 0.9}, search=search, tuner={"samples": 3})
+    judgement = stepsmith.search(given)._judge.judgement
+    report = full_report(publishing, given.settings, judgement, [])
+    assert report.outcome != "win" and "too small for the SDP solver" in report.verdict[0]
+    assert not judgement["worst_case"]["is_tight"]
+    sampled = {"problems": [{"objective": "x^2/2", "starts": [[1]]}], "guarantee": {"mu": 0.9}}
+    with pytest.raises(stepsmith.StudyError, match=r"guarantee: .*too small for the SDP solver"):
+        stepsmith.search(stepsmith.load_study(sampled))
 
 
 @pytest.mark.parametrize("rule", ["c*g/norm(g)", "-g + c*x", "by_step(-1, -1)*g", "-g/(k - 1)"])

@@ -51,7 +51,7 @@ class RuleGoal(Goal):
         return Grammar(
             settings.grammar.depth,
             tuple(op for op in GRAMMAR_OPERATORS if op in settings.grammar.operators),
-            tuple(name for name in settings.task.operands if name in chosen),
+            tuple(name for name in settings.task.every_operand if name in chosen),
         )
 
     def check(self, settings: Settings) -> None:
@@ -61,8 +61,8 @@ class RuleGoal(Goal):
             _check_worst_case(settings)
         task = settings.task
         for operand in settings.grammar.operands or ():
-            if operand not in task.operands:
-                hint = suggest(operand, task.operands)
+            if operand not in task.every_operand:
+                hint = suggest(operand, task.every_operand)
                 raise refuse(
                     "grammar.operands", f"no operand {quote(operand)} in task {task}; {hint}"
                 )

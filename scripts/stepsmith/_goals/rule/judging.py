@@ -28,6 +28,7 @@ from stepsmith._goals.rule.evidence.holdout import (
     comparable,
     ratio_with_interval,
     rule_values,
+    share_below_the_minimum,
     timing_spread,
 )
 from stepsmith._goals.rule.evidence.references import reference_value, references
@@ -86,6 +87,18 @@ class RuleJudge(Judge):
     def is_proved(self) -> bool:
         """Whether no form of the grammar can score below the best of `history`."""
         return self.study.settings.seeks_proof and proof(self.study, self.history)["proved"]
+
+    def doubts(self) -> list[str]:
+        """Return the study's doubts, and one if the chosen rule ends below the supposed minimum."""
+        doubts, study = super().doubts(), self.study
+        if self.history and self.best.rule and study.settings.measure.needs_minimum:
+            split = "test" if study.runs("test") else "tune"
+            if share := attempt(share_below_the_minimum, study, self.best.rule, split):
+                doubts.append(
+                    f"On {share:.0%} of the runs the rule ends below the local minimum from which"
+                    " `objective_gap` is measured. Use the metric `objective`."
+                )
+        return doubts
 
     @property
     def _own_name(self) -> str:
@@ -174,8 +187,11 @@ class WorstCaseJudge(RuleJudge):
     """The judge of a study of `functions`, in which a method's score is its proved worst case."""
 
     def doubts(self) -> list[str]:
-        """Return no doubt, since every function of the class has a solution within reach."""
-        return []
+        """Return a doubt if a bound is too loose to compare. Before a search, one is known."""
+        from stepsmith._goals.rule.evidence.worst_case import unresolved_doubts
+
+        fits = {"the rule": self.best, **self._baselines} if self.history else {}
+        return unresolved_doubts(self.study, {name: f.rule for name, f in fits.items() if f.rule})
 
     def weigh(self) -> Record:
         """Compare the chosen rule's bound with the least bound of any opponent."""
@@ -192,7 +208,11 @@ class WorstCaseJudge(RuleJudge):
         ]
         methods.append(
             {"method": worst_case["accelerated_method"], "kind": "reference", "form": None}
-            | {"rule": None, "score": worst_case["accelerated_bound"], "note": "as published"}
+            | {
+                "rule": None,
+                "score": worst_case["accelerated_bound"] or math.inf,
+                "note": "as published",
+            }
         )
         best, comparison = min(methods[1:], key=lambda row: row["score"]), None
         if worst_case["bound"] and math.isfinite(best["score"]):

@@ -167,6 +167,12 @@ def _scores(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> l
         judgement["methods"][0]["method"],
         (judgement["comparison"] or {}).get("baseline"),
     )
+    if settings.functions:
+        bounds = (
+            (row["method"], worst_case_verdict.bound_text(row["score"]))
+            for row in judgement["methods"]
+        )
+        return ["Each method's proved bound:", *(f"  {name}: {bound}" for name, bound in bounds)]
     lines = []
     for method in judgement["methods"]:
         if method["rule"] and method["method"] in (own, GRADIENT_DESCENT, baseline):
@@ -181,8 +187,6 @@ def _scores(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> l
         lines.append(f"  MINLP, {result['solver']}: {found} ({result['status']})")
     if not lines:
         return []
-    if settings.functions:
-        return ["Each method's worst case:", *(line.removesuffix(" in tuning") for line in lines)]
     quantity = describing.quantity(settings)
     unit = f", in {quantity.unit}" if quantity.unit else ""
     return [f"Each method's {quantity.name}{unit}:", *lines]

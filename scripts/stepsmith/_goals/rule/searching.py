@@ -17,6 +17,7 @@ import numpy as np
 from stepsmith._errors import StudyError
 from stepsmith._expressions.nodes import Expr
 from stepsmith._goals.rule.algorithm.canonical import UNDEFINED, canonical
+from stepsmith._goals.rule.algorithm.fitted import FITTED, START
 from stepsmith._goals.rule.algorithm.linear import is_linear, suits_constraints, widened
 from stepsmith._goals.rule.algorithm.lowering import check_suits
 from stepsmith._goals.rule.algorithm.rules import Rule, is_constant
@@ -93,7 +94,18 @@ class RuleSpace(Space):
             return False
         if not rule.constants and any(map(is_constant, self.grammar.operands)):
             return False
+        if self._unfitted(rule):
+            return False
         return not self.settings.constraints or suits_constraints(rule)
+
+    def _unfitted(self, rule: Rule) -> str:
+        """Return why the rule's `scale` or `start` cannot be fitted to this study, or ""."""
+        families = self.study.families
+        if rule.operands & FITTED and len({family.maker.size for family in families}) > 1:
+            return "`scale` and `start` need problems that all have the same size"
+        if START in rule.operands and not all(family.has_many_instances for family in families):
+            return "`start` needs problems whose instances vary, or it would only store a solution"
+        return ""
 
     def check(self) -> None:
         """Refuse a grammar or a guess that the worst case or the constraints cannot take."""
@@ -105,10 +117,20 @@ class RuleSpace(Space):
                 ["grammar"], f"no rule of this grammar {wanted}; try the operands [g, dx, dg, ck]"
             )
         for guess in self.guesses:
+            rule = Rule.of(self.study, guess.form)
             try:
-                check_suits(Rule.of(self.study, guess.form), self.settings.constraints)
+                check_suits(rule, self.settings.constraints)
+                if cause := self._unfitted(rule):
+                    raise StudyError(cause)
             except StudyError as error:
                 raise self.study.source.error(["search", "guesses"], error) from None
+        if self.settings.guarantee:
+            from stepsmith._goals.rule.tuning.worst_case import worst_case_of
+
+            try:
+                _ = worst_case_of(self.study).allowed
+            except StudyError as error:
+                raise self.study.source.error(["guarantee"], error) from None
         super().check()
 
     def features(self, form: str) -> np.ndarray:

@@ -26,7 +26,7 @@ from stepsmith._goals.rule.algorithm.rules import FREE, FREE_BY_STEP, HISTORY, R
 from stepsmith._settings.tasks import TASKS, Task
 
 UNDEFINED = call("/", symbol("x"), ZERO)
-_ALL_OPERANDS = sorted({name for task in TASKS.values() for name in task.operands})
+_ALL_OPERANDS = sorted({name for task in TASKS.values() for name in task.every_operand})
 # The value of each function at 0.
 _AT_ZERO = {"cos": 1.0, "exp": 1.0, "sin": 0.0, "sqrt": 0.0, "abs": 0.0, "sign": 0.0, "norm": 0.0}
 _CACHE = 200_000  # entries; the trees of a search share most of their subtrees

@@ -87,7 +87,7 @@ class Rule:
     def parse(cls, text: str, task: Task, steps: int = 1) -> "Rule":
         """Return the rule that a text spells, or raise a StudyError that quotes the text."""
         try:
-            expr = parse(text, task.operands, "c", vectors=True)
+            expr = parse(text, task.every_operand, "c", vectors=True)
             # A long list of values by step is no complex formula, so it does not count.
             listed = sum(len(node.args) for node in walk([expr]) if node.op == "by_step")
             if expr.size - listed > _limits.RULE_NODES:

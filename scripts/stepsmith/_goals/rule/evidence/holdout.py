@@ -7,6 +7,7 @@ score is the aggregate of its values, such as their mean. The splits are `tune`,
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,9 +15,13 @@ from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
 from stepsmith._goals.rule.tuning.backends.scoring import run_values
 from stepsmith._judging.bootstrap import paired_interval
+from stepsmith._judging.trusted import least_objective
+from stepsmith._problems.sandbox import calling_user_code
 from stepsmith._problems.study import Study
+from stepsmith._settings.metrics import METRICS
 
 _TIMING_REPEATS = 5  # more show more of the noise, and each runs the whole split again
+_REFERENCE_ERROR = 1e-6  # a reference minimum may be off by this share of the gap at the start
 
 _Instance = list[int]  # the indices of the runs of one instance
 
@@ -29,6 +34,20 @@ def rule_values(study: Study, text: str | None, split: str) -> np.ndarray:
     if not text:
         return np.full(len(study.runs(split)), math.inf)
     return run_values(Testbed.of(study, split), Rule.of(study, text))
+
+
+def share_below_the_minimum(study: Study, text: str, split: str) -> float:
+    """Return the share of runs on which a rule ends clearly below the reference's least objective.
+
+    Those problems are not convex, and a gap of 0 would call such a run solved. This calls users'
+    code.
+    """
+    testbed = replace(Testbed.of(study, split), metric=METRICS["objective"])
+    first, last = (run_values(testbed, Rule.of(study, each)) for each in ("0", text))
+    with calling_user_code(study):
+        minima = np.array([least_objective(run) for run in testbed.runs])
+    errors = _REFERENCE_ERROR * (first - minima) + study.settings.tolerance * (1 + np.abs(minima))
+    return float(np.mean(last < minima - errors))
 
 
 def charged(study: Study, values: np.ndarray, split: str) -> np.ndarray:

@@ -20,15 +20,15 @@ def _quantity(settings: Settings, worst_case: Record) -> str:
 
 
 def against_opponent(settings: Settings, judgement: Record) -> Comparison | None:
-    """Return the comparison with the opponent whose worst case is least, if the rule has one."""
+    """Return the comparison with the opponent whose bound is least, if the rule has one."""
     if not (measured := judgement["comparison"]):
         return None
     return Comparison(
         subject="the rule",
         opponent=measured["baseline"],
         role="the best opponent",
-        quantity=Quantity(_quantity(settings, judgement["worst_case"])),
-        where="In the worst case",
+        quantity=Quantity(f"proved bound on the {_quantity(settings, judgement['worst_case'])}"),
+        where="Over the whole class",
         value=measured["score"],
         opponent_value=measured["baseline_score"],
         ratio=measured["ratio"],
@@ -50,15 +50,16 @@ def sentences(settings: Settings, worst_case: Record) -> list[str]:
         f"every convex function whose curvature lies in [{worst_case['mu']:g}, {worst_case['L']:g}]"
     )
     if settings.constraints:
-        functions += ", with the study's constraints"
+        functions += ", with any convex constraint or penalty"
     said = [
         f"Proved, in exact arithmetic: on {functions}, from any start within 1 of a solution, the"
         f" rule's {_quantity(settings, worst_case)} is at most {rounded_up(bound, 5)}."
     ]
-    if accelerated := worst_case["accelerated_bound"]:
+    if worst_case["is_tight"]:
+        accelerated = worst_case["accelerated_bound"]
         text = (
-            f"That is {figure(bound / accelerated, 3)} times the worst case of"
-            f" {worst_case['accelerated_method']}, {figure(accelerated, 4)}"
+            f"That is {figure(bound / accelerated, 3)} times the bound of"
+            f" {worst_case['accelerated_method']}, {rounded_up(accelerated, 4)}"
         )
         if settings.guarantee:
             text += f"; the guarantee allows {settings.guarantee.within:g} times"
@@ -73,16 +74,21 @@ def sentences(settings: Settings, worst_case: Record) -> list[str]:
     return said
 
 
+def bound_text(bound: float | None) -> str:
+    """Write a bound to six digits, rounded up, or a dash if there is none."""
+    return rounded_up(bound, 6) if bound else "-"
+
+
 def opponents_section(settings: Settings, judgement: Record) -> Section:
     """Tabulate the worst cases of the rule and of its opponents."""
     rows = []
     for method in judgement["methods"]:
         step = f"`{describing.short_rule(method['rule'], settings.task)}`" if method["rule"] else ""
-        rows.append([method["method"], f"{step} {method['note']}", figure(method["score"])])
+        rows.append([method["method"], f"{step} {method['note']}", bound_text(method["score"])])
     text = (
         f"Each figure is a proved bound on the {_quantity(settings, judgement['worst_case'])}. The"
         " textbook rules are tuned for it, with the same constants at every step."
     )
     return Section(
-        "Against the opponents", [text], Table(["Method", "Step", "Worst case"], rows, 0)
+        "Against the opponents", [text], Table(["Method", "Step", "Proved bound"], rows, 0)
     )

@@ -229,4 +229,4 @@ def keeps_guarantee(study: Study, text: str) -> bool:
     """Return whether a rule with numbers for its constants is proved to keep the guarantee."""
     worst_case = worst_case_of(study)
     bound = worst_case.bound(Rule.of(study, text))
-    return math.isfinite(bound) and bound <= worst_case.allowed < math.inf
+    return bound <= worst_case.allowed < math.inf

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from stepsmith._errors import StudyError
 from stepsmith._goals.rule.algorithm.linear import is_linear
 from stepsmith._goals.rule.algorithm.lowering import iteration_of
 from stepsmith._goals.rule.algorithm.rules import Rule
@@ -27,6 +28,10 @@ from stepsmith._goals.rule.tuning.backends.worst_case.programme import certify, 
 from stepsmith._settings.metrics import L2
 from stepsmith._settings.schema import Settings
 
+TOO_SMALL = (
+    "too small for the SDP solver to resolve, so no bound can be compared with it; take fewer"
+    " `steps`, or a smaller `mu`"
+)
 _DIFFERENCE_WIDTH = 1e-6  # of a constant's scale; the path is smooth in the constants
 
 
@@ -37,6 +42,7 @@ class Proved:
     bound: float
     path: Path
     certificate: Certificate
+    is_tight: bool  # whether the SDP's value is close to the bound, so that bounds can be compared
 
 
 class WorstCase:
@@ -62,8 +68,10 @@ class WorstCase:
         return value
 
     def _proved(self, path: Path) -> Proved | None:
-        certificate = certify(path, self.claim)
-        return Proved(self._in_units(certificate.bound), path, certificate) if certificate else None
+        if not (found := certify(path, self.claim)):
+            return None
+        certificate, is_tight = found
+        return Proved(self._in_units(certificate.bound), path, certificate, is_tight)
 
     def proved(self, rule: Rule) -> Proved | None:
         """Return the bound of a rule with numbers for its constants, or None if none is proved."""
@@ -82,18 +90,22 @@ class WorstCase:
         return proved.bound if proved else math.inf
 
     @cached_property
-    def accelerated(self) -> float:
+    def accelerated(self) -> Proved | None:
         """The bound of Nesterov's method, which under constraints is FISTA."""
         is_constrained = bool(self.settings.constraints)
-        path = accelerated_path(self.settings.steps, float(self.claim.ratio), is_constrained)
-        proved = self._proved(path)
-        return proved.bound if proved else math.inf
+        return self._proved(
+            accelerated_path(self.settings.steps, float(self.claim.ratio), is_constrained)
+        )
 
     @property
     def allowed(self) -> float:
         """The largest bound that the study's guarantee allows."""
         guarantee = self.settings.guarantee
-        return guarantee.within * self.accelerated if guarantee else math.inf
+        if not guarantee:
+            return math.inf
+        if not (self.accelerated and self.accelerated.is_tight):
+            raise StudyError(f"Nesterov's worst case is {TOO_SMALL}")
+        return guarantee.within * self.accelerated.bound
 
     def log_bound(
         self, rule: Rule, constants: np.ndarray, scales: np.ndarray

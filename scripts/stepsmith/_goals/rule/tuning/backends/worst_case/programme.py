@@ -28,6 +28,10 @@ from stepsmith._goals.rule.tuning.backends.worst_case.paths import Path, Samples
 # must therefore exceed a margin times the identity. A smaller margin gives a tighter bound, if it
 # is enough.
 _MARGINS = (1e-10, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4)
+# A bound is tight if the margin adds less than this share to it, and it is above the second figure,
+# near which the solver's own errors would matter as much.
+_TIGHT_SHARE = 5e-4
+_LEAST_TIGHT = 1e-5
 _LARGEST_COORDINATE = (
     1e6  # a path that goes further has diverged, and would only trouble the solver
 )
@@ -124,8 +128,12 @@ def _settings(margin: float) -> clarabel.DefaultSettings:
     return settings
 
 
-def certify(path: Path, claim: Claim) -> Certificate | None:
-    """Return a certificate that is checked exactly, for a path in fractions, or else None."""
+def certify(path: Path, claim: Claim) -> tuple[Certificate, bool] | None:
+    """Return a certificate that is checked exactly, for a path in fractions, or else None.
+
+    Also return whether its bound is tight. One that is not is still true, but the worst case itself
+    may be far smaller, so it cannot be compared with another.
+    """
     try:
         in_doubles = [
             Samples(*(np.array(vectors, dtype=float) for vectors in samples))
@@ -139,7 +147,8 @@ def certify(path: Path, claim: Claim) -> Certificate | None:
             multipliers = [_balanced(each, claim) for each in solution.certificate.multipliers]
             certificate = Certificate(Fraction(solution.certificate.bound), multipliers)
             if proves(path, claim, certificate):
-                return certificate
+                bound, added = solution.certificate.bound, margin * np.trace(solution.gram)
+                return certificate, bool(bound >= _LEAST_TIGHT and added <= _TIGHT_SHARE * bound)
     return None
 
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 
-from stepsmith._goals.rule.algorithm.fitted import Fitted
+from stepsmith._goals.rule.algorithm.fitted import START, Fitted
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.evidence import describing, verdict, worst_case_verdict
 from stepsmith._goals.rule.evidence.sections import sections
@@ -101,7 +101,7 @@ def report(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Re
         method=method,
         gains=gains,
         proved=worst_case_verdict.headline(worst_case) if worst_case else _proved(judgement),
-        limits=[_limit(settings)] if rule else [],
+        limits=[_limit(settings), *_start_limits(judgement)] if rule else [],
         notes=verdict.notes(settings, judgement),
         usage=_usage(settings, rule) if rule else "",
         snippets={"C": in_c.USAGE} if "rule.c" in files else {},
@@ -130,6 +130,16 @@ def _limit(settings: Settings) -> str:
             " proximal gradient method, which converges on every convex problem."
         )
     return f"{text} It has no safeguard, such as a line search."
+
+
+def _start_limits(judgement: Record) -> list[str]:
+    """Warn against a warm start, if the rule has a fitted one."""
+    if START not in judgement["best"]["form"]:
+        return []
+    return [
+        "Its first step moves to a solution that is predicted from the first gradient, so give it"
+        " starts like the study's, and no warm start."
+    ]
 
 
 def _proved(judgement: Record) -> str:

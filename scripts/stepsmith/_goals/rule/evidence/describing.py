@@ -53,7 +53,7 @@ def _operand_meanings(task: Task) -> dict[str, str]:
         "dg": f"the last change in the {task.field_name}",
         "k": "the step's number",
         "scale": "a fitted factor for each variable",
-        "start": "a first move to a solution that is predicted from the first gradient",
+        "start": "the move to a fitted start",
     }
 
 

@@ -9,6 +9,7 @@ from stepsmith._reporting.wording import counted, figure, percent
 from stepsmith._settings.schema import Settings
 
 _DIVERGENT_RATE = 1e9  # what a judgement holds in place of an infinite rate
+_LONGEST_TYPESET = 300  # characters of LaTeX; a longer formula would shrink past reading
 
 
 def sections(
@@ -18,7 +19,8 @@ def sections(
     rule, found = judgement["best"]["rule"], []
     if rule:
         text = f"At full precision, the step that is added to x is `{rule}`."
-        found.append(Section("The rule", [text], latex=latex or ""))
+        fits_the_page = latex is not None and len(latex) <= _LONGEST_TYPESET
+        found.append(Section("The rule", [text], latex=str(latex) if fits_the_page else ""))
     proofs = proof_sentences(judgement)
     if worst_case := judgement.get("worst_case"):
         proofs = [*worst_case_verdict.sentences(settings, worst_case), *proofs]

@@ -49,6 +49,8 @@ class _RuleInC(CSyntax):
         **CSyntax.library,
         "finite_or": "(isfinite({0}) ? {0} : {1})",
         "choose": "({0} > {1} ? {2} : {3})",
+        # Unlike a call of fmax, this vectorises, and it keeps a NaN in its first argument.
+        "max": "({0} < {1} ? {1} : {0})",
         "whole_power": "pow",
     }
 

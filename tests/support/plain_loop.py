@@ -27,9 +27,12 @@ class _NumpyNumbers(ast.NodeTransformer):
 
 
 class PlainRule:
-    """One run of a rule whose constants are numbers. Call it with x and the signals at x."""
+    """One run of a rule whose constants are numbers. Call it with x and the signals at x.
 
-    def __init__(self, text, tolerance=1e-10, first_step=1e-3):
+    `tuned_steps` is the study's `steps`, for a minimisation that may run on past them.
+    """
+
+    def __init__(self, text, tolerance=1e-10, first_step=1e-3, tuned_steps=math.inf):
         tree = ast.parse(text.replace("^", "**"), mode="eval")
         calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
         self.period = next((len(c.args) for c in calls if c.func.id == "by_step"), None)
@@ -38,9 +41,26 @@ class PlainRule:
         self.code = compile(tree, "rule", "eval")
         self.tolerance, self.first_step = tolerance, first_step
         self.k, self.damping, self.norm_before = 0, 1.0, None
+        self.hands_over, self.length = (self.period or 0) >= tuned_steps, None
+
+    def adaptive_step(self, x, g):
+        """Algorithm 2 of Malitsky and Mishchenko (2024)."""
+        distance, change = (np.linalg.norm(a - b) for a, b in zip((x, g), self.last, strict=True))
+        old, curvature = self.length or self.first_step, change / distance
+        if self.length is None:
+            new = 0.5 / curvature
+        else:
+            cautious = old / np.sqrt(np.maximum(2 * (old * curvature) ** 2 - 1, 0))
+            new = np.minimum(np.sqrt(2 / 3 + self.growth) * old, cautious)
+        new = new if np.isfinite(new) else old
+        self.growth = 1 / 3 if self.length is None else new / old
+        self.length, self.last = new, (x, g)
+        return -new * g
 
     def __call__(self, x, g, **others):
         """`others` may hold f, h and d2f. Without an f, as in a root problem, f is g."""
+        if self.hands_over and self.k == self.period:
+            return self.adaptive_step(x, g)
         norm = np.sqrt(np.sum(g * g))
         if self.k in (0, self.period):
             if self.k:
@@ -76,9 +96,10 @@ class PlainRule:
 
 
 @np.errstate(all="ignore")
-def iterates(text, signals, start, steps, tolerance=1e-10, first_step=1e-3):
+def iterates(text, signals, start, steps, tolerance=1e-10, first_step=1e-3, tuned_steps=math.inf):
     """The start and the next `steps` points, as rows. `signals(x)` gives a dict with g."""
-    rule, points = PlainRule(text, tolerance, first_step), [np.array(start, dtype=float)]
+    rule = PlainRule(text, tolerance, first_step, tuned_steps)
+    points = [np.array(start, dtype=float)]
     for _ in range(steps):
         points.append(points[-1] + rule(points[-1], **signals(points[-1])))
     return np.array(points)
@@ -94,6 +115,7 @@ def run_iterates(text, run, settings, steps=None):
         steps or settings.steps,
         settings.tolerance,
         settings.first_step,
+        settings.steps if str(settings.task) == "minimize" else math.inf,
     )
 
 

@@ -392,6 +392,11 @@ class Settings(Given):
         return metrics.SPELLINGS[self.metric or "gradient_l1"]
 
     @property
+    def has_users_loop(self) -> bool:
+        """Whether the user's own metric runs a rule, for as many steps as it likes."""
+        return self.measure.is_users
+
+    @property
     def score_floor(self) -> float:
         """The score below which all rules tie, since norms there differ by rounding alone."""
         return self.tolerance * (1 + 1e-9) if self.measure.is_norm else -float("inf")

@@ -28,6 +28,7 @@ RULES = [
     "-exp(-2)*g/norm(2)*max(x, 0.5)**0.5",
     "0.01*dot(2, x) - 0.001*dot(k, f)*2**-k",
     "by_step(-0.1, -0.7)*g",
+    "by_step(-0.1, -0.2, -0.1, -0.3, -0.2)*g + 0.1*dx",  # its values run out with the tuned steps
     "by_step(-0.1*g, 0, dx)/by_step(1, 2, 3) - 0.1*g*dx/dg - 0.01*average(0.5, g)*k",
     "exp(-1/0)*x - 0.1*g/exp(by_step(1, 2))",
 ]
@@ -37,6 +38,7 @@ FUNCTIONS = [
     if entry.in_formulas and entry.in_rules and not entry.precedence
 ]
 HESSIAN, START = np.array([[2.0, 1, 0], [1, 6, 1], [0, 1, 3]]), np.array([1.0, 2, -0.5])
+TUNED_STEPS = 5  # the default of `steps`
 IN_NUMPY = {
     "dot": lambda a, b: np.sum(a * b + np.zeros(3)),
     "norm": lambda a: np.sqrt(np.sum(a * a + np.zeros(3))),
@@ -97,7 +99,7 @@ def in_sympy(text, steps):
 
 
 def check(text, steps, *exports):
-    expected = plain_loop.iterates(text, signals, START, steps)[1:]
+    expected = plain_loop.iterates(text, signals, START, steps, tuned_steps=TUNED_STEPS)[1:]
     expected = expected[np.logical_and.accumulate((abs(expected) < 1e3).all(axis=1))]
     for export in exports if len(expected) else ():
         np.testing.assert_allclose(export(text, len(expected)), expected, rtol=1e-7, atol=1e-12)

@@ -185,14 +185,21 @@ def test_a_fixed_point_of_a_function_of_numbers():
     assert (result.success, result.x[0]) == (True, pytest.approx(0.7390851332))
 
 
+@pytest.mark.parametrize("steps", [4, 8], ids=["handed over", "in passes"])
 @pytest.mark.parametrize("largest", [10, 14, 40])
-def test_constants_by_step_go_on_to_converge(largest):
+def test_constants_by_step_go_on_to_converge(largest, steps):
     """Chebyshev's steps for [1, 10], which diverge when repeated on a wider spectrum."""
     sizes = -1 / (5.5 + 4.5 * np.cos(np.pi * (np.arange(4) + 0.5) / 4))
     spectrum = np.linspace(1, largest, 20)
-    method = module(f"by_step{tuple(sizes.tolist())}*g").minimize
+    method = module(f"by_step{tuple(sizes.tolist())}*g", steps=steps).minimize
     result = method(lambda x: 0.0, np.ones(20), jac=lambda x: spectrum * x, maxiter=2000)
     assert result.success
+
+
+def test_a_rule_hands_over_where_no_damping_would_save_it():
+    method = module("by_step(-0.2, -0.5)*g", steps=2).minimize
+    spectrum = np.linspace(1000, 5000, 20)
+    assert method(lambda x: 0.0, np.ones(20), jac=lambda x: spectrum * x, maxiter=300).success
 
 
 def train(optimizer, params, steps, absent=lambda step: ()):

@@ -73,6 +73,8 @@ class Setting(Protocol):
     def first_step(self) -> float: ...
     @property
     def constraints(self) -> Constraints | None: ...
+    @property
+    def has_users_loop(self) -> bool: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +145,22 @@ def iteration_of(
         return lower_constrained(
             rule, setting.constraints, fitted, setting.first_step, setting.steps, runs_on
         )
+    if runs_on and hands_over(rule, setting):
+        return lower_handing_over(rule, setting.tolerance, setting.first_step)
     return lower(rule, setting.tolerance, setting.first_step, None if runs_on else setting.steps)
+
+
+def hands_over(rule: Rule, setting: Setting) -> bool:
+    """Return whether a method that converges takes over from the rule, after its tuned steps.
+
+    Without constraints, one does in a minimisation whose constants by step run out. Values that
+    are repeated within the tuned steps, or in a user's own loop, were tuned as a cycle, and go on
+    in passes. So do those of a root problem, where no direction is known to lead downhill.
+    """
+    if setting.constraints:
+        return True
+    runs_out = rule.period is not None and rule.period >= setting.steps
+    return runs_out and rule.task.has_objective and not setting.has_users_loop
 
 
 @lru_cache(maxsize=64)
@@ -176,10 +193,7 @@ def lower(rule: Rule, tolerance: float, first_step: float, steps: int | None = N
         before.insert(0, Set(_K, call("+", _K, ONE)))
     _keep_history(rule.operands, begin, before, after)
     if rule.uses_history:
-        scale = call("/", number(-first_step), call("max", ONE, call("norm", _G)))
-        begin.append(Set(_FIRST_SCALE, scale))
-        body = _with_fallback(body, tolerance)
-        after.append(Set(_FIRST_SCALE, UNDEFINED))
+        body = _with_fallback(body, tolerance, first_step, begin, after)
     memory = {each.target.name: 0.0 for each in begin}
     period = rule.period if rule.period and (steps is None or steps > rule.period) else None
     if period:
@@ -193,6 +207,31 @@ def lower(rule: Rule, tolerance: float, first_step: float, steps: int | None = N
         begin=tuple(begin),
         step=(*before, Set(symbol(STEP), body), *after),
         period=period,
+        needs_first_step=rule.needs_first_step(),
+    )
+
+
+@lru_cache(maxsize=64)
+def lower_handing_over(rule: Rule, tolerance: float, first_step: float) -> Iteration:
+    """Return the iteration of a rule with constants by step, and then of adaptive gradient descent.
+
+    The arguments are those of `lower`.
+    """
+    assert rule.period
+    before, body = _with_running_means(rule.body, call("min", _K, number(rule.period)))
+    begin = [Set(_K, ZERO), *(Set(mean.target, ZERO) for mean in before)]
+    after: list[Set] = []
+    _keep_history(HISTORY, begin, before, after)
+    if rule.uses_history:
+        body = _with_fallback(body, tolerance, first_step, begin, after)
+    before += _adaptive_length(rule.period, first_step, begin)
+    step = Set(symbol(STEP), _from_step(rule.period + 1, -_SAFE_LENGTH * _G, body))
+    return Iteration(
+        constants=tuple(rule.constants),
+        signals=tuple(name for name in SIGNALS if name == "g" or name in rule.operands),
+        memory={each.target.name: 0.0 for each in begin},
+        begin=tuple(begin),
+        step=(Set(_K, call("+", _K, ONE)), *before, step, *after),
         needs_first_step=rule.needs_first_step(),
     )
 
@@ -233,13 +272,13 @@ def lower_constrained(
         runs_on: whether more may be taken. Those are steps of a method that is sure to converge.
     """
     own_steps = min(steps, rule.period or steps)
-    hands_over = runs_on or own_steps < steps
+    goes_on = runs_on or own_steps < steps
     # Past its own steps the rule is not used, but its values by step must still exist.
-    counter = call("min", _K, number(own_steps)) if hands_over else _K
+    counter = call("min", _K, number(own_steps)) if goes_on else _K
     before, body = _with_running_means(rule.body, counter)
     begin = [Set(_K, ZERO), *(Set(mean.target, ZERO) for mean in before)]
     after: list[Set] = []
-    _keep_history(HISTORY if hands_over else rule.operands, begin, before, after)
+    _keep_history(HISTORY if goes_on else rule.operands, begin, before, after)
     _, body = split_at(body, START) or (ZERO, ZERO)
     slope, rest = split_at(body, "g") or (ZERO, ZERO)
     length = -slope
@@ -255,9 +294,8 @@ def lower_constrained(
             else each
             for each in before
         ]
-    if hands_over:
-        begin += [Set(_SAFE_LENGTH, number(first_step)), Set(_GROWTH, ZERO)]
-        before += _adaptive_length(own_steps)
+    if goes_on:
+        before += _adaptive_length(own_steps, first_step, begin)
         length = _from_step(own_steps + 1, _SAFE_LENGTH, length)
         rest = _from_step(own_steps + 1, ZERO, rest)
     moving = [
@@ -285,7 +323,7 @@ def _from_step(first: int, later: Expr, earlier: Expr) -> Expr:
     return call("choose", _K, number(first - 1), later, earlier)
 
 
-def _adaptive_length(own_steps: int) -> list[Set]:
+def _adaptive_length(own_steps: int, first_step: float, begin: list[Set]) -> list[Set]:
     """Return the assignments that give the length t of a step after the rule's own steps.
 
     They are the adaptive proximal gradient method of Malitsky and Mishchenko (2024), which
@@ -294,8 +332,10 @@ def _adaptive_length(own_steps: int) -> list[Set]:
 
         t <- t / sqrt(max(2 (t L)^2 - 1, 1/(2/3 + r))).
 
-    It begins with t = 1/(2 L) and r = 1/3. Where x has not moved, t stays as it is.
+    It begins with t = 1/(2 L) and r = 1/3. Where x has not moved, t stays as it is. The
+    first values are added to the block `begin`.
     """
+    begin += [Set(_SAFE_LENGTH, number(first_step)), Set(_GROWTH, ZERO)]
     distance = call("norm", symbol("dx"))
     curvature = call("norm", symbol("dg")) / distance
     bound = call("max", (_SAFE_LENGTH * curvature) ** 2 * 2 - 1, ONE / (_GROWTH + 2 / 3))
@@ -333,12 +373,18 @@ def _with_running_means(body: Expr, counter: Expr = _K) -> tuple[list[Set], Expr
     return updates, fold([body], visit)[0]
 
 
-def _with_fallback(body: Expr, tolerance: float) -> Expr:
+def _with_fallback(
+    body: Expr, tolerance: float, first_step: float, begin: list[Set], after: list[Set]
+) -> Expr:
     """Return `body`, with a step for the entries that the history leaves undefined, as in 0/0.
 
     At the start of a pass they go downhill. Later _FIRST_SCALE is undefined too, and an entry
-    stays where it is if its g is within the tolerance. If not, its step remains undefined.
+    stays where it is if its g is within the tolerance. If not, its step remains undefined. The
+    assignments for that are added to the blocks `begin` and `after`.
     """
+    scale = call("/", number(-first_step), call("max", ONE, call("norm", _G)))
+    begin.append(Set(_FIRST_SCALE, scale))
+    after.append(Set(_FIRST_SCALE, UNDEFINED))
     downhill = call("*", _G, _FIRST_SCALE)
     stay = call("zero_within", _G, number(tolerance))
     return call("finite_or", body, call("finite_or", downhill, stay))

@@ -89,6 +89,11 @@ class Testbed:
         """Whether scoring calls any Python function of the user's."""
         return bool(self.user_functions)
 
+    @property
+    def has_users_loop(self) -> bool:
+        """Whether the user's own metric runs the rule, for as many steps as it likes."""
+        return self.metric.is_users
+
     @cached_property
     def is_compiled(self) -> bool:
         """Whether machine code can score a rule on it."""

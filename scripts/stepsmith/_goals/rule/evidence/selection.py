@@ -14,6 +14,7 @@ from functools import cache
 
 import numpy as np
 
+from stepsmith._goals.rule.algorithm.lowering import hands_over
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
 from stepsmith._goals.rule.evidence.diagnostics import LONG_RUN
@@ -114,14 +115,14 @@ def choose(study: Study, history: History) -> Choice:
 def _can_run_on(study: Study, fit: Fit) -> bool:
     """Return whether a rule stays within the bounds on a long run of every selection instance.
 
-    A user's own loop has no long run. Under constraints, one goes on by a method that converges.
+    A user's own loop has no long run. A rule that hands over goes on by a method that converges.
     """
-    testbed = Testbed.of(study, "select")
-    if testbed.metric.is_users or testbed.constraints:
+    testbed, rule = Testbed.of(study, "select"), Rule.of(study, str(fit.rule))
+    if testbed.has_users_loop or hands_over(rule, testbed):
         return True
     long_runs = replace(testbed, steps=LONG_RUN * testbed.steps, metric=L2)
     try:
-        return math.isfinite(score(long_runs, Rule.of(study, str(fit.rule))))
+        return math.isfinite(score(long_runs, rule))
     except UserCodeError:
         return False
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from string import Template
 
 from stepsmith._files.embedding import merged
+from stepsmith._goals.rule.algorithm.lowering import hands_over
 from stepsmith._goals.rule.evidence.describing import constraints_in_words
 from stepsmith._goals.rule.export.listing import Listing
 from stepsmith._goals.rule.export.printing import RuleInNumPy, RuleInTorch, printed_iteration
@@ -24,8 +25,10 @@ If the norm of g rose over a pass, the next passes are damped, until it falls.
 _CONSTRAINED = """
 {}
 The step that this module gives includes that, so give it the gradient of the smooth part alone.
-After the tuned steps it goes on by the adaptive proximal gradient method of Malitsky and
-Mishchenko, which converges on every convex problem.
+"""
+_HANDED_OVER = """
+After the tuned steps it goes on by the adaptive gradient method of Malitsky and Mishchenko, which
+converges on every smooth convex problem.
 """
 # How torch moves a parameter `p` by its part of the step. A sum may round to just outside a limit.
 _PLAIN_UPDATE = """\
@@ -92,6 +95,8 @@ def _filled(templates: Iterable[str], listing: Listing, code: str, shared: tuple
     afterwards = _PASSES.format(period=period) if period else ""
     if constraints := listing.settings.constraints:
         afterwards = _CONSTRAINED.format(constraints_in_words(constraints))
+    if hands_over(listing.rule, listing.settings):
+        afterwards += _HANDED_OVER
     texts = (
         Path(__file__).with_suffix(f".{name}.template").read_text(encoding="utf-8")
         for name in templates

@@ -2,6 +2,9 @@
 
 BFGS first tunes the rule with each `ck` tied to one value, from the best of a sample. It then frees
 the constants of each step. Each gradient costs about two scores, however many constants there are.
+
+A maximum, over the variables or over the runs, has its minimum where many kinks meet, and BFGS
+crawls there. So it is approached through p-norms with a growing p, as in Pólya's algorithm.
 """
 
 import math
@@ -11,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stepsmith._expressions.nodes import call
+from stepsmith._expressions.nodes import Expr, call, symbol
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.algorithm.testbed import Testbed
 from stepsmith._goals.rule.tuning import bfgs, sampling
@@ -20,7 +23,7 @@ from stepsmith._goals.rule.tuning.fit import first_feasible
 from stepsmith._problems.sandbox import calling_user_code, run_guarded
 from stepsmith._problems.study import Study
 from stepsmith._search.fit import Fit
-from stepsmith._settings.metrics import Aggregate
+from stepsmith._settings.metrics import AGGREGATES, METRICS, Aggregate
 
 _SAMPLES_A_CONSTANT = 30  # more find the right scale more surely
 _TIED_STARTS = 2  # the best samples, from each of which BFGS runs
@@ -31,6 +34,8 @@ _LEAST_PROGRESS = 1e-4  # in the logarithm of the score
 _PROBED_STEPS = 3  # enough for `dx` and `dg` to act, and too few to converge
 _PROBE_WIDTH = 1e-6
 _SCALE_SHARE = 0.3  # a change of one scale in a constant moves x by this share of its way
+# The p-norms that lead to a maximum. With fewer, each starts further from its minimum.
+_POWERS = (4, 32, 256, 2048)
 
 # Constants by step can lower a geometric mean by solving a few tuning runs exactly, which does
 # nothing for others. The square of the mean root gives those runs less weight. On sparse coding it
@@ -131,6 +136,24 @@ def _from_a_sample(
     return best.point
 
 
+def _p_norm(values: Expr, power: int) -> Expr:
+    """Return the p-norm of values that are not negative, scaled so that no power overflows."""
+    largest = call("peak", values)
+    return largest * call("total", (values / largest) ** power) ** (1 / power)
+
+
+def _smoothed(testbed: Testbed, power: int) -> Testbed | None:
+    """Return the testbed with a p-norm for each maximum in its score, or None if it has none."""
+    metric, aggregate = testbed.metric, testbed.aggregate
+    if metric is METRICS["max"]:
+        metric = replace(metric, progress=_p_norm(call("abs", symbol("g")), power))
+    if aggregate is AGGREGATES["max"] and not metric.is_signed:
+        aggregate = replace(aggregate, term=lambda values, _: _p_norm(values, power))
+    if metric is testbed.metric and aggregate is testbed.aggregate:
+        return None
+    return replace(testbed, metric=metric, aggregate=aggregate)
+
+
 def _tuned_constants(
     testbed: Testbed,
     rule: Rule,
@@ -153,12 +176,15 @@ def _tuned_constants(
             tied_bounds = bounds[0][firsts], bounds[1][firsts]
             alike = _from_a_sample(testbed, tied.rule, tied_bounds, None, clock, still_alive)
             starts = alike[None, tied.sources]
-        runs = Runs(testbed, rule, still_alive, _CAUTIOUS_MEAN if is_cautious else None)
         scales = scales_by_step(testbed, rule, starts[0], still_alive)
-        function = clock.limited(log_score(testbed, runs))
-        found = bfgs.minimize(function, starts[0], scales, bounds, budget, _LEAST_PROGRESS)
+        points = [starts[0]]
+        for stage in [*filter(None, (_smoothed(testbed, power) for power in _POWERS)), testbed]:
+            runs = Runs(stage, rule, still_alive, _CAUTIOUS_MEAN if is_cautious else None)
+            function = clock.limited(log_score(stage, runs))
+            found = bfgs.minimize(function, points[-1], scales, bounds, budget, _LEAST_PROGRESS)
+            points.append(found.point)
         score = Runs(testbed, rule, still_alive).score
-        return min(found.point, starts[0], key=lambda point: score(point)[0]), clock.note
+        return min(reversed(points), key=lambda point: score(point)[0]), clock.note
 
 
 def tune_by_gradient(

@@ -1,12 +1,14 @@
-"""Tabulate the constrained studies' results, and time the control rule's C against OSQP.
+"""Run the constrained studies, with and without a guarantee, and race a rule's C against OSQP.
 
-python -m benchmarks constrained [RESULTS]
+python -m benchmarks constrained [RESULTS] [--only plain guarantee searches]
 
-Run the studies of studies/constrained into RESULTS first. A quick run writes a tiny one's results.
+The studies of studies/constrained run through the workflow into RESULTS, unless they are there.
 """
 
 import ctypes
 import json
+import os
+import shutil
 import subprocess
 import tempfile
 import time
@@ -18,7 +20,9 @@ from scipy import sparse
 
 import stepsmith
 from common import ROOT, run_workflow, shrunk_file
-from harness import QUICK, header, launch, options, row, sized, stored_path
+from harness import header, launch, options, row, sized, stored_path
+from stepsmith._goals.rule.evidence import proximal
+from stepsmith._goals.rule.evidence.holdout import rule_values
 from stepsmith._judging.trusted import least_objective
 
 STUDIES = ROOT / "studies" / "constrained"
@@ -28,6 +32,7 @@ TINY = {
     "instances": {"tune": 8, "select": 8, "test": 8},
     "search": {"guesses": [HAND_WRITTEN], "initial": 1, "iterations": 0},
 }
+SEARCHES = ("evolution", "random", "guided_bo")  # only the last uses the VAE
 ROUNDS = sized(20, quick=1)
 PENALTIES = (0.1, 0.3, 1, 3, 10)  # OSQP's rho; each is kept fixed, so that it factors only once
 CONTROLLER = """
@@ -51,31 +56,81 @@ void solve_all(size_t count, size_t n, const double *A, const double *b, double 
 """
 
 
-def tabulate(folders: list[Path]) -> None:
-    columns = (
-        "best baseline",
-        "ratio",
-        "95% interval",
-        "FISTA's steps",
-        "over the hand-written form",
-    )
-    header("study", "form", *columns, "diverges when run on")
-    for folder in folders:
+def results_of(path: Path, results: Path, **override) -> tuple[Path, float]:
+    """Return the folder of a study's results, and the CPU seconds that the workflow took."""
+    timing = results / f"{path.stem}.seconds"
+    if not timing.exists():
+        before = sum(os.times()[2:4])
+        run_workflow(shrunk_file(path, results, **TINY), results, **override)
+        timing.write_text(str(sum(os.times()[2:4]) - before))
+    return results / path.stem, float(timing.read_text())
+
+
+def largest_curvature(study) -> float:
+    instance = study.runs()[0].instance
+    gradients = np.array([instance.signals(x, ("g",))["g"] for x in np.eye(instance.size)])
+    hessian = gradients - instance.signals(np.zeros(instance.size), ("g",))["g"]
+    return float(np.linalg.eigvalsh(hessian)[-1])
+
+
+def plain_fistas_steps(study, rule: str) -> float:
+    """Return the steps that FISTA needs with its textbook length, 1/L, to match the rule."""
+    targets = rule_values(study, rule, "test")
+    return proximal.steps_to_match(
+        study, "test", proximal.FISTA, 1 / largest_curvature(study), targets, factors=(1,)
+    )["steps"]
+
+
+def tabulate(paths: list[Path], results: Path, has_guarantee: bool) -> None:
+    last = "bound over FISTA's" if has_guarantee else "over the hand-written form"
+    against = "best baseline", "ratio", "95% interval", "FISTA's steps", "tuned FISTA's"
+    header("study", "form", *against, last, "diverges when run on", "CPU s")
+    for path in paths:
+        study = stepsmith.load_study(shrunk_file(path, results, **TINY))
+        guarantee = {"L": float(f"{1.001 * largest_curvature(study):.4g}"), "within": 2}
+        override = {"guarantee": guarantee} if has_guarantee else {}
+        folder, seconds = results_of(path, results, **override)
         best, evidence = (
             json.loads((folder / f"{name}.json").read_text()) for name in ("best_rule", "evidence")
         )
-        tuned = pd.read_csv(folder / "history.csv", index_col="form")["score"]
+        if has_guarantee:
+            figure = evidence["worst_case"]["bound"] / evidence["worst_case"]["accelerated_bound"]
+        else:
+            by_hand = pd.read_csv(folder / "history.csv", index_col="form")["rule"][HAND_WRITTEN]
+            figure = held_out_score(study, by_hand) / held_out_score(study, best["rule"])
         comparison = evidence["comparison"]
         row(
-            folder.name,
+            path.stem,
             f"`{best['form']}`",
             comparison["baseline"],
             f"{comparison['ratio']:.3g}",
             f"{comparison['low']:.3g} to {comparison['high']:.3g}",
+            f"{plain_fistas_steps(study, best['rule']):.1f}",
             f"{evidence['steps_to_match']['FISTA']['steps']:.1f}",
-            f"{tuned[HAND_WRITTEN] / best['score']:.3g}",
+            f"{figure:.3g}",
             f"{evidence['behaviour'][0]['long_divergent_share']:.0%}",
+            round(seconds),
         )
+
+
+def held_out_score(study, rule: str) -> float:
+    values = rule_values(study, rule, "test")
+    return float(study.settings.aggregate.of(values, study.settings.tolerance))
+
+
+def compare_searches(paths: list[Path], plain: Path, results: Path) -> None:
+    """Give the evaluations that each search needs to find the best form, in the median."""
+    header("study", *(f"`{method}`" for method in SEARCHES))
+    if not results.exists():  # the journals spare tuning the forms again
+        shutil.copytree(plain, results, ignore=shutil.ignore_patterns("*.seconds"))
+    for path in paths:
+        search = {"method": list(SEARCHES), "seed": list(range(sized(5, quick=1)))}
+        folder, _ = results_of(path, results, search=search)
+        history = pd.read_csv(folder / "history.csv")
+        history["count"] = history.groupby(["search", "seed"]).cumcount() + 1
+        found = history[history["score"] == history["score"].min()]
+        needed = found.groupby(["search", "seed"])["count"].min().groupby("search").median()
+        row(path.stem, *(f"{needed.get(method, np.inf):g}" for method in SEARCHES))
 
 
 def rule_in_c(export: Path, matrix: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, float]:
@@ -144,19 +199,22 @@ def against_osqp(folder: Path) -> None:
                 return
 
 
-def main(results: Path) -> None:
-    if QUICK:
-        run_workflow(shrunk_file(STUDIES / "control.yaml", results, **TINY), results)
-    folders = [results / path.stem for path in sorted(STUDIES.glob("*.yaml"))]
-    folders = [folder for folder in folders if (folder / "evidence.json").exists()]
-    if not folders:
-        raise SystemExit(f"{results} holds no constrained study's results; run those first")
-    tabulate(folders)
-    if results / "control" in folders:
-        against_osqp(results / "control")
+def main(results: Path, only: list[str]) -> None:
+    paths = sized(sorted(STUDIES.glob("*.yaml")), quick=[STUDIES / "control.yaml"])
+    if "plain" in only:
+        tabulate(paths, results / "plain", has_guarantee=False)
+        against_osqp(results / "plain" / "control")
+    if "guarantee" in only:
+        tabulate(paths, results / "guarantee", has_guarantee=True)
+    if "searches" in only:
+        for path in paths:
+            results_of(path, results / "plain")
+        compare_searches(paths, results / "plain", results / "searches")
 
 
 if __name__ == "__main__":
+    parts = ["plain", "guarantee", "searches"]
     parser = options()
-    parser.add_argument("results", nargs="?", type=stored_path, default="results")
+    parser.add_argument("results", nargs="?", type=stored_path, default="results/constrained")
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     launch(main, parser)

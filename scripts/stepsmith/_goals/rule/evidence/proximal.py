@@ -6,7 +6,7 @@ instances. The functions that take a study call users' code, so they run in its 
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -123,13 +123,18 @@ def tuned_lengths(study: Study, projected_gradients: float) -> dict[str, float]:
 
 
 def steps_to_match(
-    study: Study, split: str, method: str, length: float, targets: np.ndarray
+    study: Study,
+    split: str,
+    method: str,
+    length: float,
+    targets: np.ndarray,
+    factors: Sequence[float] = _LONG_RUN_FACTORS,
 ) -> dict[str, float]:
     """Return the steps that a method needs to reach each run's target, in geometric mean.
 
     A run that never does counts as LONGEST_RUN times the study's steps, and `unmatched_share` is
-    the share of those. Of a few lengths up to `length`, the one that needs the fewest steps is
-    taken.
+    the share of those. Of these `factors` times `length`, the one that needs the fewest steps
+    is taken.
     """
     testbed = Testbed.of(study, split)
     most = LONGEST_RUN * testbed.steps
@@ -137,7 +142,7 @@ def steps_to_match(
         targets = np.maximum(targets, testbed.tolerance)
     results = []
     with calling_user_code(study) as still_alive:
-        for factor in _LONG_RUN_FACTORS:
+        for factor in factors:
             needed = np.full(len(targets), math.inf)
             for batch in batches_of(testbed):
                 own = needed[batch.runs.start : batch.runs.stop]

@@ -1,6 +1,5 @@
 """What the benchmarks share: their studies, which a quick run shrinks, and a clock."""
 
-import json
 import shutil
 import statistics
 import subprocess
@@ -85,14 +84,9 @@ def shrunk_file(path: Path, folder: Path, **changes: Any) -> Path:
     return copy
 
 
-def run_workflow(path: Path, results: Path, **override: Any) -> None:
-    """Run a study through the command line, and show what it printed only if it fails.
-
-    `override` has settings that win over the study's own.
-    """
+def run_workflow(path: Path, results: Path) -> None:
+    """Run a study through the command line, and show what it printed only if it fails."""
     command = [sys.executable, "-m", "stepsmith", "run", path, "--out", results, "--", "-c2"]
-    if override:
-        command += ["--config", f"override={json.dumps(override)}"]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
         raise SystemExit(done.stdout + done.stderr)

@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import yaml
 from scipy import sparse
 
 import stepsmith
@@ -24,6 +25,7 @@ from harness import header, launch, options, row, sized, stored_path
 from stepsmith._goals.rule.evidence import proximal
 from stepsmith._goals.rule.evidence.holdout import rule_values
 from stepsmith._judging.trusted import least_objective
+from stepsmith._settings.schema import overlay
 
 STUDIES = ROOT / "studies" / "constrained"
 HAND_WRITTEN = "ck*g + ck*dx + ck*dg"
@@ -56,12 +58,16 @@ void solve_all(size_t count, size_t n, const double *A, const double *b, double 
 """
 
 
-def results_of(path: Path, results: Path, **override) -> tuple[Path, float]:
+def results_of(path: Path, results: Path, **changes) -> tuple[Path, float]:
     """Return the folder of a study's results, and the CPU seconds that the workflow took."""
     timing = results / f"{path.stem}.seconds"
     if not timing.exists():
         before = sum(os.times()[2:4])
-        run_workflow(shrunk_file(path, results, **TINY), results, **override)
+        given = yaml.safe_load(shrunk_file(path, results, **TINY).read_text())
+        shutil.copytree(STUDIES, results / "given", dirs_exist_ok=True)
+        copy = results / "given" / path.name
+        copy.write_text(yaml.safe_dump(overlay(given, changes), sort_keys=False))
+        run_workflow(copy, results)
         timing.write_text(str(sum(os.times()[2:4]) - before))
     return results / path.stem, float(timing.read_text())
 
@@ -88,8 +94,8 @@ def tabulate(paths: list[Path], results: Path, has_guarantee: bool) -> None:
     for path in paths:
         study = stepsmith.load_study(shrunk_file(path, results, **TINY))
         guarantee = {"L": float(f"{1.001 * largest_curvature(study):.4g}"), "within": 2}
-        override = {"guarantee": guarantee} if has_guarantee else {}
-        folder, seconds = results_of(path, results, **override)
+        changes = {"guarantee": guarantee} if has_guarantee else {}
+        folder, seconds = results_of(path, results, **changes)
         best, evidence = (
             json.loads((folder / f"{name}.json").read_text()) for name in ("best_rule", "evidence")
         )

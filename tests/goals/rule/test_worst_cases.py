@@ -111,7 +111,7 @@ def test_the_multipliers_give_the_bounds_gradient(problem, metric):
     )
 
 
-@pytest.mark.parametrize(("steps", "published"), [(1, 0.125), (2, 0.065946)])
+@pytest.mark.parametrize(("steps", "published"), [(1, 0.125), (2, 0.065946), (3, 0.042893)])
 def test_step_sizes_match_those_of_das_gupta_van_parys_and_ryu(steps, published):
     assert stepsmith.tune(study(steps), "ck*g").score == pytest.approx(published, rel=1e-4)
 

@@ -41,7 +41,8 @@ _CAPTIONS = {
     "held_out": "The metric on each held-out run, for each method. A bar marks the method's score."
     " Further left is better.",
     "convergence": "The norm of the gradient or residual at each step, carried on past the steps"
-    " that the rule was tuned for. A cross marks a run that then diverged.",
+    " that the rule was tuned for. A cross marks a run that then diverged. Under constraints,"
+    " both methods take those further steps by the adaptive proximal gradient method.",
 }
 
 

@@ -34,6 +34,7 @@ _LEAST_PROGRESS = 1e-5  # in the logarithm of the bound
 # Restarts. A wider spread reaches further basins, and more often a start that diverges.
 _LONG_STEP = (1.5, 3.0)  # the range of the factor on one constant
 _SPREAD = 0.1  # of the factors on the others
+_BRIEF_DESCENT = 25  # bounds for each constant; with fewer, a restart's basin does not yet show
 # A guarantee is an exact penalty on the logarithm of the bound. It must outweigh what the logarithm
 # of the score can gain by breaking the bound, but a steeper one makes a narrower valley.
 _PENALTY = 10.0
@@ -119,38 +120,46 @@ def _printed(study: Study, rule: Rule, constants: np.ndarray) -> Rule:
     return Rule.of(study, without_leading_minus(to_text(rule.filled(constants.tolist()))))
 
 
+def _best_basin(tuning: _Tuning, start: np.ndarray, budget: int) -> bfgs.Minimum:
+    """Descend from the start, and spend what is left of the budget on other basins.
+
+    The bound has many local minima, which differ in which steps are long. So each restart has one
+    constant made larger. Minima lie on kinks, where the last digits take most of a descent's time,
+    so the restarts are cut short and only the best one is finished.
+    """
+    first = tuning.descend(tuning.log_bound, start, budget)
+    left, dimension = budget - first.evaluations, len(start)
+    rng, brief = np.random.RandomState(0), _BRIEF_DESCENT * dimension
+    restarts = []
+    for turn in range(left // (2 * brief)):
+        factors = np.exp(rng.normal(0, _SPREAD, dimension))
+        factors[turn % dimension] = rng.uniform(*_LONG_STEP)
+        point = (start * factors).clip(*tuning.bounds)
+        restarts.append(tuning.descend(tuning.log_bound, point, brief))
+    if not restarts:
+        return first
+    left -= sum(each.evaluations for each in restarts)
+    best = min(restarts, key=lambda each: each.value)
+    finished = tuning.descend(tuning.log_bound, best.point, left)
+    return min(first, best, finished, key=lambda each: each.value)
+
+
 def tune_worst_case(
     study: Study,
     rule: Rule,
     bounds: sampling.Bounds | None = None,
     starts: np.ndarray | None = None,
 ) -> Fit:
-    """Return the constants with the least worst case that is found. The score is its proved bound.
-
-    The bound has many local minima, which differ in which steps are long. So what is left of the
-    budget goes to restarts, each with one constant made larger.
-    """
+    """Return the constants of the least worst case found. The score is its proved bound."""
     if not is_linear(rule.body):
         return Fit(form=rule.text, note=_NOT_LINEAR)
     worst_case, dimension = worst_case_of(study), len(rule.constants)
     constants, note = np.empty(0), ""
     if dimension:
         bounds = bounds or sampling.same_bounds(study.settings.bounds.constants, dimension)
-        tuning, rng = _Tuning(worst_case, rule, bounds), np.random.RandomState(0)
-        left = worst_case_budget(study, dimension)
+        tuning = _Tuning(worst_case, rule, bounds)
         with np.errstate(all="ignore"):
-            first = best = tuning.descend(tuning.log_bound, tuning.start(starts), left)
-            left -= first.evaluations
-            for turn in range(left):
-                if left < first.evaluations / 2 or tuning.clock.note:
-                    break
-                factors = np.exp(rng.normal(0, _SPREAD, dimension))
-                factors[turn % dimension] = rng.uniform(*_LONG_STEP)
-                around = first if turn < dimension else best
-                found = tuning.descend(
-                    tuning.log_bound, (around.point * factors).clip(*bounds), left
-                )
-                best, left = min(best, found, key=lambda each: each.value), left - found.evaluations
+            best = _best_basin(tuning, tuning.start(starts), worst_case_budget(study, dimension))
         constants, note = best.point + 0.0, tuning.clock.note
     printed = _printed(study, rule, constants)
     bound = worst_case.bound(printed)

@@ -33,7 +33,7 @@ _SDP_SECONDS = 5e-3
 _SDP_GROWTH = 1e-6
 _WORST_CASE_SECONDS = 20.0  # what one form may take, if that buys at least the least budget
 _LEAST_SDPS = 150
-_SDPS_A_CONSTANT = 200  # more seldom find a better basin
+_SDPS_A_CONSTANT = 350  # more seldom find a better basin
 _SDPS_FOR_FEW = 40  # the same, for one or two constants, whose bound has few local minima
 # Following the gradient of constants by step, after the fast tuner.
 _POLISHING_SECONDS = 1.0

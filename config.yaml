@@ -14,7 +14,7 @@ override: null
 # have defaults of their own, which give way to what you change here.
 
 steps: 5              # a rule is scored after this many steps
-metric: null          # the L1 norm of the gradient or residual; docs/study-reference.md has the others
+metric: null          # the L1 norm of the gradient or residual; docs/reference/studies.md has the others
 aggregate: mean       # over runs; or geometric_mean, max
 tolerance: 1.0e-10    # a norm below this counts as solved
 first_step: 0.001     # length of the first step of a rule that is undefined without history

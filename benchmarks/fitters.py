@@ -11,6 +11,7 @@ import subprocess
 import sys
 import time
 import warnings
+from dataclasses import replace
 from functools import partial
 from tempfile import TemporaryDirectory
 from unittest import mock
@@ -20,10 +21,10 @@ from scipy import optimize
 
 from common import ROOT, least_times, run_workflow, shrunk_file, timed
 from harness import header, launch, note, options, row, sized, stored_path
-from minpack import VARIANTS, Lmder
+from minpack import VARIANTS, Lmder, weighted
 from stepsmith._expressions.nodes import NUMBER, SYMBOL, fold
-from stepsmith._goals.fitter.algorithm.stage import values_of
-from stepsmith._goals.fitter.evidence.opponents import CurveFitLoop, called
+from stepsmith._goals.fitter.algorithm.leaves import values_of
+from stepsmith._goals.fitter.evidence.opponents import CurveFitLoop, Rows, called
 from stepsmith._goals.fitter.tuning import sample
 from stepsmith._goals.stages import space_of
 from stepsmith._program.runtime.building import library
@@ -45,7 +46,8 @@ class Case:
         space = space_of(read_study(path))
         self.model, self.tolerance = space.model, space.settings.tolerance
         self.fit = partial(runpy.run_path(str(self.export / "fit.py"))["fit"], progress=False)
-        self.rows = sample.as_rows(self.model, self._fresh(np.random.RandomState(2024)))
+        self.curves = Rows(self.model, self._fresh(np.random.RandomState(2024)))
+        self.rows = self.curves.y
 
     def _fresh(self, rng):
         """Return curves that were not tuned on.
@@ -53,11 +55,12 @@ class Case:
         Real curves are few, so the held-out ones come first, and then a bootstrap of them.
         """
         if self.model.curves.examples is None:
-            return sample.drawn(self.model, CURVES, rng).y
-        y = sample.examples(self.model, "test", 0)
-        found = self.fit(sample.as_rows(self.model, y))
-        known = sample.Sample(y, found.x.T).take(found.status < 2)
-        return np.hstack([y, sample.resampled(self.model, known, CURVES - y.shape[1], rng).y])
+            return sample.drawn(self.model, CURVES, rng)
+        held_out = sample.examples(self.model, "test", 0)
+        found = self.fit(sample.as_rows(self.model, held_out.y))
+        held_out = replace(held_out, x=found.x.T)
+        known = held_out.take(found.status < 2)
+        return held_out.joined(sample.resampled(self.model, known, CURVES - len(held_out), rng))
 
     def in_c(self, flags):
         built = library({"fit": (self.export / "fit.c").read_text()}, flags)
@@ -70,7 +73,7 @@ class Case:
 
 
 def nanoseconds(functions, count, rounds=5):
-    return least_times(functions, rounds, time.thread_time) * 1e9 / count
+    return least_times(functions, rounds, time.process_time) * 1e9 / count
 
 
 def geometric_means(ratios):
@@ -162,12 +165,12 @@ def optimistix_seconds(case, rows):
     def residuals(x, y):
         def visit(node, args):
             if node.op == SYMBOL:
-                return x[model.names.index(node.name)]
+                return x[model.objective.unknowns.index(node)]
             if not args:
                 return node.value if node.op == NUMBER else values_of(node)
             return (own.get(node.op) or getattr(jnp, node.op))(*args)
 
-        return fold([model.value], visit)[0] - y
+        return fold(weighted(model, [model.objective.value]), visit)[0] - y
 
     # A batch goes on until its slowest curve ends, so few steps and small batches serve it best.
     solver = optimistix.LevenbergMarquardt(rtol=case.tolerance**0.5, atol=case.tolerance**0.5)
@@ -192,7 +195,10 @@ def python(cases):
     header("study", "ns", "curve_fit, ns", "ratio")
     ratios = []
     for case in cases:
-        loop, few = CurveFitLoop(case.model, case.tolerance, case.rows), case.rows[:BY_SCIPY]
+        loop, few = (
+            CurveFitLoop(case.model, case.tolerance, case.curves),
+            case.curves.first(BY_SCIPY),
+        )
         (ours,) = nanoseconds([partial(case.fit, case.rows)], CURVES)
         theirs = min(loop.timed(few) for _ in range(3))
         ratios.append([theirs / ours])

@@ -18,6 +18,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 import stepsmith
+from _tables import table_row
 
 # Scripts state their sizes as constants, which are set before the arguments can be parsed.
 QUICK = "--quick" in sys.argv[1:]
@@ -105,8 +106,7 @@ def _default_file() -> Path:
 
 
 def _print_row(cells: Iterable[Any]) -> None:
-    shown = (f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in cells)
-    print("| " + " | ".join(shown) + " |", flush=True)
+    print(table_row(cells), flush=True)
 
 
 def _json_value(cell: Any) -> Any:

@@ -11,8 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from stepsmith._expressions.nodes import TABLE, replaced, symbol, walk
-from stepsmith._goals.fitter.algorithm.stage import precomputed, values_of
+from stepsmith._expressions.nodes import TABLE, replaced, walk
+from stepsmith._goals.fitter.algorithm.leaves import column, values_of
+from stepsmith._goals.fitter.algorithm.stage import precomputed
 from stepsmith._goals.fitter.evidence.opponents import Fits, called
 from stepsmith._goals.kernel.algorithm.program import Program, input_symbol
 from stepsmith._goals.kernel.export.targets.c_function import CFunction, KernelC
@@ -83,10 +84,16 @@ void run(size_t count, const double *y, double *x, double *rss)
 """
 
 
+def weighted(model, roots):
+    """Return the model or its slopes times the roots of the weights."""
+    is_weighted = (model.root_weights != 1).any()
+    return precomputed(each * column(model.root_weights) if is_weighted else each for each in roots)
+
+
 def source(model, tolerance):
-    roots = precomputed([model.value, *model.slopes])
+    roots = weighted(model, [model.objective.value, *model.objective.slopes])
     columns = [node for node in walk(roots) if node.op == TABLE]
-    leaves = [*map(symbol, model.names), *columns]
+    leaves = [*model.objective.unknowns, *columns]
     roots = replaced(roots, {leaf: input_symbol(k) for k, leaf in enumerate(leaves)})
     inputs = tuple(f"in{k}" for k in range(len(leaves)))
     value = CFunction(Program(inputs, ("f",), tuple(roots[:1])))

@@ -20,9 +20,9 @@ BENCHMARK_SECONDS = 900  # many times what a quick run needs, so that a busy mac
 
 
 def commands_of(page):
-    """Those of the tutorial's blocks are left to its own test."""
+    """Those of the tutorials' blocks are left to their own test."""
     text = page.read_text()
-    blocks = [] if page.stem == "tutorial" else re.findall(r"(?s)```sh\n(.*?)```", text)
+    blocks = [] if page.parent.name == "tutorials" else re.findall(r"(?s)```sh\n(.*?)```", text)
     inline = re.findall(r"`([^`]+)`", re.sub(r"(?s)```.*?```", "", text))
     lines = [line.partition("  #")[0] for block in blocks for line in block.splitlines()]
     return [" ".join(each.split()) for each in (*lines, *filter(PROGRAM.match, inline))]

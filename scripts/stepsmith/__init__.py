@@ -11,6 +11,10 @@ A study states a family of problems, and what is wanted for it:
     found.export("code")
 
 The command `stepsmith run` makes the same search, keeps its work, and writes a report.
+
+To fit one model to many curves, no study is needed:
+
+    found = stepsmith.curve_fit(model, xdata, ydata, p0)  # ydata has shape (..., points)
 """
 
 import importlib
@@ -18,14 +22,34 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from stepsmith._api import SearchResult, load_study, search, tune
+    from stepsmith._curve_fit.entry import curve_fit
+    from stepsmith._curve_fit.results import CurveFits
+    from stepsmith._curve_fit.tracing import convolve
     from stepsmith._errors import StudyError
     from stepsmith._problems.study import Study
     from stepsmith._search.fit import Fit
 
-__version__ = "0.1.0"
-__all__ = ["Fit", "SearchResult", "Study", "StudyError", "load_study", "search", "tune"]
+__version__ = "0.2.0"
+__all__ = [
+    "CurveFits",
+    "Fit",
+    "SearchResult",
+    "Study",
+    "StudyError",
+    "convolve",
+    "curve_fit",
+    "load_study",
+    "search",
+    "tune",
+]
 
-_HOMES = {"StudyError": "_errors"}  # every other public name is found in _api
+# Every other public name is found in _api.
+_HOMES = {
+    "CurveFits": "_curve_fit.results",
+    "StudyError": "_errors",
+    "convolve": "_curve_fit.tracing",
+    "curve_fit": "_curve_fit.entry",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""Limits on input, all far above real use. docs/study-reference.md lists them."""
+"""Limits on input, all far above real use. docs/reference/studies.md lists them."""
 
 STUDY_BYTES = 5_000_000
 TEXT_BYTES = 500_000_000  # of a table or a Matrix Market file, unpacked
@@ -13,9 +13,11 @@ RULE_NODES = 1_000
 TREE_DEPTH = 8
 
 # Unlike the rest, these two are limits of the fitter's method.
-CURVE_UNKNOWNS = 8
-CURVE_POINTS = 512
+CURVE_UNKNOWNS = 24
+CURVE_POINTS = 4096
+FITTER_TOLERANCES = 1e-11, 1e-2  # below the first, rounding hides what is left to gain
 FITTER_EFFORT = 30
+FEWEST_EXAMPLES = 20  # so that each split has a few
 EXAMPLE_CURVES = 100_000  # of a longer file, so many are read
 
 PROBLEMS = 10_000

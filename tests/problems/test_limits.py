@@ -111,7 +111,8 @@ def test_a_size_past_its_limit_is_refused_by_its_key(messages, case):
 
 
 def test_the_manual_states_every_limit():
-    manual = (ROOT / "docs/study-reference.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/reference/studies.md").read_text(encoding="utf-8")
     stated = manual[manual.index("## Limits") :]
     limits = {name: value for name, value in vars(_limits).items() if name.isupper()}
-    assert [name for name, value in limits.items() if f"{value:,}" not in stated] == []
+    ends = [end for value in limits.values() for end in np.ravel(value).tolist()]
+    assert [end for end in ends if f"{end:,}" not in stated] == []

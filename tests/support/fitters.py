@@ -4,6 +4,8 @@ import numpy as np
 
 import stepsmith
 from stepsmith._goals.fitter.export import files as exporting
+from stepsmith._goals.fitter.tuning.bench import Bench
+from stepsmith._goals.fitter.tuning.sample import Sample
 from stepsmith._goals.stages import space_of
 from stepsmith._program.loading import executed
 
@@ -44,3 +46,13 @@ def exported(fitter, way="numpy"):
     fit = executed(exporting.in_python("fit", fitter.printed()))["fit"]
     fit.use(way)
     return fit
+
+
+def on_the_bench(fitter, y):
+    """Return a fitter's single stages, and the state and the planes of curves that are rows."""
+    bench = Bench(fitter)
+    return bench, *bench.loaded(Sample.of(np.transpose(y).astype(float)))
+
+
+def is_handed_over(fitter, y):
+    return Bench(fitter).is_handed_over(Sample.of(y.T))

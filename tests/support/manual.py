@@ -5,7 +5,7 @@ import re
 
 from helpers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 NAMED_BY_OTHERS = ("versions", "worst_point", "assumed_ulps", "parameters", "steps_to_match")
 
 
@@ -18,5 +18,5 @@ def keys_of(value):
 
 
 def assert_evidence_is_described(results):
-    described = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "evidence.md").read_text()))
+    described = set(re.findall(r"`(\w+)`", (ROOT / "docs/reference/evidence.md").read_text()))
     assert keys_of(json.loads((results / "evidence.json").read_text())) - described == set()

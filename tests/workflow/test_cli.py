@@ -54,10 +54,13 @@ def test_mistakes_get_one_line_and_leave_nothing(capsys, monkeypatch, tmp_path, 
 
 def test_the_public_surface():
     assert sorted(stepsmith.__all__) == [
+        "CurveFits",
         "Fit",
         "SearchResult",
         "Study",
         "StudyError",
+        "convolve",
+        "curve_fit",
         "load_study",
         "search",
         "tune",

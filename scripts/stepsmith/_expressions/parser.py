@@ -33,7 +33,11 @@ from stepsmith._expressions.syntax_tree import ESCAPE, dotted_name, one_line, sy
 _INFIX = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _COMPARISONS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 _EQUALS = re.compile("(?<![<>!=])==?")
-_FORMS = {"where": 3, "diff": 2}  # the arities of functions that are no row of the table
+_FORMS = {
+    "where": 3,
+    "diff": 2,
+    "convolve": 2,
+}  # the arities of functions that are no row of the table
 _NOT_IN_RULES = ("where", *(op for op, row in OPERATORS.items() if row.in_problems))
 _LONG_SUM = 32  # a longer sum is added in pairs, to stay shallow, and not in the order written
 _SHOWN_CHARACTERS = 300  # of a suggested formula, in an error
@@ -67,6 +71,7 @@ class Reader:
         is_exact: numbers stay as they are written, and pi is no double.
         parts: named formulas, which stand in for their names.
         varied: the names that `diff(formula, name)` may take. It stays a node of its own.
+        convolves: the formulas are models of curves, which may hold `convolve`.
     """
 
     def __init__(
@@ -77,6 +82,7 @@ class Reader:
         is_exact: bool = False,
         parts: Mapping[str, Expr] | None = None,
         varied: Collection[str] = (),
+        convolves: bool = False,
     ) -> None:
         meanings = names if isinstance(names, Mapping) else {name: name for name in names}
         self.names = {plain_text(name): meaning for name, meaning in meanings.items()}
@@ -93,6 +99,8 @@ class Reader:
             self.functions.append("where")
         if varied:
             self.functions.append("diff")
+        if convolves:
+            self.functions.append("convolve")
         self.parts = dict(parts or {})
         self.varied = varied
         self._spellings: dict[Expr, str] = {}  # how each variable was first written
@@ -317,7 +325,9 @@ def _evaluate_numbers(expr: Expr, powers_only: bool) -> float | None:
     """
 
     def visit(node: Expr, args: list[np.float64 | None]) -> np.float64 | None:
-        if node.op == SYMBOL or None in args or (args and not OPERATORS[node.op].partials):
+        if node.op in (SYMBOL, *_FORMS) or None in args:
+            return None
+        if args and not OPERATORS[node.op].partials:
             return None
         value = OPERATORS[node.op].numpy(*args) if args else np.float64(node.value)
         if not np.isfinite(value) and (node.op == "**" or not powers_only):

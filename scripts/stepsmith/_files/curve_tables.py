@@ -47,12 +47,15 @@ class _Layout:
     is_reordered: bool  # whether a row holds the points in another order
 
 
-def read_curve_table(path: Path, decimal: str | None, points: Points) -> np.ndarray:
+def read_curve_table(
+    path: Path, decimal: str | None, points: Points, has_gaps: bool = False
+) -> np.ndarray:
     """Return the table's curves, in an array of shape (curves, points).
 
-    `decimal` is the decimal mark, if the study states one.
+    `decimal` is the decimal mark, if the study states one. With `has_gaps`, a missing number is NaN
+    and no error.
     """
-    table = read_table(path, decimal)
+    table = replace(read_table(path, decimal), has_gaps=has_gaps)
     grid = [row.cells for row in table.rows]
     if table.header:
         grid.insert(0, table.header)

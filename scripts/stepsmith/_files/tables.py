@@ -21,6 +21,11 @@ from stepsmith._files.units import is_word
 _LOG = logging.getLogger("stepsmith")
 
 
+def is_gap(cell: str) -> bool:
+    """Return whether a cell is empty, or is how spreadsheets, pandas or R mark a gap."""
+    return cell.strip().lower() in ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-")
+
+
 @dataclass(frozen=True)
 class Table:
     """A table whose cells are still text, so that only the columns in use need be numbers."""
@@ -32,6 +37,7 @@ class Table:
     overlong: list[Record]  # rows that had more cells than the header, before padding was cut
     delimiter: str
     decimal: str | None  # the decimal mark, if the study states one
+    has_gaps: bool = False  # whether a cell that is empty, or such as NA, is read as NaN
 
     def find(self, name: str) -> int:
         """Return the index of the column `name`. Letter case counts only to tell columns apart."""
@@ -117,6 +123,8 @@ class Table:
         cell = row.cells[column]
         if (value := read_number(cell, mark)) is not None:
             return value
+        if self.has_gaps and is_gap(cell):
+            return np.nan
         name = quote(self.header[column]) if self.header else column + 1
         if not cell:
             raise StudyError(f"{self.path}, line {row.line}: the cell in column {name} is empty")

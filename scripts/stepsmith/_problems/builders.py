@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from stepsmith._errors import StudyError, quote
-from stepsmith._expressions.nodes import Expr, call, symbol, symbols
+from stepsmith._expressions.nodes import Expr, call, symbol, symbols, total
 from stepsmith._files.arrays import Fits, Matrix, read_array
 from stepsmith._problems.context import Context, is_variable
 from stepsmith._problems.curves import Curves, read_curves
@@ -149,10 +149,12 @@ def fit(context: Context) -> Maker:
 def curves(context: Context) -> Maker:
     """Return the maker for a model that is to be fitted to many curves.
 
-    A fitter draws its own curves by the thousand, so the instance holds only the model.
+    A fitter draws its own curves by the thousand, and takes the model from `curves`. So the
+    instance only has to have the right number of variables.
     """
     read = read_curves(context)
-    model = Formulas(variable_names(len(read.unknowns)), read.model)
+    names = variable_names(len(read.unknowns))
+    model = Formulas(names, total(map(symbol, names)))
     return Maker(
         lambda parameters, *_: FormulaInstance(model, parameters, read.columns),
         len(read.unknowns),

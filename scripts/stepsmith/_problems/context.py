@@ -92,6 +92,7 @@ class Context:
             problem.fit and problem.fit.model,
             problem.curves and problem.curves.model,
             problem.curves and problem.curves.weights,
+            problem.curves and problem.curves.sigma,
             problem.quadratic and problem.quadratic.plus,
             regression and regression.ridge,
         ]
@@ -148,7 +149,8 @@ class Context:
             names["x"] = "x"  # any one coordinate, in `plus`
         names |= {name: f"x{i + 1}" for i, name in enumerate(self.unknowns)} | self.columns
         numbered = "" if self.problem.unknowns else "x"
-        reader = Reader(names, numbered, is_exact=is_exact)
+        convolves = self.problem.curves is not None
+        reader = Reader(names, numbered, is_exact=is_exact, convolves=convolves)
         for name, text in self._part_texts.items():
             with self.at("define", name):
                 if name in reader.names or (numbered and is_variable(name)):
@@ -157,7 +159,14 @@ class Context:
                 (reader.parts[name],) = reader.sides(text, most=1)
                 if reader.parts[name].size > _limits.FORMULA_CHARACTERS:
                     raise StudyError("with its own parts written out, this one is too long")
-        return Reader(names, numbered, is_exact=is_exact, parts=reader.parts, varied=varied)
+        return Reader(
+            names,
+            numbered,
+            is_exact=is_exact,
+            parts=reader.parts,
+            varied=varied,
+            convolves=convolves,
+        )
 
     def output_reader(self, is_exact: bool = False) -> Reader:
         """Return a reader of formulas in the variables and their derivatives, as diff(x, p)."""

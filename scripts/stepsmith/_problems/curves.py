@@ -1,8 +1,8 @@
 """Reading a `curves` problem: the model, its sample points, and what its curves are like."""
 
 import logging
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Container, Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from stepsmith import _limits
 from stepsmith._errors import StudyError, quote, suggest
 from stepsmith._expressions.evaluation import Function
-from stepsmith._expressions.nodes import Expr, number, substitute, symbols
+from stepsmith._expressions.nodes import ONE, Expr, number, substitute, symbols
 from stepsmith._expressions.spelling import plain_text
 from stepsmith._files.arrays import mapped_npy, read_array
 from stepsmith._files.curve_tables import read_curve_table
@@ -18,7 +18,6 @@ from stepsmith._problems.context import Context, is_variable
 from stepsmith._settings.problems import CurveFamily, Distribution
 
 _LOG = logging.getLogger("stepsmith")
-_FEWEST_EXAMPLES = 20  # so that each split has a few
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +32,10 @@ class Curves:
         typical: how each unknown is spread. It is empty if there are `examples`, a row a curve.
         noise: the standard deviation of the noise on typical curves, at a point of weight 1.
         saturation: a point at this level or above was clipped by the detector.
+        known: the model's inputs that differ by curve, by their symbols. Each is a distribution, or
+            has a row for each example, with one number or one for each point.
+        own_weight: a formula for weights that differ by curve, which multiply `weights`.
+        given: the study's own settings, for the kind of noise and the loss.
     """
 
     model: Expr
@@ -44,7 +47,10 @@ class Curves:
     typical: tuple[Distribution, ...]
     noise: float
     examples: np.ndarray | None
+    given: CurveFamily
     saturation: float | None = None
+    known: dict[str, Distribution | np.ndarray] = field(default_factory=dict)
+    own_weight: Expr = ONE
 
     @property
     def is_limited(self) -> bool:
@@ -76,16 +82,22 @@ def read_curves(context: Context) -> Curves:
     # No formula can spell these symbols, so a column may have any name.
     context.columns = {name: f"column {name}" for name in points}
     columns = {context.columns[name]: points[name] for name in sorted(points)}
+    for name in given.known or {}:
+        with context.at("curves", "known", name):
+            if not name.isidentifier() or name in (*points, *context.names, *unknowns):
+                raise StudyError(f"{quote(name)} is taken, or is no name that a formula can hold")
+            context.columns[name] = f"column {name}"
     with context.at("curves", "model"):
         model = _formula(context, given.model)
         # This is called for its checks: it refuses an unknown that the model never uses.
         context.size(model)
-        if columns.keys().isdisjoint(symbols(model)):
+        if set(context.columns.values()).isdisjoint(symbols(model)):
             raise StudyError("it uses none of the names in `at`")
-    with context.at("curves", "weights"):
-        weights = _weights(context, given.weights, columns)
+    weighing = "weights" if given.sigma is None else "sigma"
+    with context.at("curves", weighing):
+        weights, own_weight = _weights(context, given, columns)
     # Standard errors need more points than unknowns. Any zero weights get the blame.
-    with context.at("curves", "at" if weights.all() else "weights"):
+    with context.at("curves", "at" if weights.all() else weighing):
         if (count := np.count_nonzero(weights)) <= len(unknowns):
             raise StudyError(
                 f"{count} point(s) are too few for {len(unknowns)} unknown(s) and their errors"
@@ -95,18 +107,36 @@ def read_curves(context: Context) -> Curves:
     ends = np.array([given.limits.get(name, (None, None)) for name in unknowns], float)
     lower, upper = np.where(np.isnan(ends), [-np.inf, np.inf], ends).T
     saturation = None if given.saturation is None else _lowest_reading(given.saturation)
-    with context.at("curves", "examples"):
-        examples = (
-            None
-            if given.examples is None
-            else _examples(context, given.examples, weights, points, saturation)
-        )
-    typical = () if given.typical is None else _typical(context, given, lower, upper)
-    used = {name: values for name, values in columns.items() if name in symbols(model)}
-    noise = given.noise or 0.0
+    examples, known = None, _distributions(context, given, symbols(model, own_weight))
+    if given.examples is not None:
+        examples, known = _examples(context, given, weights, points, saturation)
     return Curves(
-        model, tuple(unknowns), used, weights, lower, upper, typical, noise, examples, saturation
+        model=model,
+        unknowns=tuple(unknowns),
+        columns={k: v for k, v in columns.items() if k in symbols(model, own_weight)},
+        weights=weights,
+        lower=lower,
+        upper=upper,
+        typical=() if given.typical is None else _typical(context, given, lower, upper),
+        noise=given.noise if isinstance(given.noise, float) else 1.0,
+        examples=examples,
+        given=given,
+        saturation=saturation,
+        known=known,
+        own_weight=own_weight,
     )
+
+
+def _distributions(
+    context: Context, given: CurveFamily, used: Container[str]
+) -> dict[str, Distribution | np.ndarray]:
+    """Return the known values that are drawn. Refuse any known value that no formula uses."""
+    known = sorted((given.known or {}).items())
+    for name, _ in known:
+        with context.at("curves", "known", name):
+            if context.columns[name] not in used:
+                raise StudyError("neither the model nor the weights use it")
+    return {context.columns[name]: each for name, each in known if isinstance(each, Distribution)}
 
 
 @np.errstate(over="ignore")
@@ -133,7 +163,8 @@ def _points(context: Context, given: CurveFamily) -> dict[str, np.ndarray]:
         if not table.header:
             raise StudyError(f"{table.path}: expected a header that names the model's columns")
         names = [name for name in table.header if name.lower() in map(str.lower, wanted)]
-        names = [name for name in names if name not in (*context.names, *context.unknowns)]
+        taken = *context.names, *context.unknowns, *(given.known or ())
+        names = [name for name in names if name not in taken]
         names = [name for name in dict.fromkeys(names) if table.holds_numbers(name)]
         if not names:
             raise StudyError(f"{table.path}: the model uses none of its columns")
@@ -168,19 +199,22 @@ def _column(context: Context, name: str, given: str | list[float]) -> np.ndarray
     return array.ravel()
 
 
+@np.errstate(all="ignore")
 def _weights(
-    context: Context, given: str | list[float] | None, columns: dict[str, np.ndarray]
-) -> np.ndarray:
-    """Return the weight of each point, from a list or from a formula in the coordinates."""
-    count = len(next(iter(columns.values())))
+    context: Context, family: CurveFamily, columns: dict[str, np.ndarray]
+) -> tuple[np.ndarray, Expr]:
+    """Return the weight of each point, and a formula for any weights that differ by curve."""
+    count, power = len(next(iter(columns.values()))), 1 if family.sigma is None else -2
+    given = family.weights if family.sigma is None else family.sigma
     if isinstance(given, str):
         formula = _formula(context, given)
         if any(map(is_variable, symbols(formula))):
             raise StudyError("weights may depend on the names in `at`, but not on an unknown")
-        with np.errstate(all="ignore"):
-            weights = np.broadcast_to(Function([formula])(columns)[0], count).astype(float)
+        if set(symbols(formula)) - columns.keys():
+            return np.ones(count), formula if power == 1 else ONE / (formula * formula)
+        weights = np.broadcast_to(Function([formula])(columns)[0], count).astype(float) ** power
     else:
-        weights = np.ones(count) if given is None else np.array(given, float)
+        weights = np.ones(count) if given is None else np.array(given, float) ** power
     if len(weights) != count:
         raise StudyError(f"there are {len(weights)} weight(s) for {count} points")
     is_valid = np.isfinite(weights) & (weights >= 0)
@@ -189,7 +223,7 @@ def _weights(
         raise StudyError(
             f"the weight of point {place + 1} is {weights[place]:g}; it must be 0 or more"
         )
-    return weights
+    return weights, ONE
 
 
 def _check_names(context: Context, key: str, names: Iterable[str]) -> None:
@@ -222,37 +256,90 @@ def _typical(
 
 def _examples(
     context: Context,
-    name: str,
+    given: CurveFamily,
     weights: np.ndarray,
     points: dict[str, np.ndarray],
     saturation: float | None,
+) -> tuple[np.ndarray, dict[str, Distribution | np.ndarray]]:
+    """Return the distinct example curves that can be fitted, a row each, and their known values."""
+    assert given.examples is not None
+    with context.at("curves", "examples"):
+        path = context.file(given.examples)
+        array = _curve_file(context, path, points, given.nan_policy == "omit")
+        rows, places, leading = _rows(path, array, len(weights), min(len(points), 2))
+        kept = _usable(path, rows[:, weights > 0], given, len(context.unknowns), saturation)
+    known: dict[str, Distribution | np.ndarray] = {}
+    for name, file in sorted((given.known or {}).items()):
+        with context.at("curves", "known", name):
+            values = _known_values(context, name, str(file), points, leading)
+            known[context.columns[name]] = np.asarray(values[places], float)[kept]
+    return rows[kept], known
+
+
+def _curve_file(
+    context: Context, path: Path, points: dict[str, np.ndarray], has_gaps: bool
 ) -> np.ndarray:
-    """Return the distinct example curves that can be fitted, a row each."""
-    path, is_npy = context.file(name), name.lower().endswith(".npy")
-    array = mapped_npy(path) if is_npy else read_curve_table(path, context.problem.decimal, points)
-    rows = _rows(path, array, len(weights), min(len(points), 2))
-    read = rows[:, weights > 0]
-    is_usable = np.isfinite(read).all(axis=1) & (read != read[:, :1]).any(axis=1)
+    """Return the array in an NPY file, or in a table with a row or a column for each curve."""
+    if path.suffix.lower() == ".npy":
+        return mapped_npy(path)
+    return read_curve_table(path, context.problem.decimal, points, has_gaps)
+
+
+def _known_values(
+    context: Context, name: str, file: str, points: dict[str, np.ndarray], leading: tuple[int, ...]
+) -> np.ndarray:
+    """Return a known value of all the examples: a number for each, or for each point."""
+    count, path = len(next(iter(points.values()))), context.file(file)
+    if path.suffix.lower() == ".npy":
+        values = mapped_npy(path)
+    elif name in (table := context.table(file, name)).header or len(table.rows[0].cells) == 1:
+        values = _column(context, name, file)
+    else:
+        values = _curve_file(context, path, points, has_gaps=True)
+    if values.shape not in (leading, (*leading, count)):
+        raise StudyError(
+            f"{path}: expected the shape {leading} of the examples, or {(*leading, count)} with"
+            f" their points, not {values.shape}"
+        )
+    return values
+
+
+def _usable(
+    path: Path, curves: np.ndarray, given: CurveFamily, unknowns: int, saturation: float | None
+) -> np.ndarray:
+    """Return the indices of the distinct curves that can be fitted, and warn of the others."""
+    is_present = np.isfinite(curves)
+    least_points = unknowns + 1 if given.nan_policy == "omit" else curves.shape[1]
+    is_usable = (is_present.sum(axis=1) >= least_points) & ~np.isinf(curves).any(axis=1)
+    is_usable &= np.fmax.reduce(curves, axis=1) > np.fmin.reduce(curves, axis=1)
     if not is_usable.all():
-        left_out = len(rows) - is_usable.sum()
+        left_out = len(curves) - is_usable.sum()
         _LOG.warning("%s: %d curve(s) are flat or not finite, and are left out", path, left_out)
-    if saturation is not None and (clipped := is_usable & (read >= saturation).any(axis=1)).any():
+    if given.noise_kind != "gaussian" and (curves < 0).any():
+        raise StudyError(
+            f"{path}: it has negative numbers, which {given.noise_kind} noise cannot give"
+        )
+    if saturation is not None and (clipped := is_usable & (curves >= saturation).any(axis=1)).any():
         _LOG.warning("%s: %d curve(s) reach `saturation`, and are left out", path, clipped.sum())
         is_usable &= ~clipped
     # A copy of a curve would be tuned on and held out at once.
-    first = np.sort(np.unique(read[is_usable], axis=0, return_index=True)[1])
-    if len(first) < _FEWEST_EXAMPLES:
+    comparable = np.where(is_present, curves, np.inf)[is_usable]
+    first = np.sort(np.unique(comparable, axis=0, return_index=True)[1])
+    if len(first) < _limits.FEWEST_EXAMPLES:
         raise StudyError(
             f"{path}: {len(first)} different curve(s) are too few to hold some out; give"
-            f" {_FEWEST_EXAMPLES} or more, or `typical` and `noise`"
+            f" {_limits.FEWEST_EXAMPLES} or more, or `typical` and `noise`"
         )
-    return rows[is_usable][first]
+    return np.flatnonzero(is_usable)[first]
 
 
-def _rows(path: Path, array: np.ndarray, count: int, most_axes: int) -> np.ndarray:
+def _rows(
+    path: Path, array: np.ndarray, count: int, most_axes: int
+) -> tuple[np.ndarray, tuple[np.ndarray, ...], tuple[int, ...]]:
     """Return an array's curves of `count` points as rows, or a random part if they are very many.
 
-    The last axis holds a curve, or the last two an image patch.
+    The last axis holds a curve, or the last two an image patch. The rows' indices in the array,
+    and its shape before those axes, are returned too.
     """
     axes = next((k for k in range(1, most_axes + 1) if np.prod(array.shape[-k:]) == count), 0)
     if not axes or axes == array.ndim:
@@ -263,4 +350,5 @@ def _rows(path: Path, array: np.ndarray, count: int, most_axes: int) -> np.ndarr
     places = np.arange(int(np.prod(leading)))
     if len(places) > _limits.EXAMPLE_CURVES:
         places = np.sort(np.random.RandomState(0).permutation(places)[: _limits.EXAMPLE_CURVES])
-    return np.asarray(array[np.unravel_index(places, leading)], float).reshape(-1, count)
+    indices = np.unravel_index(places, leading)
+    return np.asarray(array[indices], float).reshape(-1, count), indices, leading

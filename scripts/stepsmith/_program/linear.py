@@ -55,16 +55,6 @@ class Symmetric:
             x[i] = _less(x[i], x[i + 1 :], [row[i] for row in self._lower[i + 1 :]])
         return x
 
-    def inverse_form(self, vector: Vector) -> Expr:
-        """Return v' inverse(A) v for the vector v."""
-        pairs = zip(self._forward(vector), self._inverses, strict=True)
-        return sum((z * (z * inverse) for z, inverse in pairs), ZERO)
-
-    def inverse_diagonal(self) -> list[Expr]:
-        """Return the diagonal of the inverse."""
-        places = range(len(self.pivots))
-        return [self.inverse_form([ONE if i == k else ZERO for i in places]) for k in places]
-
 
 def _less(first: Expr, left: Vector, right: Vector) -> Expr:
     """Return `first` less the inner product of two vectors."""

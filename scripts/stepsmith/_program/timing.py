@@ -7,8 +7,8 @@ PORTABLE = ("-O2",)  # how a user would build an export
 VECTOR = ("-O3", "-march=native", "-ffast-math")  # the last lets GCC call the vector library
 
 
-def clocked(run: Callable[[], object]) -> int:
-    """Return the nanoseconds of this thread's processor time that a call takes, at least 1."""
-    began = time.thread_time_ns()
+def clocked(run: Callable[[], object], clock: Callable[[], int] = time.thread_time_ns) -> int:
+    """Return the nanoseconds that a call takes, at least 1; by default, of this thread's time."""
+    began = clock()
     run()
-    return max(time.thread_time_ns() - began, 1)
+    return max(clock() - began, 1)

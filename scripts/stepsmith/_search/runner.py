@@ -80,6 +80,8 @@ def next_batch(
         return []
     done = (len(history) - search.initial) % search.batch_size  # of the current batch
     known = history[: len(history) - done]  # the history when that batch began
+    if space.has_stalled(known):
+        return []
 
     def whole_batch() -> list[Proposal]:
         starts = space.warm_starts(known)
@@ -96,7 +98,7 @@ def advance(
     end: int,
     trail: Trail | None = None,
 ) -> list[Evaluation]:
-    """Return `history` carried on to `end` evaluations, or until the space runs out."""
+    """Return `history` carried on to `end` evaluations, or until the search ends early."""
     history = list(history)
     while len(history) < end and (proposals := next_batch(method, history, end, trail)):
         history += evaluator.evaluate(proposals)

@@ -167,6 +167,10 @@ class Space(ABC):
         """Whether `guided_bo` should stay near the guesses."""
         return False
 
+    def has_stalled(self, history: History) -> bool:
+        """Return whether a search should end early, since it no longer gains."""
+        return False
+
     def classical(self) -> list[str]:
         """Return the textbook forms that the guess `classical` stands for."""
         return []

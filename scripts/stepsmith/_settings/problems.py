@@ -1,10 +1,18 @@
-"""The schema of one entry under `problems`. docs/study-reference.md explains each key."""
+"""The schema of one entry under `problems`. docs/reference/studies.md explains each key."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    TypeAdapter,
+    WrapValidator,
+    model_validator,
+)
 
 from stepsmith import _limits
 from stepsmith._errors import quote
@@ -26,6 +34,7 @@ from stepsmith._settings.fields import (
     one_of,
     refuse,
 )
+from stepsmith._settings.likelihoods import LOSSES, NOISES
 
 # Instances are drawn apart: to tune constants on, to choose among finalists, and to report on.
 SPLITS = ("tune", "select", "test")
@@ -106,7 +115,19 @@ PythonFunction = Annotated[
     PlainSerializer(_function_name, when_used="json"),
 ]
 
+
 # `by_shape` builds types at run time, which a type checker cannot follow.
+def _noise(given: Any, _: Any) -> float | str:
+    """Return a kind of noise by its name, or a standard deviation."""
+    if str(given).strip().lower() in NOISES:
+        return str(given).strip().lower()
+    try:
+        return TypeAdapter(Positive).validate_python(given)
+    except ValueError:
+        kinds = ", ".join(NOISES)
+        raise ValueError(f"expected a standard deviation above 0, or one of {kinds}") from None
+
+
 if TYPE_CHECKING:
     MatrixSource = str | list[list[float]]
     VectorSource = str | list[float] | RightHandSide
@@ -114,6 +135,8 @@ if TYPE_CHECKING:
     Starts = list[list[str]] | Distribution
     Points = str | dict[str, str | list[float]]
     Weights = str | list[float]
+    Known = str | Distribution
+    Noise = float | str
 else:
     MatrixSource = by_shape(text=str, list=Annotated[list[list[Number]], Field(min_length=1)])
     VectorSource = by_shape(text=str, list=list[Number], mapping=RightHandSide)
@@ -124,6 +147,8 @@ else:
     )
     Points = by_shape(text=str, mapping=dict[str, by_shape(text=str, list=list[Number])])
     Weights = by_shape(text=Formula, list=list[NonNegative])
+    Known = by_shape(text=str, mapping=Distribution)
+    Noise = Annotated[Positive | str, WrapValidator(_noise)]
 
 
 class Regression(Section):
@@ -232,25 +257,51 @@ class FunctionClass(Section):
 
 
 class CurveFamily(Section):
-    """One model, to be fitted to each of many curves that share their sample points."""
+    """One model, to be fitted to each of many curves."""
 
     model: Formula
     at: Points
     typical: dict[str, Parameter] | None = None
-    noise: Positive | None = None
+    noise: Noise | None = None
     examples: str | None = None
     limits: dict[str, Limit] = Field(default_factory=dict)
     weights: Weights | None = None
     saturation: Number | None = None
+    known: dict[str, Known] | None = None
+    sigma: Weights | None = None
+    absolute_sigma: bool | None = None
+    loss: Annotated[str, one_of(*LOSSES), Word] | None = None
+    f_scale: Positive | None = None
+    nan_policy: Annotated[str, one_of("omit", "propagate"), Word] | None = None
+
+    @property
+    def noise_kind(self) -> str:
+        """The name of the likelihood."""
+        return self.noise if isinstance(self.noise, str) else "gaussian"
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        """Refuse limits in the wrong order, and curves described in both ways or in neither."""
-        for key in ("typical", "noise"):
-            if self.examples is None and getattr(self, key) is None:
+        """Refuse limits in the wrong order, and keys that lack each other or do not go together."""
+        is_sized = isinstance(self.noise, float)
+        is_drawable = is_sized or self.sigma is not None or self.noise == "poisson"
+        for key, is_given in (("typical", self.typical is not None), ("noise", is_drawable)):
+            if self.examples is None and not is_given:
                 raise refuse(key, "give `typical` and `noise`, or else `examples`")
-            if self.examples is not None and getattr(self, key) is not None:
+        for key, is_given in (("typical", self.typical is not None), ("noise", is_sized)):
+            if self.examples is not None and is_given:
                 raise refuse(key, "`examples` stand in for this; keep one of the two")
+        if self.sigma is not None and self.weights is not None:
+            raise refuse("sigma", "`weights` is 1/sigma^2; keep one of the two")
+        if self.noise == "poisson" and (self.sigma, self.weights) != (None, None):
+            raise refuse("noise", "counts have their own weights; leave out `sigma` and `weights`")
+        if self.noise == "rician" and self.sigma is None:
+            raise refuse("sigma", "Rician noise needs this")
+        if self.noise_kind != "gaussian" and self.loss not in (None, "linear"):
+            raise refuse("loss", "a robust loss is for Gaussian noise with outliers")
+        for name, given in (self.known or {}).items():
+            if isinstance(given, str) != (self.examples is not None):
+                cause = "give a file beside `examples`, and a distribution beside `typical`"
+                raise refuse(f"known.{name}", cause)
         for name, (low, high) in self.limits.items():
             if low is not None and high is not None and low >= high:
                 raise refuse(f"limits.{name}", "expected [low, high] with low below high")

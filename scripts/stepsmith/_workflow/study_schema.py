@@ -90,7 +90,7 @@ def study_schema() -> Schema:
         {kind: references[model, "validation"] for kind, model in goals.items()}
     )
     study["title"] = "A Stepsmith study"
-    study["description"] = "docs/study-reference.md and config.yaml explain each key."
+    study["description"] = "docs/reference/studies.md and config.yaml explain each key."
     return {"$schema": _AsWritten.schema_dialect, **study, "$defs": definitions}
 
 

@@ -2,6 +2,7 @@
 
 import random
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -54,7 +55,7 @@ def moving():
 def test_the_guard_rescues_a_start_in_the_wrong_place(moving):
     y, x = peaks(300, 0)
     fitter = moving.tuner.fitter(PLAIN, PLAIN_CONSTANTS)
-    assert fitter.bench.is_handed_over(y).all()
+    assert fitters.is_handed_over(fitter, y).all()
     assert_as_good_as_the_truth(fitters.exported(fitter)(y), y, x)
 
 
@@ -86,8 +87,8 @@ def test_a_form_reads_as_itself():
 def test_a_saddle_is_not_called_converged():
     """A peak halfway between two equal ones has no slope there."""
     space = fitters.space("exp(-(t - c)^2/8)", {"c": 15}, at={"t": T}, noise=0.02)
-    bench = space.tuner.fitter(PLAIN, PLAIN_CONSTANTS).bench
-    s, y = bench.loaded((np.exp(-((T - 11) ** 2) / 8) + np.exp(-((T - 19) ** 2) / 8))[:, None])
+    curve = np.exp(-((T - 11) ** 2) / 8) + np.exp(-((T - 19) ** 2) / 8)
+    bench, s, y = fitters.on_the_bench(space.tuner.fitter(PLAIN, PLAIN_CONSTANTS), [curve])
     bench.run_course(s, y)
     assert (bench.row(s, "X"), bench.row(s, "STATUS")) == (15, 2)
 
@@ -116,11 +117,9 @@ def test_a_fit_at_a_limit_cannot_be_bettered_just_inside(text):
         text, {"a": 5, "b": 2, "c": usual}, at={"t": t}, limits={"c": limits}, noise=0.3
     )
     y = model(5, 2, usual, t) + np.random.RandomState(0).normal(0, 0.5, (1500, 12))
-    bench = space.tuner.fitter(PLAIN, PLAIN_CONSTANTS).bench
-    s, scaled = bench.loaded(y.T.copy())
+    bench, s, scaled = fitters.on_the_bench(space.tuner.fitter(PLAIN, PLAIN_CONSTANTS), y)
     bench.part(s, "TRIAL")[:] = np.c_[[5, 2, limits[usual > 1]]] * bench.units(s)
-    if not space.model.has_kinks:  # else no descent begins on the limit itself
-        bench.descend(s, scaled)
+    bench.descend(s, scaled)
     found = fitters.exported(space.tuner.fitter(PLAIN, PLAIN_CONSTANTS))(y)
     descents = (bench.part(s, "X") / bench.units(s)).T, bench.row(s, "STATUS")
     assert (found.status == 1).sum() > 10
@@ -167,10 +166,9 @@ def test_a_limit_on_a_kink_is_judged_by_the_slope_inside():
     y = 5 + 2 * np.maximum(t - 8, 0) + np.random.RandomState(0).normal(0, 0.5, (400, 12))
     shapes = np.c_[np.ones(12), np.maximum(t - 8, 0)]
     linear = np.linalg.lstsq(shapes, y.T)[0]
-    bench = space.tuner.fitter(PLAIN, PLAIN_CONSTANTS).bench
-    s, scaled = bench.loaded(y.T.copy())
-    bench.part(s, "X")[:] = np.vstack([linear, np.full(400, 8)]) * bench.units(s)
-    bench.stages["check"](s, scaled)
+    bench, s, scaled = fitters.on_the_bench(space.tuner.fitter(PLAIN, PLAIN_CONSTANTS), y)
+    bench.part(s, "TRIAL")[:] = np.vstack([linear, np.full(400, 8)]) * bench.units(s)
+    bench.check(s, scaled)
     pulls_outwards = (y.T - shapes @ linear)[8:].sum(axis=0) < 0
     assert ((bench.row(s, "STATUS") == 1) == pulls_outwards).all()
 
@@ -233,7 +231,7 @@ def test_examples_are_split_and_teach_a_start_that_the_study_lacks(tmp_path, cap
     np.save(tmp_path / "y.npy", y.reshape(8, 30, 30))
     space = fitters.space(PEAK, START, at={"t": T}, examples=str(tmp_path / "y.npy"))
     assert "2 curve(s) are flat or not finite" in caplog.text
-    splits = [sample.examples(space.model, split, 0) for split in SPLITS]
+    splits = [sample.examples(space.model, split, 0).y for split in SPLITS]
     assert (
         len(np.unique(np.hstack(splits), axis=1).T) == sum(each.shape[1] for each in splits) == 237
     )
@@ -241,7 +239,7 @@ def test_examples_are_split_and_teach_a_start_that_the_study_lacks(tmp_path, cap
     fresh, x = peaks(200, 4)
     fitter = space.tuner.fitter(Form.read(fit.form), Constants(*fit.constants))
     assert_as_good_as_the_truth(fitters.exported(fitter)(fresh), fresh, x)
-    assert fitter.bench.is_handed_over(fresh).mean() < 0.3
+    assert fitters.is_handed_over(fitter, fresh).mean() < 0.3
 
 
 @pytest.mark.parametrize(
@@ -277,10 +275,10 @@ def test_defined_parts_and_fixed_parameters():
     )
 
 
-NINE = dict.fromkeys("abcdefghi", 1)
+TOO_MANY = {f"a{k}": 1 for k in range(25)}
 REFUSED = [
     ({"at": {"t": [0, 1, 2]}}, r"curves\.at: 3 point\(s\) are too few for 3"),
-    ({"at": {"t": [*range(513)]}}, r"curves\.at: a curve may have 512 points"),
+    ({"at": {"t": [*range(4097)]}}, r"curves\.at: a curve may have 4096 points"),
     ({"at": {"t": [0, 1, 2, 3], "u": [1]}}, r"curves\.at: .*t has 4, u has 1"),
     ({"at": {"t": [0, 1, 2, 3], "A": [0, 1, 2, 3]}}, r"curves\.at: 'A' is an unknown"),
     ({"at": "none.csv"}, r"curves\.at: .*none\.csv"),
@@ -289,7 +287,7 @@ REFUSED = [
     ({"model": "A*tau + base"}, r"curves\.model: it uses none of the names in `at`"),
     ({"model": "A*log(t*tau) + base"}, r"curves\.model: .* not finite for t = 0"),
     ({"model": "A*t*sqrt(5.5 - tau) + base"}, r"curves\.typical: the model is not finite for many"),
-    ({"model": "+".join(NINE) + "*t", "start": NINE}, r"unknowns: a fitter takes up to 8"),
+    ({"model": "+".join(TOO_MANY) + "*t", "start": TOO_MANY}, r"unknowns: a fitter takes up to 24"),
     ({"typical": {"A": 1, "tau": 2}}, r"curves\.typical: give a range or a value for 'base'"),
     ({"typical": {"A": 1, "tau": 2, "bas": 3}}, r"curves\.typical\.bas: .*'base'"),
     ({"noise": None}, r"curves\.noise: give `typical` and `noise`, or else `examples`"),
@@ -304,6 +302,19 @@ REFUSED = [
     ({"weights": [1, 2]}, r"curves\.weights: there are 2 weight\(s\) for 7 points"),
     ({"weights": "1/t"}, r"curves\.weights: the weight of point 1 is inf"),
     ({"weights": "A"}, r"curves\.weights: .*not on an unknown"),
+    ({"sigma": 1, "weights": "1"}, r"curves\.sigma: `weights` is 1/sigma\^2"),
+    ({"noise": "poison"}, r"curves\.noise: expected a standard deviation above 0, or one of"),
+    ({"noise": "rician", "examples": "y.npy"}, r"curves\.sigma: Rician noise needs this"),
+    ({"noise": "poisson", "loss": "huber"}, r"curves\.loss: a robust loss is for Gaussian"),
+    ({"loss": "hubert"}, r"curves\.loss: .*'huber'"),
+    ({"known": {"B1": {"uniform": [1, 2]}}}, r"curves\.known\.B1: neither the model nor"),
+    ({"known": {"t": {"uniform": [1, 2]}}}, r"curves\.known\.t: 't' is taken"),
+    ({"known": {"B1": "b1.npy"}}, r"curves\.known\.B1: give a file beside `examples`"),
+    (
+        {"model": "A*exp(-t*k/tau) + base", "examples": "y.npy", "known": {"k": "turned.npy"}},
+        r"curves\.known\.k: .*turned\.npy: expected the shape \(40,\)",
+    ),
+    ({"examples": "gaps.csv"}, r"curves\.examples: .*line 3: the cell in column .* is empty"),
     ({"examples": "none.npy"}, r"curves\.examples: .*none\.npy"),
     ({"examples": "turned.npy"}, r"curves\.examples: .*not 7 by 40; transpose it"),
     ({"examples": "counted.csv"}, r"curves\.examples: .*first column counts the rows"),
@@ -324,6 +335,9 @@ REFUSED = [
 def test_a_mistake_is_named_with_its_file_and_key(tmp_path, changes, message):
     rng = np.random.RandomState(0)
     np.save(tmp_path / "turned.npy", rng.rand(7, 40))
+    np.save(tmp_path / "y.npy", y := rng.rand(40, 7))
+    y[1, 2] = np.nan
+    pd.DataFrame(y, columns=[*"abcdefg"]).to_csv(tmp_path / "gaps.csv", index=False)
     np.save(tmp_path / "few.npy", np.tile(rng.rand(4, 7), (9, 1)))
     pd.DataFrame(rng.rand(30, 6), columns=[*"abcdef"]).to_csv(
         tmp_path / "counted.csv", index_label="id"
@@ -342,3 +356,66 @@ def test_the_example_studies_set_nothing_but_the_goal(path):
         "goal": {"kind": "fitter"},
     }
     assert not judge_of(space_of(checked_study(path))).doubts()
+
+
+def test_a_gap_is_bad_data_until_the_study_omits_it(tmp_path):
+    y, x = peaks(120, 6)
+    y[::2, 11] = np.nan
+    pd.DataFrame(y).to_csv(tmp_path / "y.csv", index=False, na_rep="NA")
+    space = fitters.space(
+        PEAK, START, at={"t": T}, examples=str(tmp_path / "y.csv"), nan_policy="omit"
+    )
+    assert len(space.model.curves.examples) == 120
+    fitter = space.tuner.fitter(Form.read("newton(linear(both(peak, moments)))"), Constants())
+    found = fitters.exported(fitter, "numba")(y)
+    assert not found.status.any()
+    assert (found.rss <= np.nansum((fitters.peak(T, x) - y) ** 2, axis=1)).all()
+    strict = fitters.space().tuner.fitter(PLAIN, PLAIN_CONSTANTS)
+    assert fitters.exported(strict)([200, 160, np.nan, 90, 45, 12, 4]).status == 3
+
+
+def test_known_values_and_counts_are_drawn_and_fitted():
+    space = fitters.space(
+        "A*exp(-t*k/tau) + base", noise="poisson", known={"k": {"uniform": [0.5, 2]}}
+    )
+    curves = space.trainer.held_out("test")
+    assert (curves.y % 1 == 0).all()
+    fit = fitters.exported(space.tuner.fitter(Form.read("newton(projections)"), Constants()))
+    found = fit(curves.y.T, k=curves.inputs[0])
+    assert np.std((found.x - curves.x.T)[:, 1] / found.errors[:, 1]) == pytest.approx(1, abs=0.1)
+
+
+def test_a_study_of_mostly_noise_warns(tmp_path, caplog):
+    y = np.random.RandomState(0).normal(5, 3, (200, len(T)))
+    y[::5] = peaks(40, 0)[0]
+    np.save(tmp_path / "y.npy", y)
+    share = fitters.space(
+        PEAK, START, at={"t": T}, examples=str(tmp_path / "y.npy")
+    ).training.signal_share
+    assert share == pytest.approx(0.2, abs=0.1)
+    assert "does no better than a constant" in caplog.text
+
+
+def test_the_search_ends_once_it_no_longer_gains():
+    space = fitters.space(search={"initial": 2, "iterations": 40})
+
+    def history(*scores):
+        return [SimpleNamespace(fit=SimpleNamespace(score=each)) for each in scores]
+
+    assert not space.has_stalled(history(*[100] * 13))
+    assert space.has_stalled(history(*[100] * 13, 99))
+    assert not space.has_stalled(history(*[100] * 13, 90))
+
+
+@pytest.mark.parametrize(
+    ("ratio", "words"), [(3, "repaid after 30,000,000 curves"), (1, "does not pay")]
+)
+def test_the_report_says_when_the_study_pays(ratio, words):
+    race = {"curves": 100, "worse": 0, "better": 0, "nanoseconds": 1e3}
+    races = {
+        key: race | {"ratio": ratio, "opponent_nanoseconds": 1e3 * ratio}
+        for key in ("call", "compiled", "scipy")
+    }
+    inside = {"curves": 100, "statuses": [100, 0, 0, 0], **races}
+    judgement = {"inside": inside, "is_plain": False, "signal_share": 1, "study_seconds": 60}
+    assert words in verdict.sentences(judgement)[-1]

@@ -48,15 +48,12 @@ def test_a_flat_shoulder_is_not_called_a_minimum():
     )
     # A peak that is narrower than the spacing fits points 18 and 19 exactly, whatever its width.
     # That valley is flat to rounding, and falls by 0.41% only where the peak reaches point 17.
-    curve, bench = (
-        (np.random.default_rng(5).normal(size=(1500, 32)) * 3)[228],
-        space.tuner.parts.bench,
-    )
+    curve = (np.random.default_rng(5).normal(size=(1500, 32)) * 3)[228]
     starts = itertools.product(
         [5, 30], EPOCH + np.arange(18.05, 18.5, 0.05), [0.1, 0.15, 0.2, 0.3], [0]
     )
     x = np.transpose([*starts])
-    s, y = bench.loaded(np.repeat(curve[:, None], x.shape[1], axis=1))
+    bench, s, y = fitters.on_the_bench(space.tuner.parts.fitter, [curve] * x.shape[1])
     bench.part(s, "TRIAL")[:] = x * bench.units(s)
     bench.descend(s, y)
     is_converged = bench.row(s, "STATUS") == 0
@@ -189,7 +186,7 @@ def test_a_fit_does_not_depend_on_the_origin_of_time(name, source, tmp_path):
         return fitters.space(model, start, at={"t": origin + np.arange(32.0)}, **more)
 
     near = space_at(0)
-    y = near.trainer.held_out("test").T[:100]
+    y = near.trainer.held_out("test").y.T[:100]
     np.save(tmp_path / "y.npy", y)
     far = space_at(EPOCH, **({"examples": str(tmp_path / "y.npy")} if source == "examples" else {}))
     assert not judge_of(far).doubts()

@@ -275,7 +275,7 @@ def test_the_manuals_check_passes_a_right_build_and_fails_a_wrong_one(tmp_path):
     each, folder = example("scalar"), tmp_path / "export"
     folder.mkdir()
     (check,) = re.findall(
-        r"```fortran\n(.*?)```", (ROOT / "docs/languages.md").read_text(), re.DOTALL
+        r"```fortran\n(.*?)```", (ROOT / "docs/reference/languages.md").read_text(), re.DOTALL
     )
     program = each.export.program
     (folder / "kepler_test.csv").write_text(as_csv(each.answers, program))

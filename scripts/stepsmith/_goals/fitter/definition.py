@@ -10,7 +10,6 @@ from stepsmith._settings.fields import Positive, at_most, refuse
 from stepsmith._settings.problems import Distribution
 from stepsmith._settings.schema import Given, Goal, Settings
 
-_TOLERANCES = 1e-11, 1e-2  # below the first, rounding hides what is left to gain
 _MOST_STARTS = 8  # each is a restart, for every curve that is not trusted
 _NOT_FOR_CURVES = ("valid", "bracket", "parameter_table", "split")
 
@@ -63,13 +62,14 @@ class FitterGoal(Goal):
                 raise refuse(f"problems.0.{key}", "a fitter does not take this")
         for name, value in problem.parameters.items():
             if isinstance(value, Distribution) and value.is_random:
-                cause = "give a number, or make it one of the `unknowns`"
+                cause = "give a number, or move it to `curves.known` or to `unknowns`"
                 raise refuse(f"problems.0.parameters.{name}", f"all curves share this; {cause}")
         if not isinstance(problem.starts, list) or len(problem.starts) > _MOST_STARTS:
             raise refuse("problems.0.starts", f"give a list of 1 to {_MOST_STARTS} starts")
-        if not _TOLERANCES[0] <= settings.tolerance <= _TOLERANCES[1]:
-            cause = "this is a share of the sum of squares, from {:g} to {:g}"
-            raise refuse("tolerance", cause.format(*_TOLERANCES))
+        least, most = _limits.FITTER_TOLERANCES
+        if not least <= settings.tolerance <= most:
+            cause = f"this is a share of the sum of squares, from {least:g} to {most:g}"
+            raise refuse("tolerance", cause)
         if self.name != FitterGoal.model_fields["name"].default:
             from stepsmith._goals.fitter.export.files import objection
 

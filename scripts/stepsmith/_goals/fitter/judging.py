@@ -1,6 +1,7 @@
 """Choosing a fitter, and its evidence on curves that the search never saw."""
 
 import time
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -39,7 +40,7 @@ class FitterJudge(Judge):
         if model.curves.examples is None:
             x = np.hstack([x, sample.drawn(model, 40, rng).x])
         # The unknowns are dependent if the Jacobian is singular at every one of these points.
-        slopes = np.nan_to_num(model.evaluated(model.slopes, x).T, posinf=0, neginf=0)
+        slopes = np.nan_to_num(model.evaluated(model.objective.slopes, x).T, posinf=0, neginf=0)
         slopes /= np.abs(slopes).max(axis=1, keepdims=True) + 1e-300
         _, sizes, directions = np.linalg.svd(slopes, full_matrices=False)
         if sizes[:, -1].max() > _DEPENDENT:
@@ -57,15 +58,15 @@ class FitterJudge(Judge):
     @cached_property
     def _finalists(self) -> list[tuple[Fit, float]]:
         """The best forms, each with its cost on the selection curves. The last is the plain one."""
-        space, y = self.space, self.space.trainer.held_out("select")
+        space, curves = self.space, self.space.trainer.held_out("select")
         tuned = [entry.fit for entry in self.history if entry.fit.rule]
         ranked = sorted(tuned, key=lambda fit: (fit.score, fit.form))
         fits = list({fit.form: fit for fit in ranked}.values())[:_FINALISTS]
         fits.append(space.fit_of(PLAIN, PLAIN_CONSTANTS, time.perf_counter()))
-        rounds = np.resize(space.tuner.restart_rounds, y.shape[1])
-        costs = [space.tuner.measured(self._fitter(fit), y, rounds).cost for fit in fits]
+        rounds = np.resize(space.tuner.restart_rounds, len(curves))
+        costs = [space.tuner.measured(self._fitter(fit), curves, rounds).cost for fit in fits]
         # A few examples say less than the many curves that were tuned on.
-        weight = min(1.0, y.shape[1] / space.tuner.count)
+        weight = min(1.0, len(curves) / space.tuner.count)
         return [
             (fit, weight * cost + (1 - weight) * fit.score)
             for fit, cost in zip(fits, costs, strict=True)
@@ -81,36 +82,46 @@ class FitterJudge(Judge):
     @np.errstate(all="ignore")
     def weigh(self) -> Record:
         """Return the export's code, and its races: held out, outside the ranges, and brighter."""
-        space, model, fitter = self.space, self.space.model, self._fitter(self.best)
+        began, space, model = time.process_time(), self.space, self.space.model
+        fitter = self._fitter(self.best)
         code = fitter.printed()
-        inside = sample.as_rows(model, space.trainer.held_out("test"))
+        inside = space.trainer.held_out("test")
         # The 4 names a stream of random numbers that no other purpose uses.
-        race, rng = Race(fitter, code, inside), space.trainer.rng(4)
+        race, rng = Race(model, fitter, code, inside), space.trainer.rng(4)
         count = round(_OTHER_SHARE * space.trainer.count)
         known = space.tuner.parts.curves.take(slice(count))
-        others = {"outside": sample.as_rows(model, sample.outside(model, known, rng).y)}
+        others = {"outside": sample.outside(model, known, rng)}
         # A rescaled curve is still of the model only if that scales with its linear unknowns.
-        if model.is_homogeneous:
-            factors = _BRIGHTNESS ** rng.uniform(-1, 1, (min(count, len(inside)), 1))
-            others["brightness"] = inside[: len(factors)] * factors
-        return {
+        if model.plan.is_scaled:
+            some = inside.take(slice(count))
+            factors = _BRIGHTNESS ** rng.uniform(-1, 1, len(some))
+            others["brightness"] = replace(some, y=some.y * factors)
+        record = {
             "best": to_record(self.best),
             "code": code,
             "is_plain": self.best is self._finalists[-1][0],
             "course": [stage.note for stage in fitter.course],
             "linear": [model.curves.unknowns[i] for i in model.linear],
-            "is_scaled": model.is_homogeneous,
+            "is_scaled": model.plan.is_scaled,
             "source": "typical" if model.curves.examples is None else "examples",
-            "inside": race.on(inside),
-            **{name: race.on(rows) if len(rows) else None for name, rows in others.items()},
+            "inside": race.on(inside) | {"call": race.against_the_call(inside)},
+            **{name: race.on(each) if len(each) else None for name, each in others.items()},
             "shown": race.shown(inside),
-            "example": inside[0],
+            "example": sample.as_rows(model, inside.y)[0],
+            "example_inputs": {
+                name: rows[0] for name, rows in sample.input_rows(model, inside).items()
+            },
+            "spread": race.spread(inside),
+            "signal_share": space.training.signal_share,
             "finalists": [
                 {"size": Form.read(fit.form).tree.size, "form": fit.form, "rule": fit.rule}
                 | {"score": fit.score, "select_score": cost, "handed_over": fit.details["handed"]}
                 for fit, cost in self._finalists
             ],
         }
+        searching = sum(entry.fit.seconds for entry in self.history)
+        judging = time.process_time() - began
+        return record | {"study_seconds": space.training.seconds + searching + judging}
 
 
 JUDGE = FitterJudge

@@ -11,6 +11,7 @@ from stepsmith._program.loading import loaded
 from stepsmith._program.text.layout import wrapped
 from stepsmith._reporting.report import Record, Report, Section, Table, guess_notes
 from stepsmith._reporting.wording import duration, figure, listed, percent
+from stepsmith._settings.problems import CurveFamily
 from stepsmith._settings.schema import Settings
 
 # The sets of curves that the fitter is raced on: their keys in a judgement, and their names.
@@ -27,12 +28,23 @@ def _notes(settings: Settings, judgement: Record) -> list[str]:
     curves, code = settings.problems[0].curves, judgement["code"]
     assert curves is not None
     return [
-        f"Fits {curves.model} to curves of {code['points']} points, by least squares. The unknowns"
-        f" come in the order {', '.join(code['unknowns'])}. Written by Stepsmith.",
+        f"Fits {curves.model} to curves of {code['points']} points, {_objective(curves)}.",
+        f"The unknowns come in the order {', '.join(code['unknowns'])}. Written by Stepsmith.",
         *guess_notes(judgement),
         f"A fit has converged if it is within {settings.tolerance:g}, relative, of the sum of"
         " squares at a local minimum.",
     ]
+
+
+def _objective(curves: CurveFamily) -> str:
+    """Say what is minimised, as in "by least squares"."""
+    if curves.noise_kind != "gaussian":
+        said = f"by the {curves.noise_kind.title()} likelihood"
+    elif curves.loss in (None, "linear"):
+        said = "by least squares"
+    else:
+        said = f"with the loss {curves.loss} at the scale {curves.f_scale or 1:g}"
+    return f"{said}, leaving out any point that is NaN" if curves.nan_policy == "omit" else said
 
 
 def exports(settings: Settings, judgement: Record) -> Mapping[str, str]:
@@ -49,6 +61,10 @@ def function(settings: Settings, judgement: Record) -> Callable[..., Any]:
 def evidence(judgement: Record) -> Record:
     """Return the fitter's part of evidence.json."""
     own = {key: judgement.get(key) for key in ("source", "is_plain", "linear", *_SETS)}
+    own |= {key: judgement[key] for key in ("spread", "signal_share", "study_seconds")}
+    own["break_even_curves"] = {
+        key: verdict.break_even_curves(judgement, key) for key in ("call", "scipy")
+    }
     opponent = verdict.main_opponent(judgement["inside"])
     race = judgement["inside"][opponent]
     speeds = {key: race[key] for key in ("ratio", "nanoseconds", "opponent_nanoseconds")}
@@ -99,46 +115,93 @@ def report(settings: Settings, judgement: Record, minlp: Sequence[Record]) -> Re
         usage=_python_usage(name, judgement),
         snippets={"C": _c_usage(name, judgement)},
         details=verdict.details(judgement),
-        sections=[_stages(judgement), _races(judgement), _finalists(judgement)],
+        sections=[
+            _model(settings, judgement),
+            _stages(judgement),
+            _races(judgement),
+            _finalists(judgement),
+        ],
         captions=_CAPTIONS,
     )
 
 
-def _example(judgement: Record) -> str:
-    """Write one held-out curve as numbers with commas between them."""
-    return ", ".join(f"{value:.5g}" for value in judgement["example"])
+def _numbers(values: float | Sequence[float | None], missing: str) -> str:
+    """Write one number or several, with commas between them."""
+    listed_values = values if isinstance(values, Sequence) else [values]
+    return ", ".join(missing if value is None else f"{value:.5g}" for value in listed_values)
 
 
 def _python_usage(name: str, judgement: Record) -> str:
     """Return a Python program that fits one curve with the export called `name`."""
+
+    def written(values: float | list[float | None]) -> str:
+        text = _numbers(values, 'float("nan")')
+        return f"[{text}]" if isinstance(values, list) else text
+
+    arguments = [
+        "y",
+        *(f"{key}={written(each)}" for key, each in judgement["example_inputs"].items()),
+    ]
     return f"""\
 # In export/, or beside a copy of {name}.py.
 from {name} import {name}
 
-{wrapped(f"y = [{_example(judgement)}]", 0)}
-found = {name}(y)  # or of shape (..., {len(judgement["example"])}); workers=-1 takes every core
+{wrapped(f"y = {written(judgement['example'])}", 0)}
+# y may have shape (..., {len(judgement["example"])}), and workers=-1 takes every core.
+{wrapped(f"found = {name}({', '.join(arguments)})", 0)}
 print({name}.unknowns, found.x, found.errors, found.rss, found.status)"""
 
 
 def _c_usage(name: str, judgement: Record) -> str:
     """Return a C program that fits one curve with the export called `name`."""
+    curve = f"const double y[{name.upper()}_POINTS] = {{{_numbers(judgement['example'], 'NAN')}}};"
+    given, inputs = [wrapped(curve, 4)], ""
+    if names := [each for each, _ in judgement["code"]["inputs"]]:
+        row = ", ".join(_numbers(judgement["example_inputs"][each], "NAN") for each in names)
+        given.append(wrapped(f"const double inputs[] = {{{row}}};", 4))
+        inputs = "inputs, "
+    declared = "\n".join(given)
     return f"""\
 /* C or C++: cc -O2 -Iexport yours.c export/{name}.c -lm */
 #include "{name}.h"
+#include <math.h>
 #include <stdio.h>
 
 int main(void)
 {{
     /* One curve. Pass thousands at a time, a row each. */
-{wrapped(f"const double y[{name.upper()}_POINTS] = {{{_example(judgement)}}};", 4)}
+{declared}
     double x[{name.upper()}_UNKNOWNS];
     int status;
-    {name}_array(1, y, x, &status);
+    {name}_array(1, y, {inputs}x, &status);
     for (int k = 0; k < {name.upper()}_UNKNOWNS; k++)
         printf("%g ", x[k]);
     printf("status %d\\n", status);
     return 0;
 }}"""
+
+
+def _model(settings: Settings, judgement: Record) -> Section:
+    """State the model, and tabulate each unknown's limits and the spread of its fits."""
+    curves = settings.problems[0].curves
+    assert curves is not None
+    rows = [
+        [
+            row["unknown"],
+            *("none" if row[side] is None else figure(row[side], 4) for side in ("lower", "upper")),
+            *(figure(value, 4) for value in row["quantiles"]),
+            figure(row["error"], 3),
+            percent(row["at_a_limit"]),
+        ]
+        for row in judgement["spread"]
+    ]
+    text = (
+        f"It is fitted to {judgement['code']['points']:,} points, {_objective(curves)}."
+        " The table is of the held-out curves that converged."
+    )
+    columns = ("unknown", "lower limit", "upper limit", "5% of fits below", "median", "5% above")
+    table = Table((*columns, "median standard error", "on a limit"), rows, None)
+    return Section("The model", [text], table, code=curves.model)
 
 
 def _stages(judgement: Record) -> Section:

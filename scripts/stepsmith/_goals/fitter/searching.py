@@ -1,5 +1,6 @@
 """Fitters as forms to search."""
 
+import logging
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,7 +13,9 @@ import numpy as np
 from stepsmith._expressions.nodes import Expr
 from stepsmith._goals.fitter.algorithm.forms import GRAMMAR, Constants, Form
 from stepsmith._goals.fitter.definition import goal_of
+from stepsmith._goals.fitter.evidence.describing import no_signal_warning
 from stepsmith._search.fit import Fit
+from stepsmith._search.records import History
 from stepsmith._search.space import Space
 from stepsmith._settings.problems import SPLITS
 
@@ -34,6 +37,11 @@ _CLASSICAL = (
     "double(newton(network(projections)))",
     "damped(projected(given))",
 )
+_LOG = logging.getLogger("stepsmith")
+# The search ends once so many forms in a row have not lowered the cost by this share. More patience
+# finds a slightly cheaper form now and then, and every study takes longer.
+_PATIENCE = 12
+_LEAST_GAIN = 0.02
 _SECONDS_A_FORM = 1.5  # for the time that jobs ask a cluster for
 _CHECKED_CURVES = 200  # that are drawn before any job starts, to see whether the model is finite
 
@@ -83,7 +91,10 @@ class FitterSpace(Space):
     def prepare(self) -> dict[str, Any]:
         """Train once, for all the later jobs."""
         with self._at(self._source):
-            return self.trainer.train().to_record()
+            training = self.trainer.train()
+        if warning := no_signal_warning(training.signal_share):
+            _LOG.warning("%s: %s", self.study.path, warning)
+        return training.to_record()
 
     @cached_property
     def training(self) -> "Training":
@@ -122,6 +133,13 @@ class FitterSpace(Space):
     def simplified(self, tree: Expr) -> Expr:
         """Return the one tree that stands for all those with the same fitter."""
         return Form.of(tree).tree
+
+    def has_stalled(self, history: History) -> bool:
+        """Return whether the last forms after the initial design have gained next to nothing."""
+        scores = [entry.fit.score for entry in history]
+        if len(scores) < self.settings.search.initial + _PATIENCE:
+            return False
+        return min(scores[-_PATIENCE:]) > (1 - _LEAST_GAIN) * min(scores[:-_PATIENCE])
 
     def classical(self) -> list[str]:
         """Return the forms that are tried first."""

@@ -129,10 +129,10 @@ def vector_log(a: Real) -> Real:
     if IS_COMPLETE:
         k = choose(SMALLEST, a, k - SCALE_BITS, k)
         value = k * LOG_2_HIGH + (k * LOG_2_LOW + s * polynomial(LOG, u))
-        value = choose(inf, a, choose(a, 0, value, beyond), a)
+        value = choose(a, 0, value, beyond)
     else:
-        value = choose(a, SMALLEST, k * LOG_2 + s * polynomial(LOG, u), beyond) + (a - a)
-    return value
+        value = choose(a, SMALLEST, k * LOG_2 + s * polynomial(LOG, u), beyond)
+    return choose(inf, a, value, a)
 
 
 def vector_log1p(a: Real) -> Real:
@@ -164,7 +164,7 @@ def vector_sqrt(a: Real) -> Real:
     if HAS_THIRD_STEP:
         r += r * (0.5 - 0.5 * a * r * r)
     root = a * r
-    return choose(0, a, nan, root + 0.5 * r * (a - root * root))
+    return choose(0, a, nan, choose(inf, a, root + 0.5 * r * (a - root * root), a))
 
 
 def vector_angle(a: Real) -> Real:

@@ -7,7 +7,7 @@ import platform
 import sys
 import threading
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -87,24 +87,31 @@ def _object_file(text: str, level: int) -> bytes:
 
 
 def linked_code(
-    text: str,
+    text: str | Callable[[], str],
     names: tuple[str, ...],
     *,
     level: int = 2,
     symbols: Mapping[str, int] | None = None,
     is_cached: bool = False,
+    recipe: Sequence[object] = (),
 ) -> LinkedCode:
     """Compile a module, and return its functions of these names.
 
     The module may call C's library, and use `symbols`, whose addresses are given. `level` is the
-    effort that LLVM spends on choosing and ordering instructions, from 0 to 3.
+    effort that LLVM spends on choosing and ordering instructions, from 0 to 3. `text` may be a
+    function that writes the module, which is not called if the cache has the code. Then `recipe`
+    must determine the module.
     """
+
+    def compiled() -> bytes:
+        return _object_file(text if isinstance(text, str) else text(), level)
+
     with _LLVM_LOCK:
         if is_cached:
-            recipe = [text, level, _processor(), _llvm().llvm_version_info]
-            image, path = cached_build(recipe, ".o", lambda: _object_file(text, level))
+            key = [*(recipe or [text]), level, _processor(), _llvm().llvm_version_info]
+            image, path = cached_build(key, ".o", compiled)
         else:
-            image, path = _object_file(text, level), None
+            image, path = compiled(), None
         builder = _llvm().JITLibraryBuilder().add_object_img(image).add_current_process()
         for name, address in (symbols or {}).items():
             builder.import_symbol(name, address)
@@ -132,7 +139,8 @@ def flushing_subnormals() -> Iterator[None]:
     if platform.machine().lower() not in ("x86_64", "amd64"):
         yield
         return
-    set_control = _control_setter()[0]
+    # The code is held here, since two threads may each make it, and the cache keeps only one.
+    set_control, _code = _control_setter()
     former = set_control(0xFFFFFFFF, _FLUSH_AND_MASK)
     try:
         yield

@@ -26,7 +26,6 @@ from stepsmith._program.form.statements import (
     Statement,
     Sums,
     expressions_in,
-    flattened,
 )
 from stepsmith._program.runtime.late_special import LateSpecial
 from stepsmith._program.text.syntax import ARITHMETIC, Syntax
@@ -154,10 +153,11 @@ def sf_at_peak(score, value):
     def _at_once(self, loop: Lanes | Sums, depth: int) -> Iterator[str]:
         """Yield the body once. The index is a slice if it can be, since that copies nothing."""
         outer, count = self._slices, self.text(loop.count)
-        if isinstance(loop, Lanes) and _has_plain_indices(loop):
+        if isinstance(loop, Lanes) and _has_plain_index(loop):
             index, self._slices = "slice(None)", (loop.name,)
         elif outer:
-            index, self._slices = f"slice({count})", (*outer, loop.name)
+            index = f"slice({count})" if _has_plain_index(loop) else f"np.arange({count})"
+            self._slices = (*outer, loop.name)
         else:
             index = f"np.arange({count})"
         yield f"{self.indent * depth}{loop.name} = {index}"
@@ -165,13 +165,15 @@ def sf_at_peak(score, value):
         self._slices = outer
 
     def _need_record(self, record: Record) -> None:
-        """Define a class whose arrays of known shape are made with each instance."""
+        """Define a class whose numbers, and whose arrays of known shape, begin as zeros."""
         lines = [f"class {record.name.title()}:", "    def __init__(self):"]
         for name, kind in record.fields:
             if isinstance(kind, Array) and kind.shape[0]:
                 shape = "".join(f"{self.text(length)}, " for length in kind.shape if length)
                 element = _TYPES.get(kind.element, f"np.{kind.element}")
                 lines.append(f"        self.{name} = np.zeros(({shape.rstrip()}), {element})")
+            elif isinstance(kind, str):
+                lines.append(f"        self.{name} = 0")
         self.parts.setdefault(record.name, "\n".join(lines))
 
     def function(self, routine: Routine) -> list[str]:
@@ -186,10 +188,7 @@ def sf_at_peak(score, value):
         return lines + (list(self.block(routine.body)) or [f"{self.indent}pass"])
 
 
-def _has_plain_indices(lanes: Lanes) -> bool:
-    """Return whether the indices of the lanes, and of their loops, are only ever subscripts."""
-    indices = {lanes.name} | {each.name for each in flattened(lanes.body) if isinstance(each, Sums)}
-    for node in walk(expressions_in(lanes.body)):
-        if node.op != "at" and any(arg.name in indices for arg in node.args):
-            return False
-    return True
+def _has_plain_index(loop: Lanes | Sums) -> bool:
+    """Return whether a loop's index is only ever a subscript, with no arithmetic on it."""
+    users = (node for node in walk(expressions_in(loop.body)) if node.op != "at")
+    return not any(arg.name == loop.name for node in users for arg in node.args)

@@ -310,9 +310,11 @@ class Syntax:
         counter = f"{self.types[WHOLE]} {k}"
         if loop.backwards:
             last = self.text(shifted(loop.stop, -1))
-            return f"for ({counter} = {last}; {k} >= {first}; {k}--) {{"
+            least = bracketed(self.printed_expression(loop.first), _LEVELS[">="] + 1)
+            return f"for ({counter} = {last}; {k} >= {least}; {k}--) {{"
         advance = f"{k}++" if loop.step == 1 else f"{k} += {loop.step}"
-        return f"for ({counter} = {first}; {k} < {self.text(loop.stop)}; {advance}) {{"
+        stop = bracketed(self.printed_expression(loop.stop), _LEVELS["<"] + 1)
+        return f"for ({counter} = {first}; {k} < {stop}; {advance}) {{"
 
     def returning(self, values: Sequence[Expr], is_last: bool) -> list[str]:
         """Return the statements that leave a routine. `is_last` if it ends here anyway."""

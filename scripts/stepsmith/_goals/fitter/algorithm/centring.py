@@ -5,7 +5,7 @@ singular. Gram-Schmidt on the slopes turns that part of the model into `c + b*(t
 `c = a + b*mean(t)`. All stages work in the centred unknowns, and only the result is turned back.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,9 +13,8 @@ import numpy as np
 from stepsmith._expressions.calculus import gradient
 from stepsmith._expressions.evaluation import Function
 from stepsmith._expressions.nodes import ZERO, Expr, replaced, symbol, symbols, walk
+from stepsmith._goals.fitter.algorithm.filters import CONVOLVE
 from stepsmith._goals.fitter.algorithm.linearity import degrees
-from stepsmith._problems.curves import Curves
-from stepsmith._problems.instances import variable_names
 
 # The sine of the angle between a slope and the others. Below the first, normal equations in single
 # precision fail. Below the second, little but rounding tells the slopes apart.
@@ -27,9 +26,9 @@ class Centring:
     """A model in centred unknowns. An unknown that has a limit is never changed.
 
     Attributes:
-        model: the study's model in those unknowns.
-        columns: the values, at the used points, of the study's columns and the centred slopes.
-        basis: the study's unknowns are this matrix times the centred ones.
+        model: the user's model in those unknowns.
+        columns: the values, at the used points, of the user's columns and the centred slopes.
+        basis: the user's unknowns are this matrix times the centred ones.
         inverse: the inverse of `basis`.
     """
 
@@ -38,23 +37,33 @@ class Centring:
     basis: np.ndarray
     inverse: np.ndarray
 
+    @property
+    def changes_unknowns(self) -> bool:
+        """Whether any unknown is centred."""
+        return bool((self.basis != np.eye(len(self.basis))).any())
+
     def centred(self, x: np.ndarray) -> np.ndarray:
-        """Return the centred unknowns for the study's, with a row for each unknown."""
+        """Return the centred unknowns for the user's, with a row for each unknown."""
         return self.inverse @ x
 
     def uncentred(self, x: np.ndarray) -> np.ndarray:
-        """Return the study's unknowns for the centred ones, with a row for each unknown."""
+        """Return the user's unknowns for the centred ones, with a row for each unknown."""
         return self.basis @ x
 
 
 @np.errstate(all="ignore")
-def centre(curves: Curves) -> Centring:
-    """Centre each sum in the model whose unknowns have fixed and nearly parallel slopes."""
-    names, used = variable_names(len(curves.unknowns)), np.flatnonzero(curves.weights)
-    model, weights = curves.model, curves.weights[used]
-    columns = {name: values[used] for name, values in curves.columns.items()}
-    is_limited = np.isfinite(curves.lower) | np.isfinite(curves.upper)
+def centre(
+    model: Expr, columns: Mapping[str, np.ndarray], weights: np.ndarray, is_limited: np.ndarray
+) -> Centring:
+    """Centre each sum in the model whose unknowns have fixed and nearly parallel slopes.
+
+    `columns` has the value of each symbol that all curves share, and `is_limited` says which
+    unknowns have a limit. A model with a convolution is left as it is.
+    """
+    names, columns = [f"x{k + 1}" for k in range(len(is_limited))], dict(columns)
     basis, inverse = np.eye(len(names)), np.eye(len(names))
+    if any(node.op == CONVOLVE for node in walk([model])):
+        return Centring(model, columns, basis, inverse)
     left = list(range(len(names)))  # the unknowns that are not centred yet
     while found := _next_sum(model, names, left, columns, weights, is_limited):
         part, group, slopes, factors = found
@@ -81,7 +90,7 @@ def _next_sum(
     for part in reversed(walk([model])):
         if part.op not in ("+", "-"):
             continue
-        slopes = _fixed_slopes(model, part, names, left)
+        slopes = _fixed_slopes(model, part, names, left, columns)
         if len(slopes) < 2:
             continue
         values = {
@@ -100,14 +109,14 @@ def _next_sum(
 
 
 def _fixed_slopes(
-    model: Expr, part: Expr, names: Sequence[str], left: Sequence[int]
+    model: Expr, part: Expr, names: Sequence[str], left: Sequence[int], shared: Container[str]
 ) -> dict[int, Expr]:
-    """Return the slopes of `part` that hold no unknown, by the unknowns that occur only in it."""
+    """Return the slopes of `part` that all curves share, by the unknowns that occur only in it."""
     elsewhere = symbols(replaced([model], {part: symbol("the part")})[0])
     own = [i for i in left if names[i] in symbols(part) and names[i] not in elsewhere]
     own = [i for i in own if 2 not in degrees(part, [symbol(names[i])])]
     slopes = zip(own, gradient(part, [names[i] for i in own]), strict=True)
-    return {i: slope for i, slope in slopes if set(names).isdisjoint(symbols(slope))}
+    return {i: slope for i, slope in slopes if all(name in shared for name in symbols(slope))}
 
 
 def _orthogonalised(

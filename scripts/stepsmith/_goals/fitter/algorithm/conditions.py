@@ -5,6 +5,7 @@ opposite of `greater(a, b)`, and the stages use that to let a NaN fail every tes
 condition that is stored as a number, 1 or 0. The product of flags is their "and".
 """
 
+import math
 from typing import NamedTuple
 
 from stepsmith._expressions.nodes import NUMBER, ZERO, Expr, call
@@ -39,7 +40,16 @@ def select(condition: Condition, yes: Value, no: Value) -> Expr:
     larger, smaller, if_true, if_false = (ZERO + each for each in (*condition, yes, no))
     if larger.op == smaller.op == NUMBER:
         return if_true if larger.value > smaller.value else if_false
-    return if_true if if_true is if_false else call("choose", larger, smaller, if_true, if_false)
+    # An infinite limit is none: every number lies within it.
+    if larger.value == -math.inf or smaller.value == math.inf:
+        return if_false
+    if smaller.value == -math.inf or larger.value == math.inf or if_true is if_false:
+        return if_true
+    if larger.op == "choose" and all(each.op == NUMBER for each in (*larger.args[2:], smaller)):
+        # The condition tests a flag, and so is the flag's own condition or its opposite.
+        sides = (select(greater(flag, smaller), if_true, if_false) for flag in larger.args[2:])
+        return select(Condition(*larger.args[:2]), *sides)
+    return call("choose", larger, smaller, if_true, if_false)
 
 
 def flag_of(condition: Condition) -> Expr:

@@ -2,43 +2,45 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from stepsmith._goals.fitter.algorithm.stage import Stage
-from stepsmith._goals.fitter.algorithm.state import State
 from stepsmith._goals.fitter.export.printing import FitterCode
-from stepsmith._goals.fitter.tuning.bench import Bench
+from stepsmith._goals.fitter.guard.stages import Guard
 
 
 @dataclass(frozen=True, eq=False)
 class Fitter:
-    """The stages of one fitter.
+    """The stages of one fitter, and the numbers that they run on.
 
     Attributes:
-        guard: the stages that scale a curve, test a fit, and rescue one that fails.
-        course: the start and the steps that every curve takes before the test.
+        guard: the stages that scale a curve, find a minimum and test it.
+        shared: the array of that name (`plan.py`).
+        unknowns: the user's names for them.
+        inputs: the name of each input besides y, and whether it has a number for each point.
+        axes: how many axes a curve's points may take; two for an image patch.
+        course: the start and the steps that a study has found. Every curve takes them first.
     """
 
-    state: State
-    guard: Sequence[Stage]
+    guard: Guard
+    shared: np.ndarray
+    unknowns: Sequence[str]
+    inputs: Sequence[tuple[str, bool]] = ()
+    axes: int = 1
     course: Sequence[Stage] = ()
-
-    @cached_property
-    def bench(self) -> Bench:
-        """The fitter's stages in NumPy, to be run one by one."""
-        return Bench(self.state.plan, self.guard, self.course)
 
     def printed(self) -> dict[str, Any]:
         """Return all that the exported files are made from, in JSON's types."""
-        plan = self.state.plan
-        code = FitterCode(plan, self.guard, self.course)
+        code = FitterCode(self.guard, self.course)
         return {
-            "c": code.in_c(),
+            "c": code.in_c(self.shared),
             "python": code.in_numpy(),
             "llvm": code.in_llvm(),
-            "work_bytes": code.work_bytes,
-            "points": plan.points,
-            "axes": plan.axes,
-            "unknowns": list(self.state.model.curves.unknowns),
+            "shared": [*map(repr, self.shared.tolist())],  # JSON has no infinity
+            "points": self.guard.plan.given_points,
+            "axes": self.axes,
+            "unknowns": [*self.unknowns],
+            "inputs": [*self.inputs],
         }

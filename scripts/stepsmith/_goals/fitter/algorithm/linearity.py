@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from stepsmith._expressions.nodes import ZERO, Expr, dependents, fold, symbol
+from stepsmith._goals.fitter.algorithm.filters import CONVOLVE, TAIL
 
 
 def degrees(model: Expr, unknowns: Collection[Expr]) -> frozenset[int]:
@@ -21,9 +22,9 @@ def degrees(model: Expr, unknowns: Collection[Expr]) -> frozenset[int]:
             return frozenset({1})
         if node.op in ("+", "-", "neg"):
             return args[0] | args[-1]
-        if node.op == "*":
+        if node.op in ("*", CONVOLVE):
             return frozenset(min(a + b, 2) for a in args[0] for b in args[1])
-        if node.op == "/" and node.args[1] not in varying:
+        if node.op in ("/", TAIL) and node.args[1] not in varying:
             return args[0]
         if node.op == "choose" and varying.isdisjoint(node.args[:2]):
             return args[2] | args[3]

@@ -8,16 +8,9 @@ from collections.abc import Sequence
 
 from stepsmith._expressions.nodes import ONE, Expr
 from stepsmith._goals.fitter.algorithm.conditions import greater, is_set, only_if, select
-from stepsmith._goals.fitter.algorithm.stage import dot
 from stepsmith._program.linear import Symmetric
 
 Matrix = list[list[Expr]]
-
-
-def whole(matrix: Matrix) -> Matrix:
-    """Return the matrix with both its triangles."""
-    places = range(len(matrix))
-    return [[matrix[max(i, k)][min(i, k)] for k in places] for i in places]
 
 
 def flattened(matrix: Matrix) -> list[Expr]:
@@ -73,12 +66,3 @@ def is_definite(matrix: Matrix, free: Sequence[Expr], gram: Matrix, least: float
     for pivot, scale in zip(restricted(matrix, free).pivots, scales, strict=True):
         flag = only_if(greater(pivot, scale * least), flag)
     return flag
-
-
-def predicted_reduction(matrix: Matrix, descent: Sequence[Expr], step: Sequence[Expr]) -> Expr:
-    """Return 2 g'p - p'Bp: what the quadratic model says that a step takes off the sum of squares.
-
-    Here p is the step, g is `descent`, which is J'r, and B is `matrix`.
-    """
-    rows = zip(descent, whole(matrix), strict=True)
-    return dot(step, (g * 2 - dot(row, step) for g, row in rows))

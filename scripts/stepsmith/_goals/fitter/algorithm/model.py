@@ -1,295 +1,185 @@
-"""The model as the stages use it: weighted, with its linear unknowns and its normal equations."""
+"""A study's model on its sample points: as an objective, and as a NumPy function.
+
+A curve's *inputs* are its known values, and then each input plane at every point that is used. In
+NumPy they are a column for each curve, as its points and its unknowns are.
+"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from stepsmith._errors import StudyError
-from stepsmith._expressions.calculus import gradient
-from stepsmith._expressions.evaluation import Function, unroll_powers
-from stepsmith._expressions.nodes import (
-    NUMBER,
-    ONE,
-    TABLE,
-    ZERO,
-    Expr,
-    call,
-    dependents,
-    fold,
-    number,
-    replaced,
-    substitute,
-    symbol,
-    walk,
-)
-from stepsmith._expressions.operators import OPERATORS
+from stepsmith._expressions.evaluation import unroll_powers
+from stepsmith._expressions.nodes import NUMBER, TABLE, Expr, number, substitute, symbol, walk
 from stepsmith._goals.fitter.algorithm.centring import centre
-from stepsmith._goals.fitter.algorithm.conditions import is_set, select
-from stepsmith._goals.fitter.algorithm.linearity import linear_unknowns
-from stepsmith._goals.fitter.algorithm.matrices import Matrix
-from stepsmith._goals.fitter.algorithm.singular import at_one_point
-from stepsmith._goals.fitter.algorithm.stage import (
-    PEAK,
-    TOTAL,
-    Y,
-    column,
-    precomputed,
-    values_of,
-)
-from stepsmith._goals.fitter.algorithm.terms import Algebra, Factors, Terms, product, written
+from stepsmith._goals.fitter.algorithm.filters import CONVOLVE
+from stepsmith._goals.fitter.algorithm.leaves import column, evaluated, plane, state_row, values_of
+from stepsmith._goals.fitter.algorithm.likelihoods import likelihood_of
+from stepsmith._goals.fitter.algorithm.objective import Objective
+from stepsmith._goals.fitter.algorithm.plan import Plan
+from stepsmith._goals.fitter.algorithm.stage import precomputed
+from stepsmith._goals.fitter.guard.draws import GROUPS
 from stepsmith._problems.curves import Curves, column_name
-from stepsmith._problems.instances import variable_names
 
 # Shares by which to move off the start, which may sit on a kink. A time stamp needs a small one.
 _NUDGES = np.sqrt(2) * np.array([1e-3, 1e-8, 1e-13])
-_MOST_SINGULAR = 8  # points; more are a fault of the start, and each costs a choice at every point
-_KINKED = ("abs", "sign", "max", "min", "choose")
-
-
-@dataclass(frozen=True)
-class Sums:
-    """The sums over a curve's points that a step of least squares needs.
-
-    With the residuals r = y - f and the slopes J of f, `rss` is r'r and `descent` is J'r. `gram` is
-    J'J, and `hessian` is half the Hessian of r'r. Both are lower triangles.
-    """
-
-    rss: Expr
-    descent: list[Expr]
-    gram: Matrix
-    hessian: Matrix
-
-    @property
-    def flat(self) -> list[Expr]:
-        """All the sums in one list, in the order of the fields."""
-        entries = (entry for matrix in (self.gram, self.hessian) for row in matrix for entry in row)
-        return [self.rss, *self.descent, *entries]
-
-    @classmethod
-    def of(cls, flat: Sequence[Expr], size: int) -> "Sums":
-        """Return the sums that `flat` lists, for `size` unknowns."""
-        remaining = iter(flat)
-
-        def take(count: int) -> list[Expr]:
-            return [next(remaining) for _ in range(count)]
-
-        rss, descent = next(remaining), take(size)
-        gram = [take(i + 1) for i in range(size)]
-        hessian = [take(i + 1) for i in range(size)]
-        return cls(rss, descent, gram, hessian)
-
-
-@dataclass(frozen=True)
-class Kink:
-    """A place where the model or its slope is discontinuous.
-
-    Attributes:
-        gap: an expression that is 0 at the kink, such as t - t0 in abs(t - t0).
-        slopes: the derivatives of `gap` by the unknowns.
-        is_at_points: whether `gap` differs from point to point, so that each point has a kink.
-    """
-
-    gap: Expr
-    slopes: list[Expr]
-    is_at_points: bool
-
-    def largest(self, value: Expr) -> Expr:
-        """Return the largest of a value over the points, if each point has a kink of its own."""
-        return call(PEAK, value) if self.is_at_points else value
 
 
 class Model:
-    """A study's model on its sample points. Points of weight 0 are left out.
+    """A study's model. Points of weight 0 are left out, unless a convolution needs them.
 
     Its unknowns, here and in every stage, are those of `centring`.
 
     Attributes:
         size, points: the number of unknowns, and of the points that are `used`.
-        plain: the model at those points.
-        value: the same times the root of the weights, in functions that vectorise.
-        linear, nonlinear: the unknowns that the model is linear in at once, and the others.
-        is_homogeneous: whether scaling the linear unknowns scales the whole model.
+        knowns, planes: the symbols of the inputs that have a number for each curve, or each point.
+        plain: the study's formula at the used points, in the symbols of `leaves.py`.
+        objective: what is minimised.
     """
 
     def __init__(self, curves: Curves, starts: np.ndarray) -> None:
-        self.curves, self.centring = curves, centre(curves)
+        self.curves, self.size = curves, len(curves.unknowns)
+        self.is_convolved = any(node.op == CONVOLVE for node in walk([curves.model]))
+        self.used = np.flatnonzero((curves.weights > 0) | self.is_convolved)
+        weights = curves.weights[self.used]
+        self.points, self.root_weights = len(self.used), np.sqrt(weights)
+        columns = {name: values[self.used] for name, values in curves.columns.items()}
+        is_limited = np.isfinite(curves.lower) | np.isfinite(curves.upper)
+        self.centring = centre(curves.model, columns, weights, is_limited)
         self.starts = self.centring.centred(np.clip(starts, curves.lower, curves.upper).T).T
-        self.size, self.used = len(curves.unknowns), np.flatnonzero(curves.weights)
-        self.points, self.root_weights = len(self.used), np.sqrt(curves.weights[self.used])
-        self.names = variable_names(self.size)
-        self._algebra = Algebra()
-        is_weighted = (self.root_weights != 1).any()
-        self.plain = self._with_limits_at_singular_points()
-        weighted = self.plain * (column(self.root_weights) if is_weighted else ONE)
-        self.value = written(self._algebra.terms(_in_exponentials(weighted)))
-        self.linear, self.is_homogeneous = linear_unknowns(self.value, self.names)
-        self.nonlinear = [i for i in range(self.size) if i not in self.linear]
 
-    def _on_points(self, columns: Mapping[str, np.ndarray]) -> Expr:
-        """Return the formula with these sample points in it, and its constant parts worked out."""
-        leaves = {name: column(values) for name, values in columns.items()}
-        return precomputed(unroll_powers(substitute([self.centring.model], leaves)))[0]
+        self.planes = [name for name, each in curves.known.items() if getattr(each, "ndim", 0) == 2]
+        self.knowns = [name for name in curves.known if name not in self.planes]
+        self._leaves = {name: state_row("KNOWN", k) for k, name in enumerate(self.knowns)}
+        self._leaves |= {name: plane(1 + k) for k, name in enumerate(self.planes)}
+        tables = {name: column(values) for name, values in self.centring.columns.items()}
+        formulas = substitute([self.centring.model, curves.own_weight], tables | self._leaves)
+        self.plain, own_weight = precomputed(unroll_powers(formulas))
+        is_weighted = (weights != weights[0]).any()
+        self.weight = own_weight * (column(weights) if is_weighted else number(weights[0]))
 
-    def _singular_points(self, model: Expr, x: np.ndarray) -> np.ndarray:
-        """Return, for each point, whether the model or a slope is not finite there at x."""
-        model = _in_exponentials(model)
-        values = self.evaluated([model, *gradient(model, self.names)], x[:, None])
-        return ~np.isfinite(values).all(axis=(0, 2))
+        self.omits_gaps = curves.given.nan_policy == "omit" or not weights.all()
+        self.objective = self.objective_with(self.omits_gaps, guards_slopes=False)
+        self.guards_slopes = bool(self._singular_points().any())
+        if self.guards_slopes:
+            self.objective = self.objective_with(self.omits_gaps, guards_slopes=True)
+            self._refuse_singular_points()
+        self.linear, self.nonlinear = self.objective.linear, self.objective.nonlinear
+        self.is_homogeneous = self.objective.is_homogeneous
 
-    def _with_limits_at_singular_points(self) -> Expr:
-        """Return the model on its points, with its limit where the formula has no slope."""
-        columns, start = self.centring.columns, self.starts[0]
-        model = self._on_points(columns)
+    def objective_with(self, omits_gaps: bool, guards_slopes: bool) -> Objective:
+        """Return the model under the study's likelihood."""
+        given = self.curves.given
+        scale, is_absolute = number(given.f_scale or 1), bool(given.absolute_sigma)
+        likelihood = likelihood_of(
+            given.noise_kind, given.loss or "linear", scale, is_absolute, self.points
+        )
+        return Objective(
+            self.plain, self.size, self.points, likelihood, self.weight, omits_gaps, guards_slopes
+        )
+
+    @cached_property
+    def plan(self) -> Plan:
+        """The sizes and constants that the stages and the driver need."""
+        layout = Plan(
+            given_points=len(self.curves.weights),
+            used=tuple(self.used.tolist()),
+            linear=(),
+            restarts=GROUPS + len(self.starts),
+            knowns=len(self.knowns),
+            input_planes=len(self.planes),
+            is_centred=self.centring.changes_unknowns,
+            saturation=self.curves.saturation,
+        )
+        return self.objective.planned(layout)
+
+    @property
+    def input_names(self) -> list[tuple[str, bool]]:
+        """The user's name for each input, and whether it has a number for each point."""
+        return [(column_name(name), name in self.planes) for name in (*self.knowns, *self.planes)]
+
+    def inputs_from(self, known: Mapping[str, np.ndarray], count: int) -> np.ndarray:
+        """Return the inputs of some curves, from the known values that have a row for each."""
+        planes = (known[name].T[self.used] for name in self.planes)
+        return np.vstack([np.empty((0, count)), *(known[name] for name in self.knowns), *planes])
+
+    @cached_property
+    def usual_inputs(self) -> np.ndarray:
+        """The median of each input, as one column."""
+        rng, usual = np.random.RandomState(0), {}
+        for name, each in self.curves.known.items():
+            values = each if isinstance(each, np.ndarray) else each.draw(rng, 101)
+            usual[name] = np.median(
+                np.where(np.isfinite(values), values, np.nanmedian(values)), axis=0
+            )[None]
+        return self.inputs_from(usual, 1)
+
+    def _input_values(self, inputs: np.ndarray | None) -> dict[Expr, np.ndarray]:
+        """Return the value of each input's leaf. Without `inputs`, they are the usual ones."""
+        inputs = self.usual_inputs if inputs is None else inputs
+        planes = inputs[len(self.knowns) :].reshape(len(self.planes), self.points, inputs.shape[1])
+        return dict(zip(self._leaves.values(), [*inputs[: len(self.knowns)], *planes], strict=True))
+
+    def _singular_points(self) -> np.ndarray:
+        """Return, for each point, whether the model or a slope is not finite there at the start."""
+        objective, start = self.objective, self.starts[0]
+        seconds = [objective.second_slope(k, k) for k in range(self.size)]
         # Look just off the start, with the nudge that leaves the fewest singular points.
         nudged = start + _NUDGES[:, None] * np.where(start, start, 1)
-        x = min(nudged, key=lambda each: self._singular_points(model, each).sum())
-        is_singular = self._singular_points(model, x)
-        if 0 < is_singular.sum() <= min(_MOST_SINGULAR, self.points - 1):
-            # The formula is still computed at a singular point, so it is given a regular one there.
-            regular = np.where(is_singular, is_singular.argmin(), np.arange(self.points))
-            model = self._on_points({name: values[regular] for name, values in columns.items()})
-            unknowns = dict(zip(self.names, x, strict=True))
-            # At each singular point, the limit then takes the place of that value.
-            for place in np.flatnonzero(is_singular):
-                point = {name: values[place] for name, values in columns.items()}
-                limit = at_one_point(self.centring.model, point, unknowns)
-                model = select(is_set(column(np.arange(self.points) == place)), limit, model)
-            model = unroll_powers([model])[0]
-            is_singular = self._singular_points(model, x)
-        if is_singular.any():
-            place = is_singular.argmax()
-            point_text = ", ".join(
-                f"{column_name(name)} = {columns[name][place]:g}" for name in self.curves.columns
+        values = self.evaluated([objective.value, *objective.slopes, *seconds], nudged.T)
+        is_singular = ~np.isfinite(values).all(axis=0)
+        return is_singular[:, is_singular.sum(axis=0).argmin()]
+
+    def _refuse_singular_points(self) -> None:
+        """Raise StudyError if the model is not finite at the start, though slopes are guarded."""
+        if (is_singular := self._singular_points()).any():
+            place, columns = self.used[is_singular.argmax()], self.curves.columns.items()
+            point = ", ".join(
+                f"{column_name(name)} = {values[place]:g}" for name, values in columns
             )
             raise StudyError(
-                f"at the first start, the model or its slope is not finite for {point_text}; change"
-                " the start, or state the value there with `where`"
+                "at the first start, the model or its slope is not finite for"
+                f" {point or 'a point'}; change the start, or state the value there with `where`"
             )
-        return model
 
-    @np.errstate(all="ignore")
-    def evaluated(self, roots: Sequence[Expr], x: np.ndarray) -> np.ndarray:
+    def evaluated(
+        self, roots: Sequence[Expr], x: np.ndarray, inputs: np.ndarray | None = None
+    ) -> np.ndarray:
         """Return the roots' values by root, point and curve. `x` has a row for each unknown."""
+        values = dict(zip(self.objective.unknowns, x, strict=True)) | self._input_values(inputs)
         shape = self.points, x.shape[1]
-        values = Function(roots, unrolls=False)(dict(zip(self.names, x, strict=True)))
-        return np.array([np.broadcast_to(each, shape) for each in values])
+        return np.array([np.broadcast_to(each, shape) for each in evaluated(roots, values)])
 
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        """Return the unweighted curves of the columns of `x`, with a row for each point."""
-        return self.evaluated([self.plain], x)[0]
+    def __call__(self, x: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
+        """Return the curves of the columns of `x`, with a row for each point."""
+        return self.evaluated([self.objective.value], x, inputs)[0]
 
-    @np.errstate(all="ignore")
-    def between(self, columns: Mapping[str, np.ndarray], x: np.ndarray) -> np.ndarray:
-        """Return the unweighted curves of the columns of `x`, at other sample points."""
-        inputs = {name: values[:, None] for name, values in columns.items()}
-        inputs |= zip(self.names, self.centring.uncentred(x), strict=True)
-        return Function([self.curves.model])(inputs)[0]
+    @property
+    def can_interpolate(self) -> bool:
+        """Whether the model has values between its sample points."""
+        return not (self.is_convolved or self.planes)
+
+    def between(
+        self, columns: Mapping[str, np.ndarray], x: np.ndarray, inputs: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Return the curves of the columns of `x`, at other sample points."""
+        values = {symbol(name): each[:, None] for name, each in columns.items()}
+        values |= zip(self.objective.unknowns, self.centring.uncentred(x), strict=True)
+        own = self._input_values(inputs)
+        values |= {symbol(name): own[leaf] for name, leaf in self._leaves.items()}
+        return evaluated([self.curves.model], values)[0]
 
     def clipped(self, x: np.ndarray) -> np.ndarray:
         """Return the columns of `x`, each moved to the nearest point within the limits."""
         return np.clip(x.T, self.curves.lower, self.curves.upper).T
 
-    def _terms(self, expr: Expr) -> Terms:
-        """Return an expression as a sum of terms. The sums in the model itself stay whole."""
-        return self._algebra.terms(unroll_powers([expr])[0], set(walk([self.value])))
-
-    @cached_property
-    def slopes(self) -> list[Expr]:
-        """The derivative of `value` by each unknown."""
-        return [written(self._terms(each)) for each in gradient(self.value, self.names)]
-
     @cached_property
     def fixed_shapes(self) -> dict[int, np.ndarray]:
-        """The slopes that are the same for every curve, such as an offset's, by unknown."""
-        slopes = precomputed(self.slopes)
+        """The weighted slopes that all curves share, such as an offset's, by unknown."""
+        slopes = precomputed(self.objective.slopes)
         return {
-            i: np.broadcast_to(values_of(slopes[i]), self.points)
+            i: values_of(slopes[i]) * self.root_weights
             for i in self.linear
             if slopes[i].op in (NUMBER, TABLE)
         }
-
-    @cached_property
-    def _sums(self) -> Sums:
-        """The sums in the unknowns' own symbols, with all that it can outside the loops."""
-        residual = Y - self.value
-        # Each slope as a coefficient, and the factors that vary from point to point.
-        parts: list[tuple[Factors, Expr]] = []
-        for terms in map(self._terms, self.slopes):
-            if len(terms) == 1:
-                parts += terms.items()
-            else:
-                parts.append(((written(terms),), ONE))
-        totals: dict[Factors, Expr] = {(): number(self.points)}
-
-        def inner(left: Factors, right: Factors) -> Expr:
-            """Return the sum of a product over the points. Equal products share one sum."""
-            summed = call(TOTAL, product(left) * product(right))
-            return totals.setdefault(self._algebra.merged(left, right), summed)
-
-        def with_residual(terms: Terms) -> Expr:
-            """Return the sum of the residual times these terms."""
-            return sum((c * call(TOTAL, residual * product(f)) for f, c in terms.items()), ZERO)
-
-        # The coefficients a and b are the same at every point, so they multiply the finished sum.
-        gram = [
-            [a * b * inner(left, right) for right, b in parts[: i + 1]]
-            for i, (left, a) in enumerate(parts)
-        ]
-        # Half the Hessian of r'r is J'J, less the sum of r times the model's second derivatives.
-        hessian = [
-            [
-                entry - with_residual(self._terms(second))
-                for entry, second in zip(row, gradient(slope, self.names), strict=False)
-            ]
-            for row, slope in zip(gram, self.slopes, strict=True)
-        ]
-        descent = [with_residual(dict([part])) for part in parts]
-        return Sums(call(TOTAL, residual * residual), descent, gram, hessian)
-
-    def _at(self, x: Sequence[Expr], roots: Sequence[Expr]) -> list[Expr]:
-        """Return the roots with `x` in place of the unknowns."""
-        return replaced(roots, dict(zip(map(symbol, self.names), x, strict=True)))
-
-    def sums(self, x: Sequence[Expr]) -> Sums:
-        """Return the sums of the curve `Y` at the point x."""
-        return Sums.of(self._at(x, self._sums.flat), self.size)
-
-    @cached_property
-    def has_kinks(self) -> bool:
-        """Whether the model has a kink that moves with the unknowns."""
-        return bool(self.kinks([symbol(name) for name in self.names]))
-
-    def kinks(self, x: Sequence[Expr]) -> list[Kink]:
-        """Return the kinks that move with the unknowns, at the point x."""
-        varying = dependents([self.value], map(symbol, self.names))
-        found = []
-        for node in walk([self.value]):
-            sides = node.args[:2]  # that are compared; `abs` and `sign` compare theirs with 0
-            if node.op not in _KINKED or varying.isdisjoint(sides):
-                continue
-            if np.isnan(node.args[-1].value):  # the model only ends there
-                continue
-            gap = sides[0] - sum(sides[1:], ZERO)
-            slopes = [written(self._terms(each)) for each in gradient(gap, self.names)]
-            is_at_points = any(part.op == TABLE for part in walk([gap]))
-            found.append(Kink(self._at(x, [gap])[0], self._at(x, slopes), is_at_points))
-        return found
-
-
-def _in_exponentials(model: Expr) -> Expr:
-    """Return the model with powers and the like written in the functions that vectorise."""
-
-    def visit(node: Expr, args: list[Expr]) -> Expr:
-        if node.op == "**" and not (args[1].op == NUMBER and args[1].value.is_integer()):
-            if args[1].op == NUMBER and abs(args[1].value) == 0.5:
-                return call("sqrt", args[0]) if args[1].value > 0 else ONE / call("sqrt", args[0])
-            return call("exp", args[1] * call("log", args[0]))
-        if node.op in ("log10", "log2", "normcdf", "hypot", "tan", "cosh"):
-            rewrite = OPERATORS[node.op].definition or OPERATORS[node.op].expansion
-            assert rewrite
-            return rewrite(*args)
-        return call(node.op, *args) if args else node
-
-    return precomputed(fold([model], visit))[0]

@@ -13,19 +13,14 @@ from functools import cached_property
 import numpy as np
 
 from stepsmith._expressions.nodes import ONE, ZERO, Expr, call
-from stepsmith._goals.fitter.algorithm.conditions import at_least, at_most
+from stepsmith._goals.fitter.algorithm.conditions import at_least, at_most, greater, select
 from stepsmith._goals.fitter.algorithm.forms import LINEARISED, MOMENTS, PEAK_FEATURE, PROJECTIONS
+from stepsmith._goals.fitter.algorithm.leaves import Y, column, state_row
 from stepsmith._goals.fitter.algorithm.network import Regression, regress
-from stepsmith._goals.fitter.algorithm.stage import (
-    AT_PEAK,
-    PEAK,
-    TOTAL,
-    Y,
-    column,
-    dot,
-)
-from stepsmith._goals.fitter.algorithm.state import GROUPS, State
+from stepsmith._goals.fitter.algorithm.stage import AT_PEAK, PEAK, TOTAL, dot
+from stepsmith._goals.fitter.algorithm.state import State
 from stepsmith._goals.fitter.algorithm.symmetry import angles
+from stepsmith._goals.fitter.guard.draws import GROUPS
 
 Evaluate = Callable[[Sequence[Expr]], np.ndarray]  # on the tuning curves: a row an expression
 # Each direction that a curve is projected on tells more of it, and costs a sum over its points.
@@ -48,8 +43,12 @@ def _principal(curves: np.ndarray, noise: np.ndarray | None, most: int) -> np.nd
     `curves` and `noise` have a column for each curve. Without noise, the directions are those that
     hold nearly all the variance. There are from 2 to `most` of them.
     """
-    energies, directions = np.linalg.eigh(curves @ curves.T)
-    energies, directions = energies[::-1], directions.T[::-1]
+    if len(curves) <= curves.shape[1]:
+        energies, directions = np.linalg.eigh(curves @ curves.T)
+        energies, directions = energies[::-1], directions.T[::-1]
+    else:  # that would take the cube of the number of points
+        _, sizes, directions = np.linalg.svd(curves.T, full_matrices=False)
+        energies = sizes**2
     if noise is None:
         is_kept = energies[::-1].cumsum()[::-1] > _LOST_ENERGY * energies.sum()
     else:
@@ -76,7 +75,7 @@ def _rounded(values: np.ndarray) -> np.ndarray:
     return values.round(_DIGITS - int(np.ceil(np.log10(np.abs(values).max() + 1e-30))))
 
 
-def _projected(directions: np.ndarray, curve: Expr = Y) -> list[Expr]:
+def _projected(directions: np.ndarray, curve: Expr) -> list[Expr]:
     """Return the inner product of the curve with each row of `directions`."""
     return [call(TOTAL, column(direction) * curve) for direction in directions]
 
@@ -114,22 +113,45 @@ class Starts:
     """Builds starts for one model, as expressions in the curve.
 
     Attributes:
-        y: the scaled, weighted tuning curves, a column each.
-        x: their fits, a column each.
+        y: the scaled, weighted tuning curves, a column each, with any gaps filled.
+        curve: the same for the curve in a lane, as an expression.
+        x, inputs: their fits and their other inputs, a column each.
         evaluate: computes expressions on those curves.
     """
 
-    def __init__(self, state: State, y: np.ndarray, x: np.ndarray, evaluate: Evaluate) -> None:
-        self.state, self.model, self.y, self.x, self.evaluate = state, state.model, y, x, evaluate
+    def __init__(
+        self, state: State, y: np.ndarray, x: np.ndarray, inputs: np.ndarray, evaluate: Evaluate
+    ) -> None:
+        self.state, self.model, self.evaluate = state, state.model, evaluate
+        self.x, self.inputs = x, inputs
+        self.y, self.curve = self._with_gaps_filled(y) if self.model.omits_gaps else (y, Y)
+        if (self.model.root_weights != 1).any():
+            self.y = self.y * self.model.root_weights[:, None]
+            self.curve *= column(self.model.root_weights)
         shapes = self.model.fixed_shapes
         # The offsets are the linear unknowns of fixed shape. `_to_offsets` fits them to a curve.
         self._shapes = np.zeros((self.model.points, self.model.size))
         self._shapes[:, [*shapes]] = np.array([*shapes.values()]).T.reshape(len(y), len(shapes))
         self._to_offsets = np.linalg.pinv(self._shapes)
         self._offsets = [
-            _projected(row[None])[0] if i in shapes else ZERO
+            _projected(row[None], self.curve)[0] if i in shapes else ZERO
             for i, row in enumerate(self._to_offsets)
         ]
+
+    def _with_gaps_filled(self, y: np.ndarray) -> tuple[np.ndarray, Expr]:
+        """Return the curves, and the one in a lane, with the mean curve in place of missing points.
+
+        That is scaled to fit the points that are there. It only has to lead to a start.
+        """
+        is_present, usual = (
+            ~np.isnan(y),
+            np.nan_to_num(np.median(self.model(self.x, self.inputs), axis=1)),
+        )
+        factors = usual @ np.nan_to_num(y) / (usual**2 @ is_present + 1e-300)
+        total = self.model.objective.total
+        factor = total(column(usual) * Y) / total(column(usual**2))
+        curve = select(greater(call("abs", Y), -1), Y, column(usual) * factor)
+        return np.where(is_present, y, np.outer(usual, factors)), curve
 
     def given(self, index: int = 0) -> list[Expr]:
         """Return one of the study's own starts."""
@@ -144,25 +166,25 @@ class Starts:
         sizes = np.linalg.norm(self._without_offsets(y), axis=0) + 1e-30
         return sizes if self.model.is_homogeneous else np.ones(y.shape[1])
 
-    def _curves(self, x: np.ndarray) -> np.ndarray:
-        """Return the weighted curves that the columns of `x` give."""
-        return self.model(x) * self.model.root_weights[:, None]
+    def _curves(self, x: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
+        """Return the weighted curves that the columns of `x` give, by default with usual inputs."""
+        return self.model(x, inputs) * self.model.root_weights[:, None]
 
     @cached_property
     def _directions(self) -> np.ndarray:
         """The principal directions of the tuning curves, without their offsets and sizes."""
-        sizes, noise = self._sizes(self.y), self.y - self._curves(self.x)
+        sizes, noise = self._sizes(self.y), self.y - self._curves(self.x, self.inputs)
         return _principal(self._without_offsets(self.y) / sizes, noise / sizes, _MOST_PROJECTIONS)
 
     def _features(self, kinds: Collection[str]) -> tuple[list[Expr], Expr]:
         """Return the features of these kinds, and the curve's size, which they are free of."""
-        size, features = self.state.row("RANGE"), list[Expr]()
-        top, bottom = call(PEAK, Y), -call(PEAK, -Y)
+        size, features = state_row("RANGE"), list[Expr]()
+        top, bottom = call(PEAK, self.curve), -call(PEAK, -self.curve)
         places = [values[self.model.used] for values in self.model.curves.columns.values()]
         # Each coordinate of the sample points that varies, scaled to mean 0 and variance 1.
         centred = [column((v - v.mean()) / v.std()) for v in places if v.std() > 0]
         if PROJECTIONS in kinds:
-            features = _projected(self._directions)
+            features = _projected(self._directions, self.curve)
             # The length of the projections then replaces the curve's range as its size.
             size = call("sqrt", dot(features, features))
         if not self.model.is_homogeneous:
@@ -170,13 +192,13 @@ class Starts:
         features = [each * (ONE / size) for each in features]
         if PEAK_FEATURE in kinds:
             # Where the largest point lies, and how far it rises above the least.
-            features += [call(AT_PEAK, Y, place) for place in centred]
+            features += [call(AT_PEAK, self.curve, place) for place in centred]
             features.append((top - bottom) * (ONE / size))
         if MOMENTS in kinds:
-            features += _moments((Y - bottom) * (ONE / (top - bottom)), centred)
+            features += _moments((self.curve - bottom) * (ONE / (top - bottom)), centred)
         if LINEARISED in kinds:
             features += self._of_logarithms(at_least(top, -bottom), size)
-        return features, size
+        return [*features, *self.state.rows("KNOWN")], size
 
     def _of_logarithms(self, level: Expr, size: Expr) -> list[Expr]:
         """Return projections of the curve's logarithm, and its largest size `level` as a feature.
@@ -187,10 +209,10 @@ class Starts:
         levels = np.abs(self.y).max(axis=0)
         noisy, fitted = (
             np.log(np.maximum(np.abs(each) / levels, _FLOOR))
-            for each in (self.y, self._curves(self.x))
+            for each in (self.y, self._curves(self.x, self.inputs))
         )
         directions = _principal(noisy, noisy - fitted, _MOST_PROJECTIONS // 2)
-        logarithm = call("log", at_least(call("abs", Y) * (ONE / level), _FLOOR))
+        logarithm = call("log", at_least(call("abs", self.curve) * (ONE / level), _FLOOR))
         return [*_projected(directions, logarithm), level * (ONE / size)]
 
     @cached_property
@@ -271,7 +293,7 @@ class Starts:
         curves = [self._curves(x) for x in groups]
         shapes = [self._without_offsets(y) / self._sizes(y) for y in curves]
         directions = _principal(np.hstack(shapes), None, _MOST_FOR_TEMPLATES).round(_DIGITS + 1)
-        projections, found = _projected(directions), []
+        projections, found = _projected(directions, self.curve), []
         for x, y, shape in zip(groups, curves, shapes, strict=True):
             templates, own = _rounded(directions @ shape), x - self._to_offsets @ y
             own[self.model.linear] /= self._sizes(y)

@@ -11,7 +11,7 @@ from stepsmith._goals.fitter.algorithm.matrices import (
     solved,
     with_diagonal,
 )
-from stepsmith._goals.fitter.algorithm.model import Sums
+from stepsmith._goals.fitter.algorithm.objective import Sums
 from stepsmith._goals.fitter.algorithm.stage import Stage
 from stepsmith._goals.fitter.algorithm.state import State
 from stepsmith._program.precision import Precision
@@ -60,12 +60,12 @@ def step(
     `damping` and `powers` are for a Gauss-Newton step. `powers` has one of POWERS for each unknown.
     """
     x = state.rows("X")
-    sums = state.model.sums(x)
+    sums = state.model.objective.sums(x)
     if kind == LINEAR:
         return state.stage(kind, _NOTES[kind], {"X": linear_step(state, x, sums)}, precision)
     free, matrix = state.free(x, sums.descent), sums.gram
     if kind == CHORD:
-        matrix = state.kept.gram
+        matrix = state.kept_matrix
     elif kind == NEWTON:
         is_convex = is_definite(sums.hessian, free, matrix, 10 * precision.rounding)
         matrix = either(is_convex, sums.hessian, matrix)

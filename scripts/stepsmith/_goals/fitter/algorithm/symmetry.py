@@ -6,6 +6,7 @@ side.
 
 import itertools
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -16,16 +17,18 @@ _FOR_ANY = ((-1, 0),)
 _FOR_ANGLES = ((-1, 0), (1, np.pi), (-1, np.pi))
 _MOST_CHANGED = 3  # unknowns at once; the combinations to try grow fast with this
 _PROBES = 4  # fits on which a change is tried
-_BETWEEN = 1 / np.e  # of the way between two sample points; no simple fraction, to avoid aliases
+_BETWEEN = np.exp(-1)  # of the way between two sample points; no simple fraction, to avoid aliases
 
 
 def _is_unchanged(model: Model, x: np.ndarray, moved: np.ndarray) -> bool:
     """Return whether the unknowns `moved` give the same curves as `x`.
 
-    They are compared between the sample points, where a frequency cannot pass for an angle.
+    If they can be, they are compared between the sample points, where a frequency cannot pass for
+    an angle.
     """
     columns = {k: v[1:] + _BETWEEN * (v[:-1] - v[1:]) for k, v in model.curves.columns.items()}
-    before, after = (model.between(columns, each[:, :_PROBES]) for each in (x, moved))
+    curves_of = partial(model.between, columns) if model.can_interpolate else model
+    before, after = (curves_of(each[:, :_PROBES]) for each in (x, moved))
     return np.allclose(after, before, 0, 1e-9 * np.abs(before).max())
 
 
@@ -38,7 +41,7 @@ def angles(model: Model, x: np.ndarray) -> list[int]:
 def _symmetries(model: Model, x: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield the factors and shifts of the unknowns that leave the model as it is."""
     turning = angles(model, x)
-    for count in range(1, _MOST_CHANGED + 1):
+    for count in range(1, (_MOST_CHANGED if model.plan.is_small else 1) + 1):
         for changed in itertools.combinations(range(model.size), count):
             choices = [_FOR_ANGLES if i in turning else _FOR_ANY for i in changed]
             for changes in itertools.product(*choices):

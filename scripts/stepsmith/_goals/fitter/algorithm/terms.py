@@ -8,8 +8,10 @@ from collections.abc import Container
 
 import numpy as np
 
-from stepsmith._expressions.nodes import ONE, TABLE, ZERO, Expr, call, fold
-from stepsmith._goals.fitter.algorithm.stage import precomputed, values_of
+from stepsmith._expressions.nodes import ONE, TABLE, ZERO, Expr, call, fold, number
+from stepsmith._goals.fitter.algorithm.filters import FILTERS
+from stepsmith._goals.fitter.algorithm.leaves import is_at_points, values_of
+from stepsmith._goals.fitter.algorithm.stage import precomputed
 
 Factors = tuple[Expr, ...]
 Terms = dict[Factors, Expr]  # the coefficient of each product
@@ -17,10 +19,29 @@ _MOST_TERMS = 12  # a longer sum stays one factor, since each term would need a 
 
 
 class Algebra:
-    """Arithmetic on terms. Factors stand in the order first met, so equal products are one node."""
+    """Arithmetic on terms. Factors stand in the order first met, so equal products are one node.
 
-    def __init__(self) -> None:
+    A model can have a value where its formula has no slope, as (t/K)^h has at t = 0. There a zero
+    or an infinity has absorbed an unknown, and a term of the slope is 0 times infinity where it
+    should be 0. With `guards_slopes`, each term of a derivative that is NaN counts as 0.
+    """
+
+    def __init__(self, guards_slopes: bool = False) -> None:
         self._order: dict[Expr, int] = {}
+        self._guards_slopes = guards_slopes
+
+    def guarded(self, terms: Terms) -> Terms:
+        """Return the terms of a derivative, with 0 for any that is NaN if slopes are guarded."""
+        if not self._guards_slopes:
+            return terms
+        found: Terms = {}
+        for factors, coefficient in terms.items():
+            (value,) = precomputed(
+                [call("choose", call("abs", product(factors)), number(-1), product(factors), ZERO)]
+            )
+            key = (value,) if factors else ()
+            found[key] = found.get(key, ZERO) + coefficient
+        return found
 
     def merged(self, *parts: Factors) -> Factors:
         """Return the factors of a product in their order, with all its columns as one."""
@@ -50,12 +71,18 @@ class Algebra:
         """
 
         def visit(node: Expr, args: list[Terms]) -> Terms:
-            if node.op == TABLE:
+            if is_at_points(node) or node.op in FILTERS:
                 return {(node,): ONE}
             if all(arg.keys() <= {()} for arg in args):  # it is the same at every point
                 return {(): node} if node is not ZERO else {}
-            found = self._combined(node.op, args, kept is not None and node not in kept)
+            is_derived = kept is not None and node not in kept
+            found = self._combined(node.op, args, is_derived)
             if found is None or len(found) > _MOST_TERMS:
+                # A NaN must not spread to the other terms of a sum that stays whole.
+                if is_derived and node.op == "choose":
+                    args = [*args[:2], *map(self.guarded, args[2:])]
+                elif is_derived and found is not None:
+                    return {(written(self.guarded(found)),): ONE}
                 return {(call(node.op, *map(written, args)),): ONE}
             return {factors: each for factors, each in found.items() if each is not ZERO}
 

@@ -6,7 +6,7 @@ takes. `best` is the judgement's record of the chosen form and its constants.
 
 from stepsmith._goals.fitter.algorithm.forms import Constants, Form
 from stepsmith._reporting.report import Record
-from stepsmith._reporting.wording import counted, listed
+from stepsmith._reporting.wording import counted, listed, percent
 
 _FEATURES = {
     "projections": "principal components",
@@ -73,3 +73,13 @@ def _steps(form: Form, constants: Constants, has_linear_unknowns: bool) -> list[
     if steps:
         phrases.append(f"takes {listed(steps)}")
     return phrases
+
+
+def no_signal_warning(signal_share: float) -> str | None:
+    """Return a warning if most curves are fitted no better than by a constant, and else None."""
+    if signal_share >= 0.5:
+        return None
+    return (
+        f"On {percent(1 - signal_share)} of the curves the model does no better than a constant, as"
+        " in air, so the study is mostly tuned on noise. Leave such curves out, or check the model."
+    )

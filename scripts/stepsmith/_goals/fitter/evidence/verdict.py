@@ -5,13 +5,17 @@ A judgement has results for three sets of curves: `inside` (held out, but like t
 set has a race with each opponent: both times, and how many curves the fitter fits worse or better.
 """
 
+import math
+
+from stepsmith._goals.fitter.evidence.describing import no_signal_warning
 from stepsmith._reporting import comparison
 from stepsmith._reporting.comparison import Comparison, Margin, Outcome, running_time
 from stepsmith._reporting.report import Record
-from stepsmith._reporting.wording import percent
+from stepsmith._reporting.wording import duration, percent
 
 # By their keys in a set's results. The first is None there if there was no C compiler.
 OPPONENTS = {"compiled": "compiled Levenberg-Marquardt", "scipy": "a loop of curve_fit"}
+CALL = "stepsmith.curve_fit"  # the same fitter with no study, which only the held-out curves race
 _LANGUAGES = {"compiled": "in C", "scipy": "from Python"}
 _WHERE = {
     "inside": "On held-out curves",
@@ -82,6 +86,8 @@ def _quality(results: Record, curves: str = "curves") -> str:
 def sentences(judgement: Record) -> list[str]:
     """Report the races on the held-out curves, bad news first."""
     inside, said = judgement["inside"], []
+    if warning := no_signal_warning(judgement["signal_share"]):
+        said.append(warning)
     if _mostly_fails(judgement):
         said.append("Most held-out curves do not converge: they leave some unknown undetermined.")
     if _fits_worse(judgement):
@@ -100,7 +106,39 @@ def sentences(judgement: Record) -> list[str]:
             f" Python ran it through {inside['scipy']['way']}. With no C compiler, the C was not"
             " timed."
         )
-    return [*said, _quality(inside, "held-out curves")]
+    return [*said, _quality(inside, "held-out curves"), _payback(judgement)]
+
+
+def break_even_curves(judgement: Record, opponent: str) -> int | None:
+    """Return how many curves repay the study's processor time, or None if the export is no faster.
+
+    `opponent` is `call` or `scipy`, which both run from Python.
+    """
+    race = judgement["inside"][opponent]
+    saved = 1e-9 * (race["opponent_nanoseconds"] - race["nanoseconds"])
+    is_faster = saved > 0 and (race["ratio"] or 0) > _MARGIN.win
+    curves = judgement["study_seconds"] / saved if is_faster else math.inf
+    return math.ceil(curves) if curves < math.inf else None
+
+
+def _payback(judgement: Record) -> str:
+    """Say what the study gains over a call with no study, and how many curves repay it."""
+    race, seconds = judgement["inside"]["call"], duration(1e9 * judgement["study_seconds"])
+    said = (
+        f"With no study, {CALL} takes {duration(race['opponent_nanoseconds'])} a curve, and the"
+        f" fitter takes {duration(race['nanoseconds'])}."
+    )
+    if not (curves := break_even_curves(judgement, "call")):
+        return f"{said} So the study does not pay: use that call."
+    said += f" The study's {seconds} of processor time are repaid after {_rounded(curves)} curves"
+    if curves := break_even_curves(judgement, "scipy"):
+        said += f", or after {_rounded(curves)} against SciPy's loop"
+    return f"{said}."
+
+
+def _rounded(count: int) -> str:
+    """Write a count with two digits that are not 0."""
+    return f"{int(float(f'{count:.2g}')):,}"
 
 
 def advice(judgement: Record) -> str:

@@ -5,14 +5,17 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from stepsmith._files.embedding import merged
-from stepsmith._goals.fitter.export.printing import ENTRY
-from stepsmith._goals.fitter.export.runtime import arrays, calling, compiling, results
+from stepsmith._goals.fitter.export.runtime import arrays, calling, chunks, compiling, results
+from stepsmith._goals.fitter.export.runtime.compiling import ENTRY
 from stepsmith._program import names
 from stepsmith._program.renaming import without_global
 from stepsmith._program.runtime import building, jit, late_special, other_arrays, pickling, ways
 from stepsmith._program.runtime.jit import packed_text
 from stepsmith._program.text.layout import comment, paragraphs
+from stepsmith._program.text.numpy_syntax import packed_table
 
 _STATUS = (
     "A status is 0 where the fit has converged, 1 where it has converged at a limit, 2 where it has"
@@ -26,7 +29,7 @@ _RULE = f"# {'-' * 98}"
 def _runtime() -> tuple[str, str]:
     """Return the imports and the code of the library's modules that the Python file carries."""
     shared = building, jit, pickling, ways, late_special, other_arrays
-    return merged((*shared, results, arrays, compiling, calling))
+    return merged((*shared, results, arrays, compiling, chunks, calling))
 
 
 def objection(name: str) -> str | None:
@@ -36,38 +39,49 @@ def objection(name: str) -> str | None:
     return names.objection(name)
 
 
-def _prototypes(name: str) -> tuple[str, str]:
+def _prototypes(name: str, record: Mapping[str, Any]) -> tuple[str, str]:
     """Return the prototypes of the two C functions: the plain one, and the one with errors."""
-    common = "size_t n, const double *y, double *x, int *status"
+    inputs = "const double *inputs, " if record["inputs"] else ""
+    common = f"size_t n, const double *y, {inputs}double *x, int *status"
     more = f",\n{' ' * (len(name) + 17)}double *errors, double *rss"
     return f"void {name}_array({common})", f"void {name}_array_full({common}{more})"
 
 
-def in_c(name: str, code: str, notes: Sequence[str] = ()) -> str:
-    """Return the C file. `code` is all but its public functions, and `notes` open it."""
-    plain, full = _prototypes(name)
+def _inputs_in_words(record: Mapping[str, Any]) -> list[str]:
+    """Return a paragraph on each curve's row of `inputs`, or none if there are none."""
+    parts = [
+        f"{name} at each point" if is_at_points else name for name, is_at_points in record["inputs"]
+    ]
+    return [f"Each curve has these inputs too, in one row: {', '.join(parts)}."] if parts else []
+
+
+def in_c(name: str, record: Mapping[str, Any], notes: Sequence[str] = ()) -> str:
+    """Return the C file, from the record that `Fitter.printed` gives. `notes` open it."""
+    plain, full = _prototypes(name, record)
+    inputs = "inputs" if record["inputs"] else "NULL"
     building_it = (
         f"Build: cc -O2 -shared -fPIC {name}.c -lm. It needs C99 and IEEE 754 arithmetic, so no"
         " -ffast-math. The public functions come last."
     )
     return f"""\
-{comment(*notes, _STATUS, building_it)}
-{code}
+{comment(*notes, *_inputs_in_words(record), _STATUS, building_it)}
+{record["c"]}
 {full}
 {{
-    fit_all(n, y, x, status, errors, rss);
+    fit_all(n, y, {inputs}, x, status, errors, rss);
 }}
 
 {plain}
 {{
-    fit_all(n, y, x, status, NULL, NULL);
+    fit_all(n, y, {inputs}, x, status, NULL, NULL);
 }}
 """
 
 
 def _header(name: str, record: Mapping[str, Any], notes: Sequence[str]) -> str:
     """Return the C header."""
-    (plain, full), unknowns = _prototypes(name), len(record["unknowns"])
+    (plain, full), unknowns = _prototypes(name, record), len(record["unknowns"])
+    notes = [*notes, *_inputs_in_words(record)]
     return f"""\
 {comment(*notes, _STATUS, f"The code is in {name}.c. Threads may call it at once.")}
 #ifndef STEPSMITH_{name}_H
@@ -104,7 +118,8 @@ def in_python(name: str, record: Mapping[str, Any], notes: Sequence[str] = ()) -
         " `way` says which, `why` says why, and `use(way)` forces one."
     )
     plain = [note.replace("\\", "/").replace('"', "'") for note in (*notes, _STATUS, how)]
-    sizes = ", ".join(str(record[key]) for key in ("work_bytes", "points", "axes"))
+    inputs = [tuple(each) for each in record["inputs"]]
+    shared = packed_table("_SHARED", np.array([*map(float, record["shared"])]))
     c_text = record["c"].replace("\\", "\\\\").replace('"""', '\\"\\"\\"')
     module = f'''\
 """{paragraphs(plain, "")}
@@ -134,7 +149,8 @@ _C = """\\
 {c_text}"""
 _LLVM = """
 {packed_text(record["llvm"])}"""
-_CODE = FitterForms(_in_numpy, _C, _LLVM, {sizes})
+{shared}
+_CODE = FitterForms(_in_numpy, _C, _LLVM, _SHARED, {record["points"]}, {record["axes"]}, {inputs!a})
 {_FUNCTION} = FitFunction("{name}", {record["unknowns"]!a}, _CODE, globals())
 '''
     return without_global(module, name).replace(f"\n{_FUNCTION} = ", f"\n{name} = ")
@@ -143,7 +159,7 @@ _CODE = FitterForms(_in_numpy, _C, _LLVM, {sizes})
 def files(name: str, record: Mapping[str, Any], notes: Sequence[str]) -> dict[str, str]:
     """Return the text of each file of export/, by its name."""
     return {
-        f"{name}.c": in_c(name, record["c"], notes),
+        f"{name}.c": in_c(name, record, notes),
         f"{name}.h": _header(name, record, notes),
         f"{name}.py": in_python(name, record, notes),
     }

@@ -1,6 +1,6 @@
 """Curves to tune, select and test on: drawn from `typical`, or taken from the `examples`."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -17,56 +17,88 @@ _JITTER = 0.1  # of the distance between two examples' unknowns
 
 @dataclass(frozen=True)
 class Sample:
-    """Curves at the used points, with the unknowns that gave or fit them: a column each."""
+    """Curves at the used points, the unknowns that gave or fit them, and their other inputs.
+
+    Each has a column for each curve. `x` has no rows where the unknowns are not known.
+    """
 
     y: np.ndarray
     x: np.ndarray
+    inputs: np.ndarray
+
+    @classmethod
+    def of(cls, y: np.ndarray) -> "Sample":
+        """Return curves that have no other inputs, and whose unknowns are not known."""
+        return cls(y, y[:0], y[:0])
 
     def __len__(self) -> int:
         return self.y.shape[1]
 
     def take(self, which: np.ndarray | slice) -> "Sample":
         """Return the curves that an index, a mask or a slice picks."""
-        return Sample(*(np.ascontiguousarray(each[:, which]) for each in (self.y, self.x)))
+        parts = self.y, self.x, self.inputs
+        return Sample(*(np.ascontiguousarray(each[:, which]) for each in parts))
+
+    def joined(self, other: "Sample") -> "Sample":
+        """Return these curves, and then the others."""
+        return Sample(
+            *(np.hstack([a, b]) for a, b in zip(astuple(self), astuple(other), strict=True))
+        )
 
 
-def _defined(sample: Sample) -> Sample:
-    """Return the curves that are finite at every point."""
-    return sample.take(np.isfinite(sample.y).all(axis=0))
+def _noisy(
+    model: Model, x: np.ndarray, inputs: np.ndarray, rng: np.random.RandomState
+) -> np.ndarray:
+    """Return the curves of `x` with the noise that the study states."""
+    weight = model.evaluated([model.weight], x, inputs)[0]
+    sigma = model.curves.noise / np.sqrt(np.where(weight > 0, weight, np.inf))
+    return model.objective.likelihood.drawn(model(x, inputs), sigma, rng)
 
 
 def drawn(model: Model, count: int, rng: np.random.RandomState) -> Sample:
     """Return about `count` noisy curves, with unknowns drawn from `typical`."""
     x = model.clipped(np.array([each.draw(rng, count) for each in model.curves.typical]))
-    noise = rng.normal(0, model.curves.noise, (model.points, count)) / model.root_weights[:, None]
-    centred = model.centring.centred(x)
-    whole = Sample(model(centred) + noise, centred)
-    sample = _defined(whole)
-    if len(sample) < (1 - _MOST_UNDEFINED) * count:
-        first_undefined = np.isfinite(whole.y).all(axis=0).argmin()
-        values = zip(model.curves.unknowns, x[:, first_undefined], strict=True)
+    spreads = model.curves.known.items()
+    known = {
+        name: each.draw(rng, count) for name, each in spreads if not isinstance(each, np.ndarray)
+    }
+    centred, inputs = model.centring.centred(x), model.inputs_from(known, count)
+    y = _noisy(model, centred, inputs, rng)
+    is_defined = np.isfinite(y).all(axis=0)
+    if is_defined.mean() < 1 - _MOST_UNDEFINED:
+        values = zip(model.curves.unknowns, x[:, is_defined.argmin()], strict=True)
         shown = ", ".join(f"{name} = {value:.3g}" for name, value in values)
         raise StudyError(f"the model is not finite for many of these, such as {shown}")
-    return sample
+    return Sample(y, centred, inputs).take(is_defined)
 
 
-def examples(model: Model, split: str, seed: int) -> np.ndarray:
-    """Return the study's example curves for one split, a column each. None is in two splits."""
+def examples(model: Model, split: str, seed: int) -> Sample:
+    """Return the study's example curves for one split. None is in two splits."""
     rows = model.curves.examples
     assert rows is not None
     order = np.random.RandomState([seed, 0]).permutation(len(rows))
     cuts = np.round(np.cumsum(_SHARES)[:-1] * len(rows)).astype(int)
-    return np.ascontiguousarray(rows[np.split(order, cuts)[SPLITS.index(split)]].T[model.used])
+    chosen = np.split(order, cuts)[SPLITS.index(split)]
+    known = {name: np.asarray(each)[chosen] for name, each in model.curves.known.items()}
+    y = np.ascontiguousarray(rows[chosen].T[model.used])
+    return Sample(y, y[:0], model.inputs_from(known, len(chosen)))
 
 
 def _with_noise_of(
     model: Model, known: Sample, x: np.ndarray, rng: np.random.RandomState
 ) -> Sample:
-    """Return the curves of `x`, each with the residuals of a known curve under random signs."""
-    # Residuals are smaller than the noise, since a fit takes up some of it.
-    spread = np.sqrt(model.points / (model.points - model.size))
-    noise = (known.y - model(known.x)) * rng.choice([-spread, spread], known.y.shape)
-    return _defined(Sample(model(x) + noise, x))
+    """Return the curves of `x`, each with the inputs, the gaps and the noise of a known curve.
+
+    Gaussian noise is that curve's residuals under random signs. Other noise is drawn anew.
+    """
+    if model.curves.given.noise_kind == "gaussian":
+        # Residuals are smaller than the noise, since a fit takes up some of it.
+        spread = np.sqrt(model.points / (model.points - model.size))
+        residuals = known.y - model(known.x, known.inputs)
+        y = model(x, known.inputs) + residuals * rng.choice([-spread, spread], known.y.shape)
+    else:
+        y = _noisy(model, x, known.inputs, rng) + 0 * known.y
+    return Sample(y, x, known.inputs).take((np.isfinite(y) | np.isnan(known.y)).all(axis=0))
 
 
 def resampled(model: Model, known: Sample, count: int, rng: np.random.RandomState) -> Sample:
@@ -103,3 +135,11 @@ def as_rows(model: Model, y: np.ndarray) -> np.ndarray:
     rows = np.zeros((y.shape[1], len(model.curves.weights)))
     rows[:, model.used] = y.T
     return rows
+
+
+def input_rows(model: Model, curves: Sample) -> dict[str, np.ndarray]:
+    """Return the curves' other inputs as a user passes them, by name."""
+    knowns, planes = np.split(curves.inputs, [len(model.knowns)])
+    planes = planes.reshape(len(model.planes), model.points, len(curves))
+    parts = [*knowns, *(as_rows(model, each) for each in planes)]
+    return {name: part for (name, _), part in zip(model.input_names, parts, strict=True)}

@@ -1,7 +1,7 @@
 """A form's fitter, its expected cost, and the search along its constants that lowers that cost."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -11,19 +11,20 @@ from stepsmith._goals.fitter.algorithm import forms, steps
 from stepsmith._goals.fitter.algorithm.fitter import Fitter
 from stepsmith._goals.fitter.algorithm.forms import CHOICES, Constants, Form
 from stepsmith._goals.fitter.algorithm.stage import Stage
+from stepsmith._goals.fitter.tuning.bench import Bench
+from stepsmith._goals.fitter.tuning.sample import Sample
 from stepsmith._goals.fitter.tuning.training import SharedParts
 from stepsmith._program.precision import FLOAT32, FLOAT64, Precision
 
 # The curves of one score times the cost of a round. More give a surer score, and a longer search.
 _WORK = 1.2e7
-_FEWEST = 300  # curves
+_FEWEST = 300  # curves, unless the study has fewer
 _FOLLOWED_ROUNDS = 16  # a descent that takes longer is charged as if it needed the restarts
 _TEMPLATES_A_UNIT = 8  # of `width`, so that one scale of widths serves networks and templates
 # Work that is done for one lane at a time, in the vector operations that take as long.
 _MOVING_A_POINT = 25
 _WRITING = 400
 _POOL_ROUND = 250
-_WAITING = 4  # the restarts are computed when a quarter of the pool needs them
 _LEAST_GAIN = 0.005  # in the logarithm of the cost; a smaller gain may be chance
 
 
@@ -47,8 +48,12 @@ class Tuner:
 
     def __init__(self, parts: SharedParts, restart_rounds: np.ndarray, effort: float) -> None:
         self.parts, self.state, self.restart_rounds = parts, parts.state, restart_rounds
-        self._costs = {stage.name: stage.cost for stage in parts.guard}
-        self.count = max(round(effort * max(_WORK / self._costs["advance"], _FEWEST)), 1)
+        guard = parts.fitter.guard
+        self._round_cost = guard.sums.cost + guard.advance.cost
+        self._check_cost = guard.measure.cost + guard.sums.cost + guard.check.cost
+        self._restarts_cost = sum(stage.cost for stage in guard.restart_stages)
+        self.count = max(round(effort * max(_WORK / self._round_cost, _FEWEST)), 1)
+        self._curves = parts.curves.take(slice(self.count))
         # Many forms share a start or a step, so each is built once.
         self._start_values = cache(self._new_start_values)
         self._start = cache(self._new_start)
@@ -80,17 +85,17 @@ class Tuner:
     def powers(self) -> tuple[int, ...]:
         """For each unknown, the change of variable in which two Gauss-Newton steps get furthest."""
         start = self._start((forms.PROJECTIONS,), 0, FLOAT64)
-        s, y = self.parts.bench.loaded(self.parts.curves.y[:, : self.count])
+        s, y = self.parts.bench.loaded(self._curves)
 
         def mean_log_excess(powers: tuple[int, ...]) -> float:
             """Return how far above their minima two steps in these variables leave the curves."""
             step = self._step(steps.GAUSS_NEWTON, 0.0, powers, FLOAT64)
-            bench = Fitter(self.state, self.parts.guard, [start, step, step]).bench
+            bench = Bench(replace(self.parts.fitter, course=[start, step, step]))
             own = s.copy()
             bench.run_course(own, y)
             least = bench.row(self._from_truth, "RSS")
             excess = np.nan_to_num(bench.row(own, "RSS") / least - 1, nan=1.0)
-            return float(np.log(np.clip(excess, self.state.tolerance, 1)).mean())
+            return float(np.log(np.clip(excess, bench.row(own, "TOLERANCE"), 1)).mean())
 
         best, scales = (1,) * self.state.model.size, self.state.scales
         for i in self.state.model.nonlinear:
@@ -102,7 +107,7 @@ class Tuner:
     @cached_property
     def _from_truth(self) -> np.ndarray:
         """The state after a descent from the true unknowns, which has each curve's minimum."""
-        return self.parts.from_truth(self.parts.curves.take(slice(self.count)))[0]
+        return self.parts.from_truth(self._curves)[0]
 
     def fitter(self, form: Form, constants: Constants) -> Fitter:
         """Return the fitter of a form with these constants."""
@@ -117,33 +122,31 @@ class Tuner:
                 course.append(self._step(kind, damping, powers, precision))
             elif kind != steps.LINEAR or self.state.model.linear:
                 course.append(self._step(kind, 0.0, plain, precision))
-        return Fitter(self.state, self.parts.guard, course)
+        return replace(self.parts.fitter, course=course)
 
     def _new_score(self, form: Form, constants: Constants) -> Score:
         """Return the score of a form with these constants, on the tuning curves."""
-        curves = self.parts.curves.y[:, : self.count]
-        return self.measured(self.fitter(form, constants), curves, self.restart_rounds)
+        return self.measured(self.fitter(form, constants), self._curves, self.restart_rounds)
 
     @np.errstate(all="ignore")
-    def measured(self, fitter: Fitter, curves: np.ndarray, restart_rounds: np.ndarray) -> Score:
-        """Return a fitter's score on some curves, which have a column each.
+    def measured(self, fitter: Fitter, curves: Sample, restart_rounds: np.ndarray) -> Score:
+        """Return a fitter's score on some curves.
 
         The course and the first descent are run. The restarts are not: a curve that needs them is
         charged its entry of `restart_rounds`.
         """
-        bench, costs = fitter.bench, self._costs
-        points, count = curves.shape
+        bench, (points, count) = Bench(fitter), curves.y.shape
         moving = _MOVING_A_POINT * points
         s, y = bench.loaded(curves)
         bench.run_course(s, y)
         handed = np.flatnonzero(bench.row(s, "IS_TRUSTED") == 0)
-        s, y = s.take(handed, axis=1), y.take(handed, axis=1)
+        s, y = s.take(handed, axis=1), y.take(handed, axis=2)
         rounds = bench.descend(s, y, _FOLLOWED_ROUNDS).sum()
         restarted = handed[bench.row(s, "IS_TRUSTED") == 0]
         rounds += restart_rounds[restarted].sum()
-        rescue = rounds * (costs["advance"] + _POOL_ROUND) + len(handed) * (moving + _WRITING)
-        rescue += len(restarted) * costs["restarts"] * _WAITING
-        always = sum(stage.cost for stage in fitter.course) + costs["measure"] + costs["check"]
+        rescue = rounds * (self._round_cost + _POOL_ROUND) + len(handed) * (moving + _WRITING)
+        rescue += len(restarted) * (self._restarts_cost + 2 * moving)
+        always = sum(stage.cost for stage in fitter.course) + self._check_cost
         cost = always + moving + _WRITING + rescue / count
         return Score(float(cost), len(handed) / count, len(restarted) / count)
 

@@ -9,7 +9,7 @@ COMPARED := {studies: [paper_case_1, paper_case_2], search: {method: [guided_bo,
 TREE_SECONDS ?= 10
 MINLP_SECONDS ?= 120
 
-.PHONY: run install examples paper schema test lint test-slow test-slurm test-envs test-conda test-benchmarks format dag
+.PHONY: run install examples paper schema figures test lint test-slow test-slurm test-envs test-conda test-benchmarks format dag
 
 run: $(READY)
 	@$(BIN)/stepsmith run -- --config 'override=$(COMPARED)' --cores $(CORES)
@@ -36,6 +36,9 @@ paper: $(READY)
 
 schema: $(READY)
 	PYTHONPATH=scripts $(BIN)/python -m stepsmith._workflow.study_schema study.schema.json
+
+figures: $(READY)
+	$(BIN)/python benchmarks/_tables.py
 
 test: lint
 	$(BIN)/pytest -q -rfEs -n 2 --dist loadgroup

@@ -80,7 +80,10 @@ class Structure:
 
 @cache
 def _library_digest() -> str:
-    """Return a digest of the modules that write the code, so that an upgrade compiles anew."""
+    """Return a digest of the modules that write the code, so that an upgrade compiles anew.
+
+    `_imports.library_digest` is more exact, but parses each module, which would slow every start.
+    """
     digest, root = hashlib.sha256(), Path(__file__).parents[1]
     for path in sorted(path for each in _WRITERS_OF_CODE for path in (root / each).rglob("*.py")):
         digest.update(path.read_bytes())
@@ -128,7 +131,7 @@ class Problem:
 
     @cached_property
     def shared(self) -> np.ndarray:
-        """The array of that name, which the code reads."""
+        """The numbers that all curves share, in the one array that the code reads."""
         layout, own_rows = self.structure.layout, [*self.own.values()]
         return layout.shared(self.values, own_rows, self.basis, self.numbers, self.columns)
 

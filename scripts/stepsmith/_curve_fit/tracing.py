@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from stepsmith._expressions.nodes import NUMBER, ONE, ZERO, Expr, call, number, walk
+from stepsmith._expressions.operators import ARITHMETIC, OPERATORS
 from stepsmith._goals.fitter.algorithm.filters import CONVOLVE
 from stepsmith._goals.fitter.algorithm.leaves import is_at_points, shared_column, shared_number
 
@@ -83,8 +84,8 @@ class Trace:
         if op == CONVOLVE:
             operands = tuple(self._as_long_as_a_curve(each) for each in operands)
         args = [self.expr(each) for each in operands]
-        if op in _FOLDING:
-            return Symbolic(self, _FOLDING[op](*args))
+        if op in ARITHMETIC:  # it drops zeros and ones, such as the 0 with which `sum` begins
+            return Symbolic(self, OPERATORS[op].numpy(*args))
         return Symbolic(self, call(op, *args))
 
     def _as_long_as_a_curve(self, signal: Any) -> Any:
@@ -97,16 +98,6 @@ class Trace:
             return signal
         values = np.ravel(signal)[: self.points]
         return np.pad(values, (0, self.points - len(values)))
-
-
-# Arithmetic drops zeros and ones, such as the 0 with which Python's `sum` begins.
-_FOLDING: dict[str, Callable[..., Expr]] = {
-    "+": Expr.__add__,
-    "-": Expr.__sub__,
-    "*": Expr.__mul__,
-    "/": Expr.__truediv__,
-    "neg": Expr.__neg__,
-}
 
 
 def _where(condition: Any, yes: Any, no: Any) -> "Symbolic":

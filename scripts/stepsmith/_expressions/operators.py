@@ -114,6 +114,9 @@ def _internal(arity: int, numpy: Callable[..., Any], **more: Any) -> Operator:
     return Operator(arity, numpy, in_rules=False, **more)
 
 
+# The `numpy` of these rows is Python's own operator, so it takes expressions too, and folds them.
+ARITHMETIC = ("+", "-", "*", "/", "neg")
+
 # Grammars list their operators in this order.
 OPERATORS: dict[str, Operator] = {
     "+": _infix(operator.add, lambda a, b: (ONE, ONE), "{0} + {1}", 1, commutative=True),

@@ -33,11 +33,8 @@ from stepsmith._expressions.syntax_tree import ESCAPE, dotted_name, one_line, sy
 _INFIX = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _COMPARISONS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 _EQUALS = re.compile("(?<![<>!=])==?")
-_FORMS = {
-    "where": 3,
-    "diff": 2,
-    "convolve": 2,
-}  # the arities of functions that are no row of the table
+# The arities of the functions that are no row of the table.
+_FORMS = {"where": 3, "diff": 2, "convolve": 2}
 _NOT_IN_RULES = ("where", *(op for op, row in OPERATORS.items() if row.in_problems))
 _LONG_SUM = 32  # a longer sum is added in pairs, to stay shallow, and not in the order written
 _SHOWN_CHARACTERS = 300  # of a suggested formula, in an error

@@ -116,7 +116,6 @@ PythonFunction = Annotated[
 ]
 
 
-# `by_shape` builds types at run time, which a type checker cannot follow.
 def _noise(given: Any, _: Any) -> float | str:
     """Return a kind of noise by its name, or a standard deviation."""
     if str(given).strip().lower() in NOISES:
@@ -128,6 +127,7 @@ def _noise(given: Any, _: Any) -> float | str:
         raise ValueError(f"expected a standard deviation above 0, or one of {kinds}") from None
 
 
+# `by_shape` builds types at run time, which a type checker cannot follow.
 if TYPE_CHECKING:
     MatrixSource = str | list[list[float]]
     VectorSource = str | list[float] | RightHandSide

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from stepsmith._expressions.nodes import Expr, symbols, walk
-from stepsmith._expressions.operators import OPERATORS, spelled
+from stepsmith._expressions.operators import ARITHMETIC, OPERATORS, spelled
 from stepsmith._expressions.printer import ATOM, Printed, bracketed
 from stepsmith._program.form.statements import (
     DOUBLE,
@@ -28,7 +28,7 @@ from stepsmith._program.form.statements import (
     expressions_in,
 )
 from stepsmith._program.runtime.late_special import LateSpecial
-from stepsmith._program.text.syntax import ARITHMETIC, Syntax
+from stepsmith._program.text.syntax import Syntax
 
 _TYPES = {WHOLE: "np.intc", SIZE: "np.int64", TRUTH: "bool"}
 _REDUCTIONS = {"total": "{0}.sum(0)", "peak": "{0}.max(0)", "largest": "{0}.max(0)"}

@@ -17,7 +17,7 @@ from typing import ClassVar
 import numpy as np
 
 from stepsmith._expressions.nodes import EXACT, NUMBER, Expr, fold
-from stepsmith._expressions.operators import OPERATORS
+from stepsmith._expressions.operators import ARITHMETIC, OPERATORS
 from stepsmith._expressions.printer import ATOM, Printed, arithmetic, bracketed
 from stepsmith._program.form.library import stand_in
 from stepsmith._program.form.statements import (
@@ -47,7 +47,6 @@ from stepsmith._program.form.statements import (
 )
 from stepsmith._program.text.layout import WIDTH
 
-ARITHMETIC = ("+", "-", "*", "/", "neg")
 ELEMENTARY = "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt atan2 hypot".split()  # noqa: SIM905
 _COMPARISONS = ("<", "<=", ">", ">=", "==")
 # How tightly comparisons and logic bind: less than any arithmetic, whose levels are positive.

@@ -30,6 +30,11 @@ def less(a: Value, b: Value) -> Condition:
     return Condition(b, a)
 
 
+def is_not_nan(value: Expr) -> Condition:
+    """Return the condition that a value is a number or an infinity. Only a NaN fails |a| > -1."""
+    return greater(call("abs", value), -1)
+
+
 def is_set(flag: Value) -> Condition:
     """Return the condition that a flag is 1."""
     return Condition(flag, 0.5)

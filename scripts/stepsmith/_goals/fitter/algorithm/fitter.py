@@ -17,7 +17,7 @@ class Fitter:
 
     Attributes:
         guard: the stages that scale a curve, find a minimum and test it.
-        shared: the array of that name (`plan.py`).
+        shared: the numbers that all curves share, as `Plan.shared` lays them out.
         unknowns: the user's names for them.
         inputs: the name of each input besides y, and whether it has a number for each point.
         axes: how many axes a curve's points may take; two for an image patch.

@@ -286,7 +286,7 @@ def _clenshaw(coefficients: Sequence[float], t: Expr) -> Expr:
 
 
 def likelihood_of(noise: str, loss: str, scale: Expr, is_absolute: bool, points: int) -> Likelihood:
-    """Return the part for a kind of noise and a loss. `scale` is where a robust loss bends."""
+    """Return the likelihood for a noise and a loss. `scale` is where a robust loss bends."""
     if noise == "gaussian":
         return Gaussian(is_absolute) if loss == "linear" else Robust(loss, scale)
     return Poisson(points) if noise == "poisson" else Rician()

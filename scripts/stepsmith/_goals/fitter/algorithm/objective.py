@@ -27,7 +27,7 @@ from stepsmith._expressions.nodes import (
     walk,
 )
 from stepsmith._expressions.operators import OPERATORS
-from stepsmith._goals.fitter.algorithm.conditions import at_least, greater, only_if
+from stepsmith._goals.fitter.algorithm.conditions import at_least, greater, is_not_nan, only_if
 from stepsmith._goals.fitter.algorithm.filters import CONVOLVE, FILTERS, TAIL, even_grid
 from stepsmith._goals.fitter.algorithm.leaves import (
     Y,
@@ -146,7 +146,7 @@ class Objective:
 
     def present(self, value: Expr, y: Expr = Y) -> Expr:
         """Return the value at a point, or 0 if that is missing from the curve `y`."""
-        return only_if(greater(call("abs", y), -1), value) if self.omits_gaps else value
+        return only_if(is_not_nan(y), value) if self.omits_gaps else value
 
     def total(self, value: Expr, y: Expr = Y) -> Expr:
         """Return the sum of a value over the points that are not missing from the curve `y`."""
@@ -259,7 +259,7 @@ class Objective:
 
     @cached_property
     def _sums(self) -> Sums:
-        """The sums in the unknowns' own symbols, with all that it can outside the loops."""
+        """The sums in the unknowns' own symbols. Factors that all points share stand outside."""
         point, totals = self.point, dict[tuple[Expr, Factors], Expr]()
         score = self.present(point.score)
 

@@ -16,6 +16,11 @@ from stepsmith._goals.fitter.guard.curve import Curve
 _MOST_UNROLLED = 8  # unknowns; unrolled algebra is faster, but its size grows with their cube
 
 
+def triangle_index(i: int, k: int) -> int:
+    """Return the place of entry (i, k) in a lower triangle that is stored row by row."""
+    return i * (i + 1) // 2 + k
+
+
 @dataclass(frozen=True, kw_only=True)
 class Plan:
     """The sizes and constants of one fitter.

@@ -13,7 +13,12 @@ from functools import cached_property
 import numpy as np
 
 from stepsmith._expressions.nodes import ONE, ZERO, Expr, call
-from stepsmith._goals.fitter.algorithm.conditions import at_least, at_most, greater, select
+from stepsmith._goals.fitter.algorithm.conditions import (
+    at_least,
+    at_most,
+    is_not_nan,
+    select,
+)
 from stepsmith._goals.fitter.algorithm.forms import LINEARISED, MOMENTS, PEAK_FEATURE, PROJECTIONS
 from stepsmith._goals.fitter.algorithm.leaves import Y, column, state_row
 from stepsmith._goals.fitter.algorithm.network import Regression, regress
@@ -150,7 +155,7 @@ class Starts:
         factors = usual @ np.nan_to_num(y) / (usual**2 @ is_present + 1e-300)
         total = self.model.objective.total
         factor = total(column(usual) * Y) / total(column(usual**2))
-        curve = select(greater(call("abs", Y), -1), Y, column(usual) * factor)
+        curve = select(is_not_nan(Y), Y, column(usual) * factor)
         return np.where(is_present, y, np.outer(usual, factors)), curve
 
     def given(self, index: int = 0) -> list[Expr]:

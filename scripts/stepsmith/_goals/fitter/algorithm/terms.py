@@ -8,7 +8,8 @@ from collections.abc import Container
 
 import numpy as np
 
-from stepsmith._expressions.nodes import ONE, TABLE, ZERO, Expr, call, fold, number
+from stepsmith._expressions.nodes import ONE, TABLE, ZERO, Expr, call, fold
+from stepsmith._goals.fitter.algorithm.conditions import is_not_nan, only_if
 from stepsmith._goals.fitter.algorithm.filters import FILTERS
 from stepsmith._goals.fitter.algorithm.leaves import is_at_points, values_of
 from stepsmith._goals.fitter.algorithm.stage import precomputed
@@ -36,9 +37,7 @@ class Algebra:
             return terms
         found: Terms = {}
         for factors, coefficient in terms.items():
-            (value,) = precomputed(
-                [call("choose", call("abs", product(factors)), number(-1), product(factors), ZERO)]
-            )
+            (value,) = precomputed([only_if(is_not_nan(product(factors)), product(factors))])
             key = (value,) if factors else ()
             found[key] = found.get(key, ZERO) + coefficient
         return found

@@ -22,18 +22,17 @@ class Trust:
     """The thresholds below which a minimum is trusted.
 
     Attributes:
-        rss: the largest sum of squares that the noise explains. It holds for curves whose range,
-            from the least point to the largest, lies between the `ranges`.
-        usual_misfit: the same over the squared range, for curves of any brightness.
-        safe_misfit: no wrong minimum was seen below this, in the same measure.
+        rss: the largest sum of squares that the noise explains.
+        least_range: `rss` holds only for a curve whose largest point less its least is above this.
+        safe_misfit: a sum of squares over that range squared, which holds at any brightness. No
+            wrong minimum was seen below it.
         relative_variances: the most that the row RELATIVE_VARIANCE may be: off the limits, and at
             one.
         idle_attempts: the limits and restarts that seldom better a minimum with a plausible misfit.
     """
 
     rss: float = 0.0
-    ranges: Sequence[float] = (0.0, 0.0)
-    usual_misfit: float = 0.0
+    least_range: float = 0.0
     safe_misfit: float = 0.0
     relative_variances: Sequence[float] = (0.0, 0.0)
     idle_attempts: Sequence[int] = ()
@@ -42,7 +41,7 @@ class Trust:
         """Return the parts of the guard that these thresholds and a stage of restarts make."""
         unit, span = state_row("UNIT"), state_row("RANGE")
         # In a curve that is fainter than any in training, the usual noise could hide a bad fit.
-        from_noise = only_if(greater(span, unit * self.ranges[0]), unit * unit * self.rss)
+        from_noise = only_if(greater(span, unit * self.least_range), unit * unit * self.rss)
         plausible_rss = at_least(from_noise, span * span * self.safe_misfit)
         most_variance = select(less(state_row("STATUS"), AT_A_LIMIT), *self.relative_variances)
         return Learned(

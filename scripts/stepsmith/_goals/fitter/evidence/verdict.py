@@ -137,7 +137,7 @@ def _payback(judgement: Record) -> str:
 
 
 def _rounded(count: int) -> str:
-    """Write a count with two digits that are not 0."""
+    """Write a count to two significant digits."""
     return f"{int(float(f'{count:.2g}')):,}"
 
 

@@ -18,6 +18,7 @@ import numpy as np
 
 from stepsmith._expressions.lookups import whole
 from stepsmith._expressions.nodes import EXACT, ONE, SYMBOL, ZERO, Expr, call, number, symbol, walk
+from stepsmith._expressions.operators import ARITHMETIC, OPERATORS
 from stepsmith._goals.fitter.algorithm.conditions import Condition, flag_of, is_set, select
 from stepsmith._goals.fitter.algorithm.leaves import state_row
 from stepsmith._goals.fitter.algorithm.plan import Plan
@@ -42,14 +43,8 @@ from stepsmith._program.form.statements import (
 from stepsmith._program.precision import FLOAT64, Precision
 
 Scope = dict[str, Expr]  # what each name of a routine stands for
-_ARITHMETIC: dict[str, Callable[..., Any]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "neg": operator.neg,
-}
-_ON_WHOLES: dict[str, Callable[..., Any]] = _ARITHMETIC | {
+_ON_WHOLES: dict[str, Callable[..., Any]] = {
+    **{op: OPERATORS[op].numpy for op in ARITHMETIC},
     ">>": operator.rshift,
     ">": operator.gt,
     "not": operator.not_,
@@ -205,7 +200,7 @@ class _Unroller:
             return _ON_WHOLES[node.op](*args)
         if node.op == "choose":
             return select(Condition(*args[:2]), *args[2:])
-        return _ARITHMETIC[node.op](*args) if node.op in _ARITHMETIC else call(node.op, *args)
+        return OPERATORS[node.op].numpy(*args) if node.op in ARITHMETIC else call(node.op, *args)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,7 @@ from stepsmith._goals.fitter.algorithm.conditions import (
     at_most,
     flag_of,
     greater,
+    is_not_nan,
     less,
     only_if,
     select,
@@ -26,7 +27,7 @@ from stepsmith._goals.fitter.algorithm.conditions import (
 from stepsmith._goals.fitter.algorithm.leaves import Y, neighbours, plane, state_row
 from stepsmith._goals.fitter.algorithm.matrices import flattened
 from stepsmith._goals.fitter.algorithm.objective import Objective, Sums
-from stepsmith._goals.fitter.algorithm.plan import Plan
+from stepsmith._goals.fitter.algorithm.plan import Plan, triangle_index
 from stepsmith._goals.fitter.algorithm.stage import (
     INFINITY,
     NAN,
@@ -149,7 +150,7 @@ class Guard:
             y = select(greater(objective.weight, 0), Y, NAN)
             # A filter needs its inputs at every point, so there a gap in one spoils the fit.
             for given in [] if objective.has_filters else inputs:
-                is_given = greater(call("abs", given), -1)
+                is_given = is_not_nan(given)
                 y = select(is_given, y, NAN)
                 # The model is still computed at a missing point, so that gets another's inputs.
                 results[given] = select(
@@ -158,7 +159,7 @@ class Guard:
 
         def peak(value: Expr) -> Expr:
             if objective.omits_gaps:
-                value = select(greater(call("abs", y), -1), value, -INFINITY)
+                value = select(is_not_nan(y), value, -INFINITY)
             return call(PEAK, value)
 
         top, bottom = peak(y), -peak(-y)
@@ -278,9 +279,10 @@ class Guard:
         results = {state_row("TRIAL_RSS"): sums.rss}
         for i in linear:
             results[state_row("TRIAL_DESCENT", i)] = sums.descent[i]
-            first = i * (i + 1) // 2
             results |= {
-                state_row("TRIAL_GRAM", first + k): sums.gram[i][k] for k in linear if k <= i
+                state_row("TRIAL_GRAM", triangle_index(i, k)): sums.gram[i][k]
+                for k in linear
+                if k <= i
             }
         return Stage("probe_sums", "The sums that rate a probe.", self.plan, results)
 
@@ -331,7 +333,7 @@ class Guard:
         rows = [row for each in kept for row in rows_named(self.plan, each)]
         if "COVARIANCE" in kept and not (self.gives_covariance or self.plan.is_centred):
             diagonal = {
-                state_row("COVARIANCE", k * (k + 3) // 2) for k in range(self.plan.unknowns)
+                state_row("COVARIANCE", triangle_index(k, k)) for k in range(self.plan.unknowns)
             }
             rows = [row for row in rows if row in diagonal or not row.name.startswith("COVARIANCE")]
         return CurveStage(name, name, self._source, self.plan, rows, self.fixed)

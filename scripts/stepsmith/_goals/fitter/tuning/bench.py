@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from stepsmith._goals.fitter.algorithm.fitter import Fitter
+from stepsmith._goals.fitter.algorithm.plan import triangle_index
 from stepsmith._goals.fitter.algorithm.stage import AnyStage
 from stepsmith._goals.fitter.export.runtime.results import NOT_CONVERGED
 from stepsmith._goals.fitter.guard.curve import NO_FIT
@@ -158,7 +159,7 @@ class Bench:
         """
         k, is_upper = divmod(attempt, 2)
         limit, x = self.part(s, "UPPER" if is_upper else "LOWER")[k], self.part(s, "X")
-        variance = self.part(s, "COVARIANCE")[k * (k + 3) // 2]
+        variance = self.part(s, "COVARIANCE")[triangle_index(k, k)]
         distance, error = (
             np.abs(limit - x[k]),
             np.sqrt(variance * (1 + self.row(s, "RELATIVE_VARIANCE"))),

@@ -1,6 +1,6 @@
 """Curves to tune, select and test on: drawn from `typical`, or taken from the `examples`."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -41,9 +41,8 @@ class Sample:
 
     def joined(self, other: "Sample") -> "Sample":
         """Return these curves, and then the others."""
-        return Sample(
-            *(np.hstack([a, b]) for a, b in zip(astuple(self), astuple(other), strict=True))
-        )
+        pairs = (self.y, other.y), (self.x, other.x), (self.inputs, other.inputs)
+        return Sample(*map(np.hstack, pairs))
 
 
 def _noisy(

@@ -351,7 +351,6 @@ def _calibrated(
     usual_misfit = _high_quantile(least_rss / span**2)
     wrong_misfits = (rss / span**2)[is_wrong & is_determined & ~is_plausible]
     safe_misfit = float(min(usual_misfit, 0.5 * wrong_misfits.min(initial=np.inf)))
-    faint, bright = np.quantile(span / unit, [_RARE, 1 - _RARE])
-    ranges = 0.8 * faint, 1.2 * bright
-    trust = Trust(noise_rss, ranges, usual_misfit, safe_misfit, most_variances)
+    least_range = float(0.8 * np.quantile(span / unit, _RARE))
+    trust = Trust(noise_rss, least_range, safe_misfit, most_variances)
     return trust, has_converged & is_plausible, is_determined & is_plausible

@@ -3,12 +3,11 @@
 import keyword
 import re
 
-from stepsmith._expressions.operators import OPERATORS, spelled
+from stepsmith._expressions.operators import ARITHMETIC, OPERATORS, spelled
 from stepsmith._expressions.printer import ATOM, Printed, bracketed
 from stepsmith._goals.kernel.export.targets.naming import NameRules
 from stepsmith._program.form.statements import SINGLE
 from stepsmith._program.text.numpy_syntax import NumPySyntax
-from stepsmith._program.text.syntax import ARITHMETIC
 
 NUMPY_NAMES = NameRules("numpy", re.compile("|".join([*keyword.kwlist, "np", "special"])))
 

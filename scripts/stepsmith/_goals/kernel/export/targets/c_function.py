@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from stepsmith._expressions.nodes import Expr
-from stepsmith._expressions.operators import OPERATORS, spelled
+from stepsmith._expressions.operators import ARITHMETIC, OPERATORS, spelled
 from stepsmith._expressions.printer import ATOM, Printed
 from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.export.targets.lowering import Lowering
@@ -18,7 +18,7 @@ from stepsmith._program.form.statements import DOUBLE, PREFIX, SINGLE, Routine
 from stepsmith._program.names import RESERVED_IN_C
 from stepsmith._program.precision import FLOAT32
 from stepsmith._program.text.c import CSyntax
-from stepsmith._program.text.syntax import ARITHMETIC, Syntax
+from stepsmith._program.text.syntax import Syntax
 
 # Any name but a single letter may be some header's macro if it has a capital or an underscore.
 _MAY_BE_MACRO = re.compile(

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 from stepsmith._expressions.nodes import Expr
-from stepsmith._expressions.operators import OPERATORS
+from stepsmith._expressions.operators import ARITHMETIC, OPERATORS
 from stepsmith._expressions.printer import ATOM, Printed, bracketed
 from stepsmith._goals.kernel.export.targets.target import Target
 from stepsmith._program.form.statements import (
@@ -22,7 +22,7 @@ from stepsmith._program.form.statements import (
     shifted,
 )
 from stepsmith._program.names import any_of
-from stepsmith._program.text.syntax import ARITHMETIC, ELEMENTARY, Syntax
+from stepsmith._program.text.syntax import ELEMENTARY, Syntax
 
 _KINDS = {DOUBLE: "dp", SINGLE: "sp"}
 _MOST_LINES = 250  # a statement may have 255 more than its first

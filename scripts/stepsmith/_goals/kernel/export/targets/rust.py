@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import ClassVar
 
 from stepsmith._expressions.nodes import EXACT, Expr, symbols
+from stepsmith._expressions.operators import ARITHMETIC
 from stepsmith._expressions.printer import ATOM, Printed
 from stepsmith._goals.kernel.export.targets.target import Target
 from stepsmith._program.form.statements import (
@@ -20,7 +21,7 @@ from stepsmith._program.form.statements import (
     shifted,
 )
 from stepsmith._program.names import any_of
-from stepsmith._program.text.syntax import ARITHMETIC, ELEMENTARY, Syntax, filled
+from stepsmith._program.text.syntax import ELEMENTARY, Syntax, filled
 
 # The library's asinh, acosh and atanh lose digits, so routines stand in for them.
 _METHODS = {op: op for op in (*ELEMENTARY, "abs", "round", "cbrt", "log2")}

@@ -8,9 +8,10 @@ condition that is stored as a number, 1 or 0. The product of flags is their "and
 import math
 from typing import NamedTuple
 
-from stepsmith._expressions.nodes import NUMBER, ZERO, Expr, call
+from stepsmith._expressions.nodes import NUMBER, ONE, ZERO, Expr, call
 
 Value = Expr | float
+_HALF = 0.5  # a flag above this is set
 
 
 class Condition(NamedTuple):
@@ -37,7 +38,7 @@ def is_not_nan(value: Expr) -> Condition:
 
 def is_set(flag: Value) -> Condition:
     """Return the condition that a flag is 1."""
-    return Condition(flag, 0.5)
+    return Condition(flag, _HALF)
 
 
 def select(condition: Condition, yes: Value, no: Value) -> Expr:
@@ -54,7 +55,16 @@ def select(condition: Condition, yes: Value, no: Value) -> Expr:
         # The condition tests a flag, and so is the flag's own condition or its opposite.
         sides = (select(greater(flag, smaller), if_true, if_false) for flag in larger.args[2:])
         return select(Condition(*larger.args[:2]), *sides)
+    if if_true is ONE and if_false is ZERO and smaller.value == _HALF and _is_flag(larger):
+        return larger  # the flag of "this flag is set" is the flag itself
     return call("choose", larger, smaller, if_true, if_false)
+
+
+def _is_flag(value: Expr) -> bool:
+    """Return whether a value is 1 or 0, however its choices go."""
+    if value.op == "choose":
+        return all(_is_flag(side) for side in value.args[2:])
+    return value is ONE or value is ZERO
 
 
 def flag_of(condition: Condition) -> Expr:

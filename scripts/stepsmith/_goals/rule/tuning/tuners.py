@@ -111,7 +111,7 @@ def _tune_by_derivatives(
 
 def _polished(study: Study, rule: Rule, fit: Fit) -> Fit:
     """Return a fit with constants by step after following its gradient, if that improves it."""
-    budget = polishing_budget(study, rule.expr.size) if rule.tied() else 0
+    budget = polishing_budget(study, rule.expr.size, len(rule.constants)) if rule.tied() else 0
     if not budget or not study.settings.score_floor < fit.score < math.inf:
         return fit
     from stepsmith._goals.rule.tuning.by_gradient import tune_by_gradient

@@ -35,7 +35,7 @@ _WORST_CASE_SECONDS = 20.0  # what one form may take, if that buys at least the 
 _LEAST_SDPS = 150
 _SDPS_A_CONSTANT = 350  # more seldom find a better basin
 _SDPS_FOR_FEW = 40  # the same, for one or two constants, whose bound has few local minima
-# Following the gradient of constants by step, after the fast tuner.
+# Following the gradient of constants by step may take as long as the fast tuner did, or this long.
 _POLISHING_SECONDS = 1.0
 _LEAST_POLISHING = 30  # evaluations; with fewer, BFGS learns no curvature
 
@@ -115,11 +115,12 @@ def seconds_per_gradient(testbed: Testbed, rule_size: int) -> float:
     return testbed.steps * (operations * _NUMPY_OPERATION / 4 + calls * _NUMPY_CALL)
 
 
-def polishing_budget(study: Study, rule_size: int) -> int:
+def polishing_budget(study: Study, rule_size: int, constants: int) -> int:
     """Return how many gradients, if any, may refine the fast tuner's constants by step."""
     testbed = Testbed.of(study)
     is_differentiable = study.settings.task.has_objective and testbed.metric.has_closed_form
     if not is_differentiable or testbed.has_user_code:
         return 0
-    affordable = int(_POLISHING_SECONDS / seconds_per_gradient(testbed, rule_size))
+    sampling = sample_budget(study, rule_size, constants) * seconds_per_score(testbed, rule_size)
+    affordable = int(max(_POLISHING_SECONDS, sampling) / seconds_per_gradient(testbed, rule_size))
     return affordable if affordable >= _LEAST_POLISHING else 0

@@ -248,6 +248,32 @@ def test_the_study_of_a_call_fits_its_curves_as_well(name, monkeypatch):
     assert races["statuses"][2] <= 2 and races["scipy"]["better"] < races["scipy"]["curves"]
 
 
+def test_a_study_keeps_the_starts_and_bounds_that_differ_by_curve():
+    """A narrow peak is found only from near its place, and half of the heights are capped."""
+    rng, x = np.random.default_rng(0), np.linspace(0, 40, 48)
+    place, most = rng.uniform(5, 35, 300), np.where(np.arange(300) % 2, np.inf, 8)
+    y = rng.normal(10 * np.exp(-((x - place[:, None]) ** 2) / 2), 0.1)
+    start = place + rng.normal(0, 0.3, 300)
+    found = stepsmith.curve_fit(
+        lambda x, A, m: A * np.exp(-((x - m) ** 2) / 2),
+        x,
+        y,
+        {"A": 5, "m": start},
+        bounds={"A": (0, most)},
+    )
+    searched = stepsmith.search(found.study.changed(**QUICK))
+    own = searched.function(y, m_start=start, A_upper=most)
+    assert own.status.tolist() == [1, 0] * 150 and (own.x[::2, 0] == 8).all()
+    assert own.rss == pytest.approx(found.rss, 1e-6)
+    judgement = searched._judge.judgement
+    for race in filter(None, map(judgement["inside"].get, ("scipy", "compiled", "call"))):
+        assert race["worse"] == 0 and race["better"] <= 2  # so the opponents got them too
+    assert [each["own"] for each in judgement["spread"]] == [["upper"], ["start"]]
+    assert 0.3 < judgement["spread"][0]["at_a_limit"] < 0.7
+    for unusable in (np.nan, -1):
+        assert searched.function(y[0], m_start=start[0], A_upper=unusable).status == 3
+
+
 def test_too_few_curves_give_no_study():
     with pytest.raises(stepsmith.StudyError, match="study: 1 curve"):
         _ = stepsmith.curve_fit(decay, T, decay(T, 200, 5, 1), P0, known={"base": np.ones(1)}).study

@@ -100,11 +100,7 @@ class Examples:
         return as_plain_doubles(values[self._kept] if values.ndim else values)
 
     def write(self, folder: Path) -> Path:
-        """Write study.yaml and its data into a folder, and return the study's path.
-
-        A study has one start and one set of limits. Where curves bring their own, it gets the
-        median start and the widest limits.
-        """
+        """Write study.yaml and its data into a folder, and return the study's path."""
         import yaml
 
         curves: dict[str, Any] = {"model": self.formula, "at": {}, "examples": "study_examples.npy"}
@@ -112,15 +108,20 @@ class Examples:
         for k, (name, values) in enumerate(self._columns.items()):
             curves["at"][name] = f"study_at_{k}.npy"
             np.save(folder / curves["at"][name], values)
-        for k, name in enumerate(self._known):
-            curves.setdefault("known", {})[name] = f"study_known_{k}.npy"
-            np.save(folder / curves["known"][name], self._values(f"known {name}"))
+        known = {name: self._values(f"known {name}") for name in self._known}
         starts = []
         for k, name in enumerate(self._unknowns):
-            ends = float(self._values(f"lower {k}").min()), float(self._values(f"upper {k}").max())
-            starts.append(float(np.clip(np.median(self._values(f"start {k}")), *ends)))
-            if any(map(math.isfinite, ends)):
-                curves.setdefault("limits", {})[name] = [*ends]
+            given = {word: self._values(f"{word} {k}") for word in ("start", "lower", "upper")}
+            known |= {f"{name}_{word}": each for word, each in given.items() if each.ndim}
+            # An end that differs by curve is among the known values, and is open here.
+            low = -math.inf if given["lower"].ndim else float(given["lower"])
+            high = math.inf if given["upper"].ndim else float(given["upper"])
+            if math.isfinite(low) or math.isfinite(high):
+                curves.setdefault("limits", {})[name] = [low, high]
+            starts.append(float(np.median(np.clip(given["start"], given["lower"], given["upper"]))))
+        for k, (name, values) in enumerate(known.items()):
+            curves.setdefault("known", {})[name] = f"study_known_{k}.npy"
+            np.save(folder / curves["known"][name], values)
         problem = {
             "curves": curves | self._settings,
             "unknowns": self._unknowns,

@@ -46,7 +46,7 @@ def mapped_npy(path: Path) -> np.ndarray:
         raise
     except (ValueError, EOFError, OverflowError) as error:
         raise StudyError(f"{path}: not an NPY file of numbers: {error}") from None
-    if array.dtype.kind not in "fiu" or not array.size:
+    if array.dtype.kind not in "fiub" or not array.size:
         raise StudyError(f"{path}: expected an array of real numbers")
     return array
 

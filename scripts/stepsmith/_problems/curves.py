@@ -18,6 +18,7 @@ from stepsmith._problems.context import Context, is_variable
 from stepsmith._settings.problems import CurveFamily, Distribution
 
 _LOG = logging.getLogger("stepsmith")
+OWN_VALUES = ("start", "lower", "upper")  # a known `tau_start` is each curve's own start for tau
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,8 @@ class Curves:
         saturation: a point at this level or above was clipped by the detector.
         known: the model's inputs that differ by curve, by their symbols. Each is a distribution, or
             has a row for each example, with one number or one for each point.
+        own_values: the symbol in `known` of each start or limit that curves bring themselves, by
+            its word in OWN_VALUES and the number of its unknown.
         own_weight: a formula for weights that differ by curve, which multiply `weights`.
         given: the study's own settings, for the kind of noise and the loss.
     """
@@ -50,12 +53,8 @@ class Curves:
     given: CurveFamily
     saturation: float | None = None
     known: dict[str, Distribution | np.ndarray] = field(default_factory=dict)
+    own_values: dict[tuple[str, int], str] = field(default_factory=dict)
     own_weight: Expr = ONE
-
-    @property
-    def is_limited(self) -> bool:
-        """Whether any unknown has a limit."""
-        return bool(np.isfinite([self.lower, self.upper]).any())
 
 
 def column_name(symbol: str) -> str:
@@ -107,9 +106,14 @@ def read_curves(context: Context) -> Curves:
     ends = np.array([given.limits.get(name, (None, None)) for name in unknowns], float)
     lower, upper = np.where(np.isnan(ends), [-np.inf, np.inf], ends).T
     saturation = None if given.saturation is None else _lowest_reading(given.saturation)
-    examples, known = None, _distributions(context, given, symbols(model, own_weight))
+    own_values = _own_values(context, given, symbols(model, own_weight))
+    examples, known = None, _distributions(context, given)
     if given.examples is not None:
         examples, known = _examples(context, given, weights, points, saturation)
+    for symbol in own_values.values():
+        with context.at("curves", "known", column_name(symbol)):
+            if getattr(known[symbol], "ndim", 1) != 1:
+                raise StudyError("a start or a limit is one number for each curve, not each point")
     return Curves(
         model=model,
         unknowns=tuple(unknowns),
@@ -123,19 +127,37 @@ def read_curves(context: Context) -> Curves:
         given=given,
         saturation=saturation,
         known=known,
+        own_values=own_values,
         own_weight=own_weight,
     )
 
 
-def _distributions(
+def _own_values(
     context: Context, given: CurveFamily, used: Container[str]
-) -> dict[str, Distribution | np.ndarray]:
-    """Return the known values that are drawn. Refuse any known value that no formula uses."""
-    known = sorted((given.known or {}).items())
-    for name, _ in known:
+) -> dict[tuple[str, int], str]:
+    """Return the known values that are a start or a limit. A formula must use each other one."""
+    own = {}
+    for name in sorted(given.known or {}):
+        if context.columns[name] in used:
+            continue
+        unknown, _, word = name.rpartition("_")
         with context.at("curves", "known", name):
-            if context.columns[name] not in used:
-                raise StudyError("neither the model nor the weights use it")
+            if unknown not in context.unknowns or word not in OWN_VALUES:
+                first = context.unknowns[0]
+                raise StudyError(
+                    "neither the model nor the weights use it, and it is no start or limit, such as"
+                    f" {first}_start, {first}_lower or {first}_upper"
+                )
+            shared = dict(zip(OWN_VALUES[1:], given.limits.get(unknown, ()), strict=False))
+            if shared.get(word) is not None:
+                raise StudyError(f"`limits` has this end of {quote(unknown)} too; make it infinite")
+        own[word, context.unknowns.index(unknown)] = context.columns[name]
+    return own
+
+
+def _distributions(context: Context, given: CurveFamily) -> dict[str, Distribution | np.ndarray]:
+    """Return the known values that are drawn."""
+    known = sorted((given.known or {}).items())
     return {context.columns[name]: each for name, each in known if isinstance(each, Distribution)}
 
 
@@ -266,7 +288,11 @@ def _examples(
     with context.at("curves", "examples"):
         path = context.file(given.examples)
         array = _curve_file(context, path, points, given.nan_policy == "omit")
-        rows, places, leading = _rows(path, array, len(weights), min(len(points), 2))
+        leading = _leading_shape(path, array, len(weights), min(len(points), 2))
+    with context.at("curves", "mask"):
+        places = _chosen_places(context, given.mask, leading)
+    rows = np.asarray(array[places], float).reshape(-1, len(weights))
+    with context.at("curves", "examples"):
         kept = _usable(path, rows[:, weights > 0], given, len(context.unknowns), saturation)
     known: dict[str, Distribution | np.ndarray] = {}
     for name, file in sorted((given.known or {}).items()):
@@ -333,22 +359,33 @@ def _usable(
     return np.flatnonzero(is_usable)[first]
 
 
-def _rows(
-    path: Path, array: np.ndarray, count: int, most_axes: int
-) -> tuple[np.ndarray, tuple[np.ndarray, ...], tuple[int, ...]]:
-    """Return an array's curves of `count` points as rows, or a random part if they are very many.
+def _leading_shape(path: Path, array: np.ndarray, count: int, most_axes: int) -> tuple[int, ...]:
+    """Return an array's shape without its curves of `count` points.
 
-    The last axis holds a curve, or the last two an image patch. The rows' indices in the array,
-    and its shape before those axes, are returned too.
+    The last axis holds a curve, or the last two an image patch.
     """
     axes = next((k for k in range(1, most_axes + 1) if np.prod(array.shape[-k:]) == count), 0)
     if not axes or axes == array.ndim:
         shape = " by ".join(map(str, array.shape))
         hint = "; transpose it" if array.shape[0] == count else ""
         raise StudyError(f"{path}: expected a row of {count} numbers a curve, not {shape}{hint}")
-    leading = array.shape[:-axes]
+    return array.shape[:-axes]
+
+
+def _chosen_places(
+    context: Context, mask: str | None, leading: tuple[int, ...]
+) -> tuple[np.ndarray, ...]:
+    """Return the indices of the examples within the mask, or of a random part of very many."""
     places = np.arange(int(np.prod(leading)))
+    if mask is not None:
+        is_npy = mask.lower().endswith(".npy")
+        values = mapped_npy(context.file(mask)) if is_npy else _column(context, "mask", mask)
+        if values.shape != leading:
+            cause = f"expected the shape {leading} of the examples, not {values.shape}"
+            raise StudyError(f"{context.files[-1]}: {cause}")
+        places = np.flatnonzero(np.nan_to_num(values))
+        if not len(places):
+            raise StudyError(f"{context.files[-1]}: it is 0 everywhere, so it leaves no curve")
     if len(places) > _limits.EXAMPLE_CURVES:
         places = np.sort(np.random.RandomState(0).permutation(places)[: _limits.EXAMPLE_CURVES])
-    indices = np.unravel_index(places, leading)
-    return np.asarray(array[indices], float).reshape(-1, count), indices, leading
+    return np.unravel_index(places, leading)

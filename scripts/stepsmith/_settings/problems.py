@@ -264,6 +264,7 @@ class CurveFamily(Section):
     typical: dict[str, Parameter] | None = None
     noise: Noise | None = None
     examples: str | None = None
+    mask: str | None = None
     limits: dict[str, Limit] = Field(default_factory=dict)
     weights: Weights | None = None
     saturation: Number | None = None
@@ -281,7 +282,7 @@ class CurveFamily(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        """Refuse limits in the wrong order, and keys that lack each other or do not go together."""
+        """Refuse keys that lack each other, or do not go together."""
         is_sized = isinstance(self.noise, float)
         is_drawable = is_sized or self.sigma is not None or self.noise == "poisson"
         for key, is_given in (("typical", self.typical is not None), ("noise", is_drawable)):
@@ -290,6 +291,8 @@ class CurveFamily(Section):
         for key, is_given in (("typical", self.typical is not None), ("noise", is_sized)):
             if self.examples is not None and is_given:
                 raise refuse(key, "`examples` stand in for this; keep one of the two")
+        if self.mask is not None and self.examples is None:
+            raise refuse("mask", "this picks among `examples`, and there are none")
         if self.sigma is not None and self.weights is not None:
             raise refuse("sigma", "`weights` is 1/sigma^2; keep one of the two")
         if self.noise == "poisson" and (self.sigma, self.weights) != (None, None):
@@ -298,6 +301,11 @@ class CurveFamily(Section):
             raise refuse("sigma", "Rician noise needs this")
         if self.noise_kind != "gaussian" and self.loss not in (None, "linear"):
             raise refuse("loss", "a robust loss is for Gaussian noise with outliers")
+        return self
+
+    @model_validator(mode="after")
+    def _check_entries(self) -> Self:
+        """Refuse a known value of the wrong kind, and limits in the wrong order."""
         for name, given in (self.known or {}).items():
             if isinstance(given, str) != (self.examples is not None):
                 cause = "give a file beside `examples`, and a distribution beside `typical`"

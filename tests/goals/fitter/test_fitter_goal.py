@@ -308,6 +308,17 @@ REFUSED = [
     ({"noise": "poisson", "loss": "huber"}, r"curves\.loss: a robust loss is for Gaussian"),
     ({"loss": "hubert"}, r"curves\.loss: .*'huber'"),
     ({"known": {"B1": {"uniform": [1, 2]}}}, r"curves\.known\.B1: neither the model nor"),
+    ({"known": {"tau_end": {"fill": 1}}}, r"curves\.known\.tau_end: .*such as A_start, A_lower"),
+    (
+        {"known": {"tau_upper": {"fill": 9}}, "limits": {"tau": [0, 50]}},
+        r"curves\.known\.tau_upper: `limits` has this end of 'tau' too",
+    ),
+    (
+        {"examples": "y.npy", "known": {"tau_start": "y.npy"}},
+        r"curves\.known\.tau_start: a start or a limit is one number for each curve",
+    ),
+    ({"mask": "y.npy"}, r"curves\.mask: this picks among `examples`"),
+    ({"examples": "y.npy", "mask": "y.npy"}, r"curves\.mask: .*y\.npy: expected the shape \(40,\)"),
     ({"known": {"t": {"uniform": [1, 2]}}}, r"curves\.known\.t: 't' is taken"),
     ({"known": {"B1": "b1.npy"}}, r"curves\.known\.B1: give a file beside `examples`"),
     (
@@ -372,6 +383,22 @@ def test_a_gap_is_bad_data_until_the_study_omits_it(tmp_path):
     assert (found.rss <= np.nansum((fitters.peak(T, x) - y) ** 2, axis=1)).all()
     strict = fitters.space().tuner.fitter(PLAIN, PLAIN_CONSTANTS)
     assert fitters.exported(strict)([200, 160, np.nan, 90, 45, 12, 4]).status == 3
+
+
+@pytest.mark.parametrize("file", ["mask.npy", "mask.csv"])
+def test_a_mask_picks_the_examples_and_their_known_values(tmp_path, file):
+    rng = np.random.default_rng(0)
+    y, k, mask = rng.uniform(1, 9, (90, 7)), rng.uniform(1, 2, 90), np.arange(90) % 3 == 0
+    for name, values in {"y": y, "k": k, "mask": mask}.items():
+        np.save(tmp_path / f"{name}.npy", values)
+    np.savetxt(tmp_path / "mask.csv", mask, fmt="%d")
+    curves = fitters.space(
+        "A*exp(-t*k/tau) + base",
+        examples=str(tmp_path / "y.npy"),
+        mask=str(tmp_path / file),
+        known={"k": str(tmp_path / "k.npy")},
+    ).model.curves
+    assert (curves.examples == y[mask]).all() and (curves.known["column k"] == k[mask]).all()
 
 
 def test_known_values_and_counts_are_drawn_and_fitted():

@@ -181,6 +181,13 @@ int main(void)
 }}"""
 
 
+def _limit(spread: Record, side: str) -> str:
+    """Return an unknown's "lower" or "upper" limit, for a table."""
+    if side in spread["own"]:
+        return "each curve's own"
+    return "none" if spread[side] is None else figure(spread[side], 4)
+
+
 def _model(settings: Settings, judgement: Record) -> Section:
     """State the model, and tabulate each unknown's limits and the spread of its fits."""
     curves = settings.problems[0].curves
@@ -188,7 +195,7 @@ def _model(settings: Settings, judgement: Record) -> Section:
     rows = [
         [
             row["unknown"],
-            *("none" if row[side] is None else figure(row[side], 4) for side in ("lower", "upper")),
+            *(_limit(row, side) for side in ("lower", "upper")),
             *(figure(value, 4) for value in row["quantiles"]),
             figure(row["error"], 3),
             percent(row["at_a_limit"]),

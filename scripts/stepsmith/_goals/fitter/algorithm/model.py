@@ -20,7 +20,7 @@ from stepsmith._goals.fitter.algorithm.objective import Objective
 from stepsmith._goals.fitter.algorithm.plan import Plan
 from stepsmith._goals.fitter.algorithm.stage import precomputed
 from stepsmith._goals.fitter.guard.draws import GROUPS
-from stepsmith._problems.curves import Curves, column_name
+from stepsmith._problems.curves import OWN_VALUES, Curves, column_name
 
 # Shares by which to move off the start, which may sit on a kink. A time stamp needs a small one.
 _NUDGES = np.sqrt(2) * np.array([1e-3, 1e-8, 1e-13])
@@ -35,6 +35,8 @@ class Model:
         size, points: the number of unknowns, and of the points that are `used`.
         knowns, planes: the symbols of the inputs that have a number for each curve, or each point.
         plain: the study's formula at the used points, in the symbols of `leaves.py`.
+        own_rows: for each row of a start or a limit that curves bring themselves, the row of
+            KNOWN that holds it.
         objective: what is minimised.
     """
 
@@ -46,6 +48,7 @@ class Model:
         self.points, self.root_weights = len(self.used), np.sqrt(weights)
         columns = {name: values[self.used] for name, values in curves.columns.items()}
         is_limited = np.isfinite(curves.lower) | np.isfinite(curves.upper)
+        is_limited[[k for _, k in curves.own_values]] = True  # so that centring leaves them alone
         self.centring = centre(curves.model, columns, weights, is_limited)
         self.starts = self.centring.centred(np.clip(starts, curves.lower, curves.upper).T).T
 
@@ -53,6 +56,10 @@ class Model:
         self.knowns = [name for name in curves.known if name not in self.planes]
         self._leaves = {name: state_row("KNOWN", k) for k, name in enumerate(self.knowns)}
         self._leaves |= {name: plane(1 + k) for k, name in enumerate(self.planes)}
+        self.own_rows = {
+            state_row(word.upper(), k): self._leaves[name]
+            for (word, k), name in curves.own_values.items()
+        }
         tables = {name: column(values) for name, values in self.centring.columns.items()}
         formulas = substitute([self.centring.model, curves.own_weight], tables | self._leaves)
         self.plain, own_weight = precomputed(unroll_powers(formulas))
@@ -103,6 +110,21 @@ class Model:
         """Return the inputs of some curves, from the known values that have a row for each."""
         planes = (known[name].T[self.used] for name in self.planes)
         return np.vstack([np.empty((0, count)), *(known[name] for name in self.knowns), *planes])
+
+    def own_places(self, word: str) -> dict[int, int]:
+        """Return the place among the inputs of each unknown's own "start", "lower" or "upper"."""
+        own = self.curves.own_values.items()
+        return {k: self.knowns.index(name) for (kind, k), name in own if kind == word}
+
+    def start_and_limits(self, inputs: np.ndarray) -> np.ndarray:
+        """Return the first start, the lower limits and the upper ones, by unknown and by curve."""
+        shared = np.array([self.starts[0], self.curves.lower, self.curves.upper])
+        start, lower, upper = values = np.repeat(shared[..., None], inputs.shape[1], axis=2)
+        for word, part in zip(OWN_VALUES, values, strict=True):
+            for k, place in self.own_places(word).items():
+                part[k] = inputs[place]
+        start[:] = np.clip(start, lower, upper)
+        return values
 
     @cached_property
     def usual_inputs(self) -> np.ndarray:
@@ -171,7 +193,7 @@ class Model:
         return evaluated([self.curves.model], values)[0]
 
     def clipped(self, x: np.ndarray) -> np.ndarray:
-        """Return the columns of `x`, each moved to the nearest point within the limits."""
+        """Return the columns of `x`, each moved to the nearest point within the shared limits."""
         return np.clip(x.T, self.curves.lower, self.curves.upper).T
 
     @cached_property

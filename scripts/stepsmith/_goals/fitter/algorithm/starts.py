@@ -159,8 +159,12 @@ class Starts:
         return np.where(is_present, y, np.outer(usual, factors)), curve
 
     def given(self, index: int = 0) -> list[Expr]:
-        """Return one of the study's own starts."""
-        return [self.state.in_units(i, value) for i, value in enumerate(self.model.starts[index])]
+        """Return one of the study's own starts. In the first, a curve may bring some values."""
+        start = [self.state.in_units(i, value) for i, value in enumerate(self.model.starts[index])]
+        if index == 0:
+            for i in self.model.own_places("start"):
+                start[i] = self.state.rows("START")[i]
+        return start
 
     def _without_offsets(self, y: np.ndarray) -> np.ndarray:
         """Return the curves less the part that the offsets can fit."""
@@ -203,7 +207,7 @@ class Starts:
             features += _moments((self.curve - bottom) * (ONE / (top - bottom)), centred)
         if LINEARISED in kinds:
             features += self._of_logarithms(at_least(top, -bottom), size)
-        return [*features, *self.state.rows("KNOWN")], size
+        return [*features, *self.state.known_features], size
 
     def _of_logarithms(self, level: Expr, size: Expr) -> list[Expr]:
         """Return projections of the curve's logarithm, and its largest size `level` as a feature.

@@ -84,11 +84,23 @@ class State:
 
     def limits(self, i: int) -> tuple[Expr | None, Expr | None]:
         """Return the lower and the upper limit of unknown i, with None for one that it lacks."""
-        low, high = self.model.curves.lower[i], self.model.curves.upper[i]
-        return (
-            self.in_units(i, low) if np.isfinite(low) else None,
-            self.in_units(i, high) if np.isfinite(high) else None,
-        )
+        curves = self.model.curves
+        return self._limit("LOWER", i, curves.lower[i]), self._limit("UPPER", i, curves.upper[i])
+
+    def _limit(self, name: str, i: int, shared: float) -> Expr | None:
+        """Return one limit of unknown i: each curve's own, or else the shared one, or None."""
+        if state_row(name, i) in self.model.own_rows:
+            return state_row(name, i)
+        return self.in_units(i, shared) if np.isfinite(shared) else None
+
+    @property
+    def known_features(self) -> list[Expr]:
+        """The known values that may tell where a fit lies, less the limits, which may be infinite."""
+        limits = {
+            *self.model.own_places("lower").values(),
+            *self.model.own_places("upper").values(),
+        }
+        return [row for k, row in enumerate(self.rows("KNOWN")) if k not in limits]
 
     def clipped(self, x: Sequence[Expr]) -> list[Expr]:
         """Return the nearest point within the limits."""

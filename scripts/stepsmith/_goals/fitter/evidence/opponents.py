@@ -21,6 +21,7 @@ from stepsmith._goals.fitter.algorithm.matrices import flattened
 from stepsmith._goals.fitter.algorithm.model import Model
 from stepsmith._goals.fitter.algorithm.stage import Stage, precomputed, rows_named
 from stepsmith._goals.fitter.tuning.sample import Sample, as_rows, input_rows
+from stepsmith._problems.curves import OWN_VALUES
 from stepsmith._program.form.statements import DOUBLE
 from stepsmith._program.form.vector_library import quick_function
 from stepsmith._program.runtime.building import library
@@ -92,7 +93,14 @@ class CompiledOpponent:
         syntax.need(stage.routine(lanes=1))
         syntax.constants |= {name: rows.start for name, rows in plan.rows.items()}
         text = Path(__file__).with_name("opponents.c.template").read_text(encoding="utf-8")
+        own = {
+            f"own_{word}": ", ".join(
+                str(model.own_places(word).get(k, -1)) for k in range(model.size)
+            )
+            for word in OWN_VALUES
+        }
         source = Template(text).substitute(
+            own,
             unknowns=model.size,
             given=plan.given_points,
             knowns=plan.knowns,
@@ -170,6 +178,7 @@ class CurveFitLoop:
 
     def __init__(self, model: Model, tolerance: float, rows: Rows) -> None:
         self.model, self.tolerance, self._rows = model, tolerance, rows.first(_TRIED_CURVES)
+        self._is_limited = np.isfinite(model.start_and_limits(rows.sample.inputs)[1:]).any()
         self._residuals = _RESIDUALS.get(model.curves.given.noise_kind)
         self._value = _in_numpy(model, [model.plain], "return {}")
         self._slopes = None
@@ -213,39 +222,47 @@ class CurveFitLoop:
         knowns, planes = np.split(curves.inputs.T, [len(model.knowns)], axis=1)
         is_plain = is_present.all() and (weights == 1).all()
         x = np.empty((len(rows), model.size))
+        frames = model.start_and_limits(curves.inputs).transpose(2, 0, 1)
         with ignored_warnings("Covariance of the parameters"):
             for k, (y, used) in enumerate(zip(curves.y.T, is_present.T, strict=True)):
                 inputs = [*knowns[k], *planes[k].reshape(-1, model.points)]
                 value, slopes = partial(self._value, inputs), jacobian and partial(jacobian, inputs)
                 if is_plain and not self._residuals:
-                    x[k] = self._one_fit(value, slopes, y.copy())
+                    problem = value, slopes, y.copy()
                 else:
-                    x[k] = self._weighted_fit(
-                        value, slopes, y[used], np.sqrt(weights[used, k]), used
-                    )
+                    roots = np.sqrt(weights[used, k])
+                    problem = self._weighted(value, slopes, y[used], roots, used)
+                x[k] = self._one_fit(*problem, *frames[k])
         return x
 
-    def _weighted_fit(
+    def _weighted(
         self, value: Any, slopes: Any, y: np.ndarray, roots: np.ndarray, used: np.ndarray
-    ) -> np.ndarray:
-        """Return the fit of the points that are `used`, whose weights have these `roots`."""
+    ) -> tuple[Any, Any, np.ndarray]:
+        """Return the function, its Jacobian and its target, on the points that are `used`.
+
+        `roots` are the square roots of their weights.
+        """
         if residuals := self._residuals:
             count = len(residuals(y, y, roots))
-            return self._one_fit(
-                lambda *x: residuals(y, value(*x)[used], roots), None, np.zeros(count)
-            )
+            return lambda *x: residuals(y, value(*x)[used], roots), None, np.zeros(count)
         weighted_slopes = slopes and (lambda *x: slopes(*x)[used] * roots[:, None])
-        return self._one_fit(lambda *x: value(*x)[used] * roots, weighted_slopes, y * roots)
+        return lambda *x: value(*x)[used] * roots, weighted_slopes, y * roots
 
-    def _one_fit(self, value: Any, slopes: Any, y: np.ndarray) -> np.ndarray:
+    def _one_fit(
+        self,
+        value: Any,
+        slopes: Any,
+        y: np.ndarray,
+        start: np.ndarray,
+        lower: np.ndarray,
+        upper: np.ndarray,
+    ) -> np.ndarray:
         """Return the unknowns at which a function of them fits y, or NaN if none are found."""
-        curves, given = self.model.curves, self.model.curves.given
+        given = self.model.curves.given
         options: dict[str, Any] = {"ftol": self.tolerance, "check_finite": False}
         if slopes:
             options["jac"] = lambda _, *x: slopes(*x)
-        fit = partial(
-            optimize.curve_fit, lambda _, *x: value(*x), None, y, self.model.starts[0], **options
-        )
+        fit = partial(optimize.curve_fit, lambda _, *x: value(*x), None, y, start, **options)
         robust = (
             {}
             if given.loss in (None, "linear")
@@ -255,8 +272,8 @@ class CurveFitLoop:
         if not robust:
             with suppress(RuntimeError, ValueError):  # it did not converge
                 x = fit()[0]
-        if robust or (curves.is_limited and not ((x >= curves.lower) & (x <= curves.upper)).all()):
+        if robust or (self._is_limited and not ((x >= lower) & (x <= upper)).all()):
             x = np.full(self.model.size, np.nan)
             with suppress(RuntimeError, ValueError):
-                x = fit(bounds=(curves.lower, curves.upper), method="trf", **robust)[0]
+                x = fit(bounds=(lower, upper), method="trf", **robust)[0]
         return x

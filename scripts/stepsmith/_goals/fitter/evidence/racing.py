@@ -31,7 +31,7 @@ from stepsmith._goals.fitter.guard.stages import Guard
 from stepsmith._goals.fitter.tuning.bench import Bench
 from stepsmith._goals.fitter.tuning.sample import Sample
 from stepsmith._judging.judge import Record
-from stepsmith._problems.curves import column_name
+from stepsmith._problems.curves import OWN_VALUES, column_name
 from stepsmith._program.loading import loaded
 from stepsmith._program.runtime.building import BuildError, library
 from stepsmith._program.runtime.jit import linked_code
@@ -134,7 +134,7 @@ class Race:
         """Return the times and the quality against the fitter that has had no study."""
         model = self.model
         objective = model.objective_with(omits_gaps=True, guards_slopes=model.guards_slopes)
-        guard = Guard(objective, replace(model.plan, restarts=GROUPS))
+        guard = Guard(objective, replace(model.plan, restarts=GROUPS), own=model.own_rows)
         code = linked_code(FitterCode(guard).in_llvm(), (ENTRY, WORK_BYTES))
         run = fit_in_machine_code(code, self.fitter.shared)
 
@@ -152,11 +152,14 @@ class Race:
         """Return each unknown's limits, some quantiles of its fits, and its median error."""
         own, stated = self._in_python(Rows(self.model, curves)), self.model.curves
         is_fitted = own.status < NOT_CONVERGED
-        x, errors = (each[is_fitted] if is_fitted.any() else each for each in (own.x, own.errors))
+        _, lower, upper = self.model.start_and_limits(curves.inputs)
+        parts = own.x, own.errors, (own.x == lower.T) | (own.x == upper.T)
+        x, errors, is_at_a_limit = (each[is_fitted] if is_fitted.any() else each for each in parts)
         return [
             {"unknown": name, "lower": stated.lower[k], "upper": stated.upper[k]}
             | {"quantiles": np.quantile(x[:, k], _QUANTILES), "error": np.median(errors[:, k])}
-            | {"at_a_limit": np.isin(x[:, k], (stated.lower[k], stated.upper[k])).mean()}
+            | {"at_a_limit": is_at_a_limit[:, k].mean()}
+            | {"own": [word for word in OWN_VALUES if (word, k) in stated.own_values]}
             for k, name in enumerate(stated.unknowns)
         ]
 

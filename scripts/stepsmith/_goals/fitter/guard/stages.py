@@ -103,6 +103,7 @@ class Guard:
     Attributes:
         fixed: the rows of the state that hold the same number for every curve, such as a limit that
             is infinite. The code is shorter for knowing them.
+        own: for each start or limit that comes among a curve's known values, the row that holds it.
         gives_covariance: whether all of the covariance is kept, and not only its diagonal.
         learned: a study's trust and restarts, in place of the usual ones.
     """
@@ -110,6 +111,7 @@ class Guard:
     objective: Objective
     plan: Plan
     fixed: Mapping[Expr, Expr] = field(default_factory=dict)
+    own: Mapping[Expr, Expr] = field(default_factory=dict)
     gives_covariance: bool = False
     learned: Learned | None = None
 
@@ -184,8 +186,10 @@ class Guard:
         """
         plan, values = self.plan, {}
         for k, is_scaled in enumerate(plan.scaled):
-            start, lower, upper = (self._rows(name)[k] for name in ("START", "LOWER", "UPPER"))
-            span = select(greater(lower, upper), NAN, span + _zero_if_finite(start))
+            rows = (self._rows(name)[k] for name in ("START", "LOWER", "UPPER"))
+            start, lower, upper = (self.own.get(row, row) for row in rows)
+            leaves_room = greater(upper - lower, -TINY)  # a NaN leaves none
+            span = select(leaves_room, span + _zero_if_finite(start), NAN)
             if plan.has_kinks and not plan.linear[k]:
                 lower, upper = self._inner_limits(k, _CLEAR_OF_KINKS, _INSIDE_ZERO)
             given = {
@@ -196,7 +200,8 @@ class Guard:
             for name, value in given.items():
                 if state_row(name, k) not in self.fixed:
                     values[state_row(name, k)] = value * unit if is_scaled else value
-        return sum(map(_zero_if_finite, self._rows("KNOWN")), span), values
+        of_the_model = [row for row in self._rows("KNOWN") if row not in self.own.values()]
+        return sum(map(_zero_if_finite, of_the_model), span), values
 
     def _constant_rss(self, y: Expr) -> Expr:
         """Return the misfit of the best constant."""

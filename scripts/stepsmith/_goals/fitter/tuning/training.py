@@ -87,10 +87,11 @@ def plain_fitter(model: Model, tolerance: float) -> Fitter:
         fixed |= {
             state_row(name, k): number(end) for k, end in enumerate(values[name]) if np.isinf(end)
         }
+    fixed = {row: value for row, value in fixed.items() if row not in model.own_rows}
     shared = plan.shared(
         {**values, "TOLERANCE": [tolerance]}, plan.rows["KNOWN"], model.centring.basis
     )
-    guard = Guard(model.objective, plan, fixed, learned=Learned())
+    guard = Guard(model.objective, plan, fixed, model.own_rows, learned=Learned())
     return Fitter(
         guard, shared, curves.unknowns, model.input_names, max(min(len(curves.columns), 2), 1)
     )
@@ -233,7 +234,7 @@ class Trainer:
         all are fitted again, and those reach a little further each time.
         """
         curves = self._examples()
-        curves = replace(curves, x=np.repeat(self.model.starts[:1].T, len(curves), axis=1))
+        curves = replace(curves, x=self.model.start_and_limits(curves.inputs)[0])
         parts = self._parts(curves, Trust())
         best, bench = parts.from_truth(curves)[0], parts.bench
         for passes_left in reversed(range(_EXAMPLE_PASSES + 1)):

@@ -6,21 +6,26 @@ the first gradient, which tells the instances apart:
 
     predicted = mean_start + sum over j of direction_j * <probe_j, g>.
 
-It is a regression on the gradients' leading principal components. Leave-one-out errors choose how
-many, and with none it is the mean solution.
+It is a regression on the gradients' leading principal components, and is then clipped to the
+limits. A variable that rests on a limit is not linear in anything. So the regression's target lies
+beyond that limit, by a multiple of the force that holds the variable there. Leave-one-out errors
+choose that multiple, and the number of components. With none, the prediction is the mean target.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from stepsmith._expressions.nodes import Expr, call, symbol, total
+from stepsmith._settings.constraints import Constraints
 
 SCALE, START = "scale", "start"
 FITTED = frozenset({SCALE, START})
-_MOST_COMPONENTS = 8  # each costs two vectors in the export, and more need more instances
+_MOST_COMPONENTS = 16  # each costs two vectors in the export, and more need more instances
 _NEGLIGIBLE = 1e-5  # of the first singular value; a smaller component may be the data's rounding
+_OVERSHOOTS = (0, 0.5, 1, 2, 4, 8)  # beyond a limit, in Newton steps along that one variable
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,20 +36,40 @@ class Fitted:
 
     @classmethod
     def to_runs(
-        cls, gradients: np.ndarray, solutions: np.ndarray, diagonals: np.ndarray
+        cls,
+        constraints: Constraints,
+        gradients: np.ndarray,
+        solutions: np.ndarray,
+        forces: np.ndarray,
+        diagonals: np.ndarray,
     ) -> "Fitted":
-        """Fit both. Each array has a row for each run, and the gradients are at the starts."""
+        """Fit both. Each array has a row for each run.
+
+        `gradients` are at the starts. `forces` are minus the gradients at the solutions, and
+        `diagonals` are those of the Hessians there.
+        """
         curvatures = diagonals.mean(axis=0)
         is_usable = np.isfinite(curvatures) & (curvatures > 0)
         typical = np.exp(np.log(curvatures[is_usable]).mean()) if is_usable.any() else 1.0
         vectors = {SCALE: typical / np.where(is_usable, curvatures, typical)}
 
-        mean_gradient, centre = gradients.mean(axis=0), solutions.mean(axis=0)
+        is_held = (solutions <= constraints.low) | (solutions >= constraints.high)
+        outwards = np.where(is_held, forces, 0) * vectors[SCALE] / typical
+        mean_gradient = gradients.mean(axis=0)
         scores, sizes, probes = np.linalg.svd(gradients - mean_gradient, full_matrices=False)
         available = min(_MOST_COMPONENTS, int((sizes > _NEGLIGIBLE * sizes[0]).sum()))
-        deviations = solutions - centre
-        errors = [_left_out_error(scores[:, :count], deviations) for count in range(available + 1)]
-        for index in range(int(np.argmin(errors))):
+
+        def left_out_error(choice: tuple[int, float]) -> float:
+            """Return the squared error with so many components and this overshoot."""
+            predicted = _left_out(scores[:, : choice[0]], solutions + choice[1] * outwards)
+            error = ((constraints.projected(predicted) - solutions) ** 2).sum()
+            return float(error) if np.isfinite(error) else np.inf
+
+        count, overshoot = min(product(range(available + 1), _OVERSHOOTS), key=left_out_error)
+        targets = solutions + overshoot * outwards
+        centre = targets.mean(axis=0)
+        deviations = targets - centre
+        for index in range(count):
             direction = scores[:, index] @ deviations / sizes[index]
             centre = centre - direction * (probes[index] @ mean_gradient)
             vectors |= {f"probe{index + 1}": probes[index], f"direction{index + 1}": direction}
@@ -66,10 +91,14 @@ class Fitted:
         return total([symbol("mean_start"), *terms])
 
 
-def _left_out_error(scores: np.ndarray, deviations: np.ndarray) -> float:
-    """Return the sum of squared leave-one-out errors, for a regression on orthonormal `scores`."""
+def _left_out(scores: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Return each target as the others predict it, by a regression on orthonormal `scores`.
+
+    The result is NaN if some run alone decides a coefficient.
+    """
     leverages = 1 / len(scores) + (scores**2).sum(axis=1, keepdims=True)
-    if leverages.max() > 1 - 1e-9:  # some run alone decides a coefficient
-        return np.inf
+    if leverages.max() > 1 - 1e-9:
+        return np.full_like(targets, np.nan)
+    deviations = targets - targets.mean(axis=0)
     residuals = deviations - scores @ (scores.T @ deviations)
-    return float(((residuals / (1 - leverages)) ** 2).sum())
+    return targets - residuals / (1 - leverages)

@@ -126,14 +126,16 @@ class Testbed:
         """The operands `scale` and `start`, fitted to the tuning runs. It may call users' code."""
         from stepsmith._judging.trusted import minimiser
 
+        assert self.constraints
         runs = self.tuning_runs
         if len({run.instance.size for run in runs + self.runs}) > 1:
             raise StudyError("`scale` and `start` need problems that all have the same size")
         solutions = np.array([minimiser(run) for run in runs])
         gradients = [run.instance.signals(run.start, ("g",))["g"] for run in runs]
         pairs = zip(runs, solutions, strict=True)
-        diagonals = [run.instance.signals(x, ("h",))["h"] for run, x in pairs]
-        return Fitted.to_runs(np.array(gradients), solutions, np.array(diagonals))
+        at_solutions = [run.instance.signals(x, ("g", "h")) for run, x in pairs]
+        slopes, diagonals = (np.array([each[name] for each in at_solutions]) for name in "gh")
+        return Fitted.to_runs(self.constraints, np.array(gradients), solutions, -slopes, diagonals)
 
     def progress(self, metric: Metric | None = None) -> Expr:
         """Return how far a point is from the goal, by `metric` or by the testbed's own.

@@ -91,6 +91,7 @@ def tabulate(paths: list[Path], results: Path, has_guarantee: bool) -> None:
     last = "bound over FISTA's" if has_guarantee else "over the hand-written form"
     against = "best baseline", "ratio", "95% interval", "FISTA's steps", "tuned FISTA's"
     header("study", "form", *against, last, "diverges when run on", "CPU s")
+    figures = []
     for path in paths:
         study = stepsmith.load_study(shrunk_file(path, results, **TINY))
         guarantee = {"L": float(f"{1.001 * largest_curvature(study):.4g}"), "within": 2}
@@ -105,18 +106,24 @@ def tabulate(paths: list[Path], results: Path, has_guarantee: bool) -> None:
             by_hand = pd.read_csv(folder / "history.csv", index_col="form")["rule"][HAND_WRITTEN]
             figure = held_out_score(study, by_hand) / held_out_score(study, best["rule"])
         comparison = evidence["comparison"]
+        steps = (
+            plain_fistas_steps(study, best["rule"]),
+            evidence["steps_to_match"]["FISTA"]["steps"],
+        )
+        figures.append([comparison["ratio"], *steps, figure])
         row(
             path.stem,
             f"`{best['form']}`",
             comparison["baseline"],
             f"{comparison['ratio']:.3g}",
             f"{comparison['low']:.3g} to {comparison['high']:.3g}",
-            f"{plain_fistas_steps(study, best['rule']):.1f}",
-            f"{evidence['steps_to_match']['FISTA']['steps']:.1f}",
+            *(f"{each:.1f}" for each in steps),
             f"{figure:.3g}",
             f"{evidence['behaviour'][0]['long_divergent_share']:.0%}",
             round(seconds),
         )
+    ratio, *others = (f"{each:.3g}" for each in np.exp(np.log(figures).mean(axis=0)))
+    row("geometric mean", "", "", ratio, "", *others, "", "")
 
 
 def held_out_score(study, rule: str) -> float:

@@ -57,3 +57,13 @@ grid = np.stack(np.meshgrid(np.arange(10), np.arange(10)), axis=-1).reshape(100,
 centres, weights = rng.uniform(0, 9, (INSTANCES, 3, 1, 2)), rng.uniform(0, 1, (INSTANCES, 3, 1))
 patches = weights * np.exp(-((grid - centres) ** 2).sum(axis=-1) / 4)
 save("obstacle", np.kron(line, np.eye(10)) + np.kron(np.eye(10), line), -patches.sum(axis=1))
+
+# An image of 9 by 9 pixels with three soft discs, seen along parallel rays from 6 angles.
+# A pixel is shared between the two nearest of 13 detectors, and the readings have noise.
+pixels = np.stack(np.meshgrid(np.arange(9) - 4, np.arange(9) - 4), axis=-1).reshape(81, 2)
+angles = np.arange(6) * np.pi / 6
+offsets = np.stack([np.cos(angles), np.sin(angles)], axis=1) @ pixels.T
+rays = (1 - np.abs(offsets[:, None] - np.arange(-6, 7)[:, None])).clip(0).reshape(-1, 81) / 9
+centres, radii = rng.uniform(-3, 3, (INSTANCES, 3, 1, 2)), rng.uniform(0, 2.5, (INSTANCES, 3, 1))
+images = (radii - np.linalg.norm(pixels - centres, axis=-1) + 0.5).clip(0, 1).max(axis=1)
+save("tomography", rays, images @ rays.T + rng.normal(0, 0.005, (INSTANCES, len(rays))))

@@ -201,6 +201,22 @@ def test_the_export_gives_the_same_fits_in_c_and_in_python(scan, tmp_path):
     ]
 
 
+@pytest.mark.skipif(not c_compiler(), reason="needs a C compiler")
+def test_an_export_whose_algebra_stays_in_loops_builds_and_restarts(tmp_path):
+    def peaks(x, *p):
+        return sum(p[k] / (1 + ((x - p[k + 1]) / p[k + 2]) ** 2) for k in (0, 3, 6))
+
+    x, truth = np.arange(40.0), np.array([5, 8, 2, 7, 20, 3, 4, 31, 2])
+    y = np.random.default_rng(0).normal(peaks(x, *truth), [[0.05], [0.1], [1.5]])
+    found = stepsmith.curve_fit(peaks, x, y, truth * 1.05)
+    found.export(tmp_path)
+    flags = ["-std=c99", "-Wall", "-Wextra", "-Werror", "-fsyntax-only"]
+    subprocess.run([*c_compiler(), *flags, "fit.c"], cwd=tmp_path, check=True)
+    fit = runpy.run_path(str(tmp_path / "fit.py"))["fit"]
+    fit.use("numpy")
+    assert fit(y).rss == pytest.approx(found.rss, 1e-5)
+
+
 QUICK = {
     "goal": {"kind": "fitter", "effort": 0.04},
     "search": {

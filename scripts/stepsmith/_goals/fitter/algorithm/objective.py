@@ -46,6 +46,7 @@ from stepsmith._goals.fitter.algorithm.terms import Algebra, Factors, Terms, pro
 _KINKED = ("abs", "sign", "max", "min", "choose")
 _TINY = 1e-290  # keeps a point that lies exactly on a kink from dividing by 0
 Grids = Mapping[Expr, tuple[Expr, Expr]]  # each evenly spaced column's first value and its spacing
+_Term = tuple[Factors, Expr]  # the factors that vary from point to point, and their coefficient
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,7 @@ class Objective:
         self.size, self.points, self.unknowns = size, points, unknown_symbols(size)
         self.likelihood, self.weight, self.omits_gaps = likelihood, weight, omits_gaps
         self._algebra, self._grids = Algebra(guards_slopes), grids or {}
+        self._totals: dict[tuple[Expr, Factors], Expr] = {}
         self._filter_gradient = cache(self._new_filter_gradient)
         plain = _in_exponentials(precomputed(unroll_powers([formula]))[0])
         self.value = written(self._algebra.terms(fold([plain], self._with_simple_filters)[0]))
@@ -258,45 +260,51 @@ class Objective:
         return self.likelihood.point(Y, self.value, self.weight)
 
     @cached_property
+    def _slope_terms(self) -> list[_Term]:
+        """The model's slope by each unknown, as one term."""
+        return [_in_one_term(self._algebra.guarded(self._terms(s))) for s in self._plain_slopes]
+
+    def _inner(self, weight: Expr, left: _Term, right: _Term) -> Expr:
+        """Return the weighted sum of a product of two terms. Equal products share one sum."""
+        term = self.present(weight) * product(left[0]) * product(right[0])
+        key = weight, self._algebra.merged(left[0], right[0])
+        return left[1] * right[1] * self._totals.setdefault(key, self._summed(term))
+
+    def _gram(self, weight: Expr) -> Matrix:
+        """Return the lower triangle of J' diag(weight) J."""
+        terms = self._slope_terms
+        return [[self._inner(weight, a, b) for b in terms[: i + 1]] for i, a in enumerate(terms)]
+
+    def gram_entries(self, weight: Expr, x: Sequence[Expr]) -> list[Expr]:
+        """Return the lower triangle of J' diag(weight) J at the point x, row after row."""
+        return replaced(_flat(self._gram(weight)), dict(zip(self.unknowns, x, strict=True)))
+
+    @cached_property
     def _sums(self) -> Sums:
         """The sums in the unknowns' own symbols. Factors that all points share stand outside."""
-        point, totals = self.point, dict[tuple[Expr, Factors], Expr]()
+        point = self.point
         score = self.present(point.score)
-
-        def in_one_term(terms: Terms) -> tuple[Factors, Expr]:
-            """Return the factors that vary from point to point, and their coefficient."""
-            return next(iter(terms.items())) if len(terms) == 1 else ((written(terms),), ONE)
-
-        def inner(weight: Expr, left: tuple[Factors, Expr], right: tuple[Factors, Expr]) -> Expr:
-            """Return the weighted sum of a product. Equal products share one sum."""
-            term = self.present(weight) * product(left[0]) * product(right[0])
-            key = weight, self._algebra.merged(left[0], right[0])
-            return left[1] * right[1] * totals.setdefault(key, self._summed(term))
 
         def with_score(terms: Terms) -> Expr:
             """Return the sum of the score times these terms."""
             return sum((c * self._summed(score * product(f)) for f, c in terms.items()), ZERO)
 
-        parts = [in_one_term(self._algebra.guarded(self._terms(s))) for s in self._plain_slopes]
-        gram, curved = (
-            [[inner(weight, a, b) for b in parts[: i + 1]] for i, a in enumerate(parts)]
-            for weight in (point.information, point.curvature)
-        )
+        gram, curved = self._gram(point.information), self._gram(point.curvature)
         # Half the Hessian is J'(curvature)J, less the score times the model's second derivatives.
         hessian = [
             [entry - with_score(second) for entry, second in zip(*rows, strict=True)]
             for rows in zip(curved, self._second_slopes, strict=True)
         ]
-        bends = [in_one_term(row[-1]) for row in self._second_slopes]
+        bends = [_in_one_term(row[-1]) for row in self._second_slopes]
         spare, unit = self.count - self.size, state_row("UNIT")
         return Sums(
             rss=self.total(point.deviance),
-            descent=[with_score(dict([part])) for part in parts],
+            descent=[with_score(dict([part])) for part in self._slope_terms],
             gram=gram,
             hessian=hessian,
-            bend=[inner(point.information, each, each) for each in bends],
+            bend=[self._inner(point.information, each, each) for each in bends],
             nearness=self._nearness(),
-            information=inner(point.information, ((), ONE), ((), ONE)),
+            information=self._inner(point.information, ((), ONE), ((), ONE)),
             dispersion=self.likelihood.dispersion(point, self.weight, self.total, spare, unit),
             residual=self.present(point.residual),
         )
@@ -337,6 +345,11 @@ class Objective:
                         call(PEAK, self.present(own)) if differs else own, nearness[k]
                     )
         return nearness
+
+
+def _in_one_term(terms: Terms) -> _Term:
+    """Return a sum of terms as one term."""
+    return next(iter(terms.items())) if len(terms) == 1 else ((written(terms),), ONE)
 
 
 def _differs_by_point(value: Expr) -> bool:

@@ -95,7 +95,7 @@ class State:
 
     @property
     def known_features(self) -> list[Expr]:
-        """The known values that may tell where a fit lies, less the limits, which may be infinite."""
+        """The known values that hint at the fit. Limits are left out, as they may be infinite."""
         limits = {
             *self.model.own_places("lower").values(),
             *self.model.own_places("upper").values(),

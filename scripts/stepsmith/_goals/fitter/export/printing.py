@@ -99,7 +99,7 @@ class FitterCode:
             "PAYS": pays,
             "HAS_PAYING_RESTART": bool(pays[2 * plan.unknowns :].any()),
             "DRAWS": draws.ravel(),
-            "FACTORS": factors.ravel(),
+            "IS_FACTOR": factors.ravel(),
             "HAS_SATURATION": plan.saturation is not None,
             "SATURATION": plan.saturation,
             "IS_CENTRED": plan.is_centred,

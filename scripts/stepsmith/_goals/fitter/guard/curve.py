@@ -62,6 +62,7 @@ class Curve:
 
     # The memory of a descent.
     is_over: bool
+    is_near: bool  # whether a rough descent is so near its end that it weighs by the curvature
     damping: float
     predicted_reduction: float  # of `rss`, by the step to `trial`
     step_length: float  # of that step, in widths

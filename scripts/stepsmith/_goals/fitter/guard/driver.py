@@ -33,9 +33,8 @@ from stepsmith._program.form.words import (
 )
 
 MOST_ROUNDS = 200  # of Levenberg-Marquardt from one start
-ROUGH_ROUNDS = (
-    14  # a block waits for its slowest curve, so the pool serves the very slow ones better
-)
+# A block waits for its slowest curve, so the pool serves the very slow ones better.
+ROUGH_ROUNDS = 14
 # A pinned descent, or a restart of a curve that shows no signal, ends after so many rounds unless
 # it leads by then. More find a few more minima, and spend as much longer on every curve of mere
 # noise.
@@ -50,17 +49,15 @@ NO_PIN = -1
 LANES = UNKNOWNS = ROWS = PLANES = EARLY_PLANES = INPUT_PLANES = QUEUE_LENGTH = SET_BY_READER
 GIVEN = POINTS = SET_BY_READER  # a curve's points, and those of them that are USED
 USED = IS_SCALED = USES_EVERY_POINT = SET_BY_READER
+# The rows of the state:
 START = LOWER = UPPER = TOLERANCE = UNIT = RANGE = SIGNAL_RSS = TRIAL = X = RSS = SET_BY_READER
-STATUS = RELATIVE_VARIANCE = COVARIANCE = NEWTON_GAIN = IS_TRUSTED = IS_PLAUSIBLE = IS_OVER = (
-    BEST_RSS
-) = SET_BY_READER
-RESTARTS = DRAW = DRAWS_FACTOR = PROBE = PROBE_RSS = SET_BY_READER
+STATUS = RELATIVE_VARIANCE = COVARIANCE = NEWTON_GAIN = IS_TRUSTED = IS_PLAUSIBLE = SET_BY_READER
+IS_OVER = IS_NEAR = BEST_RSS = RESTARTS = DRAW = DRAWS_FACTOR = PROBE = PROBE_RSS = SET_BY_READER
 OWN_COUNT = OWN_ROWS = DEFAULTS = BASIS = SET_BY_READER  # places in the array `shared`
-HAS_LEARNED_COURSE = STAGES = COURSE = (
-    SET_BY_READER  # its length, and the number of each of its stages
-)
+HAS_LEARNED_COURSE = SET_BY_READER
+STAGES = COURSE = SET_BY_READER  # that course's length, and the number of each of its stages
 FETCHED_LINES = SET_BY_READER  # cache lines of the next block that each stage asks for
-RESTART_COUNT = HAS_LEARNED_RESTARTS = GROUP_PROBES = DRAWS = FACTORS = SET_BY_READER
+RESTART_COUNT = HAS_LEARNED_RESTARTS = GROUP_PROBES = DRAWS = IS_FACTOR = SET_BY_READER
 PAYS = HAS_PAYING_RESTART = SET_BY_READER  # for each limit, and then each restart: see `is_worth`
 HAS_SATURATION = SATURATION = IS_CENTRED = GIVES_COVARIANCE = SET_BY_READER
 Earlies: TypeAlias = Doubles  # in the precision of the course
@@ -257,6 +254,7 @@ def descend_roughly(w: Work) -> None:
     for j in lanes(LANES):
         w.early[RSS, j] = ROUGH_NO_FIT
         w.early[IS_OVER, j] = 0.0
+        w.early[IS_NEAR, j] = 0.0
     for _ in range(ROUGH_ROUNDS):
         rough_sums(w.early, w.early_y, w.shared)
         rough_advance(w.early, w.early_y, w.shared)
@@ -346,7 +344,7 @@ def probe_for_restarts(w: Work) -> None:
             for k in range(UNKNOWNS):
                 for j in lanes(LANES):
                     w.block[DRAW + k, j] = DRAWS[probe * UNKNOWNS + k]
-                    w.block[DRAWS_FACTOR + k, j] = FACTORS[probe * UNKNOWNS + k]
+                    w.block[DRAWS_FACTOR + k, j] = IS_FACTOR[probe * UNKNOWNS + k]
             place_probe(w.block, w.block_y, w.shared)
             probe_sums(w.block, w.block_y, w.shared)
             rate_probe(w.block, w.block_y, w.shared)

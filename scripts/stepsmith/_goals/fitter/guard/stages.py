@@ -20,6 +20,7 @@ from stepsmith._goals.fitter.algorithm.conditions import (
     flag_of,
     greater,
     is_not_nan,
+    is_set,
     less,
     only_if,
     select,
@@ -223,8 +224,8 @@ class Guard:
         weight = at_least(count + (freedom / 2 - 1 - self.plan.unknowns), 0.5)
         return constant_rss * call("exp", ONE / weight * -quantile)
 
-    def _sums_at_trial(self, share: float, least: float) -> Sums:
-        """Return the sums at the trial point, or just inside any limit that it lies on.
+    def _inner_trial(self, share: float, least: float) -> list[Expr]:
+        """Return the trial point, or one just inside any limit that it lies on.
 
         On a limit a slope may vanish or be infinite. `_inner_limits` takes the two distances.
         """
@@ -234,7 +235,7 @@ class Guard:
             if not (plan.linear[k] or plan.has_kinks):
                 lower, upper = self._inner_limits(k, share, least)
             x.append(at_most(at_least(value, lower), upper))
-        return self.objective.sums(x)
+        return x
 
     def _for_a_step(self, sums: Sums) -> dict[str | Expr, Expr | list[Expr]]:
         """Return the rows of the sums that a Gauss-Newton step needs."""
@@ -249,7 +250,7 @@ class Guard:
 
     @cached_property
     def _exact_sums(self) -> Sums:
-        return self._sums_at_trial(_INSIDE_A_LIMIT, _INSIDE_ZERO)
+        return self.objective.sums(self._inner_trial(_INSIDE_A_LIMIT, _INSIDE_ZERO))
 
     @cached_property
     def sums(self) -> Stage:
@@ -266,11 +267,18 @@ class Guard:
     @cached_property
     def rough_stages(self) -> list[AnyStage]:
         """The two stages of a rough round, which are the course when no study has found one."""
-        results = self._for_a_step(self._sums_at_trial(_ROUGHLY_INSIDE, _ROUGHLY_INSIDE**2))
+        objective, x = self.objective, self._inner_trial(_ROUGHLY_INSIDE, _ROUGHLY_INSIDE**2)
+        results, point = self._for_a_step(objective.sums(x)), objective.point
+        # The information gives safe steps from afar, but near a minimum they converge slowly.
+        weight = select(is_set(state_row("IS_NEAR")), point.curvature, point.information)
+        if weight is not point.information:
+            results["TRIAL_GRAM"] = objective.gram_entries(weight, x)
         note = "The sums that a Gauss-Newton step needs, at TRIAL, in single precision."
         hessians = (*rows_named(self.plan, "HESSIAN"), *rows_named(self.plan, "TRIAL_HESSIAN"))
         fixed = {**self.fixed, **dict.fromkeys(hessians, ZERO)}
-        kept = [row for name in _OF_ANY_DESCENT for row in rows_named(self.plan, name)]
+        kept = [
+            row for name in (*_OF_ANY_DESCENT, "IS_NEAR") for row in rows_named(self.plan, name)
+        ]
         source = self._source_with(_IN_SINGLES)
         return [
             Stage.of("rough_sums", note, self.plan, results, FLOAT32),

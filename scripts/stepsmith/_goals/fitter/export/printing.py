@@ -11,8 +11,8 @@ from stepsmith._expressions.lookups import whole
 from stepsmith._expressions.nodes import call, symbol
 from stepsmith._goals.fitter.algorithm.stage import AnyStage, Stage
 from stepsmith._goals.fitter.export.runtime.compiling import ENTRY, WORK_BYTES
-from stepsmith._goals.fitter.guard import driver
 from stepsmith._goals.fitter.guard.draws import GROUP_PROBES, probe_draws
+from stepsmith._goals.fitter.guard.driver import blocks, entry, pool, work, writing
 from stepsmith._goals.fitter.guard.stages import Guard
 from stepsmith._program.form.reading import Source
 from stepsmith._program.form.statements import (
@@ -34,6 +34,7 @@ from stepsmith._program.machine.values import size_of
 from stepsmith._program.text.c import CSyntax
 from stepsmith._program.text.numpy_syntax import NumPySyntax
 
+_DRIVER = work, writing, blocks, pool, entry
 # On short curves the small linear solves take much of the time, and more lanes overlap them. But a
 # rough descent waits for the slowest of its lanes.
 _LANES, _FEWER_LANES, _LONG_CURVE = 32, 16, 16
@@ -61,16 +62,17 @@ class FitterCode:
         self._stages += [*guard.restart_stages, *([guard.check] if course else guard.rough_stages)]
 
     def _constants(self) -> dict[str, object]:
-        """Return the value of each constant of `driver.py`."""
+        """Return the value of each constant of the driver."""
         guard, plan, stages = self.guard, self.plan, len(self.course)
         least_planes = 1 + plan.input_planes
         named = {name: rows.start for name, rows in plan.rows.items()} | plan.places
-        named |= {name: value for name, value in vars(driver).items() if type(value) is int}
+        for module in _DRIVER:
+            named |= {name: value for name, value in vars(module).items() if type(value) is int}
         named |= {
             "ROWS": plan.row_count,
             "LANES": self.lanes,
-            "QUEUE_LENGTH": 3
-            * self.lanes,  # a block's worth waits, with a block and the pool to come
+            # A block's worth of curves may wait, with a block and the pool still to come.
+            "QUEUE_LENGTH": 3 * self.lanes,
             "PLANES": max(least_planes, *(stage.planes for stage in self._stages)),
             "EARLY_PLANES": max(
                 [least_planes, *(stage.planes for stage in self.course or guard.rough_stages)]
@@ -122,7 +124,7 @@ class FitterCode:
             routines += [*course, Routine("course_stage", inputs, {}, choices, note=note)]
         state = Array(DOUBLE, (None, named_constant("LANES", self.lanes)))
         kinds = {"Earlies": Array(course[0].real if course else SINGLE), "State": state}
-        return Source([driver], self._constants(), kinds, routines)
+        return Source(_DRIVER, self._constants(), kinds, routines)
 
     def _read(self, name: str) -> Routine:
         """Return the stage, or the function of the driver, that has this name."""
@@ -158,8 +160,7 @@ class FitterCode:
 
     def in_llvm(self) -> str:
         """Return the text of a module that exports the entry, and the memory that it needs."""
-        entry = self._routine(ENTRY)
-        size = Routine(
-            WORK_BYTES, {}, {"answer": SIZE}, [Return((whole(size_of(entry.inputs["w"])),))]
-        )
-        return llvm_text([entry, size], Module(self._own_or_vector))
+        exported = self._routine(ENTRY)
+        work_bytes = whole(size_of(exported.inputs["w"]))
+        size = Routine(WORK_BYTES, {}, {"answer": SIZE}, [Return((work_bytes,))])
+        return llvm_text([exported, size], Module(self._own_or_vector))

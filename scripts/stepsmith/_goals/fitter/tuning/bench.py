@@ -1,7 +1,7 @@
 """Single stages run on many curves, for the experiments that train and tune a fitter.
 
 A curve is a column: of the state `s`, and of each plane of `y`. A whole fit is the job of
-`guard/driver.py`.
+`guard/driver`.
 """
 
 import ctypes
@@ -15,7 +15,7 @@ from stepsmith._goals.fitter.algorithm.plan import triangle_index
 from stepsmith._goals.fitter.algorithm.stage import AnyStage
 from stepsmith._goals.fitter.export.runtime.results import NOT_CONVERGED
 from stepsmith._goals.fitter.guard.curve import NO_FIT
-from stepsmith._goals.fitter.guard.driver import MOST_ROUNDS, PINNED_ROUNDS, REACH
+from stepsmith._goals.fitter.guard.driver.pool import MOST_ROUNDS, PINNED_ROUNDS, REACH
 from stepsmith._goals.fitter.tuning.sample import Sample
 from stepsmith._program.form.vector_library import quick_function
 from stepsmith._program.machine.emitter import llvm_text

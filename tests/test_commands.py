@@ -36,7 +36,7 @@ IN_A_CLONE = [each for each in COMMANDS if each not in BENCHMARKS + IN_CI]
 FILLED = {
     r"^stepsmith (run|check|tune|init --goal)$": r"stepsmith \1 rule --help",
     r"^(stepsmith init) (--goal|\[STUDY\])": r"rm -f new.yaml; \1 new.yaml \2",
-    r" \[.*": "",
+    r" \[(STUDY|--).*": "",
     r"(check|tune|run) STUDY": r"\1 studies/paper_case_2.yaml",
     "RULE": "'c*g'",
     r"NAME\.c": "results/colebrook_kernel/export/kernel.c",
@@ -259,3 +259,28 @@ def test_an_installed_starter_wins_and_its_export_works(site, goal, tmp_path):
     assert_evidence_is_described(results / "s")
     alone = "import sys; sys.modules['stepsmith'] = None; import numpy as np"
     subprocess.run([sys.executable, "-c", alone + USES[goal]], cwd=results / "s/export", check=True)
+
+
+FIT_ALONE = """
+import sys
+import numpy as np
+import stepsmith
+t = np.arange(8.0)
+found = stepsmith.curve_fit(lambda t, A, tau: A * np.exp(-t / tau), t, 5 * np.exp(-t / 3), [1, 1])
+assert found.status == 0 and np.allclose(found.x, [5, 3])
+assert not {"torch", "snakemake"} & sys.modules.keys()
+found.export("export")
+print(stepsmith.__file__)
+"""
+
+
+@pytest.mark.slow
+def test_an_installed_curve_fit_needs_no_c_compiler(site, tmp_path):
+    (tmp_path / "use.py").write_text(FIT_ALONE)
+    bare = {
+        "PYTHONPATH": str(site),
+        "CC": "no-such-compiler",
+        "STEPSMITH_CACHE": str(tmp_path / "cache"),
+    }
+    assert str(site) in shell(f"{sys.executable} use.py", tmp_path, CLEAN | bare)
+    assert (tmp_path / "export" / "fit.c").is_file()

@@ -1,6 +1,6 @@
 """Race curve_fit, with no study, against MINPACK's lmder and other packages, and time its start.
 
-python -m benchmarks calls [NAME ...] [--only lmder packages start memory]
+python -m benchmarks calls [NAME ...] [--only lmder packages start memory] [--gaussfit PYTHON]
 
 The models and their curves are those of the studies in studies/fitters.
 """
@@ -12,9 +12,11 @@ import tempfile
 import time
 import tracemalloc
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
+import gaussfit
 import stepsmith
 from common import ROOT, least_times
 from fitters import NATIVE, optimistix_seconds
@@ -131,22 +133,19 @@ def lumafit_seconds(case, rows):
     return least_times([run], 2, time.process_time)[0]
 
 
-def packages(cases):
+def packages(cases, gaussfit_python):
     """Race each package on one thread, with exact Jacobians and without the bounds."""
-    header("model", "package", "ns", "its ns", "ratio")
-    for case in cases:
-        rows = case.rows[:TIMED]
-        seconds = {"Optimistix": optimistix_seconds(case, rows)} | {
-            "lumafit": lumafit_seconds(case, rows)
-        }
-        for package, each in seconds.items():
-            times = case.nanoseconds, 1e9 * each / len(rows)
-            row(
-                f"`{case.name}`",
-                package,
-                *(f"{t:,.0f}" for t in times),
-                f"{times[1] / times[0]:.1f}",
-            )
+    header("package", "models", "our speed over its, in geometric mean", "least", "most")
+    ratios = {}
+    for package, seconds in {"lumafit": lumafit_seconds, "Optimistix": optimistix_seconds}.items():
+        theirs = [1e9 * seconds(case, case.rows[:TIMED]) / TIMED for case in cases]
+        ratios[package] = np.divide(theirs, [case.nanoseconds for case in cases])
+    if gaussfit_python:
+        ours, theirs = gaussfit.race(gaussfit_python, CURVES)
+        ratios["gaussfit-rs"] = np.array([theirs / ours])
+    for package, each in ratios.items():
+        figures = np.exp(np.log(each).mean()), each.min(), each.max()
+        row(package, len(each), *(f"{figure:.1f}" for figure in figures))
 
 
 FIRST_RESULT = """
@@ -205,15 +204,21 @@ def memory(cases):
 PARTS = {each.__name__: each for each in (lmder, packages, start, memory)}
 
 
-def main(names, only):
+def main(names, only, gaussfit_python):
     every = sorted(path.stem.removesuffix("_fitter") for path in STUDIES.glob("*.yaml"))
     cases = [Case(name) for name in names or sized(every, quick=["decay"])]
     for name in only:
-        PARTS[name](cases)
+        if name == "packages":
+            packages(cases, gaussfit_python)
+        else:
+            PARTS[name](cases)
 
 
 if __name__ == "__main__":
     parser = options()
     parser.add_argument("names", nargs="*")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=[*PARTS])
+    parser.add_argument(
+        "--gaussfit", dest="gaussfit_python", type=Path, help="a Python that has gaussfit-rs"
+    )
     launch(main, parser)

@@ -76,14 +76,20 @@ def nanoseconds(functions, count, rounds=5):
     return least_times(functions, rounds, time.process_time) * 1e9 / count
 
 
-def geometric_means(ratios):
-    note("geometric means: " + " ".join(f"{v:.4g}" for v in np.exp(np.log(ratios).mean(axis=0))))
+def geometric_means(ratios, skipped):
+    """End a table with the means of its last columns. So many columns before them stay empty."""
+    means = np.exp(np.log(ratios).mean(axis=0))
+    row("geometric mean", *[""] * skipped, *map(three_digits, means))
+
+
+def three_digits(value):
+    return f"{value:.3g}" if value < 1000 else f"{value:,.0f}"
 
 
 def speed(cases):
     builds = {"-O2": ("-O2",), "native": NATIVE}
     builds |= {"AVX2": ("-O2", "-mavx2", "-mfma"), "SSE2": ("-O2", "-DSTEPSMITH_ONE_BUILD")}
-    header("study", "ns", "lmder, ns", *builds)
+    header("study", "ns", "`lmder`, ns", *(f"ratio, {name}" for name in builds))
     ratios = []
     for case in cases:
         ours = nanoseconds([case.in_c(flags) for flags in builds.values()], TIMED)
@@ -98,8 +104,8 @@ def speed(cases):
                 for f, ns in zip(builds.values(), ours, strict=True)
             ]
         )
-        row(case.name, ours[0], theirs["-O2",], *ratios[-1])
-    geometric_means(ratios)
+        row(f"`{case.name}`", *map(three_digits, [ours[0], theirs["-O2",], *ratios[-1]]))
+    geometric_means(ratios, skipped=2)
 
 
 def is_local_minimum(case, k, x, rss):
@@ -127,7 +133,7 @@ def quality(cases):
         false = sum(not is_local_minimum(case, k, own.x[k], own.rss[k]) for k in claimed)
         better = (own.rss < least * (1 - case.tolerance)).sum()
         statuses = np.bincount(own.status, minlength=4)[1:]
-        row(case.name, is_worse.sum(), len(claimed), false, better, *statuses)
+        row(f"`{case.name}`", is_worse.sum(), len(claimed), false, better, *statuses)
 
 
 def agreement(cases):
@@ -202,8 +208,8 @@ def python(cases):
         (ours,) = nanoseconds([partial(case.fit, case.rows)], CURVES)
         theirs = min(loop.timed(few) for _ in range(3))
         ratios.append([theirs / ours])
-        row(case.name, ours, theirs, theirs / ours)
-    geometric_means(ratios)
+        row(f"`{case.name}`", *map(three_digits, [ours, theirs, theirs / ours]))
+    geometric_means(ratios, skipped=2)
 
 
 def ways(cases):
@@ -228,8 +234,8 @@ def in_jax(cases):
         (ours,) = nanoseconds([partial(case.fit, case.rows)], CURVES)
         theirs = optimistix_seconds(case, case.rows[:2048]) * 1e9 / 2048
         ratios.append([theirs / ours])
-        row(case.name, theirs, theirs / ours)
-    geometric_means(ratios)
+        row(f"`{case.name}`", *map(three_digits, [theirs, theirs / ours]))
+    geometric_means(ratios, skipped=1)
 
 
 STREAMING = """

@@ -14,7 +14,7 @@ import statistics
 import kernel_published as published
 import stepsmith
 from common import ROOT, shrunk
-from harness import header, launch, note, options, row, sized, stored_path
+from harness import header, launch, options, row, sized, stored_path
 from stepsmith._goals.kernel.evidence import racing
 from stepsmith._goals.stages import judge_of, space_of
 from stepsmith._search.runner import run_search
@@ -76,11 +76,11 @@ def shown(value, digits=3):
 
 
 def report_study(name, space, record):
-    """Report one study. Return its speed-ups over the best table and the best iteration."""
+    """Report one study. Return its speed-ups over the best table and iteration, and in a chain."""
     judgement, kernel = record["judgement"], record["judgement"]["kernel"]
     if not kernel:
-        row(name, len(space.problem.domain), "no kernel", *"-" * 10, round(record["seconds"]))
-        return None, None
+        row(name, len(space.problem.domain), "no kernel", *"-" * 7, round(record["seconds"]))
+        return None, None, None
     comparison = judgement["comparison"] or racing.compared(
         space.problem, space.program_of(kernel), record["opponents"]["finalists"]
     )
@@ -91,7 +91,7 @@ def report_study(name, space, record):
     over = shown(iterative["ratio"]) if iterative["counts"] else f"({shown(iterative['ratio'])})"
     portable, vector = comparison["timings"]
     row(
-        f"{name} (an opponent)" if judgement["exported"] == "opponent" else name,
+        f"`{name}`, an opponent" if judgement["exported"] == "opponent" else f"`{name}`",
         len(space.problem.domain),
         shown(space.problem.max_error),
         "yes"
@@ -99,38 +99,41 @@ def report_study(name, space, record):
         else "exact"
         if kernel["proved_error"]
         else "no",
-        shown(kernel["measured_error"], 2),
-        kernel["cost"],
         round(space.program_of(kernel).table_bytes / 1024),
         shown(portable.get("kernel_ns")),
         shown(table),
         over,
-        iterative["method"].removeprefix("a safeguarded "),
         shown(comparison["chain_ratio"]),
         shown(vector["opponent_ns"] / vector["kernel_ns"] if "opponent_ns" in vector else None),
         round(record["seconds"]),
     )
-    return table, iterative["ratio"] if iterative["counts"] else None
+    return table, iterative["ratio"] if iterative["counts"] else None, comparison["chain_ratio"]
 
 
-def summary(title, ratios):
-    if ratios := [each for each in ratios if each]:
-        mean = statistics.geometric_mean(ratios)
-        note(f"{title}: least {min(ratios):.3g}, geometric mean {mean:.3g}, of {len(ratios)}")
+def summarise(results):
+    """Tabulate the medians of what `report_study` has returned."""
+    tables, iterations, chains = zip(*results, strict=True)
+    faster = [
+        min(filter(None, pair), default=None) for pair in zip(tables, iterations, strict=True)
+    ]
+    header("over", "studies", "median", "range")
+    for title, given in {
+        "the best iteration, on arrays": iterations,
+        "the best table, on arrays": tables,
+        "the faster of the two, on arrays": faster,
+        "the faster of the two, in a chain": chains,
+    }.items():
+        if ratios := [each for each in given if each]:
+            ends = f"{shown(min(ratios))} to {shown(max(ratios))}"
+            row(title, len(ratios), shown(statistics.median(ratios)), ends)
 
 
 def main(names, cache):
     header(
-        *("study", "parameters", "allowed", "proved", "measured", "cost", "kB", "kernel, ns"),
-        *("over the table", "over the iteration", "iteration", "chain", "vector", "CPU, s"),
+        *("study", "parameters", "allowed", "proved", "kB", "ns"),
+        *("over the table", "over the iteration", "chain", "vector", "CPU, s"),
     )
-    results = []
-    for name in names:
-        space, record = judged(name, cache)
-        results.append((len(space.problem.domain), *report_study(name, space, record)))
-    summary("Over the best table", (table for _, table, _ in results))
-    summary("With one or two parameters", (table for size, table, _ in results if size <= 2))
-    summary("Over the best iterative opponent", (ratio for *_, ratio in results))
+    summarise([report_study(name, *judged(name, cache)) for name in names])
     if contests := [name for name in names if name in CONTESTS]:
         header("method", "its error", "from the package", "flags", "its ns", "kernel, ns", "ratio")
     for name in contests:

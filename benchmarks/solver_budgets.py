@@ -114,7 +114,8 @@ def main(names, budgets, seed):
     for budget, found in results.items():
         note(f"Budget {budget:,}")
         ratios = ("start", "nearest", "stronger")
-        header("study", "calls", "learnt from", "tested on", "its verdict", *ratios, "lost")
+        gains = "gain over the start", "over the nearest", "over the stronger"
+        header("study", "calls", "learnt from", "tested on", "its verdict", *gains, "lost")
         for name, each in found.items():
             claim = each["comparison"]
             claimed = (
@@ -128,6 +129,8 @@ def main(names, budgets, seed):
             )
         means = (statistics.geometric_mean(each[key] for each in found.values()) for key in ratios)
         row("geometric mean", "", "", "", "", *map(three_digits, means), "")
+        medians = (statistics.median(each[key] for each in found.values()) for key in ratios)
+        row("median", "", "", "", "", *map(three_digits, medians), "")
 
 
 if __name__ == "__main__":

@@ -138,7 +138,7 @@ def check_quick_run(command, folder, seconds=BENCHMARK_SECONDS):
 
 @pytest.fixture
 def copied_benchmarks(tmp_path):
-    for name in ("benchmarks", "studies"):
+    for name in ("benchmarks", "studies", "examples"):
         shutil.copytree(ROOT / name, tmp_path / name)
     return tmp_path
 

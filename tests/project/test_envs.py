@@ -216,11 +216,11 @@ def test_each_goal_runs_on_the_lowest_versions_that_are_declared(tmp_path):
 @pytest.mark.conda
 def test_conda_builds_every_environment_and_a_studys_own_supplies_a_package(tmp_path):
     own = yaml.safe_load((ROOT / "envs" / "search.yaml").read_text())
-    own["dependencies"].insert(0, "toolz")
-    assert importlib.util.find_spec("toolz") is None
+    own["dependencies"].insert(0, "boltons")
+    assert importlib.util.find_spec("boltons") is None
     (tmp_path / "own.yml").write_text(yaml.safe_dump(own))
     (tmp_path / "f.py").write_text(
-        "import toolz\n\ndef f(x):\n    return x @ x, toolz.identity(2*x)\n"
+        "from boltons.iterutils import first\n\ndef f(x):\n    return x @ x, first([2*x], key=len)\n"
     )
     quick = {"method": "random", "iterations": 0, "shards": 1}
     write_project(

@@ -107,6 +107,9 @@ def progress(judgement: Record, minlp: Sequence[Record], levels: Mapping[str, fl
     by_count.set_yscale(score_scale(np.concatenate([*drawn, *band_edges])))
     by_count.set_xlim(left=0)
     by_time.xaxis.set_minor_formatter(ticker.NullFormatter())
+    earliest, latest = by_time.dataLim.intervalx
+    if 0 < earliest <= latest < 100 * earliest:  # too narrow to be sure of two powers of ten
+        label_plainly(by_time.xaxis)
     by_count.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     if judgement["best"]["rule"] is None:
         # A logarithmic axis needs at least one point to draw.

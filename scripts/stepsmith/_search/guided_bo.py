@@ -10,7 +10,7 @@ paper's (`latent_bo.py`) in three ways:
 3. It models the scores' ranks, so an infeasible form needs no penalty.
 
 The candidates are a fixed *pool*, and in each round fresh neighbours of the best trees so far.
-docs/methods/search.md measures what each part adds.
+The benchmarks `optima` and `ablation` measure what each part adds.
 """
 
 import random

@@ -3,9 +3,9 @@
 The *probes* are points between a run's start and its solution, recorded once. They lie at a few
 *levels*: shares of the start's distance from the solution.
 
-1. The form's constants are fitted so that one step from each probe lands near the solution. 2. That
-gives a *rate* for each level: the logarithm of the share of the error that a step leaves. 3. From
-the start, the rate at the level reached is added once for each step.
+1. The form's constants are fitted so that one step from each probe lands near the solution.
+2. That gives a *rate* for each level: the logarithm of the share of the error that a step leaves.
+3. From the start, the rate at the level reached is added once for each step.
 
 `guided_bo` uses only the order in which this puts the forms.
 """

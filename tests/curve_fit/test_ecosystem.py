@@ -290,6 +290,25 @@ def test_a_study_keeps_the_starts_and_bounds_that_differ_by_curve():
         assert searched.function(y[0], m_start=start[0], A_upper=unusable).status == 3
 
 
+def test_a_kinks_own_bounds_hold_and_its_start_may_share_a_name_with_a_known_value(monkeypatch):
+    monkeypatch.setenv("CC", "no-such-compiler")  # building C would take most of the time
+    rng, x = np.random.default_rng(0), np.linspace(0, 10, 24)
+    corner, base = rng.uniform(3, 7, 200), rng.uniform(0, 50, 200)
+    y = rng.normal(2 * np.maximum(x - corner[:, None], 0) + base[:, None], 0.1)
+    own = {"c_start_": corner + 1, "c_lower": corner + 0.5, "c_upper": corner + 1.5}
+    found = stepsmith.curve_fit(
+        "a*max(x - c, 0) + c_start",
+        x,
+        y,
+        {"a": 1, "c": own["c_start_"]},
+        bounds={"c": (own["c_lower"], own["c_upper"])},
+        known={"c_start": base},
+    )
+    tuned = stepsmith.search(found.study.changed(**QUICK)).function(y, c_start=base, **own)
+    for each in (found, tuned):
+        assert (each.status == 1).all() and each.x[:, 1] == pytest.approx(own["c_lower"])
+
+
 def test_too_few_curves_give_no_study():
     with pytest.raises(stepsmith.StudyError, match="study: 1 curve"):
         _ = stepsmith.curve_fit(decay, T, decay(T, 200, 5, 1), P0, known={"base": np.ones(1)}).study

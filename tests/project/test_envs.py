@@ -220,7 +220,8 @@ def test_conda_builds_every_environment_and_a_studys_own_supplies_a_package(tmp_
     assert importlib.util.find_spec("boltons") is None
     (tmp_path / "own.yml").write_text(yaml.safe_dump(own))
     (tmp_path / "f.py").write_text(
-        "from boltons.iterutils import first\n\ndef f(x):\n    return x @ x, first([2*x], key=len)\n"
+        "from boltons.iterutils import first\n\n"
+        "def f(x):\n    return x @ x, first([2*x], key=len)\n"
     )
     quick = {"method": "random", "iterations": 0, "shards": 1}
     write_project(

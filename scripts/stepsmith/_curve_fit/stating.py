@@ -189,6 +189,20 @@ class Statement:
                 grids.append((leaves.shared_column(index), first, spacing))
         return grids
 
+    def own_names(self, word: str) -> list[str]:
+        """Return the name of each unknown's own "start", "lower" or "upper", such as `tau_start`.
+
+        One that the model has a use for gains an underscore.
+        """
+        model = self.call.model
+        taken, names = {*model.unknowns, *model.coordinates, *self.call.known}, []
+        for unknown in model.unknowns:
+            name = f"{unknown}_{word}"
+            while name in taken:
+                name += "_"
+            names.append(name)
+        return names
+
     def problem(self) -> tuple[Problem, list[Any]]:
         """Return the problem, and the arrays that the curves bring, in the order of its inputs."""
         call, centring, trace = self.call, self._centring(), Trace(self.call.points)
@@ -220,9 +234,9 @@ class Statement:
         )
         values, own, arrays = {"TOLERANCE": [call.tolerance]}, {}, []
         for rows, names, inputs in (
-            ("START", [f"{name}_start" for name in call.model.unknowns], call.starts),
-            ("LOWER", [f"{name}_lower" for name in call.model.unknowns], call.lower),
-            ("UPPER", [f"{name}_upper" for name in call.model.unknowns], call.upper),
+            ("START", self.own_names("start"), call.starts),
+            ("LOWER", self.own_names("lower"), call.lower),
+            ("UPPER", self.own_names("upper"), call.upper),
             ("KNOWN", self.knowns, self.knowns.values()),
         ):
             values[rows] = [each.values if each.kind == SHARED else 0.0 for each in inputs]

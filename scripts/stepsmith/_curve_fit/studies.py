@@ -49,6 +49,7 @@ class Examples:
         self._places = np.linspace(0, count - 1, wanted).astype(np.int64)
         self._leading, self._unknowns = leading, [*call.model.unknowns]
         self._formula, self._columns = _as_a_formula(statement)
+        self._own_names = {word: statement.own_names(word) for word in ("start", "lower", "upper")}
         self._is_given = statement.is_given
         self._parts = {"y": self._sampled(y)}
         used = set(walk([statement.formula, statement.weight]))
@@ -111,8 +112,8 @@ class Examples:
         known = {name: self._values(f"known {name}") for name in self._known}
         starts = []
         for k, name in enumerate(self._unknowns):
-            given = {word: self._values(f"{word} {k}") for word in ("start", "lower", "upper")}
-            known |= {f"{name}_{word}": each for word, each in given.items() if each.ndim}
+            given = {word: self._values(f"{word} {k}") for word in self._own_names}
+            known |= {self._own_names[word][k]: each for word, each in given.items() if each.ndim}
             # An end that differs by curve is among the known values, and is open here.
             low = -math.inf if given["lower"].ndim else float(given["lower"])
             high = math.inf if given["upper"].ndim else float(given["upper"])

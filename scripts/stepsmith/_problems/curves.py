@@ -140,7 +140,8 @@ def _own_values(
     for name in sorted(given.known or {}):
         if context.columns[name] in used:
             continue
-        unknown, _, word = name.rpartition("_")
+        # Underscores may follow, where the model has its own use for the plain name.
+        unknown, _, word = name.rstrip("_").rpartition("_")
         with context.at("curves", "known", name):
             if unknown not in context.unknowns or word not in OWN_VALUES:
                 first = context.unknowns[0]

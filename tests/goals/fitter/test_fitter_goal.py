@@ -317,6 +317,10 @@ REFUSED = [
         {"examples": "y.npy", "known": {"tau_start": "y.npy"}},
         r"curves\.known\.tau_start: a start or a limit is one number for each curve",
     ),
+    (
+        {"known": {"tau_upper": {"fill": 1}}, "limits": {"tau": [2, "inf"]}},
+        r"curves\.typical: the limits in `known` cross for most curves",
+    ),
     ({"mask": "y.npy"}, r"curves\.mask: this picks among `examples`"),
     ({"examples": "y.npy", "mask": "y.npy"}, r"curves\.mask: .*y\.npy: expected the shape \(40,\)"),
     ({"known": {"t": {"uniform": [1, 2]}}}, r"curves\.known\.t: 't' is taken"),
@@ -399,6 +403,12 @@ def test_a_mask_picks_the_examples_and_their_known_values(tmp_path, file):
         known={"k": str(tmp_path / "k.npy")},
     ).model.curves
     assert (curves.examples == y[mask]).all() and (curves.known["column k"] == k[mask]).all()
+
+
+def test_drawn_limits_that_cross_give_no_tuning_curve():
+    ends = {"tau_lower": {"uniform": [0.5, 3]}, "tau_upper": {"uniform": [2, 5]}}
+    curves = fitters.space(known=ends, limits={}).tuner.parts.curves
+    assert len(curves) > 50 and (curves.inputs[0] <= curves.inputs[1]).all()
 
 
 def test_known_values_and_counts_are_drawn_and_fitted():

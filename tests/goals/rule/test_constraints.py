@@ -237,12 +237,11 @@ def test_the_fitted_start_solves_a_family_whose_solutions_are_linear_in_b():
     )
 
 
-def test_the_fitted_start_sees_through_the_limits():
+@pytest.mark.parametrize("l1", [None, 0.7])
+def test_the_fitted_start_sees_through_the_limits(l1):
     """Without coupling, each solution is b over the curvature, clipped. A line cannot fit that."""
     diagonal = {"A": np.diag([1, 2, 5]).tolist(), "b": {"normal": [0, 3]}}
-    of = study(
-        {"quadratic": diagonal, "limits": [0, 1], "l1": None}, steps=1, instances={"tune": 12}
-    )
+    of = study({"quadratic": diagonal, "limits": [0, 1], "l1": l1}, steps=1, instances={"tune": 12})
     assert stepsmith.tune(of, "start - 0.1*g").score < 1e-12
 
 

@@ -188,6 +188,8 @@ def _gammainc_partials(n: int, sign: int = 1) -> Partials:
     def partials(a: Expr, x: Expr) -> tuple[Expr, Expr]:
         log = call("log", x)
         density = call("exp", call("-", a, ONE) * log - x - call("gammaln", a))
+        # dP/dx is the density. Its nth derivative by a is the density times this polynomial in
+        # log(x) and the polygamma functions of a.
         factor = _array("sf_by_shape")(n, a, log, _psi, ONE)[-1]
         return call(f"gammainc_d{n + 1}", a, x) * sign, density * factor * sign
 

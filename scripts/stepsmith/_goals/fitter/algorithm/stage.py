@@ -261,7 +261,11 @@ class Stage:
         return shared if self.precision == FLOAT64 else call("narrow", shared)
 
     def _body(self, in_lanes: InLanes) -> Block:
-        """Return the statements of all the passes."""
+        """Return the statements of all the passes.
+
+        A *tail* is a convolution with an exponential, which is a recurrence over the points. A
+        pass's tails share one loop, so that the processor overlaps them.
+        """
         places = {leaf: self._element(leaf) for leaf in self._leaves}
         points, body = self.plan.points, []
         for block, filtered in self._passes:
@@ -269,12 +273,14 @@ class Stage:
                 body.append(in_lanes(with_places(block, places)))
             tails = []
             for result, node in filtered.items():
-                out, a, b = (partial(self._element, leaf) for leaf in (result, *node.args))
+                output, signal, kernel = (
+                    partial(self._element, leaf) for leaf in (result, *node.args)
+                )
                 if node.op == filters.TAIL:
-                    tails.append((out, a, b))
+                    tails.append((output, signal, kernel))
                 else:
                     body += filters.convolution_loops(
-                        out, a, b, points, self.precision.name, in_lanes
+                        output, signal, kernel, points, self.precision.name, in_lanes
                     )
             if tails:
                 body += filters.tail_loop([*tails], points, in_lanes)

@@ -128,20 +128,9 @@ class Guard:
         """Return the values of the state's rows of this name."""
         return [self.fixed.get(row, row) for row in rows_named(self.plan, name)]
 
-    def _inner_limits(self, k: int, share: float, least: float) -> tuple[Expr, Expr]:
-        """Return the limits of unknown k, each moved inwards by a share of its size.
-
-        `least` is the distance from a limit of 0, as a share of the start.
-        """
-        start = call("abs", self._rows("START")[k])
-        from_zero = select(greater(start, 0), start, 1) * least
-        ends = []
-        for name, inwards in (("LOWER", 1), ("UPPER", -1)):
-            end = self._rows(name)[k]
-            if not math.isinf(end.value):
-                end += (at_most(call("abs", end), _LARGEST_SINGLE) * share + from_zero) * inwards
-            ends.append(end)
-        return ends[0], ends[1]
+    def _start_and_limits(self, k: int) -> list[Expr]:
+        """Return the rows of unknown k's start, its lower limit and its upper one."""
+        return [self._rows(name)[k] for name in ("START", "LOWER", "UPPER")]
 
     @cached_property
     def measure(self) -> Stage:
@@ -187,12 +176,11 @@ class Guard:
         """
         plan, values = self.plan, {}
         for k, is_scaled in enumerate(plan.scaled):
-            rows = (self._rows(name)[k] for name in ("START", "LOWER", "UPPER"))
-            start, lower, upper = (self.own.get(row, row) for row in rows)
+            start, lower, upper = (self.own.get(row, row) for row in self._start_and_limits(k))
             leaves_room = greater(upper - lower, -TINY)  # a NaN leaves none
             span = select(leaves_room, span + _zero_if_finite(start), NAN)
             if plan.has_kinks and not plan.linear[k]:
-                lower, upper = self._inner_limits(k, _CLEAR_OF_KINKS, _INSIDE_ZERO)
+                lower, upper = _inner_limits(start, lower, upper, _CLEAR_OF_KINKS, _INSIDE_ZERO)
             given = {
                 "START": at_most(at_least(start, lower), upper),
                 "LOWER": lower,
@@ -231,9 +219,9 @@ class Guard:
         """
         plan, x = self.plan, []
         for k, value in enumerate(self._rows("TRIAL")):
-            lower, upper = self._rows("LOWER")[k], self._rows("UPPER")[k]
+            start, lower, upper = self._start_and_limits(k)
             if not (plan.linear[k] or plan.has_kinks):
-                lower, upper = self._inner_limits(k, share, least)
+                lower, upper = _inner_limits(start, lower, upper, share, least)
             x.append(at_most(at_least(value, lower), upper))
         return x
 
@@ -372,6 +360,23 @@ class Guard:
             self._on_a_curve("place_probe", "TRIAL"),
             self._on_a_curve("rate_probe", "PROBE", "PROBE_RSS"),
         ]
+
+
+def _inner_limits(
+    start: Expr, lower: Expr, upper: Expr, share: float, least: float
+) -> tuple[Expr, Expr]:
+    """Return an unknown's limits, each moved inwards by a share of its size.
+
+    `least` is the distance from a limit of 0, as a share of the start.
+    """
+    size = call("abs", start)
+    from_zero = select(greater(size, 0), size, 1) * least
+    ends = []
+    for end, inwards in ((lower, 1), (upper, -1)):
+        if not math.isinf(end.value):
+            end += (at_most(call("abs", end), _LARGEST_SINGLE) * share + from_zero) * inwards
+        ends.append(end)
+    return ends[0], ends[1]
 
 
 def _zero_if_finite(value: Expr) -> Expr:

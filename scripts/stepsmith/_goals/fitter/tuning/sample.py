@@ -12,6 +12,7 @@ from stepsmith._settings.problems import SPLITS
 _SHARES = (0.5, 0.15, 0.35)  # of the examples, for each split
 _STRETCH = 2.0  # of the ranges, outside the typical ones
 _MOST_UNDEFINED = 0.05  # of the drawn curves are dropped; more are taken for a fault of the study
+_LEAST_WITH_ROOM = 0.5  # of them must have limits in the right order; the others are dropped
 _JITTER = 0.1  # of the distance between two examples' unknowns
 
 
@@ -68,7 +69,11 @@ def drawn(model: Model, count: int, rng: np.random.RandomState) -> Sample:
         values = zip(model.curves.unknowns, x[:, is_defined.argmin()], strict=True)
         shown = ", ".join(f"{name} = {value:.3g}" for name, value in values)
         raise StudyError(f"the model is not finite for many of these, such as {shown}")
-    return Sample(y, centred, inputs).take(is_defined)
+    _, lower, upper = model.start_and_limits(inputs)
+    has_room = (lower <= upper).all(axis=0)
+    if has_room.mean() < _LEAST_WITH_ROOM:
+        raise StudyError("the limits in `known` cross for most curves; narrow their distributions")
+    return Sample(y, centred, inputs).take(is_defined & has_room)
 
 
 def examples(model: Model, split: str, seed: int) -> Sample:

@@ -199,6 +199,7 @@ def sound_formulations(problem: Problem, sample: Sample, factors: Vector) -> lis
     if any(factor is not ONE for factor in factors):
         # A factor belongs to the unknown itself, so the variable must not change.
         others = [rewrite for rewrite in others if rewrite.into == problem.unknowns]
+    # Only the first few are tried: those for one smooth side of a kink, and then the cheapest.
     others.sort(key=lambda each: (not each.is_branch, likely_cost([*each.residuals, *each.back])))
     tried = (
         Formulation(problem, each, sample, factors) for each in (own, *others[:_MOST_REWRITES])

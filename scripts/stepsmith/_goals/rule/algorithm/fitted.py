@@ -53,8 +53,7 @@ class Fitted:
         typical = np.exp(np.log(curvatures[is_usable]).mean()) if is_usable.any() else 1.0
         vectors = {SCALE: typical / np.where(is_usable, curvatures, typical)}
 
-        is_held = (solutions <= constraints.low) | (solutions >= constraints.high)
-        outwards = np.where(is_held, forces, 0) * vectors[SCALE] / typical
+        outwards = _forces_on_limits(constraints, solutions, forces) * vectors[SCALE] / typical
         mean_gradient = gradients.mean(axis=0)
         scores, sizes, probes = np.linalg.svd(gradients - mean_gradient, full_matrices=False)
         available = min(_MOST_COMPONENTS, int((sizes > _NEGLIGIBLE * sizes[0]).sum()))
@@ -89,6 +88,16 @@ class Fitted:
             for index in range(1, count + 1)
         )
         return total([symbol("mean_start"), *terms])
+
+
+def _forces_on_limits(constraints: Constraints, x: np.ndarray, smooth: np.ndarray) -> np.ndarray:
+    """Return the force with which each variable presses on its limit, or 0 if it rests on none.
+
+    That is the force of the smooth part, and that of the L1 term just inside the limit.
+    """
+    on_low = smooth - constraints.l1 * np.where(x >= 0, 1, -1)
+    on_high = smooth - constraints.l1 * np.where(x <= 0, -1, 1)
+    return np.select([x <= constraints.low, x >= constraints.high], [on_low, on_high])
 
 
 def _left_out(scores: np.ndarray, targets: np.ndarray) -> np.ndarray:

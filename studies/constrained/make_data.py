@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 DATA = Path(__file__).parent / "data"
-INSTANCES = 296  # 64 to tune on, 32 to select on and 200 to test on
+INSTANCES = 400  # 160 to tune on, 40 to select on and 200 to test on
 rng = np.random.RandomState(0)
 
 

@@ -29,7 +29,7 @@ class RuleGoal(Goal):
             "metric": "objective_gap",
             "grammar": {"depth": 3, "operators": ["+", "*"], "operands": operands},
             # Constants by step are many, so they need many instances or they overfit.
-            "instances": {"tune": 64, "select": 32, "test": 200},
+            "instances": {"tune": 160, "select": 40, "test": 200},
             "tuner": {"time_limit": 600},
             "minlp": {"solvers": []},  # it models neither a projection nor a worst case
         }

@@ -93,6 +93,13 @@ def load_study(path: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
     return study
 
 
+def _require_study(function: str, study: object) -> None:
+    """Refuse a path or a dict in place of a study."""
+    if not isinstance(study, Study):
+        kind = type(study).__name__
+        raise TypeError(f"{function} takes the result of stepsmith.load_study, and not a {kind}")
+
+
 def tune(study: Study, rule: str, tuner: str | None = None) -> Fit:
     """Find the best constants of one rule, on the study's tuning instances.
 
@@ -108,6 +115,7 @@ def tune(study: Study, rule: str, tuner: str | None = None) -> Fit:
     Raises:
         StudyError: if the rule cannot be read, or the tuner cannot serve this study.
     """
+    _require_study("tune", study)
     if tuner is not None and tuner != study.settings.tuner.method:
         study = study.changed(tuner={"method": tuner})
     space = space_of(study)
@@ -137,6 +145,7 @@ def search(
     from stepsmith._search.records import COLUMNS
     from stepsmith._search.runner import run_searches
 
+    _require_study("search", study)
     changes = {
         key: value for key, value in (("method", method), ("seed", seed)) if value is not None
     }

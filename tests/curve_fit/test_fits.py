@@ -269,3 +269,12 @@ def test_the_largest_model_is_fitted():
     found = stepsmith.curve_fit(peaks, t, y, truth + 8)
     assert not found.status.any()
     assert np.std((found.x - truth) / found.errors) == pytest.approx(1, abs=0.15)
+
+
+def test_a_negative_count_is_bad_data_with_a_warning_unless_it_is_masked(caplog):
+    t, y = np.arange(4.0), np.array([[9, 5, 3, 1], [9, 5, -1, 1]])
+    for mask, is_warned in (([True, False], False), (None, True)):
+        found = stepsmith.curve_fit(
+            "A*exp(-x/tau)", t, y, {"A": 9, "tau": 2}, mask=mask, noise="poisson"
+        )
+        assert found.status.tolist() == [0, 3] and ("negative points" in caplog.text) == is_warned

@@ -206,3 +206,9 @@ def test_a_formula_takes_its_names_from_the_arguments():
         lambda x, a, b, c=0: a * x[0] + b * x[1] + c, np.array([T, np.cos(T)]), y, [1, 1]
     )
     assert stacked.x == pytest.approx([2, 3])
+
+
+def test_a_transposed_map_is_blamed_and_not_the_model():
+    t, known = np.arange(8.0), {"w": np.ones((5, 4))}
+    with pytest.raises(stepsmith.StudyError, match=r"known w: its shape \(5, 4\) .* \(4, 5\)"):
+        stepsmith.curve_fit(lambda t, A, w: A * w * t, t, np.ones((4, 5, 8)), [1], known=known)

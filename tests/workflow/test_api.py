@@ -40,3 +40,10 @@ def test_the_study_wins_over_config_which_wins_over_the_built_in():
     config = {"steps": 7, "search": {"initial": 3, "iterations": 9}}
     settings = read_study({"problems": [BOWL], "Search": {"INITIAL": 4}}, config).settings
     assert (settings.steps, settings.search.initial, settings.search.iterations) == (7, 4, 9)
+
+
+def test_a_path_in_place_of_a_study_is_told_to_be_loaded():
+    with pytest.raises(TypeError, match=r"search takes the result of stepsmith\.load_study"):
+        stepsmith.search("my.yaml")
+    with pytest.raises(TypeError, match=r"tune takes .* not a dict"):
+        stepsmith.tune({}, "c*g")

@@ -1,5 +1,6 @@
 """The function `curve_fit`."""
 
+import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -9,7 +10,15 @@ import numpy as np
 
 from stepsmith import _limits
 from stepsmith._curve_fit import arguments
-from stepsmith._curve_fit.arguments import BY_CURVE, Given, Shapes, is_lazy, real_array, refuse
+from stepsmith._curve_fit.arguments import (
+    BY_CURVE,
+    SHARED,
+    Given,
+    Shapes,
+    is_lazy,
+    real_array,
+    refuse,
+)
 from stepsmith._curve_fit.labels import Labels, labels_of
 from stepsmith._curve_fit.long_tables import LongTable, first_coordinate
 from stepsmith._curve_fit.models import FormulaModel, FunctionModel, UserModel
@@ -17,10 +26,12 @@ from stepsmith._curve_fit.problem import Problem
 from stepsmith._curve_fit.results import CurveFits
 from stepsmith._curve_fit.stating import Call, Statement
 from stepsmith._curve_fit.studies import Examples
-from stepsmith._errors import quote, suggest
+from stepsmith._errors import StudyError, quote, suggest
 from stepsmith._goals.fitter.export.runtime.chunks import Chunks, Progress, thread_count
 from stepsmith._goals.fitter.export.runtime.results import BAD_DATA
 from stepsmith._settings.likelihoods import LOSSES, NOISES
+
+_INSPECTED = 1000  # of the curves with bad data; more would slow a call that has very many
 
 
 def curve_fit(
@@ -116,6 +127,8 @@ def curve_fit(
         arrays = _lazy_fits(problem, 1 if workers == -1 else threads, y, chosen, inputs)
     else:
         arrays = _fits(problem, threads, progress, y, chosen, inputs)
+        if noise != "gaussian":
+            _warn_of_negative_points(noise, y, arrays[1], chosen)
     return CurveFits(arrays, problem, labels, Examples(statement, y, arrays), groups)
 
 
@@ -135,6 +148,20 @@ def _check_settings(noise: str, loss: str, has_sigma: bool, f_scale: Any, tolera
     least, most = _limits.FITTER_TOLERANCES
     if not isinstance(tolerance, float | np.floating) or not least <= tolerance <= most:
         refuse("tolerance", f"this is a share of the misfit, from {least:g} to {most:g}")
+
+
+def _warn_of_negative_points(noise: str, y: Any, status: np.ndarray, mask: Any) -> None:
+    """Warn if some curves were not fitted because they have a point below 0."""
+    is_bad = status == BAD_DATA
+    if mask is not None:
+        is_bad &= np.asarray(mask, bool)
+    places = np.argwhere(is_bad)
+    if any((y[tuple(place)] < 0).any() for place in places[:: 1 + len(places) // _INSPECTED]):
+        logging.getLogger("stepsmith").warning(
+            "curve_fit: some curves have negative points, which %s noise cannot give, so they get"
+            " status 3. Put a background in the model, and do not subtract it",
+            noise,
+        )
 
 
 def _coordinate_names(xdata: Any) -> list[str] | None:
@@ -213,7 +240,26 @@ def _stated(
     )
     if mask is not None:
         mask = np.broadcast_to(shapes.by_curve("mask", mask).values, shapes.leading)
-    return Statement(call), y, mask
+    try:
+        return Statement(call), y, mask
+    except StudyError as error:
+        _refuse_misshapen(call.known, shapes, error)
+        raise
+
+
+def _refuse_misshapen(known: Mapping[str, Given], shapes: Shapes, error: StudyError) -> None:
+    """Blame a failure to trace the model on a known value of an odd shape, if there is one.
+
+    Such a value is given to the model as it is, since it may be a table that all curves share.
+    """
+    for name, given in known.items():
+        shape = np.shape(given.values)
+        if given.kind == SHARED and shape not in ((), (shapes.points,)):
+            refuse(
+                f"known {name}",
+                f"its shape {shape} is not that of the curves, {shapes.leading}, nor of their"
+                f" points, {shapes.shape}. If all curves share it, the fault is this: {error}",
+            )
 
 
 def _user_model(

@@ -34,8 +34,8 @@ class CurveFits:
         errors: their standard errors, which are infinite where the curve does not determine them.
         covariance: their covariance matrix.
         status: 0 for a local minimum, 1 for one with an unknown held by a bound, 2 where the fit
-            has not converged, and 3 for a curve that is masked, flat, infinite or has too few
-            points.
+            has not converged, and 3 for a curve that is masked, flat or infinite, has too few
+            points, or has a negative count or magnitude.
         rss: what was minimised: the weighted sum of squares, or of the robust loss; or the
             deviance.
         has_signal: false where the model does no better than a constant, as in air.
@@ -147,8 +147,9 @@ class CurveFits:
     def export(self, folder: str | os.PathLike[str], name: str = "fit") -> None:
         """Write this fitter into `folder` as C, and as a Python file that needs only NumPy.
 
-        The sample points, and whatever else the curves share, are built in. `name` is that of the
-        files and their functions. With enough curves, `study.yaml` and its data are written too.
+        The sample points, and whatever else the curves share, are built in. What differs by curve
+        becomes an input, such as `B1` or `tau_start`. `name` is that of the files and their
+        functions. With enough curves, `study.yaml` and its data are written too.
         """
         from stepsmith._goals.fitter.algorithm.fitter import Fitter
         from stepsmith._goals.fitter.export import files
@@ -159,7 +160,8 @@ class CurveFits:
         guard = problem.structure.guard(gives_covariance=False)
         record = Fitter(guard, problem.shared, problem.unknowns, problem.inputs).printed()
         notes = [
-            f"Fits {self._examples.formula} to curves of {record['points']} points.",
+            f"Fits {self._examples.formula} to curves of {record['points']} points, with"
+            f" {problem.structure.noise} noise and the {problem.structure.loss} loss.",
             f"The unknowns come in the order {', '.join(self.unknowns)}. A point that is NaN is"
             " left out. Written by Stepsmith.",
         ]

@@ -193,6 +193,8 @@ class Reader:
                 return self.applied(self.function(name, len(args)), args, depth)
             case ast.Compare():
                 raise StudyError("a comparison belongs in where(a < b, yes, no), or under `valid`")
+            case ast.Attribute(attr="npy" | "csv"):
+                raise StudyError("this key takes numbers or a formula, and cannot name a file")
             case ast.Tuple():
                 raise StudyError("a comma stands outside a function; write decimals with a point")
         raise StudyError(

@@ -179,11 +179,12 @@ class Section(pydantic.BaseModel):
         return {name: value for name, value in matched.items() if value is not None}
 
 
-def by_shape(**variants: Any) -> Any:
+def by_shape(example: str = "", **variants: Any) -> Any:
     """Return the type of a setting that may be written as `text`, a `list` or a `mapping`.
 
     Each keyword gives the type for that shape. Only that type is tried, so an error speaks of the
-    shape that the user wrote, and not of all the others.
+    shape that the user wrote, and not of all the others. `example` ends the error for any other
+    shape.
     """
 
     def shape(value: Any) -> str:
@@ -197,6 +198,8 @@ def by_shape(**variants: Any) -> Any:
         union |= other
     in_words = {"text": "one value", "list": "a list", "mapping": "keys and values"}
     wanted = " or ".join(in_words[name] for name in variants)
+    if example:
+        wanted += f", such as {example}"
     return Annotated[
         union,
         pydantic.Discriminator(

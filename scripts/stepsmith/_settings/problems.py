@@ -140,7 +140,7 @@ if TYPE_CHECKING:
 else:
     MatrixSource = by_shape(text=str, list=Annotated[list[list[Number]], Field(min_length=1)])
     VectorSource = by_shape(text=str, list=list[Number], mapping=RightHandSide)
-    Parameter = by_shape(text=Constant, mapping=Distribution)
+    Parameter = by_shape("{uniform: [0, 1]}", text=Constant, mapping=Distribution)
     Starts = by_shape(
         list=Annotated[list[Annotated[list[Formula], OneOrMore]], Field(min_length=1)],
         mapping=Distribution,
@@ -194,6 +194,11 @@ def _open_end(end: Any) -> Any:
 
 def _open_ends(ends: Any) -> Any:
     """Return a range's two ends, with None for one that is open."""
+    if isinstance(ends, list | tuple) and any(isinstance(end, list | tuple) for end in ends):
+        raise ValueError(
+            "expected one [low, high]; where a problem's limits differ by variable, write"
+            " {low: [...], high: [...]}"
+        )
     if not isinstance(ends, list | tuple) or len(ends) != 2:
         raise ValueError("expected [low, high]; write inf for an open end")
     low, high = map(_open_end, ends)

@@ -272,6 +272,9 @@ def test_a_search_meets_every_opponent_and_exports_what_it_scored(tmp_path):
     assert "FISTA needs" in " ".join(full_report(publishing, of.settings, judgement, []).verdict)
     json.dumps(publishing.evidence(judgement), allow_nan=False)
     found.export(tmp_path)
+    for file in ("rule.h", "rule_numpy.py", "rule_torch.py"):
+        words = (tmp_path / file).read_text().replace("*", " ").split()
+        assert "no warm start" in " ".join(words) and "made for 3 variables" in " ".join(words)
     names, gaps = {}, []
     exec((tmp_path / "rule_numpy.py").read_text(), names)
     for run in of.runs("test"):
@@ -371,3 +374,16 @@ def test_a_problem_with_no_minimum_is_named():
     falling = {"quadratic": None, "objective": "-x1", "limits": [0, "inf"], "starts": [[1]]}
     with pytest.raises(stepsmith.StudyError, match="seems to have no minimum"):
         stepsmith.tune(study(falling), "-g")
+
+
+@pytest.mark.parametrize(
+    ("changes", "cure"),
+    [
+        ({"limits": [[0, 1]] * 3}, r"limits: .*write \{low: \[\.\.\.\], high"),
+        ({"limits": {"low": 0, "high": "cap.npy"}}, r"limits\.high.*cannot name a file"),
+        ({"parameters": {"p": [1, 2]}}, r"parameters\.p: .*such as \{uniform"),
+    ],
+)
+def test_a_range_in_another_spelling_is_refused_with_its_cure(changes, cure):
+    with pytest.raises(stepsmith.StudyError, match=cure):
+        study(changes)

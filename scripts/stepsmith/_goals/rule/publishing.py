@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 
-from stepsmith._goals.rule.algorithm.fitted import START, Fitted
+from stepsmith._goals.rule.algorithm.fitted import NO_WARM_START, START, Fitted
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._goals.rule.evidence import describing, verdict, worst_case_verdict
 from stepsmith._goals.rule.evidence.sections import sections
@@ -128,19 +128,14 @@ def _limit(settings: Settings) -> str:
     if settings.constraints:
         return (
             f"{text} Those steps have no safeguard. Any further ones are those of an adaptive"
-            " proximal gradient method, which converges on every convex problem."
+            " proximal gradient method, which converges on every smooth convex problem."
         )
     return f"{text} It has no safeguard, such as a line search."
 
 
 def _start_limits(judgement: Record) -> list[str]:
     """Warn against a warm start, if the rule has a fitted one."""
-    if START not in judgement["best"]["form"]:
-        return []
-    return [
-        "Its first step moves to a solution that is predicted from the first gradient, so give it"
-        " starts like the study's, and no warm start."
-    ]
+    return [NO_WARM_START] if START in judgement["best"]["form"] else []
 
 
 def _proved(judgement: Record) -> str:

@@ -19,7 +19,8 @@ from stepsmith._program.text.numpy_syntax import packed_table
 
 _STATUS = (
     "A status is 0 where the fit has converged, 1 where it has converged at a limit, 2 where it has"
-    " not converged, and 3 for bad data: a curve that is flat, not finite or saturated."
+    " not converged, and 3 for bad data: a curve that is flat, not finite or saturated, or that"
+    " has a negative count or magnitude."
 )
 _FUNCTION = "_the_function"  # stands for the user's name while the rest of the file gives way to it
 _RULE = f"# {'-' * 98}"
@@ -98,7 +99,8 @@ enum {{ {name.upper()}_POINTS = {record["points"]}, {name.upper()}_UNKNOWNS = {u
 /* Fits n curves. y has a row of points for each, and x gets a row of unknowns. */
 {plain};
 
-/* Also gives the unknowns' standard errors, and each sum of squares. Either may be NULL. */
+/* Also gives the unknowns' standard errors, and each misfit: the sum of squares, or of the loss,
+ * or the deviance. Either may be NULL. */
 {full};
 
 #ifdef __cplusplus

@@ -87,5 +87,9 @@ def described(
         equation = _text(problem, rewrite.residuals[0], mark)
         parts.append(f"take {_steps(steps, is_system=False)} on {equation} = 0")
     calls = sorted({node.op for node in walk(values) if is_call(node)})
-    called = f"calls only {', '.join(calls).replace('**', 'pow')}" if calls else "calls no function"
+    called = (
+        f"calls only {', '.join(calls).replace('**', 'pow')}"
+        if calls
+        else "calls no library function"
+    )
     return f"{'; '.join(parts)}. The code {called}"

@@ -23,6 +23,10 @@ from stepsmith._settings.constraints import Constraints
 
 SCALE, START = "scale", "start"
 FITTED = frozenset({SCALE, START})
+NO_WARM_START = (
+    "Its first step moves to a solution that is predicted from the first gradient, so give it"
+    " starts like the study's, and no warm start."
+)
 _MOST_COMPONENTS = 16  # each costs two vectors in the export, and more need more instances
 _NEGLIGIBLE = 1e-5  # of the first singular value; a smaller component may be the data's rounding
 _OVERSHOOTS = (0, 0.5, 1, 2, 4, 8)  # beyond a limit, in Newton steps along that one variable

@@ -327,8 +327,8 @@ def _adaptive_length(own_steps: int, first_step: float, begin: list[Set]) -> lis
     """Return the assignments that give the length t of a step after the rule's own steps.
 
     They are the adaptive proximal gradient method of Malitsky and Mishchenko (2024), which
-    converges on every convex problem, and needs no bound on the curvature. With the curvature L =
-    |dg|/|dx|, and the growth r of the last length over the one before it,
+    converges on every smooth convex problem, and needs no bound on the curvature. With the
+    curvature L = |dg|/|dx|, and the growth r of the last length over the one before it,
 
         t <- t / sqrt(max(2 (t L)^2 - 1, 1/(2/3 + r))).
 

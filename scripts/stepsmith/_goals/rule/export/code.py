@@ -5,6 +5,7 @@ writes that. A NumPy module joins several templates, by the task.
 """
 
 import math
+import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 from string import Template
@@ -105,7 +106,7 @@ def _filled(templates: Iterable[str], listing: Listing, code: str, shared: tuple
         title=listing.title,
         tuned_for=listing.tuned_for,
         rule=listing.rule.text,
-        passes=afterwards,
+        passes=afterwards + "".join(f"\n{textwrap.fill(each, 100)}\n" for each in listing.cautions),
         update=_CLIPPED_UPDATE if listing.settings.constraints else _PLAIN_UPDATE,
         imports="from scipy import special\n" if "special." in code else "",
         steps=listing.settings.steps,

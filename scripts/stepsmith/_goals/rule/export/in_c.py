@@ -139,6 +139,7 @@ def files(listing: Listing) -> dict[str, str]:
         notes.append(
             f"{constraints_in_words(constraints)} The gradient is the smooth part's alone."
         )
+    notes += listing.cautions
     size = listing.size
     fields = {
         "heading": comment(*notes),

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from stepsmith._expressions.nodes import substitute, symbol
-from stepsmith._goals.rule.algorithm.fitted import Fitted
+from stepsmith._goals.rule.algorithm.fitted import NO_WARM_START, START, Fitted
 from stepsmith._goals.rule.algorithm.lowering import iteration_of
 from stepsmith._goals.rule.algorithm.rules import Rule
 from stepsmith._program.form.statements import Set
@@ -56,6 +56,14 @@ class Listing:
         if self._is_guess:
             return "An update rule that Stepsmith was given as a guess"
         return "An update rule found by Stepsmith"
+
+    @property
+    def cautions(self) -> list[str]:
+        """The sentences on what the rule cannot be given, for the head of each export."""
+        cautions = [f"It is made for {self.size} variables."] if self.size else []
+        if START in self.rule.operands:
+            cautions.append(NO_WARM_START)
+        return cautions
 
     @property
     def tuned_for(self) -> str:

@@ -138,6 +138,8 @@ def compare_searches(paths: list[Path], plain: Path, results: Path) -> None:
         shutil.copytree(plain, results, ignore=shutil.ignore_patterns("*.seconds"))
     for path in paths:
         search = {"method": list(SEARCHES), "seed": list(range(sized(5, quick=1)))}
+        # The default first design holds most of the forms, and would leave the searches no choice.
+        search |= sized({"initial": 3, "shards": 1}, quick={})
         folder, _ = results_of(path, results, search=search)
         history = pd.read_csv(folder / "history.csv")
         history["count"] = history.groupby(["search", "seed"]).cumcount() + 1

@@ -22,7 +22,7 @@ from stepsmith._curve_fit.arguments import (
 from stepsmith._curve_fit.labels import Labels, labels_of
 from stepsmith._curve_fit.long_tables import LongTable, first_coordinate
 from stepsmith._curve_fit.models import FormulaModel, FunctionModel, UserModel
-from stepsmith._curve_fit.problem import Problem
+from stepsmith._curve_fit.problem import FitArrays, Problem
 from stepsmith._curve_fit.results import CurveFits
 from stepsmith._curve_fit.stating import Call, Statement
 from stepsmith._curve_fit.studies import Examples
@@ -124,11 +124,11 @@ def curve_fit(
         labels, groups = table.labels, table.groups
     problem, inputs = statement.problem()
     if any(map(is_lazy, (y, chosen, *inputs))):
-        arrays = _lazy_fits(problem, 1 if workers == -1 else threads, y, chosen, inputs)
+        arrays = FitArrays(*_lazy_fits(problem, 1 if workers == -1 else threads, y, chosen, inputs))
     else:
-        arrays = _fits(problem, threads, progress, y, chosen, inputs)
+        arrays = FitArrays(*_fits(problem, threads, progress, y, chosen, inputs))
         if noise != "gaussian":
-            _warn_of_negative_points(noise, y, arrays[1], chosen)
+            _warn_of_negative_points(noise, y, arrays.status, chosen)
     return CurveFits(arrays, problem, labels, Examples(statement, y, arrays), groups)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,17 @@ if TYPE_CHECKING:
     from stepsmith._goals.fitter.guard.stages import Guard
 
 _WRITERS_OF_CODE = ("_expressions", "_program", "_goals/fitter", "_curve_fit")
+
+
+class FitArrays(NamedTuple):
+    """The results of a call, as NumPy or dask arrays with no labels. `CurveFits` describes them."""
+
+    x: Any
+    status: Any
+    errors: Any
+    rss: Any
+    covariance: Any
+    has_signal: Any
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,7 +1,7 @@
 """What `curve_fit` returns."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from stepsmith._curve_fit.arguments import is_lazy
 from stepsmith._curve_fit.labels import Labels
-from stepsmith._curve_fit.problem import Problem
+from stepsmith._curve_fit.problem import FitArrays, Problem
 from stepsmith._curve_fit.studies import Examples
 from stepsmith._errors import StudyError, quote, suggest
 
@@ -44,7 +44,7 @@ class CurveFits:
 
     def __init__(
         self,
-        arrays: Sequence[Any],
+        arrays: FitArrays,
         problem: Problem,
         labels: Labels,
         examples: Examples,
@@ -61,32 +61,32 @@ class CurveFits:
     @property
     def x(self) -> Any:
         """The unknowns' values, of shape (..., unknowns)."""
-        return self._labelled(self._arrays[0], "x", 1)
+        return self._labelled(self._arrays.x, "x", 1)
 
     @property
     def status(self) -> Any:
         """How each fit ended: 0 converged, 1 at a bound, 2 not converged, 3 bad data."""
-        return self._labelled(self._arrays[1], "status")
+        return self._labelled(self._arrays.status, "status")
 
     @property
     def errors(self) -> Any:
         """The unknowns' standard errors, of shape (..., unknowns)."""
-        return self._labelled(self._arrays[2], "errors", 1)
+        return self._labelled(self._arrays.errors, "errors", 1)
 
     @property
     def rss(self) -> Any:
         """Each fit's sum of squares, or what takes its place."""
-        return self._labelled(self._arrays[3], "rss")
+        return self._labelled(self._arrays.rss, "rss")
 
     @property
     def covariance(self) -> Any:
         """The unknowns' covariance, of shape (..., unknowns, unknowns)."""
-        return self._labelled(self._arrays[4], "covariance", 2)
+        return self._labelled(self._arrays.covariance, "covariance", 2)
 
     @property
     def has_signal(self) -> Any:
         """Whether the model fits each curve significantly better than a constant does."""
-        return self._labelled(self._arrays[5], "has_signal")
+        return self._labelled(self._arrays.has_signal, "has_signal")
 
     def __getitem__(self, name: str | int) -> Any:
         """Return one unknown's values by its name. As in SciPy, 0 gives x and 1 the covariance."""
@@ -94,13 +94,13 @@ class CurveFits:
             return tuple(self)[name]
         if name not in self.unknowns:
             raise KeyError(f"{quote(name)} is no unknown; {suggest(name, self.unknowns)}")
-        return self._labelled(self._arrays[0][..., self.unknowns.index(name)], name)
+        return self._labelled(self._arrays.x[..., self.unknowns.index(name)], name)
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.x, self.covariance))
 
     def __repr__(self) -> str:
-        status, state = self._arrays[1], "lazy"
+        status, state = self._arrays.status, "lazy"
         if not is_lazy(status):
             counts = zip(np.bincount(np.ravel(status), minlength=4), _STATUSES, strict=True)
             state = ", ".join(f"{count:,} {word}" for count, word in counts if count) or "none"
@@ -111,13 +111,13 @@ class CurveFits:
 
         Computing two lazy results apart would fit every curve twice. `options` go to dask.
         """
-        if not is_lazy(self._arrays[0]):
+        if not is_lazy(self._arrays.x):
             return self
         from dask.base import compute
 
-        arrays = compute(*self._arrays, **options)
+        arrays = FitArrays(*compute(*self._arrays, **options))
         return CurveFits(
-            arrays, self._problem, self._labels, self._examples.of(arrays), self.groups
+            arrays, self._problem, self._labels, self._examples.with_computed(arrays), self.groups
         )
 
     def to_frame(self) -> "pd.DataFrame":

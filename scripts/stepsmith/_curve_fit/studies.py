@@ -4,7 +4,6 @@ import copy
 import itertools
 import math
 import tempfile
-from collections.abc import Sequence
 from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +12,7 @@ import numpy as np
 
 from stepsmith import _limits
 from stepsmith._curve_fit.arguments import SHARED, is_lazy
+from stepsmith._curve_fit.problem import FitArrays
 from stepsmith._curve_fit.stating import Statement
 from stepsmith._errors import StudyError
 from stepsmith._expressions.nodes import Expr, number, replaced, symbol, walk
@@ -42,7 +42,7 @@ class Examples:
         formula: the model, as a study would state it.
     """
 
-    def __init__(self, statement: Statement, y: Any, results: Sequence[Any]) -> None:
+    def __init__(self, statement: Statement, y: Any, results: FitArrays) -> None:
         call, leading = statement.call, y.shape[:-1]
         count = math.prod(leading)
         wanted = min(count, _MOST_CURVES, max(_MOST_NUMBERS // call.points, _FEWEST_CURVES))
@@ -62,7 +62,10 @@ class Examples:
                 self._parts[f"{key} {k}"] = (
                     given.values if is_shared else self._sampled(given.values)
                 )
-        self._status, self._has_signal = self._sampled(results[1]), self._sampled(results[5])
+        self._status, self._has_signal = (
+            self._sampled(results.status),
+            self._sampled(results.has_signal),
+        )
         self._settings = _noise_settings(statement)
         self._tolerance = call.tolerance
 
@@ -73,10 +76,13 @@ class Examples:
         indices = np.unravel_index(self._places, self._leading)
         return _LazySample(array, indices) if is_lazy(array) else array[indices]
 
-    def of(self, results: Sequence[Any]) -> "Examples":
-        """Return the same examples, for results that have been computed."""
+    def with_computed(self, results: FitArrays) -> "Examples":
+        """Return a copy that reads dask's computed results, so that no curve is fitted again."""
         other = copy.copy(self)
-        other._status, other._has_signal = self._sampled(results[1]), self._sampled(results[5])
+        other._status, other._has_signal = (
+            self._sampled(results.status),
+            self._sampled(results.has_signal),
+        )
         return other
 
     @property

@@ -11,7 +11,7 @@ import numpy as np
 from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.export.description import Export
 from stepsmith._goals.kernel.export.targets.c import in_c
-from stepsmith._goals.kernel.export.targets.c_arrays import LAYOUTS
+from stepsmith._goals.kernel.export.targets.c_arrays import STAGED
 from stepsmith._goals.kernel.export.targets.c_function import CFunction
 from stepsmith._program.runtime.building import library
 from stepsmith._program.timing import PORTABLE, clocked
@@ -66,7 +66,7 @@ class Compiled:
     """
 
     def __init__(
-        self, code: Program | Export, flags: Sequence[str] = PORTABLE, layout: str = LAYOUTS[0]
+        self, code: Program | Export, flags: Sequence[str] = PORTABLE, layout: str = STAGED
     ) -> None:
         export = replace(code, name="kernel") if isinstance(code, Export) else Export(code)
         self.program = export.program

@@ -14,7 +14,12 @@ from stepsmith._goals.kernel.algorithm.program import Program
 from stepsmith._goals.kernel.evidence import compiled
 from stepsmith._goals.kernel.evidence.compiled import Compiled
 from stepsmith._goals.kernel.evidence.verdict import CLEAR_GAIN, KINDS, LOOP, TABLE, UNROLLED
-from stepsmith._goals.kernel.export.targets.c_arrays import LAYOUTS, distinct_layouts
+from stepsmith._goals.kernel.export.targets.c_arrays import (
+    LAYOUTS,
+    PAIRED,
+    STAGED,
+    distinct_layouts,
+)
 from stepsmith._judging.judge import Record
 from stepsmith._program.runtime.building import BuildError
 from stepsmith._program.timing import PORTABLE, VECTOR
@@ -72,11 +77,15 @@ class Race:
         return programs
 
     def _layouts(self, index: int) -> Sequence[str]:
-        """Return the layouts to time: for the kernel, only the one in which it is exported."""
+        """Return the layouts to time, which are the ways to cut the loop over an array.
+
+        The kernel gets the one in which it is exported. A program that iterates is the same in all
+        of them. A long one is slow to compile, so it gets only the likeliest to be fastest.
+        """
         program = self._programs[index]
         if index == self.OWN or program.loop:
-            return LAYOUTS[:1]
-        return LAYOUTS[1:2] if _is_long(program) else LAYOUTS
+            return [STAGED]
+        return [PAIRED] if _is_long(program) else LAYOUTS
 
     def fastest(self, entrants: Sequence[int], flags: Sequence[str]) -> dict[int, Timed]:
         """Compile and time the entrants with these flags, and return the best timing of each."""

@@ -69,17 +69,19 @@ def begin_descent(w: Work, j: int, start: int, patience: int) -> None:
     w.patience[j] = patience
 
 
-def is_worth(w: Work, j: int, attempt: int) -> bool:
-    """Return whether the curve in lane j should try a limit or a restart, by its place in PAYS.
+def is_worth_trying(w: Work, j: int, attempt: int) -> bool:
+    """Return whether the curve in lane j should make this attempt at a lower minimum.
 
-    A study sees which of them ever better a plausible fit. Any other fit gets them all.
+    Attempts 2k and 2k + 1 pin unknown k to its lower and its upper limit, and the restarts follow.
+    A *plausible* fit, whose misfit the noise explains, skips those that did not repay their rounds
+    in a study's training, for which PAYS is 0. Any other fit skips none.
     """
     return PAYS[attempt] > 0 or not w.is_plausible[j]
 
 
 def restart(w: Work, j: int) -> None:
     """Let lane j of the pool descend from its next start, or free it if there is none."""
-    while w.tried[j] < RESTART_COUNT and not is_worth(w, j, 2 * UNKNOWNS + w.tried[j]):
+    while w.tried[j] < RESTART_COUNT and not is_worth_trying(w, j, 2 * UNKNOWNS + w.tried[j]):
         w.tried[j] += 1
     w.is_busy[j] = w.tried[j] < RESTART_COUNT and w.confirmed[j] < CONFIRMATIONS
     if w.is_busy[j]:
@@ -151,7 +153,7 @@ def pin_next_limit(w: Work, j: int) -> None:
     while w.tried[j] < 2 * UNKNOWNS and w.pinned_row[j] == NO_PIN:
         k = w.tried[j] >> 1
         is_lower = w.tried[j] % 2 == 0
-        is_wanted = is_worth(w, j, w.tried[j])
+        is_wanted = is_worth_trying(w, j, w.tried[j])
         w.tried[j] += 1
         limit = w.pool[(LOWER if is_lower else UPPER) + k, j]
         distance = abs(limit - w.anchor[k, j])

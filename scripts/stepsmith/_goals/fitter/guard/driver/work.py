@@ -24,7 +24,7 @@ HAS_LEARNED_COURSE = SET_BY_READER
 STAGES = COURSE = SET_BY_READER  # that course's length, and the number of each of its stages
 FETCHED_LINES = SET_BY_READER  # cache lines of the next block that each stage asks for
 RESTART_COUNT = HAS_LEARNED_RESTARTS = GROUP_PROBES = DRAWS = IS_FACTOR = SET_BY_READER
-PAYS = HAS_PAYING_RESTART = SET_BY_READER  # for each limit, and then each restart: see `is_worth`
+PAYS = HAS_PAYING_RESTART = SET_BY_READER  # whether each limit, and each restart, is worth trying
 HAS_SATURATION = SATURATION = IS_CENTRED = GIVES_COVARIANCE = SET_BY_READER
 Earlies: TypeAlias = Doubles  # in the precision of the course
 State: TypeAlias = Doubles  # with ROWS rows and LANES lanes

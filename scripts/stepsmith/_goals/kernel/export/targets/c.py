@@ -6,7 +6,7 @@ All arithmetic is printed from routines. The templates here only pass points on 
 from stepsmith._goals.kernel.export.description import Export
 from stepsmith._goals.kernel.export.targets.c_arrays import (
     DISPATCH,
-    LAYOUTS,
+    STAGED,
     all_blocks,
     block_check,
     one_block,
@@ -32,7 +32,7 @@ def _plain_entries(export: Export, code: CFunction, layout: str, syntax: KernelC
     check = ""
     if export.fallback:
         check = block_check(CFunction(export.ranges), export.domain, syntax) + "\n\n"
-        arguments.append("0")
+        arguments.append("0")  # the plain entry does not stop at the domain's edge
     manner = "" if code.looping else ", in loops that vectorise"
     return f"""\
 /* These are static, so that no other library's function can take their place. */
@@ -149,7 +149,7 @@ static {CFunction(export.fallback).function("by_continuation", syntax)}
 """
 
 
-def c_code(export: Export, syntax: KernelC, layout: str = LAYOUTS[0]) -> str:
+def c_code(export: Export, syntax: KernelC, layout: str = STAGED) -> str:
     """Return all of the C file but its opening comment."""
     entries = _plain_entries(export, CFunction(export.program), layout, syntax)
     if export.fallback:
@@ -158,7 +158,7 @@ def c_code(export: Export, syntax: KernelC, layout: str = LAYOUTS[0]) -> str:
     return "\n\n".join([includes, *syntax.parts.values(), entries])
 
 
-def in_c(export: Export, layout: str = LAYOUTS[0]) -> str:
+def in_c(export: Export, layout: str = STAGED) -> str:
     """Return the C file. `layout` says how the loops over arrays are cut."""
     building = (
         f"Build: cc -O2 -shared -fPIC {export.name}.c -lm. It needs C99 and IEEE 754 arithmetic,"

@@ -47,7 +47,7 @@ from stepsmith._program.form.statements import (
 )
 from stepsmith._program.text.layout import wrapped
 
-LAYOUTS = ("staged", "paired", "plain")
+STAGED, PAIRED, PLAIN = LAYOUTS = ("staged", "paired", "plain")
 # In additions. Shorter loops overlap better, but store and load more. Of the values from 12 to 64,
 # this was the best with AVX2, and as good as any without.
 _COSTLIEST_LOOP = 24

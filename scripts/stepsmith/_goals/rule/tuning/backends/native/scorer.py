@@ -120,7 +120,10 @@ class _Problems:
 
 
 def _watching(testbed: Testbed) -> dict[str, Expr]:
-    """Return the formula that notes in `state` the step at which a run meets the tolerance."""
+    """Return the formula that notes in `state` the step at which a run meets the tolerance.
+
+    The step is stored as -1 - step, since 0 stands for a run that is still going.
+    """
     tolerance, noted = number(testbed.tolerance), call("-", _MINUS_ONE, _CLOCK)
     reached = select(testbed.metric.progress, "<=", tolerance, noted, ZERO)
     return {"state": _if_running(reached, _STATE)}

@@ -134,7 +134,8 @@ class FeaturePool:
     """The candidate features for one unknown of a formulation, with their values on its sample.
 
     Attributes:
-        band: what a start must meet for `steps` to succeed, divided by the unknown's factor.
+        band: what a start must meet for `steps` to succeed, divided by the unknown's factor. That
+            holds the powers with which the root vanishes, and is 1 if it never does.
         selector: gives the `Selector` for a kind of fit.
         shared: what a step computes from the parameters alone. A feature gets that for free.
         units: each feature's values, scaled to [-1, 1].
@@ -147,6 +148,8 @@ class FeaturePool:
         self.start = self.starts[unknown]
         self.band, self.roots = formulation.cofactor_band(steps, self.problem.max_error, unknown)
         self.selector = cache(partial(Selector, self))
+        # Whatever `steps` are, Halley's stands for them in finding and pricing features, since it
+        # holds the equation and its derivatives.
         self._step = formulation.step("halley")
         self._varying = dependents(self._step, self.problem.unknowns)
         self.shared = set(walk(self._step)) - self._varying

@@ -96,7 +96,7 @@ class Tuner:
 
     def _table_alone(self, fit: str, aim: float) -> Kernel | None:
         """Return the kernel that is a table of this kind with no steps, if one meets the aim."""
-        return self._build(self._on_whole_sample(self._direct), fit, (), aim)
+        return self._build(self._on_whole_sample(self._pools_in_own_unknowns), fit, (), aim)
 
     def _factors(self, rows: np.ndarray) -> Vector:
         """Return the vanishing factor of each row of values; 1 if the error is absolute."""
@@ -132,11 +132,11 @@ class Tuner:
         return list(itertools.islice(sound, len(RANKS))) or ranked[:1]
 
     @cached_property
-    def _direct(self) -> Pools:
+    def _pools_in_own_unknowns(self) -> Pools:
         """The features for forms that have no step, or that begin at the study's start.
 
-        Their formulation keeps the study's unknowns. For an equation with a kink it is the smooth
-        side.
+        Their formulation makes no change of variable. If one side of a kink can be solved outright,
+        the other side's equation is preferred, and the kernel picks between the two roots.
         """
         own = [each for each in self._formulations if each.rewrite.into == self.problem.unknowns]
         branches = [each for each in own if each.rewrite.is_branch]
@@ -194,7 +194,7 @@ class Tuner:
         if form.rank or (form.fit and form.steps):
             pools = self._ranked[form.rank % len(self._ranked)]
         else:
-            pools = self._direct
+            pools = self._pools_in_own_unknowns
         formulation = self._on_whole_sample(pools)
         is_regressed = form.fit and form.fit not in TABLES
         start: StartKind = start_models(pools, form) if is_regressed else form.fit

@@ -165,14 +165,22 @@ class StockTuner:
         return geometric_mean([self._seen[repr(stock), case] for case in cases])
 
 
-def solution_checker(ranked: Sequence[Opponent], start_decides: bool) -> SolutionChecker:
-    """Return the checker of solutions, with Anderson mixing as its corrector if possible.
+def _ample_calls(ranked: Sequence[Opponent]) -> float:
+    """Return a limit on calls that even a much slower method than the best has room within."""
+    return 3 * _CUT * ranked[0].calls + _CUT_MARGIN
 
-    Anderson's steps stay in the span of the residuals, so it does not wander along the solutions.
+
+def solution_checker(ranked: Sequence[Opponent], start_decides: bool) -> SolutionChecker:
+    """Return the test of whether a solve has ended at the intended solution.
+
+    Two solutions count as one if a curve of solutions joins them, and a corrector traces that
+    curve, as in continuation. Anderson mixing is preferred for that, since its steps stay in the
+    span of the residuals, and do not drift along the curve. With `start_decides`, the iteration
+    conserves a total that the start sets, so joined solutions differ, and there is no corrector.
     """
     mixing = [each for each in ranked if each.stock.method == "Anderson"]
     corrector = None if start_decides else alone((mixing or ranked)[0].stock)
-    return SolutionChecker(corrector, math.ceil(3 * _CUT * ranked[0].calls + _CUT_MARGIN))
+    return SolutionChecker(corrector, math.ceil(_ample_calls(ranked)))
 
 
 def reference_method(
@@ -184,7 +192,7 @@ def reference_method(
     to the start. Acceleration often lands on another, such as a mixture with an empty component.
     """
     study, task = bench.study, bench.study.settings.task
-    limit = 3 * _CUT * ranked[0].calls + _CUT_MARGIN
+    limit = _ample_calls(ranked)
     cases = cases[: min(_MOST_CASES, int(affordable_calls(study, _WORK) / (_CANDIDATES * limit)))]
     if not cases:
         return ranked[0].stock

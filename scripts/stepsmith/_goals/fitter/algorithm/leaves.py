@@ -2,6 +2,8 @@
 
 `plan.py` describes the three arrays that these are elements of. A *column* has a number for each
 point. It is either a table in the code, or a part of the array `shared`.
+
+A *plane* is an array with a number for each point of each curve.
 """
 
 from collections.abc import Callable, Iterable, Mapping

@@ -2,6 +2,8 @@
 
 Those parts are the *trust*, which says whether a minimum is taken for the lowest, and the
 *restarts* for a curve whose minimum is not. With no study, both rest on the one curve alone.
+
+The *course* is the fixed sequence of stages that every curve takes before it is checked.
 """
 
 import math

@@ -2,6 +2,8 @@
 
 A curve is a column: of the state `s`, and of each plane of `y`. A whole fit is the job of
 `guard/driver`.
+
+The *course* is the fixed sequence of stages that every curve takes before it is checked.
 """
 
 import ctypes

@@ -2,6 +2,9 @@
 
 The tuning curves are fitted from every start, which shows where a wrong minimum can hide. That sets
 the thresholds below which the guard trusts a minimum.
+
+The *course* is the fixed sequence of stages that every curve takes before it is checked. A minimum
+is *plausible* if the noise explains its misfit.
 """
 
 import time

@@ -1,4 +1,7 @@
-"""A form's fitter, its expected cost, and the search along its constants that lowers that cost."""
+"""A form's fitter, its expected cost, and the search along its constants that lowers that cost.
+
+The *course* is the fixed sequence of stages that every curve takes before it is checked.
+"""
 
 import math
 from dataclasses import dataclass, replace

@@ -14,6 +14,8 @@ The grammar's operands name sets of them:
 The candidates are the parameters, what the equation computes from them alone, their products and
 ratios, simple functions of all these, and the equation's own parts at a typical root. A set is
 judged by a small least-squares fit to the band: the estimates from which the steps meet the error.
+
+A *formulation* is one way to write the equations.
 """
 
 import itertools

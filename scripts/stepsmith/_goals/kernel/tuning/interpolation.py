@@ -6,6 +6,8 @@ cell's corner.
 
 An array on the grid has the axes [value, cell, node, cell, node, ...], with one pair for each
 parameter. `series` is such an array, with Chebyshev coefficients in place of the nodes' values.
+
+The *band* holds, for each point, the starts from which the steps end within the error.
 """
 
 import itertools

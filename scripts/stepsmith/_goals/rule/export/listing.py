@@ -1,4 +1,7 @@
-"""What every export prints: a rule's iteration, in the names that users know."""
+"""What every export prints: a rule's iteration, in the names that users know.
+
+A *signal* is what a rule reads of the problem: the gradient, the objective or a curvature.
+"""
 
 from dataclasses import replace
 

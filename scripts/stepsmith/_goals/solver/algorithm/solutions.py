@@ -3,6 +3,8 @@
 A solver that saves calls by ending at another solution has not solved the user's problem. But
 solutions need not be isolated: a ranking may be shifted, and a scaling multiplied. So two solutions
 count as one if a line or a curve of solutions joins them.
+
+A *trial* is one solve of one instance, with its count of calls.
 """
 
 import math

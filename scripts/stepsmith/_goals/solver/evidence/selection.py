@@ -1,4 +1,7 @@
-"""Choosing the export and its two opponents, by short races on the function itself."""
+"""Choosing the export and its two opponents, by short races on the function itself.
+
+A *stock* solver is a standard method, such as one of SciPy's.
+"""
 
 import contextlib
 import math

@@ -1,4 +1,8 @@
-"""What the test instances show of an export, as the plain record that is published."""
+"""What the test instances show of an export, as the plain record that is published.
+
+A *stock* solver is a standard method, such as one of SciPy's. A *trial* is one solve of one
+instance, with its count of calls.
+"""
 
 import statistics
 from collections.abc import Sequence

@@ -2,6 +2,8 @@
 
 The export runs first and has the most room, so that a failure is its own. No instance is dropped
 for what it showed.
+
+A *trial* is one solve of one instance, with its count of calls.
 """
 
 import math

@@ -1,4 +1,7 @@
-"""What training fits to a family of problems, and how a form makes a solver of it."""
+"""What training fits to a family of problems, and how a form makes a solver of it.
+
+A *stock* solver is a standard method, such as one of SciPy's.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

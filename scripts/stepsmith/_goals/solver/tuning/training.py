@@ -2,6 +2,8 @@
 
 The solves grow cheaper as the start and the preconditioner improve. The last few are held back
 from a second fit. They give the model of the function on which the search scores its forms.
+
+A *stock* solver is a standard method, such as one of SciPy's.
 """
 
 import contextlib

@@ -1,4 +1,8 @@
-"""A block of curves: loading it, taking it through the course, and finding its other starts."""
+"""A block of curves: loading it, taking it through the course, and finding its other starts.
+
+The *course* is the fixed sequence of stages that every curve takes before it is checked. Curves
+that the course does not settle go on to the *pool* (`pool.py`).
+"""
 
 from stepsmith._goals.fitter.export.runtime.results import BAD_DATA
 from stepsmith._goals.fitter.guard.curve import NO_FIT, ROUGH_NO_FIT

@@ -1,4 +1,7 @@
-"""What is to be shown on a box: the claim as it is given, or with a zero divided out."""
+"""What is to be shown on a box: the claim as it is given, or with a zero divided out.
+
+The *guide* is untrusted code for the roots, where the outputs leave them out.
+"""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction

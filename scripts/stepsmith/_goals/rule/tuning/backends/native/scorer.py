@@ -3,6 +3,8 @@
 It gives the scores of `scoring.graded_scores`, and orders the failures as that does. A score is the
 same in any batch and on any thread. This module writes the formulas of the kernels that
 `driver.py` calls. They work on *slabs*: `slabs.py` describes those, and their rows of STATUS.
+
+A *testbed* is the runs on which a rule is scored, with the settings of the score.
 """
 
 import math

@@ -7,6 +7,8 @@ sweep hands each adjoint on to the values that its own was computed from.
 The gradient g depends on x through the Hessian H, so x gains the adjoint H times that of g. That
 product is a finite difference of gradients, and costs one more call of the problem. The dependence
 of the Hessian's diagonal `h` on x is left out, which is exact for a quadratic.
+
+A *testbed* is the runs on which a rule is scored, with the settings of the score.
 """
 
 import math

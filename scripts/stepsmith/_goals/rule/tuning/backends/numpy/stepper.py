@@ -1,4 +1,7 @@
-"""A lowered rule taken one step at a time, with NumPy."""
+"""A lowered rule taken one step at a time, with NumPy.
+
+A *signal* is what a rule reads of the problem: the gradient, the objective or a curvature.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache

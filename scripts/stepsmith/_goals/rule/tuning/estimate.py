@@ -38,7 +38,8 @@ _WORST_MISS = 1e3  # larger ones, and undefined steps, count as this
 _GOOD_ENOUGH = 1e-2  # a level that misses by less gets no more weight in the fit
 _MOST_STEPS = 12  # later ones only repeat the last level's rate
 _PER_NODE = 0.05  # a long form fits the probes more easily than it scores, and is harder to tune
-_VARYING = FREE + FREE / symbol("k")  # stands in for `ck`
+# `ck` has a value of its own at each step k. This stands in for it, with only two constants to fit.
+_VARYING = FREE + FREE / symbol("k")
 _DEPTHS = -np.log(LEVELS)  # by how much the logarithm of the error has fallen, at each level
 
 # From sets of constants, shaped (sets, constants), to misses, shaped (sets, levels, entries).
@@ -62,13 +63,15 @@ class Estimator:
     def __call__(self, rule: Rule) -> float:
         """Return the predicted logarithm of the share of error left, plus a penalty on size."""
         size_penalty = _PER_NODE * rule.expr.size
-        if rule.period:
+        if rule.period:  # some constant differs from step to step
             rule = Rule(substitute([rule.expr], {FREE_BY_STEP.name: _VARYING})[0], rule.task)
         with np.errstate(all="ignore"):
             squares = self._least_squares(self._misses(rule), len(rule.constants))
         rates = 0.5 * np.log(squares + _LEAST_MISS**2)
         log_error = rates[0]
-        if rule.uses_history and abs(log_error) < _LEAST_MISS:  # it only waits for a history
+        # A rule that reads dx or dg may barely move at first, when there are none. That is no
+        # stall, so its later steps take the next level's rate in place of the start's.
+        if rule.uses_history and abs(log_error) < _LEAST_MISS:
             rates[0] = rates[1]
         for _ in range(min(self._steps, _MOST_STEPS) - 1):
             # No probe lies beyond the start. A long first step, such as Newton's often is, is

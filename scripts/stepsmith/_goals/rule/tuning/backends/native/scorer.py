@@ -181,7 +181,7 @@ class NativeScorer:
         first_constant = self._rows - len(iteration.constants)
 
         results, pieces = iteration.results(iteration.step), NO_PIECES
-        if is_brief and not layout.across and (parted := _parted(results)):
+        if is_brief and not layout.across and (parted := _split_off_formula(results)):
             body, results = parted
             pieces = self._pieces(body, slots)
         elif "k" in iteration.memory:
@@ -263,11 +263,12 @@ def _first_memory(iteration: Iteration) -> dict[str, Expr]:
     return initial | dict(zip(begin, substitute(begin.values(), initial), strict=True))
 
 
-def _parted(results: dict[str, Expr]) -> tuple[Expr, dict[str, Expr]] | None:
-    """Return the rule's own formula, and a step's `results` with _BODY in its place.
+def _split_off_formula(results: dict[str, Expr]) -> tuple[Expr, dict[str, Expr]] | None:
+    """Split an iteration into the formula for the change in x, and the rest, which reads _BODY.
 
-    Many rules then share the kernel of those results. Return None if they would still hold a
-    constant, or if the formula picks a value by the step, which pieces cannot do.
+    `Pieces` compute the formula, one compiled operator at a time. The rest updates the memory, and
+    falls back where the formula is not finite. Many rules share it, and so its kernel. Return None
+    if the rest holds a tuned constant, or if the formula picks a value by the step's number.
     """
     body, rest = results[STEP], results | {STEP: _BODY}
     if body.op == "finite_or":

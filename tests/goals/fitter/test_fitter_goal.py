@@ -439,9 +439,9 @@ def test_the_search_ends_once_it_no_longer_gains():
     def history(*scores):
         return [SimpleNamespace(fit=SimpleNamespace(score=each)) for each in scores]
 
-    assert not space.has_stalled(history(*[100] * 13))
-    assert space.has_stalled(history(*[100] * 13, 99))
-    assert not space.has_stalled(history(*[100] * 13, 90))
+    assert not space.has_stalled(history(*[100] * 21))
+    assert space.has_stalled(history(*[100] * 21, 99))
+    assert not space.has_stalled(history(*[100] * 21, 90))
 
 
 @pytest.mark.parametrize(

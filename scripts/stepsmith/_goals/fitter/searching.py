@@ -40,7 +40,7 @@ _CLASSICAL = (
 _LOG = logging.getLogger("stepsmith")
 # The search ends once so many forms in a row have not lowered the cost by this share. More patience
 # finds a slightly cheaper form now and then, and every study takes longer.
-_PATIENCE = 12
+_PATIENCE = 20
 _LEAST_GAIN = 0.02
 _SECONDS_A_FORM = 1.5  # for the time that jobs ask a cluster for
 _CHECKED_CURVES = 200  # that are drawn before any job starts, to see whether the model is finite

@@ -159,7 +159,7 @@ class Guard:
         top, bottom = peak(y), -peak(-y)
         level = at_least(top, -bottom)
         unit = call("mantissa", level) / level if plan.is_scaled else ONE
-        count, constant_rss = objective.total(ONE, y), self._constant_rss(y * unit)
+        count, constant_rss = objective.total(ONE, y), self._constant_rss(y, unit)
         results |= {Y: y * unit, "UNIT": unit, "LEVEL": level * unit, "COUNT": count}
         results["SIGNAL_RSS"] = self._signal_rss(constant_rss, count, unit)
 
@@ -194,11 +194,13 @@ class Guard:
         of_the_model = [row for row in self._rows("KNOWN") if row not in self.own.values()]
         return sum(map(_zero_if_finite, of_the_model), span), values
 
-    def _constant_rss(self, y: Expr) -> Expr:
-        """Return the misfit of the best constant."""
+    def _constant_rss(self, y: Expr, unit: Expr) -> Expr:
+        """Return the misfit of the best constant, once the curve is scaled by `unit`."""
         objective, likelihood = self.objective, self.objective.likelihood
+        # The constant of the unscaled curve needs no pass of its own over the points.
         level = likelihood.constant(y, objective.weight, lambda term: objective.total(term, y))
-        return objective.total(likelihood.point(y, level, objective.weight).deviance, y)
+        point = likelihood.point(y * unit, level * unit, objective.weight)
+        return objective.total(point.deviance, y)
 
     def _signal_rss(self, constant_rss: Expr, count: Expr, unit: Expr) -> Expr:
         """Return the misfit below which the model beats a constant, by a likelihood-ratio test.

@@ -172,7 +172,7 @@ def tiny():
 
 def test_a_fit_depends_on_the_study_alone_and_scores_the_same_again(tiny):
     form, first, second = "ck(anderson(secant))", space_of(tiny), space_of(tiny)
-    second.prepared = json.loads(json.dumps(plain(second.prepare())))
+    second.prepared = json.loads(json.dumps(space_of(tiny).prepared))  # as a later job gets it
     fit, again = first.tune(form), second.tune(form)
     assert (fit.constants, fit.score) == (again.constants, again.score)
     assert second.rescore(fit) == fit.score

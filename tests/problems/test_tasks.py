@@ -1,3 +1,4 @@
+import dataclasses
 import math
 import pickle
 
@@ -38,4 +39,5 @@ def test_a_fixed_point_is_a_root_of_the_map_less_its_argument(make_study, tmp_pa
 
 @pytest.mark.parametrize("entry", [*TASKS.values(), *METRICS.values(), *AGGREGATES.values()])
 def test_a_table_s_entry_is_the_same_object_in_a_worker(entry):
+    dataclasses.replace(entry)
     assert pickle.loads(pickle.dumps(entry)) is entry

@@ -16,7 +16,7 @@ class Named:
     name: str
 
     def __post_init__(self) -> None:
-        _ENTRIES[type(self), self.name] = self
+        _ENTRIES.setdefault((type(self), self.name), self)  # a copy never takes its place
 
     def __str__(self) -> str:
         return self.name

@@ -145,10 +145,11 @@ def _p_norm(values: Expr, power: int) -> Expr:
 def _smoothed(testbed: Testbed, power: int) -> Testbed | None:
     """Return the testbed with a p-norm for each maximum in its score, or None if it has none."""
     metric, aggregate = testbed.metric, testbed.aggregate
+    name = f"{power}-norm"  # they pickle by name, so they must not keep that of the maximum
     if metric is METRICS["max"]:
-        metric = replace(metric, progress=_p_norm(call("abs", symbol("g")), power))
+        metric = replace(metric, name=name, progress=_p_norm(call("abs", symbol("g")), power))
     if aggregate is AGGREGATES["max"] and not metric.is_signed:
-        aggregate = replace(aggregate, term=lambda values, _: _p_norm(values, power))
+        aggregate = replace(aggregate, name=name, term=lambda values, _: _p_norm(values, power))
     if metric is testbed.metric and aggregate is testbed.aggregate:
         return None
     return replace(testbed, metric=metric, aggregate=aggregate)

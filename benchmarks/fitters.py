@@ -20,7 +20,7 @@ import numpy as np
 from scipy import optimize
 
 from common import ROOT, least_times, run_workflow, shrunk_file, timed
-from harness import header, launch, note, options, row, sized, stored_path
+from harness import header, launch, note, options, row, sized, stored_path, three_digits
 from minpack import VARIANTS, Lmder, weighted
 from stepsmith._expressions.nodes import NUMBER, SYMBOL, fold
 from stepsmith._goals.fitter.algorithm.leaves import values_of
@@ -80,10 +80,6 @@ def geometric_means(ratios, skipped):
     """End a table with the means of its last columns. So many columns before them stay empty."""
     means = np.exp(np.log(ratios).mean(axis=0))
     row("geometric mean", *[""] * skipped, *map(three_digits, means))
-
-
-def three_digits(value):
-    return f"{value:.3g}" if value < 1000 else f"{value:,.0f}"
 
 
 def speed(cases):

@@ -96,6 +96,11 @@ def share(outcomes: Iterable[bool]) -> str:
     return f"{sum(counted)} of {len(counted)}"
 
 
+def three_digits(value: float) -> str:
+    """Return a figure to three significant digits, or from 1,000 on as a whole number."""
+    return f"{value:.3g}" if value < 1000 else f"{value:,.0f}"
+
+
 def _default_file() -> Path:
     """Return a file named for the whole command, so that a partial run replaces no full one."""
     folder = stored_path(str(FIGURES))
@@ -125,8 +130,8 @@ def processor() -> str:
 def _record() -> dict[str, Any]:
     return {
         "benchmark": Path(sys.argv[0]).stem,
-        # Figures are shared, and an absolute path means nothing on another machine.
-        "arguments": [Path(each).name if each.startswith("/") else each for each in sys.argv[1:]],
+        # Figures are shared, and a path means nothing on another machine.
+        "arguments": [Path(each).name if "/" in each else each for each in sys.argv[1:]],
         "quick": QUICK,
         "hardware": {
             "processor": processor(),

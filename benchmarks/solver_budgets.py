@@ -19,8 +19,8 @@ import yaml
 
 import stepsmith
 from common import QUICK_SETTINGS
-from harness import QUICK, header, launch, note, options, row, sized
-from solvers import DEFAULT_STUDIES, named_studies, solved_by, solver_study, three_digits
+from harness import QUICK, header, launch, note, options, row, sized, three_digits
+from solvers import DEFAULT_STUDIES, named_studies, solved_by, solver_study
 from stepsmith._goals.solver.algorithm.cases import cases_of, run_at
 from stepsmith._goals.solver.algorithm.trials import Bench, geometric_mean
 from stepsmith._goals.solver.evidence import verdict

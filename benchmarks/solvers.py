@@ -16,7 +16,7 @@ import numpy as np
 
 import stepsmith
 from common import ROOT, shrunk
-from harness import header, launch, note, options, row, sized
+from harness import header, launch, note, options, row, sized, three_digits
 from stepsmith._goals.solver.algorithm.cases import WIDE_TEST, runs_of
 from stepsmith._goals.solver.algorithm.trials import signals_of
 from stepsmith._goals.solver.evidence import verdict
@@ -123,11 +123,6 @@ def measure(path):
         file=sys.stderr,
     )
     return judgement | {"size": study.runs()[0].start.size, "cpu": seconds, "checks": checks}
-
-
-def three_digits(value):
-    """Return the value as text, to three digits."""
-    return f"{value:.3g}"
 
 
 def studies(names):

@@ -62,10 +62,7 @@ class Examples:
                 self._parts[f"{key} {k}"] = (
                     given.values if is_shared else self._sampled(given.values)
                 )
-        self._status, self._has_signal = (
-            self._sampled(results.status),
-            self._sampled(results.has_signal),
-        )
+        self._sample_outcomes(results)
         self._settings = _noise_settings(statement)
         self._tolerance = call.tolerance
 
@@ -76,13 +73,15 @@ class Examples:
         indices = np.unravel_index(self._places, self._leading)
         return _LazySample(array, indices) if is_lazy(array) else array[indices]
 
+    def _sample_outcomes(self, results: FitArrays) -> None:
+        """Keep the status of each sampled curve, and whether it has a signal."""
+        self._status = self._sampled(results.status)
+        self._has_signal = self._sampled(results.has_signal)
+
     def with_computed(self, results: FitArrays) -> "Examples":
         """Return a copy that reads dask's computed results, so that no curve is fitted again."""
         other = copy.copy(self)
-        other._status, other._has_signal = (
-            self._sampled(results.status),
-            self._sampled(results.has_signal),
-        )
+        other._sample_outcomes(results)
         return other
 
     @property

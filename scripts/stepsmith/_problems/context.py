@@ -13,11 +13,14 @@ from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
+import numpy as np
+
 from stepsmith import _limits
 from stepsmith._errors import StudyError, quote
 from stepsmith._expressions.nodes import Expr, symbols
 from stepsmith._expressions.parser import Reader
 from stepsmith._expressions.spelling import plain_text
+from stepsmith._files.arrays import read_array
 from stepsmith._files.documents import Source
 from stepsmith._files.tables import Table, read_table
 from stepsmith._settings.problems import ProblemSettings
@@ -78,6 +81,19 @@ class Context:
     def table(self, name: str, *columns: str) -> Table:
         """Return the table in the file `name`. `columns` are names that its header may hold."""
         return read_table(self.file(name), self.problem.decimal, columns)
+
+    def column(self, name: str, given: str | list[float]) -> np.ndarray:
+        """Return the numbers of a list, of a file's column `name`, or of its only row or column."""
+        if not isinstance(given, str):
+            return np.array(given, float)
+        if not given.lower().endswith(".npy"):
+            table = self.table(given, name)
+            if table.header:
+                return table.numbers([table.find(name)]).ravel()
+        array = read_array(self.file(given), self.problem.decimal)
+        if not isinstance(array, np.ndarray) or array.size != max(array.shape):
+            raise StudyError(f"{self.files[-1]}: expected one row or column of numbers")
+        return array.ravel()
 
     def undefined_words(self) -> set[str]:
         """Return the names in the problem's formulas that only a table's columns can define."""

@@ -42,8 +42,7 @@ UNKNOWNS = IS_LINEAR = IS_ROUGH = SET_BY_READER
 
 FIRST_DAMPING = 0.1  # less makes a good start converge sooner, and a poor one leap into the wild
 LEAST_DAMPING = 1e-60
-NEAR = 0.05  # Newton's step is taken once it would gain less than this share of `rss`
-ROUGHLY_NEAR = 0.05  # the same, for a rough step that weighs the points by their curvature
+NEAR = 0.05  # a step uses the true curvature once it would gain less than this share of `rss`
 ROUGH_MARGIN = 10.0  # tolerances; a rough step that gains less is the last, and is not tried
 # A descent ends after so many rounds that gain nothing within the tolerance. Fewer would cut off
 # Newton's last steps, and more would waste rounds on a curve whose unknown runs away.
@@ -234,7 +233,7 @@ def advance(c: Curve) -> None:
     predicted = abs(quadratic_gain(c.matrix, c.descent, c.step))
     predicted = regained if helps_the_start else predicted
     if IS_ROUGH:
-        c.is_near = predicted < ROUGHLY_NEAR * c.rss and reduction > 0
+        c.is_near = predicted < NEAR * c.rss and reduction > 0
         end_rough_descent(c, predicted)
     else:
         count_idle_rounds(c, predicted, is_first)

@@ -12,7 +12,7 @@ from stepsmith._settings.problems import SPLITS
 _SHARES = (0.5, 0.15, 0.35)  # of the examples, for each split
 _STRETCH = 2.0  # of the ranges, outside the typical ones
 _MOST_UNDEFINED = 0.05  # of the drawn curves are dropped; more are taken for a fault of the study
-_LEAST_WITH_ROOM = 0.5  # of them must have limits in the right order; the others are dropped
+_LEAST_WITH_ROOM = 0.5  # the share of the drawn curves whose limits must not cross
 _JITTER = 0.1  # of the distance between two examples' unknowns
 
 

@@ -7,8 +7,8 @@ the first gradient, which tells the instances apart:
     predicted = mean_start + sum over j of direction_j * <probe_j, g>.
 
 It is a regression on the gradients' leading principal components, and is then clipped to the
-limits. A variable that rests on a limit is not linear in anything. So the regression's target lies
-beyond that limit, by a multiple of the force that holds the variable there. Leave-one-out errors
+limits. A clipped solution is not linear in the gradient. So the regression's target lies
+beyond a limit, by a multiple of the force that holds the variable there. Leave-one-out errors
 choose that multiple, and the number of components. With none, the prediction is the mean target.
 """
 
@@ -47,7 +47,7 @@ class Fitted:
         forces: np.ndarray,
         diagonals: np.ndarray,
     ) -> "Fitted":
-        """Fit both. Each array has a row for each run.
+        """Fit `scale` and `start` to the tuning runs. Each array has a row for each run.
 
         `gradients` are at the starts. `forces` are minus the gradients at the solutions, and
         `diagonals` are those of the Hessians there.

@@ -166,7 +166,7 @@ class StockTuner:
 
 
 def _ample_calls(ranked: Sequence[Opponent]) -> float:
-    """Return a limit on calls that even a much slower method than the best has room within."""
+    """Return a limit on calls that is many times what the best stock solver needs."""
     return 3 * _CUT * ranked[0].calls + _CUT_MARGIN
 
 

@@ -89,7 +89,7 @@ def _short_loops(assignments: Sequence[Assignment], layout: str) -> list[list[As
     loops: list[list[Assignment]] = []
     for name, value in assignments:
         same_argument = []
-        if layout == "paired" and is_call(value):
+        if layout == PAIRED and is_call(value):
             calls = (loop for loop in loops if is_call(loop[0][1]))
             same_argument = [loop for loop in calls if loop[0][1].args == value.args]
         if same_argument:
@@ -106,7 +106,7 @@ def _loops(assignments: list[Assignment], layout: str) -> list[list[Assignment]]
 
     All that needs no table's entry comes first, so that no load waits for its index.
     """
-    if layout == "plain":
+    if layout == PLAIN:
         return [assignments]
     early: list[Assignment] = []
     late: dict[str, Expr] = {}
